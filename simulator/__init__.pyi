@@ -1,0 +1,11 @@
+from .errors import InputError as InputError
+from .errors import SimulationError as SimulationError
+from .field import Field as Field
+from .field import State as State
+from .interface import Input as Input
+from .interface import Trajectory as Trajectory
+from .numerics import Numerics as Numerics
+from .simulation import Simulator as Simulator
+from .simulation import simulate as simulate
+from .units import FIELD as FIELD
+from .units import METRIC as METRIC

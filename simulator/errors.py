@@ -1,0 +1,25 @@
+"""The two ways a request can fail: the input is wrong, or the simulation does not get through."""
+
+from pathlib import Path
+
+
+class InputError(ValueError):
+    """Something that the user supplied cannot be used. The message names the place and the cause."""
+
+    def __init__(self, cause: str, file: Path | str | None = None, line: int | None = None) -> None:
+        super().__init__(cause, file, line)
+        self.cause, self.file, self.line = cause, file, line
+
+    def __str__(self) -> str:
+        if self.file is None:
+            return self.cause
+        place = self.file if self.line is None else f"{self.file}, line {self.line}"
+        return f"{place}: {self.cause}"
+
+
+class SimulationError(RuntimeError):
+    """A simulation could not be completed for these controls."""
+
+
+class InputWarning(UserWarning):
+    """The input is usable, but probably not what was meant."""

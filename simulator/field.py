@@ -1,0 +1,44 @@
+"""Everything that describes one reservoir model, in its deck's units."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from simulator.aquifers import Aquifer
+from simulator.arrays import Floats, Ints
+from simulator.fluids import Pvt
+from simulator.grid import Grid
+from simulator.saturation import SaturationTable, Scaling
+from simulator.schedule import Schedule
+from simulator.units import Units
+from simulator.wells import Well
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """All that the future depends on at the end of a report step."""
+
+    pressure: Floats  # of the oil, by cell
+    water_saturation: Floats
+    influx: Floats | None = None  # cumulative, by aquifer; None is zero
+    closed_since: Floats | None = None  # by connection: the day an economic limit closed it, or NaN
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    title: str
+    units: Units
+    start: datetime
+    grid: Grid
+    pvt: tuple[Pvt, ...]
+    pvt_region: Ints  # by cell, from 0
+    tables: tuple[SaturationTable, ...]
+    table_region: Ints  # by cell, from 0
+    initial: State
+    wells: tuple[Well, ...]
+    schedule: Schedule
+    scaling: Scaling | None = None
+    aquifers: tuple[Aquifer, ...] = ()
+
+    @property
+    def well_names(self) -> list[str]:
+        return [well.name for well in self.wells]

@@ -1,0 +1,119 @@
+"""What goes into a simulator and what comes out: controls in, well responses out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, Protocol
+
+import numpy as np
+
+from simulator.arrays import Flags, Floats
+from simulator.errors import InputError
+from simulator.field import Field
+from simulator.schedule import Limit
+
+# Rates and pressures hold at the end of a report step, as in ECLIPSE's summary; volumes are summed over
+# it. Rates are those of the flowing well; volumes, like field rates, include its efficiency factor.
+# The reservoir rate is the voidage produced or injected, at the field's average pressure.
+WELL_OUTPUTS = (
+    "oil_rate",
+    "water_rate",
+    "injection_rate",
+    "reservoir_rate",
+    "bhp",
+    "oil_volume",
+    "water_volume",
+    "injection_volume",
+)
+FIELD_OUTPUTS = ("average_pressure",)  # weighted by the pore volume that holds oil, as FPR is
+
+
+def output_count(field: Field) -> int:
+    return len(WELL_OUTPUTS) * len(field.wells) + len(FIELD_OUTPUTS)
+
+
+def output_columns(field: Field, quantity: str) -> slice:
+    """Where a quantity lies in a row of responses: a column for each well, or one for the field."""
+    wells = len(field.wells)
+    if quantity in FIELD_OUTPUTS:
+        first = len(WELL_OUTPUTS) * wells + FIELD_OUTPUTS.index(quantity)
+        return slice(first, first + 1)
+    if quantity not in WELL_OUTPUTS:
+        raise InputError(f"no response {quantity!r}; there are {', '.join(WELL_OUTPUTS + FIELD_OUTPUTS)}")
+    first = WELL_OUTPUTS.index(quantity) * wells
+    return slice(first, first + wells)
+
+
+@dataclass(frozen=True)
+class Input:
+    """One column of a control array, which has a row for each report step.
+
+    A limit (`bhp`, or the rate of `oil`, `water`, `liquid` or `reservoir` volume) replaces the
+    schedule's, and the well's other limits stay in force. A `valve` multiplies the connection factors
+    of one interval, or of the whole well. `days` is the length of the step, and belongs to no well.
+    """
+
+    kind: Literal["bhp", "oil", "water", "liquid", "reservoir", "valve", "days"]
+    well: str = ""
+    interval: int | None = None
+
+    @property
+    def limit(self) -> Limit:
+        return Limit[self.kind.upper()]
+
+    def well_index(self, field: Field) -> int:
+        if self.well not in field.well_names:
+            raise InputError(f"no well {self.well!r}; the wells are {', '.join(field.well_names)}")
+        return field.well_names.index(self.well)
+
+    def connections(self, field: Field) -> Flags:
+        """Which of the field's connections this valve acts on."""
+        own = field.wells[self.well_index(field)]
+        chosen = [w is own and self.interval in (None, c.interval) for w in field.wells for c in w.connections]
+        if not any(chosen):
+            raise InputError(f"well {self.well} has no connection in interval {self.interval}")
+        return np.array(chosen)
+
+
+def with_controls(field: Field, inputs: Sequence[Input], controls: Floats, first_step: int = 0) -> Field:
+    """The field with `controls` (steps, inputs) written into its schedule, from `first_step` on."""
+    old, steps = field.schedule, slice(first_step, first_step + len(controls))
+    days, limits, target = old.days.copy(), old.limits.copy(), old.target.copy()
+    multiplier, observed = old.multiplier.copy(), old.observed.copy()
+    for column, values in zip(inputs, np.transpose(controls), strict=True):
+        if column.kind == "days":
+            days[steps] = values
+        elif column.kind == "valve":
+            multiplier[steps, column.connections(field)] *= values[:, None]
+        else:
+            well = column.well_index(field)
+            limits[steps, well, column.limit] = values
+            target[steps, well] = column.limit
+            observed[steps, well] = np.nan
+    new = replace(old, days=days, limits=limits, target=target, multiplier=multiplier, observed=observed)
+    return replace(field, schedule=new)
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """The outcome of one run."""
+
+    field: Field  # with the controls in its schedule
+    steps: range  # the report steps that the controls covered
+    responses: Floats  # (steps, outputs)
+    past: Floats  # the responses of the steps before them; no rows if the run began from a given state
+
+    def __getitem__(self, quantity: str) -> Floats:
+        """One response as (steps, wells), or (steps, 1) for the field."""
+        return self.responses[:, output_columns(self.field, quantity)]
+
+
+class BlackBox(Protocol):
+    """The least that a simulator offers. `Simulator` adds `adjoint` and `tangent`."""
+
+    field: Field
+    inputs: tuple[Input, ...]
+    steps: range
+
+    def run(self, controls: Floats) -> Trajectory:
+        """Simulate `controls` (steps, inputs); raise SimulationError if that fails."""
+        ...

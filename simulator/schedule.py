@@ -1,0 +1,84 @@
+"""What every well is told to do in every report step."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from simulator.arrays import Flags, Floats, Ints
+
+
+class Limit(IntEnum):
+    """A well flows as hard as all its limits allow. An injector's surface rate is its WATER limit."""
+
+    BHP = 0
+    OIL = 1
+    WATER = 2
+    LIQUID = 3
+    RESERVOIR = 4
+
+
+class Status(IntEnum):
+    SHUT = 0  # isolated from the reservoir
+    STOP = 1  # closed at the surface, open to crossflow
+    OPEN = 2
+
+
+class Workover(IntEnum):
+    """What is closed when a well passes its economic water cut."""
+
+    NONE = 0
+    INTERVAL = 1  # the wettest
+    BELOW = 2  # the wettest interval and all below it
+    WELL = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Arrays are (steps, wells) unless marked. Connections are numbered well after well."""
+
+    days: Floats  # (steps,): the length of each report step
+    max_step: Floats  # (steps,): the deck's longest time step, or infinity
+    injects: Flags
+    status: Ints  # a Status; SHUT before a well exists
+    target: Ints  # the Limit that the deck names as the control mode
+    limits: Floats  # (steps, wells, Limit): rates are infinite where there is none; BHP is always finite
+    observed: Floats  # (steps, wells, 2): oil and water rates of a history, else NaN (see below)
+    efficiency: Floats
+    multiplier: Floats  # (steps, connections): on the connection factor; 0 is shut
+    min_oil_rate: Floats  # economic limit; 0 is none
+    max_water_cut: Floats  # economic limit; 1 is none
+    workover: Ints  # a Workover
+    retest_days: Floats  # between tries to reopen what an economic limit closed; infinity is never
+    reopens: Flags  # a keyword at the start of this step undoes the well's economic closures
+    history_steps: int = 0  # leading steps that are history
+
+    # A producer whose target is RESERVOIR and whose `observed` rates are finite is limited to the
+    # reservoir volume of those rates.
+
+    @classmethod
+    def blank(cls, days: Floats, wells: int, connections: int) -> "Schedule":
+        """A schedule to fill in: all wells shut, all connections open, no limit but a BHP of zero."""
+        shape = (len(days), wells)
+        limits = np.full((*shape, len(Limit)), np.inf)
+        limits[..., Limit.BHP] = 0.0
+        return cls(
+            days=np.asarray(days, float),
+            max_step=np.full(len(days), np.inf),
+            injects=np.zeros(shape, bool),
+            status=np.full(shape, Status.SHUT, np.int8),
+            target=np.full(shape, Limit.BHP, np.int8),
+            limits=limits,
+            observed=np.full((*shape, 2), np.nan),
+            efficiency=np.ones(shape),
+            multiplier=np.ones((len(days), connections)),
+            min_oil_rate=np.zeros(shape),
+            max_water_cut=np.ones(shape),
+            workover=np.full(shape, Workover.NONE, np.int8),
+            retest_days=np.full(shape, np.inf),
+            reopens=np.zeros(shape, bool),
+        )
+
+    @property
+    def steps(self) -> int:
+        return len(self.days)
