@@ -1,0 +1,32 @@
+"""Settings and fixtures for all tests."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+# These are read when NumPy and Matplotlib load, and are inherited by the processes that tests start.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"
+os.environ["MPLBACKEND"] = "Agg"
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    """The folder with the Egg model and the public decks, which may not be copied into this project."""
+    folder = os.environ.get("WATERFLOOD_DATA")
+    if not folder:
+        pytest.skip("WATERFLOOD_DATA is not set to the folder of public decks")
+    if not Path(folder).is_dir():
+        pytest.fail(f"WATERFLOOD_DATA is set to {folder}, which is not a folder")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def flow():
+    """The path of OPM Flow's executable."""
+    executable = shutil.which("flow")
+    if executable is None:
+        pytest.skip("OPM Flow is not on PATH (Debian: apt-get install libopm-simulators-bin)")
+    return executable
