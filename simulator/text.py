@@ -1,0 +1,65 @@
+"""Turns files into text, however an editor or a spreadsheet saved them."""
+
+import codecs
+from pathlib import Path
+
+from simulator.errors import InputError
+
+MAX_FILE_BYTES = 2 * 1024**3
+
+# UTF-32's marks begin with UTF-16's, so they come first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path | str, max_bytes: int = MAX_FILE_BYTES) -> str:
+    """The file's text, with "\\n" line ends. Raises InputError if it is missing, too large or binary."""
+    return decode(read_bytes(path, max_bytes), path)
+
+
+def read_bytes(path: Path | str, max_bytes: int = MAX_FILE_BYTES) -> bytes:
+    path = Path(path)
+    try:
+        if not path.is_file():
+            raise InputError("this is not a file" if path.exists() else "no such file", path)
+        if (size := path.stat().st_size) > max_bytes:
+            raise InputError(f"the file has {size:,} bytes, and the limit is {max_bytes:,}", path)
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", path) from None
+
+
+def decode(data: bytes, path: Path | str) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else Windows-1252."""
+    if wide := _wide_encoding(data):
+        try:
+            text = data.decode(wide)
+        except UnicodeDecodeError:
+            raise InputError(f"begins like {wide.upper()} text, but is not; is it damaged?", path) from None
+    else:
+        try:
+            text = data.decode("utf-8")
+        except UnicodeDecodeError:
+            text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    text = text.rstrip("\x00\x1a")  # padding, and DOS's end-of-file mark
+    if "\x00" in text:
+        raise InputError("this is a binary file, not text", path)
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "")  # files joined end to end have marks in the middle too
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero that is half of each ASCII character.
+    head = data[:400]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > 0.4 * len(head) and min(even, odd) < 0.05 * len(head):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
