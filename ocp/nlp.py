@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 from scipy.sparse import csr_array
 
 from simulator.arrays import Flags, Floats
@@ -42,6 +43,13 @@ class Structure:
     linear: Flags  # rows that equal sparsity @ x exactly, so need no simulation
     exact_derivatives: bool = True  # False for estimates, which a line search should not trust
 
+    def clip(self, x: Floats) -> Floats:
+        return np.clip(x, self.lower, self.upper)
+
+    def excess(self, constraints: Floats) -> Floats:
+        """By how much each constraint lies above its upper limit (positive) or below its lower one."""
+        return constraints - np.clip(constraints, self.constraint_lower, self.constraint_upper)
+
 
 class Nlp(ABC):
     """Minimize f(x) subject to bounds on x and on c(x).
@@ -64,6 +72,9 @@ class Nlp(ABC):
         """The gradient of objective * f + constraints @ c, which an adjoint gives in a single sweep."""
         gradient, jacobian = self.derivatives(x)
         return objective * gradient + jacobian.T @ constraints
+
+    def resample(self) -> None:  # noqa: B027 - exact derivatives have nothing to forget
+        """Forget estimated derivatives, so that asking again at the same point draws a new estimate."""
 
     def values_at(self, points: Sequence[Floats]) -> list[Values | None]:
         """Values at several points, which may be computed side by side; None where there is none."""

@@ -1,0 +1,149 @@
+"""IPOPT, through cyipopt, with a limited-memory Hessian."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ocp.nlp import EvaluationError
+from ocp.solvers.base import Ending, Solver, Stop
+from ocp.solvers.search import Search
+from simulator.arrays import Floats
+from simulator.errors import InputError
+
+# IPOPT's return codes, other than those of a breakdown.
+STOPS = {
+    0: Stop(Ending.OPTIMAL, "the first-order conditions hold"),
+    1: Stop(Ending.OPTIMAL, "the first-order conditions nearly hold"),
+    2: Stop(Ending.STALLED, "IPOPT found a local minimum of the violation"),
+    3: Stop(Ending.STALLED, "IPOPT's steps became too small"),
+    6: Stop(Ending.OPTIMAL, "the equalities leave no freedom"),
+    -1: Stop(Ending.EXHAUSTED, "IPOPT reached its limit of iterations"),
+    -2: Stop(Ending.STALLED, "IPOPT found no acceptable step"),
+    -3: Stop(Ending.STALLED, "IPOPT could not compute a step"),
+    -4: Stop(Ending.EXHAUSTED, "IPOPT reached its limit of time"),
+    -5: Stop(Ending.EXHAUSTED, "IPOPT reached its limit of time"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ipopt(Solver):
+    """An interior-point method. `options` go to IPOPT as they are, and override the defaults here."""
+
+    name = "ipopt"
+
+    memory: int = 30
+    options: Mapping[str, str | int | float] = field(default_factory=dict)
+
+    def run(self, search: Search) -> Stop:
+        import cyipopt
+
+        s = search.structure
+        callbacks = _Callbacks(search, cyipopt.CyIpoptEvaluationError)
+        problem = cyipopt.Problem(
+            len(s.start), len(s.linear), callbacks, s.lower, s.upper, s.constraint_lower, s.constraint_upper
+        )
+        for key, value in {**self._defaults(search), **self.options}.items():
+            try:
+                problem.add_option(key, value)
+            except TypeError:
+                raise InputError(f"IPOPT does not take the option {key} = {value!r}") from None
+        with callbacks.catching_interrupts():
+            _, info = problem.solve(s.start)
+        if callbacks.error is not None:
+            raise callbacks.error
+        return STOPS.get(info["status"], Stop(Ending.BROKEN, f"IPOPT: {info['status_msg'].decode()}"))
+
+    def _defaults(self, search: Search) -> dict[str, str | int | float]:
+        gradient = search.derivatives(search.structure.start).gradient
+        return {
+            "print_level": 0,
+            "sb": "yes",
+            "option_file_name": "",
+            "max_iter": self.max_iterations + 1,
+            "hessian_approximation": "limited-memory",
+            "limited_memory_max_history": self.memory,
+            "mu_strategy": "monotone",
+            "mu_init": 1e-2,
+            "nlp_scaling_method": "none",
+            "obj_scaling_factor": 1 / max(float(np.sqrt(np.mean(gradient**2))), 1e-3),
+            "bound_relax_factor": 0.0,  # a rate below zero cannot be simulated
+            "constr_viol_tol": self.feasibility,
+            "acceptable_constr_viol_tol": self.feasibility,
+        }
+
+
+class _Callbacks:
+    """cyipopt swallows exceptions, so the first is kept here and IPOPT is told to stop."""
+
+    def __init__(self, search: Search, no_value: type[Exception]) -> None:
+        self.search, self.no_value = search, no_value
+        self.error: BaseException | None = None
+        self.busy = False
+        pattern = search.structure.sparsity
+        self.rows = np.repeat(np.arange(pattern.shape[0]), np.diff(pattern.indptr))
+        self.columns = pattern.indices
+
+    def objective(self, x: Floats) -> float:
+        return self._guarded(lambda: self.search.values(x).objective)
+
+    def constraints(self, x: Floats) -> Floats:
+        return self._guarded(lambda: self.search.values(x).constraints)
+
+    def gradient(self, x: Floats) -> Floats:
+        return self._guarded(lambda: self.search.derivatives(x).gradient)
+
+    def jacobian(self, x: Floats) -> Floats:
+        if not len(self.rows):
+            return np.zeros(0)
+        return self._guarded(lambda: self.search.derivatives(x).jacobian[self.rows, self.columns])
+
+    def jacobianstructure(self) -> tuple[Any, Any]:
+        return self.rows, self.columns
+
+    def intermediate(self, _mode: int, iteration: int, *_: float) -> bool:
+        try:
+            if iteration > 0:
+                self._guarded(self.search.iterate)
+        except self.no_value:
+            return False
+        return self.error is None
+
+    def _guarded(self, call: Callable[[], Any]) -> Any:
+        try:
+            self.busy = True
+            if self.error is None:
+                return call()
+        except EvaluationError:
+            pass  # IPOPT shortens its step
+        except BaseException as error:  # noqa: BLE001 - raised again once IPOPT has returned
+            self.error = error
+        finally:
+            self.busy = False
+        raise self.no_value
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """Ctrl-C while IPOPT itself computes would surface outside `_guarded`, and be swallowed."""
+        previous = signal.getsignal(signal.SIGINT)
+        if threading.current_thread() is not threading.main_thread() or not callable(previous):
+            yield
+            return
+
+        def handle(number: int, frame: Any) -> None:
+            try:
+                previous(number, frame)
+            except KeyboardInterrupt as interrupt:
+                self.error = self.error or interrupt
+                if self.busy:
+                    raise
+
+        signal.signal(signal.SIGINT, handle)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, previous)

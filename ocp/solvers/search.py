@@ -1,0 +1,149 @@
+"""The problem as a running solver sees it: it remembers the best point and knows when to stop."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ocp.nlp import Derivatives, EvaluationError, Nlp, Values
+from ocp.solvers.base import Ending, Solver, Stop
+from ocp.solvers.outcome import Iteration, Point
+from simulator.arrays import Floats
+
+
+class Halt(Exception):
+    """Carries a stop out of a solver's loop, which may be inside a library."""
+
+    def __init__(self, search: "Search", stop: Stop) -> None:
+        super().__init__(stop.reason)
+        self.search, self.stop = search, stop
+
+
+class Search(Nlp):
+    def __init__(self, nlp: Nlp, solver: Solver, callback: Callable[[Iteration], None] | None = None) -> None:
+        self.nlp, self.solver, self.callback = nlp, solver, callback
+        self.structure = nlp.structure
+        self.history: list[Iteration] = []
+        self.best: Point | None = None
+        self.latest: Point | None = None
+        self.best_derivatives: Derivatives | None = None
+        self.latest_derivatives: tuple[Floats, Derivatives] | None = None
+
+    def run(self) -> Stop:
+        """Evaluate the start, then let the solver search until it stops or is stopped."""
+        self.report(self.point(self.structure.start))
+        if np.array_equal(self.structure.lower, self.structure.upper):
+            return Stop(Ending.OPTIMAL, "every control is fixed")
+        try:
+            return self.solver.run(self)
+        except Halt as halt:
+            if halt.search is not self:
+                raise
+            return halt.stop
+
+    def within(self, solver: Solver, nlp: Nlp) -> "Search":
+        """A search on a problem derived from this one, whose iterations count as this one's."""
+
+        def report(iteration: Iteration) -> None:
+            if iteration.number > 0:
+                self.report()
+
+        return Search(nlp, solver, report)
+
+    def point(self, x: Floats) -> Point:
+        """Evaluate at x, moved inside the bounds."""
+        x = self.structure.clip(x)
+        for known in (self.latest, self.best):
+            if known is not None and np.array_equal(known.x, x):
+                self.latest = known
+                return known
+        point = self._record(x, self.nlp.values(x))
+        if point is None:
+            raise EvaluationError("the objective or a constraint is not a finite number")
+        return point
+
+    def points(self, xs: Sequence[Floats]) -> list[Point | None]:
+        xs = [self.structure.clip(x) for x in xs]
+        return [self._record(x, values) for x, values in zip(xs, self.nlp.values_at(xs), strict=True)]
+
+    def values(self, x: Floats) -> Values:
+        point = self.point(x)
+        return Values(point.objective, point.constraints)
+
+    def values_at(self, points: Sequence[Floats]) -> list[Values | None]:
+        return [p and Values(p.objective, p.constraints) for p in self.points(points)]
+
+    def derivatives(self, x: Floats) -> Derivatives:
+        x = self.structure.clip(x)
+        found = self.nlp.derivatives(x)
+        _require_finite(found.gradient, found.jacobian.data)
+        self.latest_derivatives = x, found
+        if self.best is not None and np.array_equal(x, self.best.x):
+            self.best_derivatives = found
+        return found
+
+    def weighted_gradient(self, x: Floats, objective: float, constraints: Floats) -> Floats:
+        gradient = self.nlp.weighted_gradient(self.structure.clip(x), objective, constraints)
+        _require_finite(gradient)
+        return gradient
+
+    def resample(self) -> None:
+        self.nlp.resample()
+
+    def report(self, point: Point | None = None) -> None:
+        """Count an iteration that ended at `point`, by default the last one evaluated."""
+        current = point or self.latest
+        assert current is not None and self.best is not None
+        self.history.append(Iteration(len(self.history), current, self.best))
+        if self.callback is not None:
+            self.callback(self.history[-1])
+
+    def iterate(self, point: Point | None = None) -> None:
+        """Report an iteration, and end the run if it has stalled or used up its iterations."""
+        self.report(point)
+        if reason := stalled(self.history, self.solver):
+            raise Halt(self, Stop(Ending.STALLED, reason))
+        if len(self.history) > self.solver.max_iterations:
+            reason = f"the limit of {self.solver.max_iterations} iterations is reached"
+            raise Halt(self, Stop(Ending.EXHAUSTED, reason))
+
+    def _record(self, x: Floats, values: Values | None) -> Point | None:
+        if values is None or not (np.isfinite(values.objective) and np.isfinite(values.constraints).all()):
+            return None
+        violation = float(np.abs(self.structure.excess(values.constraints)).max(initial=0.0))
+        feasible = violation <= self.solver.feasibility
+        self.latest = Point(x, float(values.objective), np.array(values.constraints), violation, feasible)
+        if self.latest.beats(self.best):
+            self.best, self.best_derivatives = self.latest, None
+        return self.latest
+
+
+def _require_finite(*arrays: Floats) -> None:
+    if not all(np.isfinite(array).all() for array in arrays):
+        raise EvaluationError("a derivative is not a finite number")
+
+
+def stalled(history: Sequence[Iteration], solver: Solver) -> str | None:
+    """The stall rule: the best point has stopped improving, and the iterates have settled.
+
+    Barrier and penalty methods travel far without a new best point, so iterates that still move are
+    given five times as long.
+    """
+    best = history[-1].best
+    small = solver.tolerance * max(abs(best.objective), solver.tolerance)
+    for span, may_move in ((solver.patience, False), (5 * solver.patience, True)):
+        if len(history) <= span:
+            return None
+        before = history[-1 - span].best
+        recent = [iteration.current for iteration in history[-1 - span :]]
+        closing_in = min(p.violation for p in recent[1:]) < 0.99 * recent[0].violation
+        if best.feasible:
+            if not before.feasible or before.objective - best.objective > small:
+                return None
+            moving = np.ptp([p.objective for p in recent]) > 10 * small
+            if may_move or not (moving or (closing_in and not recent[-1].feasible)):
+                return f"the objective improved by less than {solver.tolerance:g} in {span} iterations"
+        elif best.violation < 0.99 * before.violation:
+            return None
+        elif may_move or not closing_in:
+            return f"the violation fell by less than 1 % in {span} iterations"
+    return None
