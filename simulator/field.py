@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
+
+import numpy as np
 
 from simulator.aquifers import Aquifer
 from simulator.arrays import Floats, Ints
@@ -38,7 +41,18 @@ class Field:
     schedule: Schedule
     scaling: Scaling | None = None
     aquifers: tuple[Aquifer, ...] = ()
+    source: Any = None  # what the deck reader keeps for export; None if the field was built in Python
 
     @property
     def well_names(self) -> list[str]:
         return [well.name for well in self.wells]
+
+    def oil_in_place(self, state: State | None = None) -> float:
+        """The surface volume of oil in the reservoir, at the start or in `state`."""
+        state, total = state or self.initial, 0.0
+        for region, pvt in enumerate(self.pvt):
+            own = self.pvt_region == region
+            pressure, oil = state.pressure[own], 1 - state.water_saturation[own]
+            pores = self.grid.pore_volume[own] * pvt.pore_expansion(pressure)
+            total += float(np.sum(pores * oil * pvt.oil.shrinkage(pressure)))
+        return total

@@ -77,3 +77,8 @@ class Pvt:
     water: Liquid
     rock_compressibility: float = 0.0
     rock_pressure: float = 0.0  # at which the grid's pore volumes hold
+
+    @property
+    def pore_expansion(self) -> PressureCurve:
+        """The pore volume, relative to that at `rock_pressure`."""
+        return PressureCurve.exponential(self.rock_pressure, 1.0, self.rock_compressibility)

@@ -1,0 +1,153 @@
+"""The initial state in which gravity and capillary forces balance (EQUIL, SWATINIT)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Floats, Ints
+from simulator.checks import number, whole
+from simulator.field import Field, State
+from simulator.fluids import Liquid
+from simulator.saturation import CAPILLARY, SaturationTable, Scaling
+
+_NODES = 513  # of a pressure profile
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """Oil at rest above water. `pressure` is that of the phase which is continuous at `depth`."""
+
+    pressure: float
+    depth: float | None = None  # default: the top of the reservoir
+    contact: float | None = None  # the depth of the oil-water contact; default: far below the reservoir
+    contact_capillary_pressure: float = 0.0
+    slices: int = 1  # each cell takes the average of this many level slices
+
+    def __post_init__(self) -> None:
+        for name in ("pressure", "depth", "contact", "contact_capillary_pressure"):
+            if getattr(self, name) is not None:
+                number(f"the equilibrium's {name}", getattr(self, name))
+        whole("the equilibrium's slices", self.slices, 1, 200)
+
+
+class _Capillary(NamedTuple):
+    """The capillary pressure curves of some cells: one table, stretched along both axes."""
+
+    table: SaturationTable
+    ends: Floats  # (cells, 2): the lowest and highest water saturation
+    height: Floats  # the factor on the table's pressure
+
+    @classmethod
+    def of(cls, table: SaturationTable, scaling: Scaling | None, cells: Ints) -> "_Capillary":
+        if scaling is None:
+            return cls(table, np.tile(table.water_saturation[[0, -1]], (len(cells), 1)), np.ones(len(cells)))
+        own, tabled = scaling.cell_value[cells, CAPILLARY, 1], scaling.table_value[cells, CAPILLARY, 1]
+        return cls(table, scaling.cell_saturation[cells, CAPILLARY, ::2], own / tabled)
+
+    @property
+    def _fractions(self) -> Floats:
+        saturation = self.table.water_saturation
+        return (saturation - saturation[0]) / (saturation[-1] - saturation[0])
+
+    def pressure(self, saturation: Floats) -> Floats:
+        low, high = self.ends.T
+        fraction = (saturation - low) / np.maximum(high - low, 1e-12)
+        return self.height * np.interp(fraction, self._fractions, self.table.capillary_pressure)
+
+    def saturation(self, pressure: Floats) -> Floats:
+        tabled = pressure / np.where(self.height > 0, self.height, 1.0)
+        fraction = np.interp(-tabled, -self.table.capillary_pressure, self._fractions)
+        return self.ends[:, 0] + fraction * (self.ends[:, 1] - self.ends[:, 0])
+
+
+def equilibrate(
+    field: Field,
+    equilibria: Sequence[Equilibrium],
+    region: Ints | None = None,
+    water_saturation: Floats | None = None,
+) -> Field:
+    """The field with its initial state in equilibrium, each cell by that of its `region` (from 0).
+
+    A given `water_saturation` is honoured above the contact, by scaling each cell's capillary pressure
+    until that saturation is at rest. The field must then have a `scaling`.
+    """
+    grid = field.grid
+    region = np.zeros(grid.cells, int) if region is None else region
+    pressure, saturation, stretch = np.zeros(grid.cells), np.zeros(grid.cells), np.ones(grid.cells)
+    for number_, equilibrium in enumerate(equilibria):
+        members = np.flatnonzero(region == number_)
+        if not len(members):
+            continue
+        column = _Column.of(field, equilibrium, members)
+        for table in np.unique(field.table_region[members]):
+            cells = members[field.table_region[members] == table]
+            curve = _Capillary.of(field.tables[table], field.scaling, cells)
+            wanted = None if water_saturation is None else water_saturation[cells]
+            for offset in (np.arange(equilibrium.slices) + 0.5) / equilibrium.slices - 0.5:
+                depth = grid.depth[cells] + offset * grid.size[cells, 2]
+                p, s, stretch[cells] = column.at_rest(depth, curve, wanted)
+                pressure[cells] += p / equilibrium.slices
+                saturation[cells] += s / equilibrium.slices
+    scaling = field.scaling
+    if water_saturation is not None:
+        assert scaling is not None
+        values = scaling.cell_value.copy()
+        values[:, CAPILLARY] *= stretch[:, None]
+        scaling = replace(scaling, cell_value=values)
+    return replace(field, initial=State(pressure, saturation), scaling=scaling)
+
+
+class _Column(NamedTuple):
+    """The hydrostatic pressure of each phase against depth."""
+
+    depth: Floats
+    oil: Floats
+    water: Floats
+    contact: float
+
+    @classmethod
+    def of(cls, field: Field, given: Equilibrium, cells: Ints) -> "_Column":
+        grid, pvt, gravity = field.grid, field.pvt[field.pvt_region[cells[0]]], field.units.gravity
+        top = float(np.min(grid.depth[cells] - grid.size[cells, 2] / 2))
+        base = float(np.max(grid.depth[cells] + grid.size[cells, 2] / 2))
+        datum = top if given.depth is None else given.depth
+        contact = max(base, datum) + 2000 / field.units.metres if given.contact is None else given.contact
+        depth = np.linspace(top, base, _NODES)
+        in_water = datum > contact
+        first, second = (pvt.water, pvt.oil) if in_water else (pvt.oil, pvt.water)
+        from_datum = _hydrostatic(first, gravity, datum, given.pressure, np.append(depth, contact))
+        step = given.contact_capillary_pressure if in_water else -given.contact_capillary_pressure
+        other = _hydrostatic(second, gravity, contact, from_datum[-1] + step, depth)
+        oil, water = (other, from_datum[:-1]) if in_water else (from_datum[:-1], other)
+        return cls(depth, oil, water, contact)
+
+    def at_rest(self, depth: Floats, curve: _Capillary, wanted: Floats | None) -> tuple[Floats, ...]:
+        """Oil pressure, water saturation, and the factor on capillary pressure that `wanted` calls for."""
+        oil, water = np.interp(depth, self.depth, self.oil), np.interp(depth, self.depth, self.water)
+        (low, high), gap, stretch = curve.ends.T, oil - water, np.ones(len(depth))
+        if wanted is None:
+            saturation = curve.saturation(gap)
+        else:
+            saturation = np.where(gap < 0, high, np.maximum(wanted, low))
+            tabled = curve.pressure(saturation)
+            np.divide(gap, tabled, out=stretch, where=(gap >= 0) & (tabled > 1e-5))
+        sharp = curve.pressure(low) == curve.pressure(high)
+        saturation = np.where(sharp, np.where(depth < self.contact, low, high), saturation)
+        stretch[sharp] = 1.0
+        # Where there is no mobile oil, the water sets the pressure.
+        flooded = saturation > high - 1e-6
+        return np.where(flooded, water + stretch * curve.pressure(high), oil), saturation, stretch
+
+
+def _hydrostatic(liquid: Liquid, gravity: float, start: float, pressure: float, depth: Floats) -> Floats:
+    """dp/dz = g rho(p) from `start` to each depth, by classical Runge-Kutta steps."""
+    steps, weight = 4, gravity * liquid.surface_density
+    p, h = np.full(len(depth), float(pressure)), weight * (depth - start) / steps
+    for _ in range(steps):
+        k1 = liquid.shrinkage(p)
+        k2 = liquid.shrinkage(p + h * k1 / 2)
+        k3 = liquid.shrinkage(p + h * k2 / 2)
+        p = p + h * (k1 + 2 * k2 + 2 * k3 + liquid.shrinkage(p + h * k3)) / 6
+    return p
