@@ -1,11 +1,13 @@
 """What every pool of workers offers, and the pool that has none."""
 
+import sys
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any, Generic, Self, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from simulator.errors import SimulationError
 
@@ -40,6 +42,17 @@ class Shared(Generic[T]):
     def __init__(self, value: T) -> None:
         self.value = value
         self.key = f"shared-{uuid.uuid4().hex}"
+
+
+def one_thread() -> Any:
+    """Hold BLAS to one thread, for good or in a `with` block: threads reorder sums, and so change last bits."""
+    return _libraries(len(sys.modules)).limit(limits=1)
+
+
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """Finding them takes as long as a small simulation, so look again only after an import."""
+    return ThreadpoolController()
 
 
 class Bench:
@@ -84,12 +97,15 @@ class SerialPool(Pool):
 
     def map(self, function: Callable[..., T], tasks: Sequence[Task], done: Done | None = None) -> list[T]:
         results = []
-        with threadpool_limits(1):  # as in a worker: threads change the order of sums, hence the last bits
+        with one_thread():
             for index, task in enumerate(tasks):
                 results.append(self.call(function, task))
                 if done:
                     done(index, results[-1])
         return results
+
+    def close(self) -> None:
+        self._bench.turn_to([])
 
     def call(self, function: Callable[..., T], task: Task) -> T:
         self._bench.turn_to([item.value for item in task if isinstance(item, Shared)])
