@@ -1,9 +1,9 @@
 """What a solver is: a frozen set of options, and a method that searches."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from enum import Enum, auto
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from dataclasses import dataclass, replace
+from enum import Enum, Flag, auto
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from ocp.nlp import Structure
 from ocp.solvers.options import Options
@@ -22,6 +22,15 @@ class Ending(Enum):
     BROKEN = auto()  # it cannot go on
 
 
+class Takes(Flag):
+    """The constraints that a solver can keep, besides bounds."""
+
+    BOUNDS = 0
+    LINEAR = auto()  # linear ones of either kind
+    INEQUALITIES = auto()
+    EQUALITIES = auto()
+
+
 class Stop(NamedTuple):
     ending: Ending
     reason: str
@@ -36,8 +45,7 @@ class Solver(Options, ABC):
     """
 
     name: ClassVar[str]
-    takes_inequalities: ClassVar[bool] = True
-    takes_equalities: ClassVar[bool] = True
+    takes: ClassVar[Takes] = Takes.INEQUALITIES | Takes.EQUALITIES
     uses_derivatives: ClassVar[bool] = True
 
     max_iterations: int = 1000
@@ -46,26 +54,29 @@ class Solver(Options, ABC):
     feasibility: float = 1e-4
 
     @property
+    def label(self) -> str:
+        return self.name
+
+    @property
     def random(self) -> bool:
         """Whether the answer depends on a seed."""
         return hasattr(self, "seed")
 
+    def with_options(self, **options: Any) -> Self:
+        """A copy with some options changed. A wrapper hands on those that are not its own."""
+        return replace(self, **options)
+
+    def seeded(self, seed: int) -> Self:
+        return self.with_options(seed=seed) if self.random else self
+
     def check(self, structure: Structure) -> None:
         """Raise InputError if this solver cannot take the problem. Needs no simulation."""
-        rows = zip(
-            structure.constraint_names, structure.constraint_lower, structure.constraint_upper, strict=True
-        )
-        for name, lower, upper in rows:
-            if not self.takes_inequalities:
-                kind = "only bounds on the controls"
-            elif lower == upper and not self.takes_equalities:
-                kind = "no equalities"
-            else:
-                continue
-            raise InputError(
-                f"{self.name} takes {kind}, and the problem has the constraint {name}; "
-                "use ipopt, sqp or auglag"
-            )
+        equal = structure.constraint_lower == structure.constraint_upper
+        for name, linear, equality in zip(structure.constraint_names, structure.linear, equal, strict=True):
+            general = Takes.EQUALITIES if equality else Takes.INEQUALITIES
+            if general not in self.takes and not (linear and Takes.LINEAR in self.takes):
+                kind = f"{'linear' if linear else 'nonlinear'} {'equality' if equality else 'inequality'}"
+                raise InputError(f"{self.name} cannot keep the {kind} {name}; use ipopt, sqp or auglag")
 
     @abstractmethod
     def run(self, search: "Search") -> Stop:

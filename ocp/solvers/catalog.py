@@ -2,11 +2,30 @@
 
 from typing import Any
 
+from ocp.solvers.auglag import AugLag
 from ocp.solvers.base import Solver
+from ocp.solvers.cma_es import CmaEs
+from ocp.solvers.feasible_direction import FeasibleDirection
+from ocp.solvers.first_order import ConjugateGradient, SteepestAscent
 from ocp.solvers.ipopt import Ipopt
 from ocp.solvers.options import unknown
+from ocp.solvers.scipy_solvers import Lbfgsb, Slsqp
+from ocp.solvers.sqp import Sqp
 
-SOLVERS: dict[str, type[Solver]] = {solver.name: solver for solver in (Ipopt,)}
+SOLVERS: dict[str, type[Solver]] = {
+    solver.name: solver
+    for solver in (
+        Ipopt,
+        Sqp,
+        AugLag,
+        FeasibleDirection,
+        SteepestAscent,
+        ConjugateGradient,
+        Lbfgsb,
+        Slsqp,
+        CmaEs,
+    )
+}
 
 
 def solver_named(name: str, **options: Any) -> Solver:

@@ -3,29 +3,35 @@
 from typing import NamedTuple
 
 import numpy as np
-import piqp
-from scipy import sparse
 
 from ocp.nlp import Derivatives, Structure
 from ocp.solvers.outcome import Multipliers, Point
+from ocp.solvers.qp import Region, solve_qp
+from ocp.solvers.quasi_newton import Hessian
+from simulator.arrays import Floats
 
 
 class Optimality(NamedTuple):
     multipliers: Multipliers
-    gain: float  # the fall of the objective that one projected gradient step promises
+    step: Floats  # one projected gradient step
+    gain: float  # the fall of the objective that it promises
 
 
 def optimality(structure: Structure, point: Point, derivatives: Derivatives) -> Optimality | None:
+    """Take one projected gradient step on paper, and read the multipliers off its quadratic program.
+
+    At an optimum they are exact. Near one, limits that the step would reach count as active, so no
+    threshold has to say which are, and a point just inside them, as IPOPT leaves it, serves as well.
+    """
     gradient, jacobian = derivatives
-    size = max(float(np.abs(gradient).max(initial=0.0)), 1e-3)
+    curvature = max(float(np.abs(gradient).max()), 1e-3)
     inside = point.constraints - structure.excess(point.constraints)
-    qp = piqp.SparseSolver()
-    qp.setup(
-        sparse.csc_matrix(sparse.eye(len(gradient))), gradient / size, None, None, sparse.csc_matrix(jacobian),
-        structure.constraint_lower - inside, structure.constraint_upper - inside,
-        structure.lower - point.x, structure.upper - point.x,
-    )  # fmt: skip
-    if qp.solve() != piqp.PIQP_SOLVED:
+    region = Region.linearized(structure, point.x, inside, jacobian)
+    step = solve_qp(Hessian.identity(len(gradient), curvature), gradient, region)
+    if step is None:
         return None
-    r = qp.result
-    return Optimality(Multipliers(size * (r.z_u - r.z_l), size * (r.z_bu - r.z_bl)), -float(gradient @ r.x))
+    # The interior-point method leaves a trace of a multiplier on every row; a slack limit has none.
+    rows = jacobian @ step.direction
+    slack = np.minimum(rows - region.row_lower, region.row_upper - rows) > 1e-4
+    multipliers = step.multipliers._replace(constraints=np.where(slack, 0.0, step.multipliers.constraints))
+    return Optimality(multipliers, step.direction, -float(gradient @ step.direction))

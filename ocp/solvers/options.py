@@ -22,7 +22,7 @@ class Options:
     may_be_zero: ClassVar[tuple[str, ...]] = ("seed",)
 
     def __new__(cls, *_: Any, **given: Any) -> Self:
-        known = [field.name for field in fields(cls)]
+        known = [field.name for field in fields(cls) if field.init]
         for key in given:
             if key not in known:
                 raise unknown(f"{cls.__name__} option", key, known)

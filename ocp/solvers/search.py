@@ -65,6 +65,15 @@ class Search(Nlp):
         xs = [self.structure.clip(x) for x in xs]
         return [self._record(x, values) for x, values in zip(xs, self.nlp.values_at(xs), strict=True)]
 
+    def ray(self, start: Point, direction: Floats) -> Callable[[float], Point]:
+        return lambda step: self.point(start.x + step * direction)
+
+    def improved_on(self, before: Point | None) -> bool:
+        """Whether the best point has become feasible since `before`, or better by over the tolerance."""
+        if before is None or self.best is None or not before.feasible:
+            return self.best is not None and self.best.feasible
+        return before.objective - self.best.objective > self.solver.tolerance * abs(self.best.objective)
+
     def values(self, x: Floats) -> Values:
         point = self.point(x)
         return Values(point.objective, point.constraints)

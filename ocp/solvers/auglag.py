@@ -1,0 +1,97 @@
+"""The augmented Lagrangian method: one adjoint an iteration, however many constraints there are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ocp.nlp import Structure
+from ocp.solvers.base import Ending, Solver, Stop
+from ocp.solvers.line_search import Line
+from ocp.solvers.outcome import Point
+from ocp.solvers.qp import Region, project
+from ocp.solvers.search import Search
+from ocp.solvers.stepper import FIRST_ORDER, NO_DESCENT, Stepper
+from simulator.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Lagrangian:
+    """f + penalty / 2 * |excess(c + multipliers / penalty)|^2, over the nonlinear constraints."""
+
+    structure: Structure
+    multipliers: Floats
+    penalty: float
+
+    def estimates(self, point: Point) -> Floats:
+        """The next multipliers, which are also the weights of the constraints in the gradient."""
+        shifted = point.constraints + self.multipliers / self.penalty
+        return self.penalty * self.structure.excess(shifted) * ~self.structure.linear
+
+    def value(self, point: Point) -> float:
+        estimates = self.estimates(point)
+        return (
+            point.objective + (estimates @ estimates - self.multipliers @ self.multipliers) / 2 / self.penalty
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class AugLag(Solver):
+    """Minimizes the augmented Lagrangian within the bounds and linear constraints, then updates it.
+
+    `penalty` is the first weight of the squared violations, and `inner_iterations` the most steps between
+    two updates. `step` and `memory` are as for `Sqp`.
+    """
+
+    name = "auglag"
+
+    patience: int = 30
+    penalty: float = 1.0
+    inner_iterations: int = 15
+    step: float = 0.2
+    memory: int = 20
+
+    def run(self, search: Search) -> Stop:
+        s = search.structure
+        point = search.point(project(s, s.start))
+        lagrangian = Lagrangian(s, np.zeros(len(s.linear)), self.penalty)
+        gradient = search.weighted_gradient(point.x, 1.0, lagrangian.estimates(point))
+        stepper = Stepper(search, gradient, self.step, self.memory)
+        error, fruitless = np.inf, 0
+        while True:
+            before = point
+            point, stop = self._descend(stepper, lagrangian, point)
+            estimates = lagrangian.estimates(point)
+            # This measures violation and complementarity together.
+            previous = error
+            error = np.abs(estimates - lagrangian.multipliers).max(initial=0.0) / lagrangian.penalty
+            if stop and point.feasible and error <= self.feasibility:
+                return stop
+            stuck = stop and not point.feasible and point.violation > 0.99 * before.violation
+            fruitless = fruitless + 1 if stuck else 0
+            if lagrangian.penalty > 1e12 or (fruitless >= 3 and lagrangian.penalty > stepper.penalty):
+                return Stop(Ending.STALLED, "a heavier penalty no longer lowers the violation")
+            slow = not point.feasible and error > 0.5 * previous
+            lagrangian = Lagrangian(s, estimates, lagrangian.penalty * (10 if stuck else 4 if slow else 1))
+
+    def _descend(self, stepper: Stepper, lagrangian: Lagrangian, point: Point) -> tuple[Point, Stop | None]:
+        """Quasi-Newton steps on one Lagrangian. The stop is None if they were still making progress."""
+        search = stepper.search
+        gradient = search.weighted_gradient(point.x, 1.0, lagrangian.estimates(point))
+        stepper.restart()
+        for _ in range(self.inner_iterations):
+            direction = stepper.step(gradient, Region.linear(search.structure, point.x)).direction
+            line = Line(
+                search.ray(point, direction), lagrangian.value, lagrangian.value(point), gradient @ direction
+            )
+            if stepper.negligible(line.slope, line.value):
+                return point, FIRST_ORDER
+            trial = stepper.along(line, direction)
+            if stepper.defeated:
+                return point, NO_DESCENT
+
+            before, point = point, trial.point if trial else point
+            search.iterate(point)
+            previous, gradient = gradient, search.weighted_gradient(point.x, 1.0, lagrangian.estimates(point))
+            if trial:
+                stepper.learn(point.x - before.x, gradient - previous)
+        return point, None

@@ -1,0 +1,78 @@
+"""CMA-ES through the `cma` package: a search that needs no gradient."""
+
+import warnings
+from dataclasses import dataclass
+from importlib.util import find_spec
+
+import numpy as np
+
+from ocp.nlp import Structure
+from ocp.solvers.base import Ending, Solver, Stop, Takes
+from ocp.solvers.outcome import Point
+from ocp.solvers.qp import project
+from ocp.solvers.search import Search
+from simulator.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class CmaEs(Solver):
+    """An iteration is a generation, whose members are simulated side by side.
+
+    `step` is the first standard deviation, as a fraction of a control's range. Feasible members rank by
+    their objective, ahead of the infeasible, which rank by their violation.
+    """
+
+    name = "cma-es"
+    takes = Takes.INEQUALITIES
+    uses_derivatives = False
+
+    patience: int = 30
+    step: float = 0.25
+    population: int | None = None  # by default 4 + 3 ln(controls)
+    seed: int = 0
+
+    def check(self, structure: Structure) -> None:
+        super().check(structure)
+        if find_spec("cma") is None:
+            raise InputError("cma-es needs the cma package: pip install 'waterflood-ocp[cma]'")
+        if self.population is not None and self.population < 3:
+            raise InputError(f"cma-es needs a population of at least 3, not {self.population}")
+
+    def run(self, search: Search) -> Stop:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about its plotting, which is not used
+            import cma
+
+        s, generator = search.structure, np.random.default_rng(self.seed)
+        start = project(s, s.start)
+        # cma needs room between the bounds, and two dimensions: a spare one changes nothing.
+        free = np.flatnonzero(s.lower < s.upper)
+        dimensions = np.resize(free, max(len(free), 2))
+        options = {
+            "bounds": [list(s.lower[dimensions]), list(s.upper[dimensions])],
+            "randn": lambda *shape: generator.standard_normal(shape),
+            "seed": np.nan,  # leaves NumPy's global generator alone
+            "verbose": -9,
+            "signals_filename": "",
+            "maxiter": np.inf,
+            "tolx": 1e-8,
+            # It is told only ranks, so its tests on values mean nothing.
+            **{"tolfun": 0, "tolfunhist": 0, "tolstagnation": 0},
+            **({"popsize": self.population} if self.population else {}),
+        }
+        strategy = cma.CMAEvolutionStrategy(start[dimensions], self.step, options)
+        while not strategy.stop():
+            members = strategy.ask()
+            xs = np.tile(start, (len(members), 1))
+            xs[:, free] = np.array(members)[:, : len(free)]
+            points = search.points(list(xs))
+            order = sorted(range(len(points)), key=lambda member: _standing(points[member]))
+            strategy.tell(members, np.argsort(order).astype(float).tolist())
+            search.iterate(points[order[0]])
+        return Stop(Ending.STALLED, f"the population has settled ({', '.join(strategy.stop())})")
+
+
+def _standing(point: Point | None) -> tuple[float, float]:
+    if point is None:
+        return np.inf, np.inf
+    return 0.0 if point.feasible else point.violation, point.objective

@@ -1,0 +1,80 @@
+"""A method of feasible directions: once inside the limits, it stays inside."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ocp.solvers.base import Solver, Stop, Takes
+from ocp.solvers.line_search import Line
+from ocp.solvers.outcome import Point
+from ocp.solvers.qp import Region, project
+from ocp.solvers.search import Search
+from ocp.solvers.stepper import FIRST_ORDER, NO_DESCENT, Stepper
+from simulator.arrays import Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class FeasibleDirection(Solver):
+    """Each direction lowers the objective and leans away from the curved limits that it would graze.
+
+    From an infeasible start it first lowers the violation. `step` and `memory` are as for `Sqp`.
+    """
+
+    name = "feasible-direction"
+    takes = Takes.LINEAR | Takes.INEQUALITIES
+
+    step: float = 0.2
+    memory: int = 20
+
+    def run(self, search: Search) -> Stop:
+        s = search.structure
+        point = search.point(project(s, s.start))
+        gradient, jacobian = search.derivatives(point.x)
+        stepper = Stepper(search, gradient, self.step, self.memory)
+        while True:
+            region = Region.linearized(s, point.x, point.constraints, jacobian)
+            if point.feasible:  # a violation within the tolerance need not be mended at the objective's cost
+                region = region._replace(
+                    row_lower=np.minimum(region.row_lower, 0), row_upper=np.maximum(region.row_upper, 0)
+                )
+            tangent, (multipliers, _) = stepper.step(gradient, region)
+            if point.feasible and stepper.negligible(gradient @ tangent, point.objective):
+                return FIRST_ORDER
+            direction = _lean_inwards(stepper, point, gradient, region, tangent)
+            trial = stepper.along(_line(search, point, gradient, region, direction), direction)
+            if stepper.defeated:
+                return NO_DESCENT
+
+            before, point = point, trial.point if trial else point
+            search.iterate(point)
+            lagrangian_gradient = gradient + jacobian.T @ multipliers
+            gradient, jacobian = search.derivatives(point.x)
+            if trial and before.feasible:
+                stepper.learn(point.x - before.x, gradient + jacobian.T @ multipliers - lagrangian_gradient)
+
+
+def _lean_inwards(
+    stepper: Stepper, point: Point, gradient: Floats, region: Region, tangent: Floats
+) -> Floats:
+    """Blend in a step to limits that are drawn in, giving up at most half of the descent."""
+    lengths = np.sqrt(region.jacobian.power(2).sum(axis=1))
+    margin = 0.2 * lengths * np.linalg.norm(tangent) * ~stepper.search.structure.linear
+    if not margin.any():
+        return tangent
+    margin = np.minimum(margin, (region.row_upper - region.row_lower) / 4)
+    inner = region._replace(row_lower=region.row_lower + margin, row_upper=region.row_upper - margin)
+    turn = stepper.step(gradient, inner).direction - tangent
+    loss, descent = gradient @ turn, -gradient @ tangent
+    return tangent + turn * (0.5 * descent / loss if point.feasible and loss > 0.5 * descent > 0 else 1.0)
+
+
+def _line(search: Search, start: Point, gradient: Floats, region: Region, direction: Floats) -> Line:
+    at = search.ray(start, direction)
+
+    def violation(point: Point) -> float:
+        return float(np.abs(search.structure.excess(point.constraints)).sum())
+
+    if start.feasible:
+        slope = float(gradient @ direction)
+        return Line(at, lambda point: point.objective if point.feasible else np.inf, start.objective, slope)
+    return Line(at, violation, violation(start), np.abs(region.excess(direction)).sum() - violation(start))

@@ -1,0 +1,124 @@
+"""The quadratic program behind a step, a projection or a multiplier estimate, solved by PIQP."""
+
+from typing import NamedTuple
+
+import numpy as np
+import piqp
+from scipy import sparse
+
+from ocp.nlp import Structure
+from ocp.solvers.outcome import Multipliers
+from ocp.solvers.quasi_newton import Hessian
+from simulator.arrays import Floats
+
+
+class Region(NamedTuple):
+    """The steps d with `row_lower <= jacobian @ d <= row_upper` and `lower <= d <= upper`."""
+
+    jacobian: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def linearized(cls, s: Structure, x: Floats, constraints: Floats, jacobian: sparse.csr_array) -> "Region":
+        return cls(
+            jacobian,
+            s.constraint_lower - constraints,
+            s.constraint_upper - constraints,
+            s.lower - x,
+            s.upper - x,
+        )
+
+    @classmethod
+    def linear(cls, s: Structure, x: Floats) -> "Region":
+        """The bounds and the linear constraints alone."""
+        rows = s.sparsity[np.flatnonzero(s.linear)]
+        lower, upper = (limit[s.linear] - rows @ x for limit in (s.constraint_lower, s.constraint_upper))
+        return cls(rows, lower, upper, s.lower - x, s.upper - x)
+
+    def within(self, reach: float) -> "Region":
+        return self._replace(lower=np.maximum(self.lower, -reach), upper=np.minimum(self.upper, reach))
+
+    def excess(self, step: Floats) -> Floats:
+        rows = self.jacobian @ step
+        return rows - np.clip(rows, self.row_lower, self.row_upper)
+
+
+class Step(NamedTuple):
+    direction: Floats
+    multipliers: Multipliers
+
+
+def solve_qp(hessian: Hessian, gradient: Floats, region: Region, penalty: float = 1e4) -> Step | None:
+    """Minimize `gradient @ d + d @ hessian @ d / 2` over the region; None if PIQP breaks down.
+
+    The program is elastic: a row that d = 0 violates may stay violated, at `penalty` a unit. So there is
+    a solution even if the rows contradict each other.
+    """
+    n = len(gradient)
+    size = max(float(np.abs(gradient).max()), 1e-3 * hessian.scale)
+    excess = region.excess(np.zeros(n))
+    violated = np.flatnonzero(excess)
+    stretch = sparse.csr_array(
+        (-np.sign(excess[violated]), (violated, np.arange(len(violated)))), shape=(len(excess), len(violated))
+    )
+    quadratic, links = _lifted(hessian, len(violated))
+    extra = len(hessian.offsets)
+    rows = sparse.hstack([region.jacobian, sparse.csr_array((len(excess), extra)), stretch], format="csr")
+    equal = region.row_lower == region.row_upper
+    ranged = ~equal & (np.isfinite(region.row_lower) | np.isfinite(region.row_upper))
+
+    qp = piqp.SparseSolver()
+    qp.settings.eps_abs, qp.settings.eps_duality_gap_abs, qp.settings.max_iter = 1e-9, 1e-10, 100
+    qp.setup(
+        sparse.csc_matrix(quadratic / size),
+        np.r_[gradient, np.zeros(extra), np.full(len(violated), penalty)] / size,
+        sparse.csc_matrix(sparse.vstack([rows[np.flatnonzero(equal)], links])),
+        np.r_[region.row_lower[equal], np.zeros(links.shape[0])],
+        sparse.csc_matrix(rows[np.flatnonzero(ranged)]),
+        region.row_lower[ranged],
+        region.row_upper[ranged],
+        np.r_[region.lower, np.full(extra, -np.inf), np.zeros(len(violated))],
+        np.r_[region.upper, np.full(extra + len(violated), np.inf)],
+    )
+    status, found = qp.solve(), qp.result
+    nearly = status == piqp.PIQP_MAX_ITER_REACHED and found.info.primal_res < 1e-6
+    if not (status == piqp.PIQP_SOLVED or nearly) or not np.isfinite(found.x).all():
+        return None
+
+    multipliers = np.zeros(len(excess))
+    multipliers[equal], multipliers[ranged] = found.y[: equal.sum()], found.z_u - found.z_l
+    direction = found.x[:n].copy()
+    for bound, outside in ((region.lower, -1), (region.upper, 1)):  # PIQP ends just short of a bound
+        reached = outside * (direction - bound) > -1e-9
+        direction[reached] = bound[reached]
+    return Step(direction, Multipliers(size * multipliers, size * (found.z_bu - found.z_bl)[:n]))
+
+
+def _lifted(hessian: Hessian, slacks: int) -> tuple[sparse.sparray, sparse.sparray]:
+    """The dense Hessian as a sparse convex one (upper triangle), with a variable z per basis vector q.
+
+    An offset e > 0 adds e z^2, with the equality z = q'd. An offset e < 0 adds |e| (z^2 - 2 z q'd), whose
+    minimum over z is e (q'd)^2. So the cost grows with the number of controls, not with its square.
+    """
+    scale, basis, offsets = hessian
+    n, rank = basis.shape
+    raised = np.flatnonzero(offsets >= 0)
+    coupling = sparse.coo_array(basis * np.minimum(offsets, 0))
+    coupling = sparse.coo_array((coupling.data, (coupling.row, n + coupling.col)), (n + rank + slacks,) * 2)
+    diagonal = sparse.diags_array(np.r_[np.full(n, scale), np.abs(offsets), np.zeros(slacks)])
+    links = np.hstack([basis.T[raised], -np.eye(rank)[raised]])
+    links = sparse.hstack([sparse.csr_array(links), sparse.csr_array((len(raised), slacks))])
+    return diagonal + coupling, links
+
+
+def project(structure: Structure, x: Floats) -> Floats:
+    """The nearest point that keeps the bounds and the linear constraints, or comes closest to that."""
+    inside = structure.clip(x)
+    region = Region.linear(structure, inside)
+    if not region.excess(np.zeros(len(x))).any():
+        return inside
+    step = solve_qp(Hessian.identity(len(x)), inside - x, region)
+    return inside if step is None else structure.clip(inside + step.direction)

@@ -1,0 +1,107 @@
+"""SciPy's L-BFGS-B and SLSQP."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ocp.nlp import Derivatives, EvaluationError, Structure, Values
+from ocp.solvers.base import Ending, Solver, Stop, Takes
+from ocp.solvers.quasi_newton import first_scale
+from ocp.solvers.search import Search
+from simulator.arrays import Floats
+from simulator.errors import InputError
+
+SLSQP_SIZE = 2000  # variables; its matrices are dense
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lbfgsb(Solver):
+    name = "lbfgsb"
+    takes = Takes.BOUNDS
+
+    step: float = 0.2
+    memory: int = 20
+
+    def run(self, search: Search) -> Stop:
+        options = {"maxcor": self.memory, "maxfun": 10**9, "ftol": 1e-14, "gtol": 1e-9, "maxls": 10}
+        return _Functions(search, self.step).minimize("L-BFGS-B", options)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Slsqp(Solver):
+    name = "slsqp"
+
+    step: float = 0.2
+
+    def check(self, structure: Structure) -> None:
+        if len(structure.start) > SLSQP_SIZE:
+            raise InputError(
+                f"slsqp takes at most {SLSQP_SIZE} variables, and the problem has {len(structure.start)}; "
+                "use sqp or ipopt"
+            )
+
+    def run(self, search: Search) -> Stop:
+        from scipy.optimize import NonlinearConstraint
+
+        s, functions = search.structure, _Functions(search, self.step)
+        equal = s.constraint_lower == s.constraint_upper
+
+        def constraint(rows: Any) -> NonlinearConstraint:
+            return NonlinearConstraint(
+                lambda x: functions.values(x).constraints[rows],
+                s.constraint_lower[rows],
+                s.constraint_upper[rows],
+                lambda x: functions.derivatives(x).jacobian.toarray()[rows],
+            )
+
+        constraints = [constraint(rows) for rows in (equal, ~equal) if rows.any()]
+        return functions.minimize(
+            "SLSQP", {"ftol": 1e-3 * min(self.tolerance, self.feasibility) ** 2}, constraints
+        )
+
+
+class _Functions:
+    """SciPy knows no failed evaluation. A high value in its place makes the line search step back."""
+
+    def __init__(self, search: Search, step: float) -> None:
+        self.search = search
+        self.last = search.point(search.structure.start)
+        self.last_derivatives = search.derivatives(self.last.x)
+        self.scale = first_scale(self.last_derivatives.gradient, step)  # both begin with a unit Hessian
+        self.high = self.last.objective + abs(self.last.objective) + 1
+        self.failed: Floats | None = None
+
+    def values(self, x: Floats) -> Values:
+        if not np.array_equal(x, self.failed):  # type: ignore[arg-type]
+            try:
+                self.last = self.search.point(x)
+                return Values(self.last.objective, self.last.constraints)
+            except EvaluationError:
+                self.failed = x.copy()
+        return Values(self.high, self.last.constraints)
+
+    def derivatives(self, x: Floats) -> Derivatives:
+        if not np.array_equal(x, self.failed):  # type: ignore[arg-type]
+            self.last_derivatives = self.search.derivatives(x)
+        return self.last_derivatives
+
+    def minimize(self, method: str, options: dict[str, float], constraints: Any = ()) -> Stop:
+        from scipy.optimize import Bounds, minimize
+
+        s = self.search.structure
+        result = minimize(
+            lambda x: self.values(x).objective / self.scale,
+            s.clip(s.start),
+            jac=lambda x: self.derivatives(x).gradient / self.scale,
+            method=method,
+            bounds=Bounds(s.lower, s.upper),
+            constraints=constraints,
+            callback=lambda _: self.search.iterate(),
+            options={"maxiter": self.search.solver.max_iterations + 1, **options},
+        )
+        if result.success:
+            return Stop(Ending.OPTIMAL, f"{method}'s test of convergence is met")
+        if result.nit > self.search.solver.max_iterations:
+            return Stop(Ending.EXHAUSTED, f"{method} reached its limit of iterations")
+        return Stop(Ending.STALLED, f"{method} can go no further ({result.message.strip(': ').lower()})")

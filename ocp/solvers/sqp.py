@@ -1,0 +1,80 @@
+"""Sequential quadratic programming, as Dehdari and Oliver (2011) use it for production optimization."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ocp.solvers.base import Solver, Stop
+from ocp.solvers.line_search import Line
+from ocp.solvers.outcome import Point
+from ocp.solvers.qp import Region, project
+from ocp.solvers.search import Search
+from ocp.solvers.stepper import FIRST_ORDER, NO_DESCENT, Stepper
+from simulator.arrays import Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sqp(Solver):
+    """Each step minimizes a damped BFGS model of the Lagrangian within the linearized constraints.
+
+    `step` is the largest first move, as a fraction of a control's range; `memory` is the number of
+    steps that the model remembers.
+    """
+
+    name = "sqp"
+
+    step: float = 0.2
+    memory: int = 20
+
+    def run(self, search: Search) -> Stop:
+        s = search.structure
+        point = search.point(project(s, s.start))
+        gradient, jacobian = search.derivatives(point.x)
+        stepper = Stepper(search, gradient, self.step, self.memory)
+        weights = np.zeros(len(s.linear))
+        while True:
+            region = Region.linearized(s, point.x, point.constraints, jacobian)
+            direction, (multipliers, _) = stepper.step(gradient, region)
+            # The step lowers the merit if each weight exceeds its multiplier (Powell's rule).
+            weights = np.maximum(1.5 * np.abs(multipliers), (weights + np.abs(multipliers)) / 2)
+            line = _merit_line(stepper, point, gradient, region, direction, weights)
+            if point.feasible and stepper.negligible(line.slope, point.objective):
+                return FIRST_ORDER
+            trial = stepper.along(line, direction)
+            if stepper.defeated:
+                return NO_DESCENT
+
+            before, point = point, trial.point if trial else point
+            search.iterate(point)
+            # A row that the step could not mend has the penalty for a multiplier, which tells nothing.
+            elastic = np.abs(multipliers).max(initial=0.0) > 0.99 * stepper.penalty
+            lagrangian_gradient = gradient + jacobian.T @ multipliers
+            gradient, jacobian = search.derivatives(point.x)
+            if elastic:
+                weights = np.zeros(len(weights))
+            elif trial:
+                stepper.learn(point.x - before.x, gradient + jacobian.T @ multipliers - lagrangian_gradient)
+
+
+def _merit_line(
+    stepper: Stepper, start: Point, gradient: Floats, region: Region, direction: Floats, weights: Floats
+) -> Line:
+    """The objective plus the weighted violations, along the step."""
+    search, s = stepper.search, stepper.search.structure
+
+    def merit(point: Point) -> float:
+        return point.objective + float(weights @ np.abs(s.excess(point.constraints)))
+
+    def at(step: float) -> Point:
+        point = search.point(start.x + step * direction)
+        if step < 1 or merit(point) < merit(start) or point.objective + weights @ left >= merit(start):
+            return point
+        # Only the constraints' curvature spoils the full step. Aim again, allowing for the error seen.
+        error = point.constraints - start.constraints - region.jacobian @ direction
+        shifted = region._replace(row_lower=region.row_lower - error, row_upper=region.row_upper - error)
+        corrected = search.point(start.x + stepper.step(gradient, shifted).direction)
+        return min(point, corrected, key=merit)
+
+    left = np.abs(region.excess(direction))
+    slope = float(gradient @ direction + weights @ (left - np.abs(s.excess(start.constraints))))
+    return Line(at, merit, merit(start), slope)

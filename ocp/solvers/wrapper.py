@@ -1,0 +1,71 @@
+"""Solvers that run another solver on a problem derived from the given one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
+
+from ocp.nlp import Derivatives, Nlp, Structure, Values
+from ocp.solvers.base import Solver
+from simulator.arrays import Floats
+from simulator.errors import InputError
+
+
+@dataclass(frozen=True)
+class Wrapper(Solver):
+    """The options that all solvers share are set on the inner one, and apply to each of its runs."""
+
+    solver: Solver
+    max_iterations: int = field(init=False, repr=False)
+    tolerance: float = field(init=False, repr=False)
+    patience: int = field(init=False, repr=False)
+    feasibility: float = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.solver, Solver):
+            name = type(self).__name__
+            raise InputError(f"{name} wraps a solver, as in {name}(Sqp()), not {self.solver!r}")
+        for shared in (*(option.name for option in fields(Solver)), "uses_derivatives"):
+            object.__setattr__(self, shared, getattr(self.solver, shared))
+        super().__post_init__()
+
+    @property
+    def label(self) -> str:
+        return f"{self.solver.label}, {self.name}"
+
+    @property
+    def random(self) -> bool:
+        return super().random or self.solver.random
+
+    def with_options(self, **options: Any) -> Self:
+        own = {option.name for option in fields(self) if option.init}
+        inner = self.solver.with_options(**{key: value for key, value in options.items() if key not in own})
+        return replace(self, **{"solver": inner, **{key: options[key] for key in own & options.keys()}})
+
+    def seeded(self, seed: int) -> Self:
+        own = {"seed": seed} if hasattr(self, "seed") else {}
+        return self.with_options(solver=self.solver.seeded(seed), **own)
+
+    def check(self, structure: Structure) -> None:
+        self.solver.check(structure)
+
+
+class Derived(Nlp):
+    """The same problem under another structure. Subclasses override what else they change."""
+
+    def __init__(self, nlp: Nlp, structure: Structure) -> None:
+        self.nlp, self.structure = nlp, structure
+
+    def values(self, x: Floats) -> Values:
+        return self.nlp.values(x)
+
+    def values_at(self, points: Sequence[Floats]) -> list[Values | None]:
+        return self.nlp.values_at(points)
+
+    def derivatives(self, x: Floats) -> Derivatives:
+        return self.nlp.derivatives(x)
+
+    def weighted_gradient(self, x: Floats, objective: float, constraints: Floats) -> Floats:
+        return self.nlp.weighted_gradient(x, objective, constraints)
+
+    def resample(self) -> None:
+        self.nlp.resample()
