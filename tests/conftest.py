@@ -10,6 +10,7 @@ import pytest
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 os.environ["MPLBACKEND"] = "Agg"
+os.environ["WATERFLOOD_WORKERS"] = "1"  # tests of parallel runs ask for their workers
 
 
 @pytest.fixture(scope="session")
