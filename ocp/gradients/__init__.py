@@ -1,0 +1,1 @@
+"""Gradients from simulations alone, for when there is no adjoint or a smoothed gradient is wanted."""

@@ -1,0 +1,28 @@
+"""The gradient sources by the names that studies use."""
+
+from typing import Any
+
+from ocp.gradients.differences import SPSA, FiniteDifferences
+from ocp.gradients.ensemble import CmaEnOpt, EnOpt, StoSAG
+from ocp.gradients.options import GradientOptions
+from ocp.solvers.options import unknown
+from simulator.errors import InputError
+
+GRADIENTS: dict[str, type[GradientOptions]] = {
+    kind.name: kind for kind in (StoSAG, EnOpt, CmaEnOpt, SPSA, FiniteDifferences)
+}
+
+
+def gradient_named(name: str, seed: int | None = None, **options: Any) -> GradientOptions | None:
+    """What to pass as `solve(..., gradient=)`: None for "adjoint". The seed goes to those that are random."""
+    if name == "adjoint":
+        if options:
+            raise InputError(
+                f"the adjoint has no option {next(iter(options))!r}; choose an estimated gradient"
+            )
+        return None
+    if name not in GRADIENTS:
+        raise unknown("gradient", name, ["adjoint", *GRADIENTS])
+    if seed is not None and not GRADIENTS[name].exact:
+        options["seed"] = seed
+    return GRADIENTS[name](**options)

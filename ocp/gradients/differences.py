@@ -1,0 +1,64 @@
+"""Gradients from differences: one control at a time, or all at once (SPSA; Wang 2007, 2.2.2)."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from ocp.estimation import Estimator, Layout, Probe
+from ocp.gradients.options import GradientOptions, usable
+from ocp.nlp import EvaluationError
+from simulator.arrays import Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class FiniteDifferences(GradientOptions):
+    """A simulation for each control and realization; two if `central`. At a bound the step goes inward."""
+
+    name: ClassVar[str] = "finite-differences"
+    exact: ClassVar[bool] = True
+
+    size: float = 1e-3
+    central: bool = False
+
+    def estimator(self, layout: Layout) -> Estimator:
+        return lambda probe: np.mean([self._of(probe, r) for r in range(probe.realizations)], axis=0)
+
+    def _of(self, probe: Probe, realization: int) -> Floats:
+        x = probe.x
+        if self.central:
+            ahead, behind = np.minimum(x + self.size, 1), np.maximum(x - self.size, 0)
+        else:
+            ahead, behind = np.where(x + self.size <= 1, x + self.size, x - self.size), x
+        alone = np.eye(len(x), dtype=bool)
+        points = np.vstack([np.where(alone, ahead, x), np.where(alone, behind, x) if self.central else x])
+        values = probe.sample(np.full(len(points), realization), points).values
+        if not np.isfinite(values).all():
+            raise EvaluationError("a simulation for a finite difference failed")
+        return (values[: len(x)] - values[len(x) :]).T / (ahead - behind)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SPSA(GradientOptions):
+    """The mean of `samples` central differences along random signs, drawn afresh for each realization."""
+
+    name: ClassVar[str] = "spsa"
+
+    size: float = 0.01
+    samples: int = 1
+    seed: int = 0
+
+    def estimator(self, layout: Layout) -> Estimator:
+        self.check_room(self.samples, layout)
+        return partial(self._estimate, np.random.default_rng(self.seed))
+
+    def _estimate(self, random: np.random.Generator, probe: Probe) -> Floats:
+        realizations = np.repeat(np.arange(probe.realizations), self.samples)
+        steps = random.choice([-self.size, self.size], (len(realizations), len(probe.x)))
+        ahead, behind = np.clip(probe.x + steps, 0, 1), np.clip(probe.x - steps, 0, 1)
+        values = probe.sample(np.tile(realizations, 2), np.vstack([ahead, behind])).values
+        rise = values[: len(steps)] - values[len(steps) :]
+        good = usable(rise)
+        # Dividing by the distance really covered keeps the estimate unbiased at a bound.
+        return rise[good].T @ (1 / (ahead - behind)[good]) / good.sum()

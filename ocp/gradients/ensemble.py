@@ -1,0 +1,157 @@
+"""Gradients by regression on random perturbations: EnOpt, StoSAG and CMA-EnOpt (Fonseca 2015, ch. 2 and 4).
+
+With the perturbations as the rows of U, and the changes that they cause as j, a gradient solves U g = j.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from ocp.estimation import Estimator, Layout, Probe
+from ocp.gradients.covariance import Adaptation, Covariance
+from ocp.gradients.localization import Localization
+from ocp.gradients.options import GradientOptions, usable
+from ocp.gradients.regression import along, cross_covariance, least_squares
+from ocp.nlp import EvaluationError
+from simulator.arrays import Floats, Ints
+from simulator.geostatistics import Model
+
+FEWEST = 20  # perturbations, unless the user says otherwise
+MAX_FULL = 5000  # controls in a full covariance
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoSAG(GradientOptions):
+    """Each perturbed run is compared with the unperturbed run of the same realization.
+
+    The options are described in docs/gradients.md.
+    """
+
+    name: ClassVar[str] = "stosag"
+    may_be_zero: ClassVar[tuple[str, ...]] = ("seed", "correlation_days", "rank_mu", "rank_one")
+
+    size: float = 0.02
+    perturbations: int | None = None  # in all; by default as many for each realization as make FEWEST
+    seed: int = 0
+    baseline: Literal["current", "mean"] = "current"
+    combine: Literal["auto", "pooled", "individual"] = "auto"
+    fit: Literal["least-squares", "cross-covariance"] = "least-squares"
+    smoothing: Literal["none", "single", "double"] = "none"
+    correlation: Model = "spherical"
+    correlation_days: float = 0.0
+    localize: bool = False
+    adaptation: Literal["none", "diagonal", "block", "full"] = "none"
+    rank_mu: float = 0.2
+    rank_one: float = 0.05
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.rank_mu + self.rank_one >= 1:
+            raise self.error("the learning rates rank_mu and rank_one must add up to less than 1")
+        if self.baseline == "mean" and self.perturbations == 1:
+            raise self.error("differences from the mean need at least 2 perturbations")
+        if self.smoothing != "none" and not self.correlation_days and self.adaptation == "none":
+            raise self.error(
+                "smoothing multiplies by the covariance, so it does nothing without correlation_days"
+            )
+        if self.correlation != "spherical" and not self.correlation_days:
+            raise self.error(f"a {self.correlation} correlation needs its range, correlation_days")
+
+    def estimator(self, layout: Layout) -> Estimator:
+        self.check_room(self.perturbations or FEWEST, layout)
+        if self.adaptation == "full" and len(layout.channel) > MAX_FULL:
+            raise self.error(f"a full covariance takes up to {MAX_FULL} controls; use adaptation='block'")
+        return _Estimator(self, layout)
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnOpt(StoSAG):
+    """The original form: runs are compared with their mean, so differences in geology count as signal."""
+
+    name: ClassVar[str] = "enopt"
+
+    baseline: Literal["current", "mean"] = "mean"
+    combine: Literal["auto", "pooled", "individual"] = "pooled"
+
+
+@dataclass(frozen=True, kw_only=True)
+class CmaEnOpt(StoSAG):
+    """Learns the perturbations' covariance on the way, so that a poor `size` matters less."""
+
+    name: ClassVar[str] = "cma-enopt"
+
+    adaptation: Literal["none", "diagonal", "block", "full"] = "block"
+
+
+class _Estimator:
+    def __init__(self, options: StoSAG, layout: Layout) -> None:
+        self.options = o = options
+        self.random = np.random.default_rng(o.seed)
+        self.covariance = Covariance(
+            layout, o.size, o.correlation, o.correlation_days, o.adaptation == "full"
+        )
+        self.adaptation = Adaptation(self.covariance, o.rank_mu, o.rank_one, o.adaptation == "diagonal")
+        self.localization = Localization(layout) if o.localize else None
+
+    def __call__(self, probe: Probe) -> Floats:
+        self.adaptation.move_to(probe.x)
+        realizations = self._assign(probe.realizations)
+        groups = self._groups(realizations, len(probe.x))
+        tapers = self.localization.tapers(probe) if self.localization else np.ones((1, len(probe.x)))
+        drawn = self.covariance.draw(self.random, len(realizations))
+        points = np.clip(probe.x + drawn, 0, 1)
+        parts = self._sample(probe, realizations, points)
+        if self.options.baseline == "current":
+            parts = parts - self._sample(probe, realizations, np.broadcast_to(probe.x, points.shape))
+        good = usable(parts.sum(axis=2))
+        if self.options.adaptation != "none":
+            self.adaptation.observe(probe.x, drawn[good], parts[good, 0].sum(axis=1))
+        # The regression sees the steps that were taken, which at a bound are not those that were drawn.
+        return self._smooth(self._regress((points - probe.x)[good], parts[good], groups[good], tapers))
+
+    def _assign(self, realizations: int) -> Ints:
+        """A realization for each perturbation: equal numbers, and lots drawn for those that are left over."""
+        count = self.options.perturbations or realizations * math.ceil(FEWEST / realizations)
+        return np.sort(np.resize(self.random.permutation(realizations), count))
+
+    def _groups(self, realizations: Ints, controls: int) -> Ints:
+        """Samples of one group are fitted together."""
+        fewest = np.unique_counts(realizations).counts.min()
+        if self.options.combine == "individual" and self.options.baseline == "mean" and fewest < 2:
+            raise self.options.error(
+                "individual gradients about the mean need 2 perturbations for each realization"
+            )
+        # Fitted alone, a realization is not disturbed by the others, but only a full fit makes up for the loss.
+        apart = fewest > controls if self.options.combine == "auto" else self.options.combine == "individual"
+        return realizations if apart else np.zeros_like(realizations)
+
+    def _sample(self, probe: Probe, realizations: Ints, points: Floats) -> Floats:
+        """(samples, functions, parts). The parts add up to the function: each well's share, then the rest."""
+        values, shares = probe.sample(realizations, points, shares=self.options.localize)
+        if shares is None or not self.options.localize:
+            return values[..., None]
+        return np.dstack([shares, values - shares.sum(axis=2)])
+
+    def _regress(self, steps: Floats, parts: Floats, groups: Ints, tapers: Floats) -> Floats:
+        fit = least_squares if self.options.fit == "least-squares" else cross_covariance
+        gradients, ranks = [], []
+        for group in np.unique(groups):
+            u, j = steps[groups == group], parts[groups == group]
+            if self.options.baseline == "mean":
+                u, j = u - u.mean(axis=0), j - j.mean(axis=0)
+            if u.any():
+                gradients.append(sum(fit(u, j[..., n], taper) for n, taper in enumerate(tapers)))
+                ranks.append(min(len(u) - (self.options.baseline == "mean"), u.shape[1]))
+        if not gradients:
+            raise EvaluationError("too few perturbed simulations got through; use more perturbations")
+        # Each fit sees only a fraction of the directions, so their mean is short. This gives the least error.
+        seen = np.mean(ranks) / steps.shape[1]
+        return np.mean(gradients, axis=0) / (seen + (1 - seen) / len(gradients))
+
+    def _smooth(self, gradients: Floats) -> Floats:
+        directions = gradients
+        for _ in range(("none", "single", "double").index(self.options.smoothing)):
+            directions = along(self.covariance.times(directions), gradients)
+        return directions

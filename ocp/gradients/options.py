@@ -1,0 +1,56 @@
+"""What all estimators have in common."""
+
+from dataclasses import dataclass, fields
+from typing import ClassVar, Literal, get_args, get_origin
+
+import numpy as np
+
+from ocp.estimation import Estimator, Layout
+from ocp.nlp import EvaluationError
+from ocp.solvers.options import Options, unknown
+from simulator.arrays import Flags, Floats
+from simulator.errors import InputError
+
+SMALLEST, LARGEST = 1e-8, 0.5  # perturbations, as fractions of a control's range
+MAX_ENTRIES = 100_000_000  # perturbations times controls
+
+
+@dataclass(frozen=True, kw_only=True)
+class GradientOptions(Options):
+    name: ClassVar[str]  # in a study
+    exact: ClassVar[bool] = False
+
+    size: float  # of a perturbation, as a fraction of each control's range
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if get_origin(field.type) is Literal and value not in get_args(field.type):
+                raise unknown(field.name, str(value), list(get_args(field.type)))
+            if field.type is bool and not isinstance(value, bool):
+                raise self.error(f"{field.name} is true or false, not {value!r}")
+        if not SMALLEST <= self.size <= LARGEST:
+            raise self.error(
+                f"size is a fraction of a control's range, from {SMALLEST} to {LARGEST}, not {self.size}"
+            )
+
+    def estimator(self, layout: Layout) -> Estimator:
+        raise NotImplementedError
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{type(self).__name__}: {cause}")
+
+    def check_room(self, count: int, layout: Layout) -> None:
+        if count * len(layout.channel) > MAX_ENTRIES:
+            raise self.error(
+                f"{count:,} perturbations of {len(layout.channel):,} controls are over {MAX_ENTRIES:,} numbers"
+            )
+
+
+def usable(values: Floats) -> Flags:
+    """The samples whose simulations got through. An estimate does without the others."""
+    good = np.isfinite(values).all(axis=1)
+    if not good.any():
+        raise EvaluationError("every perturbed simulation failed; try a smaller perturbation size")
+    return good

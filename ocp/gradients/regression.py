@@ -1,0 +1,40 @@
+"""Fits of U g = j, for steps U (samples, controls) and changes j (samples, functions).
+
+A taper (controls,) says how large each entry of g is expected to be, from 0 to 1. Fits return
+(functions, controls), at the scale of a true gradient, as line searches and linearized constraints need.
+"""
+
+import numpy as np
+
+from simulator.arrays import Floats
+
+TRUNCATION = 0.999  # of the sum of the singular values; what lies beyond amplifies noise
+
+
+def least_squares(steps: Floats, changes: Floats, taper: Floats) -> Floats:
+    """Of all best fits, the one with the smallest g / taper."""
+    left, values, right = np.linalg.svd(steps * taper, full_matrices=False)
+    rank = int(np.searchsorted(np.cumsum(values), TRUNCATION * values.sum())) + 1
+    return (changes.T @ left[:, :rank] / values[:rank]) @ right[:rank] * taper
+
+
+def cross_covariance(steps: Floats, changes: Floats, taper: Floats) -> Floats:
+    """The direction U' j, at the length that fits best.
+
+    Steps that are clipped at a bound do not average zero. Their mean is taken out, or the controls on
+    bounds would all be credited with each other's effects.
+    """
+    if len(steps) > 1:
+        steps = steps - steps.mean(axis=0)
+    directions = changes.T @ steps * taper**2
+    return directions * _coefficients(directions @ steps.T, changes.T)
+
+
+def along(directions: Floats, gradients: Floats) -> Floats:
+    """The component of each gradient along its direction."""
+    return directions * _coefficients(directions, gradients)
+
+
+def _coefficients(rows: Floats, targets: Floats) -> Floats:
+    squares = np.sum(rows**2, axis=1, keepdims=True)
+    return np.sum(rows * targets, axis=1, keepdims=True) / np.where(squares > 0, squares, 1)
