@@ -1,4 +1,4 @@
-"""OPM Flow: an independent check of results, and a black box for physics that the built-in simulator lacks."""
+"""OPM Flow: an independent check of results, and a black box for physics that our simulator lacks."""
 
 import os
 import re
@@ -49,7 +49,7 @@ class Flow:
         )
 
     def run(self, deck: Path | str, out: Path | str) -> Path:
-        """Simulate a deck on one thread. Returns the path, less the extension, of the files written to `out`."""
+        """Simulate a deck on one thread. Returns the path, less the extension, of its files in `out`."""
         deck, out = Path(deck).absolute(), Path(out).absolute()
         if not deck.is_file():
             raise InputError("no such deck", deck)
@@ -92,7 +92,7 @@ def _complaint(log: str) -> str:
 
 
 def flow_summary(deck: Path | str, flow: Flow | None = None) -> "pd.DataFrame":
-    """Run a deck in Flow, leaving no files, and return what its SUMMARY section asks for: see `read_summary`."""
+    """Run a deck in Flow, leaving no files, and return what its SUMMARY section asks for."""
     with tempfile.TemporaryDirectory(prefix="waterflood-flow-") as out:
         return read_summary((flow or Flow()).run(deck, out))
 

@@ -45,7 +45,7 @@ class Shared(Generic[T]):
 
 
 def one_thread() -> Any:
-    """Hold BLAS to one thread, for good or in a `with` block: threads reorder sums, and so change last bits."""
+    """Hold BLAS to one thread, for good or in a `with` block: threads reorder sums, changing last bits."""
     return _libraries(len(sys.modules)).limit(limits=1)
 
 

@@ -67,7 +67,7 @@ class Covariance:
 
 
 class Adaptation:
-    """Widens the covariance along the best perturbations (rank mu) and the solver's recent steps (rank one)."""
+    """Shapes the covariance after the best perturbations (rank mu) and the latest steps (rank one)."""
 
     def __init__(self, covariance: Covariance, rank_mu: float, rank_one: float, diagonal: bool) -> None:
         self.covariance, self.rank_mu, self.rank_one, self.diagonal = covariance, rank_mu, rank_one, diagonal
@@ -75,7 +75,7 @@ class Adaptation:
         self._last: tuple[Floats, Floats] | None = None
 
     def observe(self, x: Floats, drawn: Floats, objective: Floats) -> None:
-        """`drawn` is as it was before clipping; else a control on a bound would lose its variance for good."""
+        """`drawn` is as it was before clipping, or a control on a bound would lose its variance."""
         best = np.argsort(objective, kind="stable")[: math.ceil(ELITE * len(drawn))]
         self._last = x.copy(), drawn[best]
 

@@ -26,7 +26,7 @@ MAX_FULL = 5000  # controls in a full covariance
 class StoSAG(GradientOptions):
     """Each perturbed run is compared with the unperturbed run of the same realization.
 
-    The options are described in docs/gradients.md.
+    The defaults are Fonseca's recommendation. The options are described in docs/gradients.md.
     """
 
     name: ClassVar[str] = "stosag"
@@ -38,9 +38,9 @@ class StoSAG(GradientOptions):
     baseline: Literal["current", "mean"] = "current"
     combine: Literal["auto", "pooled", "individual"] = "auto"
     fit: Literal["least-squares", "cross-covariance"] = "least-squares"
-    smoothing: Literal["none", "single", "double"] = "none"
+    smoothing: Literal["none", "single", "double"] = "single"
     correlation: Model = "spherical"
-    correlation_days: float = 0.0
+    correlation_days: float | None = None  # a quarter of the controlled time; 0 is no correlation
     localize: bool = False
     adaptation: Literal["none", "diagonal", "block", "full"] = "none"
     rank_mu: float = 0.2
@@ -52,12 +52,6 @@ class StoSAG(GradientOptions):
             raise self.error("the learning rates rank_mu and rank_one must add up to less than 1")
         if self.baseline == "mean" and self.perturbations == 1:
             raise self.error("differences from the mean need at least 2 perturbations")
-        if self.smoothing != "none" and not self.correlation_days and self.adaptation == "none":
-            raise self.error(
-                "smoothing multiplies by the covariance, so it does nothing without correlation_days"
-            )
-        if self.correlation != "spherical" and not self.correlation_days:
-            raise self.error(f"a {self.correlation} correlation needs its range, correlation_days")
 
     def estimator(self, layout: Layout) -> Estimator:
         self.check_room(self.perturbations or FEWEST, layout)
@@ -83,15 +77,15 @@ class CmaEnOpt(StoSAG):
     name: ClassVar[str] = "cma-enopt"
 
     adaptation: Literal["none", "diagonal", "block", "full"] = "block"
+    smoothing: Literal["none", "single", "double"] = "none"
 
 
 class _Estimator:
     def __init__(self, options: StoSAG, layout: Layout) -> None:
         self.options = o = options
         self.random = np.random.default_rng(o.seed)
-        self.covariance = Covariance(
-            layout, o.size, o.correlation, o.correlation_days, o.adaptation == "full"
-        )
+        days = float(np.ptp(layout.day)) / 4 if o.correlation_days is None else o.correlation_days
+        self.covariance = Covariance(layout, o.size, o.correlation, days, o.adaptation == "full")
         self.adaptation = Adaptation(self.covariance, o.rank_mu, o.rank_one, o.adaptation == "diagonal")
         self.localization = Localization(layout) if o.localize else None
 
@@ -123,7 +117,7 @@ class _Estimator:
             raise self.options.error(
                 "individual gradients about the mean need 2 perturbations for each realization"
             )
-        # Fitted alone, a realization is not disturbed by the others, but only a full fit makes up for the loss.
+        # Fitted alone, a realization is not disturbed by the others; that pays once it can be fitted fully.
         apart = fewest > controls if self.options.combine == "auto" else self.options.combine == "individual"
         return realizations if apart else np.zeros_like(realizations)
 

@@ -44,7 +44,7 @@ class GradientOptions(Options):
     def check_room(self, count: int, layout: Layout) -> None:
         if count * len(layout.channel) > MAX_ENTRIES:
             raise self.error(
-                f"{count:,} perturbations of {len(layout.channel):,} controls are over {MAX_ENTRIES:,} numbers"
+                f"perturbations times controls is at most {MAX_ENTRIES:,}; {count:,} are too many"
             )
 
 
