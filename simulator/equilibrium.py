@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.checks import number, whole
 from simulator.field import Field, State
-from simulator.fluids import Liquid
+from simulator.fluids import Liquid, Pvt
+from simulator.grid import Grid
 from simulator.saturation import CAPILLARY, SaturationTable, Scaling
 
 _NODES = 513  # of a pressure profile
@@ -30,6 +31,22 @@ class Equilibrium:
             if getattr(self, name) is not None:
                 number(f"the equilibrium's {name}", getattr(self, name))
         whole("the equilibrium's slices", self.slices, 1, 200)
+
+
+@dataclass(frozen=True, eq=False)
+class Reservoir:
+    """A field before it has wells."""
+
+    grid: Grid
+    pvt: tuple[Pvt, ...]
+    pvt_region: Ints
+    tables: tuple[SaturationTable, ...]
+    table_region: Ints
+    scaling: Scaling | None
+    initial: State
+
+
+Model = TypeVar("Model", Field, Reservoir)
 
 
 class _Capillary(NamedTuple):
@@ -63,11 +80,11 @@ class _Capillary(NamedTuple):
 
 
 def equilibrate(
-    field: Field,
+    field: Model,
     equilibria: Sequence[Equilibrium],
     region: Ints | None = None,
     water_saturation: Floats | None = None,
-) -> Field:
+) -> Model:
     """The field with its initial state in equilibrium, each cell by that of its `region` (from 0).
 
     A given `water_saturation` is honoured above the contact, by scaling each cell's capillary pressure
@@ -76,8 +93,8 @@ def equilibrate(
     grid = field.grid
     region = np.zeros(grid.cells, int) if region is None else region
     pressure, saturation, stretch = np.zeros(grid.cells), np.zeros(grid.cells), np.ones(grid.cells)
-    for number_, equilibrium in enumerate(equilibria):
-        members = np.flatnonzero(region == number_)
+    for index, equilibrium in enumerate(equilibria):
+        members = np.flatnonzero(region == index)
         if not len(members):
             continue
         column = _Column.of(field, equilibrium, members)
@@ -108,12 +125,12 @@ class _Column(NamedTuple):
     contact: float
 
     @classmethod
-    def of(cls, field: Field, given: Equilibrium, cells: Ints) -> "_Column":
-        grid, pvt, gravity = field.grid, field.pvt[field.pvt_region[cells[0]]], field.units.gravity
+    def of(cls, field: Field | Reservoir, given: Equilibrium, cells: Ints) -> "_Column":
+        grid, pvt, gravity = field.grid, field.pvt[field.pvt_region[cells[0]]], field.grid.units.gravity
         top = float(np.min(grid.depth[cells] - grid.size[cells, 2] / 2))
         base = float(np.max(grid.depth[cells] + grid.size[cells, 2] / 2))
         datum = top if given.depth is None else given.depth
-        contact = max(base, datum) + 2000 / field.units.metres if given.contact is None else given.contact
+        contact = max(base, datum) + 2000 / grid.units.metres if given.contact is None else given.contact
         depth = np.linspace(top, base, _NODES)
         in_water = datum > contact
         first, second = (pvt.water, pvt.oil) if in_water else (pvt.oil, pvt.water)

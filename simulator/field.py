@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from simulator.fluids import Pvt
 from simulator.grid import Grid
 from simulator.saturation import SaturationTable, Scaling
 from simulator.schedule import Schedule
+from simulator.source import Source
 from simulator.units import Units
 from simulator.wells import Well
 
@@ -41,7 +41,7 @@ class Field:
     schedule: Schedule
     scaling: Scaling | None = None
     aquifers: tuple[Aquifer, ...] = ()
-    source: Any = None  # what the deck reader keeps for export; None if the field was built in Python
+    source: Source | None = None  # None if the field was built in Python
 
     @property
     def well_names(self) -> list[str]:

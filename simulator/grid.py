@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.geometry.shapes import Contacts, Geometry, Measures, indices, strides
+from simulator.geometry.shapes import Contacts, Geometry, Measures, indices, neighbours, strides
 from simulator.units import Units
 
 
@@ -40,6 +40,22 @@ class Links:
         pairs = index[contacts.cells]
         half = units.darcy * contacts.half * np.where(contacts.axis[:, None] < 2, net_to_gross[pairs], 1.0)
         return cls(pairs, contacts.axis, half, np.ones(len(pairs)), np.zeros(len(pairs)))
+
+    def including(self, pairs: Ints) -> tuple["Links", Ints]:
+        """A copy that has a link for each of `pairs`, closed if it is new, and where those links are."""
+        base = max(self.cells.max(initial=0), pairs.max(initial=0)) + 1
+        own, wanted = (cells.min(axis=1) * base + cells.max(axis=1) for cells in (self.cells, pairs))
+        new = np.unique(wanted[~np.isin(wanted, own)])
+        keys = np.concatenate([own, new])
+        order = np.argsort(keys, kind="stable")
+        links = Links(
+            np.concatenate([self.cells, np.column_stack(np.divmod(new, base))]),
+            np.pad(self.axis, (0, len(new))),
+            np.pad(self.half, ((0, len(new)), (0, 0))),
+            np.pad(self.multiplier, (0, len(new))),
+            np.pad(self.fixed, (0, len(new))),
+        )
+        return links, order[np.searchsorted(keys, wanted, sorter=order)]
 
     def transmissibility(self, permeability: Floats) -> Floats:
         first, second = (self.half * permeability[self.cells, self.axis[:, None]]).T
@@ -128,6 +144,16 @@ class Grid:
         box = np.full(self.shape, fill, float, order="F")
         box[tuple(self.ijk.T)] = values
         return box
+
+    def neighbours(self, axis: int) -> Ints:
+        """(pairs, 2): the active cells that follow one another along I, J or K, whether or not they touch."""
+        index = self.index.ravel(order="F")
+        return index[neighbours(index >= 0, self.shape, axis)]
+
+    def with_links(self, links: Links) -> "Grid":
+        return (
+            self if links is self.links else replace(self, links=links).with_permeability(self.permeability)
+        )
 
     def with_permeability(self, permeability: Floats) -> "Grid":
         faces, transmissibility = self.links.open_faces(permeability)

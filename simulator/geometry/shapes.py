@@ -63,3 +63,19 @@ def neighbours(active: Flags, shape: Shape, axis: int) -> Ints:
     first, stride = np.flatnonzero(active & inner.ravel(order="F")), strides(shape)[axis]
     first = first[active[first + stride]]
     return np.column_stack([first, first + stride])
+
+
+def quad_area(points: Floats) -> Floats:
+    """The area vectors of quadrilaterals (count, 2, 2, 3): half the cross product of their diagonals."""
+    return np.cross(points[:, 1, 1] - points[:, 0, 0], points[:, 1, 0] - points[:, 0, 1]) / 2
+
+
+def half_factors(first: Floats, second: Floats, axis: int, area: Floats) -> Floats:
+    """`Contacts.half` of pairs of cells, from their corners and the area vector that they share."""
+    halves = []
+    for corners in (first, second):
+        edges = corners.take(1, axis=3 - axis) - corners.take(0, axis=3 - axis)
+        to_face = np.einsum("nabx->nx", edges) / 8
+        squared = np.einsum("nx,nx->n", to_face, to_face)
+        halves.append(np.abs(np.einsum("nx,nx->n", area, to_face)) / np.where(squared > 0, squared, np.inf))
+    return np.column_stack(halves)

@@ -1,0 +1,120 @@
+"""All that a deck says about its cells: the grid, regions, end points and the initial state."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from simulator.arrays import Floats, Ints
+from simulator.checks import FINITE, FRACTION, NOT_NEGATIVE, POSITIVE, Range, grid_shape
+from simulator.deck import cell_keywords as names
+from simulator.deck.cell_arrays import CellArrays
+from simulator.deck.grid_section import read_grid
+from simulator.deck.records import Keyword, Record
+from simulator.end_points import scale_end_points, table_end_points
+from simulator.equilibrium import Equilibrium, Reservoir, equilibrate
+from simulator.errors import InputError
+from simulator.field import State
+from simulator.fluids import Pvt
+from simulator.grid import Grid
+from simulator.saturation import SaturationTable, Scaling
+from simulator.units import Units
+
+_SATURATION = Range("between 0 and 1", -1e-6, 1 + 1e-6)  # with room for a file's rounding
+
+
+def read_reservoir(
+    keywords: Sequence[Keyword],
+    units: Units,
+    pvt: tuple[Pvt, ...],
+    tables: tuple[SaturationTable, ...],
+    *,
+    ignore_unsupported: bool = False,
+) -> Reservoir:
+    """From a deck's keywords before SUMMARY, in order, and its fluids and tables by region."""
+    latest = {keyword.name: keyword for keyword in keywords}
+    arrays = _blank_arrays(latest, ignore_unsupported)
+    grid = read_grid(keywords, arrays, units)
+    # Regions come first, as end points default to those of each cell's table.
+    for name in names.END_POINTS:
+        arrays.defaults[name] = partial(_tabled, name, arrays, tables)
+    for section in ("REGIONS", "PROPS", "SOLUTION"):
+        arrays.read(keyword for keyword in keywords if keyword.section == section)
+    pvt_region = _region("PVTNUM", arrays, grid, len(pvt))
+    table_region = _region("SATNUM", arrays, grid, len(tables))
+    scaling = _scaling(latest, arrays, grid, tables, table_region)
+    if "EQUIL" not in latest:
+        return Reservoir(grid, pvt, pvt_region, tables, table_region, scaling, _stated_state(arrays, grid))
+    unknown = State(np.empty(0), np.empty(0))
+    reservoir = Reservoir(grid, pvt, pvt_region, tables, table_region, scaling, unknown)
+    equilibria = [_equilibrium(record) for record in latest["EQUIL"].records]
+    water = arrays.checked("SWATINIT", grid.positions, _SATURATION) if "SWATINIT" in arrays else None
+    return equilibrate(reservoir, equilibria, _region("EQLNUM", arrays, grid, len(equilibria)), water)
+
+
+def _blank_arrays(latest: Mapping[str, Keyword], ignore_unsupported: bool) -> CellArrays:
+    if not (keyword := latest.get("DIMENS") or latest.get("SPECGRID")):
+        raise InputError("the deck gives no DIMENS")
+    nx, ny, nz = (keyword.record.integer(item, None, 1) for item in (1, 2, 3))
+    try:
+        shape = grid_shape((nx, ny, nz))
+    except InputError as error:
+        raise keyword.error(error.cause) from None
+    by_multnum = "GRIDOPTS" in latest and latest["GRIDOPTS"].record.integer(2, 0) > 0
+    return CellArrays(
+        shape, default_regions="M" if by_multnum else "F", ignore_unsupported=ignore_unsupported
+    )
+
+
+def _tabled(name: str, arrays: CellArrays, tables: Sequence[SaturationTable]) -> Floats:
+    region = np.clip(np.nan_to_num(arrays.flat("SATNUM")), 1, len(tables)).astype(int) - 1
+    return np.array([table_end_points(table)[name] for table in tables])[region]
+
+
+def _region(name: str, arrays: CellArrays, grid: Grid, count: int) -> Ints:
+    if name not in arrays:
+        return np.zeros(grid.cells, np.intp)
+    allowed = Range(f"from 1 to {count}, the number of regions with data", 1, count)
+    numbers = arrays.checked(name, grid.positions, allowed)
+    arrays.check(name, numbers % 1, grid.positions, Range("whole, but has a fraction", 0, 0))
+    return numbers.astype(np.intp) - 1
+
+
+def _scaling(
+    latest: Mapping[str, Keyword],
+    arrays: CellArrays,
+    grid: Grid,
+    tables: Sequence[SaturationTable],
+    region: Ints,
+) -> Scaling | None:
+    present = [name for name in names.END_POINTS if name in arrays]
+    if present and "ENDSCALE" not in latest:
+        raise arrays.error(present[0], f"{present[0]} needs ENDSCALE in the RUNSPEC section")
+    if not present and "SWATINIT" not in arrays:
+        return None
+    allowed = {"S": _SATURATION, "K": NOT_NEGATIVE, "P": FINITE}
+    given = {name: arrays.checked(name, grid.positions, allowed[name[0]]) for name in present}
+    three_point = (
+        "SCALECRS" in latest and latest["SCALECRS"].record.choice(1, ("YES", "NO", "Y", "N"), "NO")[0] == "Y"
+    )
+    return scale_end_points(tables, region, given, three_point)
+
+
+def _stated_state(arrays: CellArrays, grid: Grid) -> State:
+    if "PRESSURE" not in arrays or not ("SWAT" in arrays or "SOIL" in arrays):
+        raise InputError("the SOLUTION section needs EQUIL, or PRESSURE and SWAT")
+    pressure = arrays.checked("PRESSURE", grid.positions, POSITIVE)
+    if "SWAT" in arrays:
+        return State(pressure, arrays.checked("SWAT", grid.positions, FRACTION))
+    return State(pressure, 1 - arrays.checked("SOIL", grid.positions, FRACTION))
+
+
+def _equilibrium(record: Record) -> Equilibrium:
+    record.at_most(11)
+    return Equilibrium(
+        pressure=record.positive(2),
+        depth=record.number(1, 0.0),
+        contact=record.number(3, 0.0),
+        contact_capillary_pressure=record.number(4, 0.0),
+        slices=max(2 * abs(record.integer(9, -5, -100, 100)), 1),
+    )
