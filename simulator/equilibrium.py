@@ -116,6 +116,15 @@ def equilibrate(
     return replace(field, initial=State(pressure, saturation), scaling=scaling)
 
 
+def water_pressure(field: Field) -> Floats:
+    """The initial pressure of the water, by cell: that of the oil less the capillary pressure."""
+    pressure, saturation = field.initial.pressure.copy(), field.initial.water_saturation
+    for region, table in enumerate(field.tables):
+        cells = np.flatnonzero(field.table_region == region)
+        pressure[cells] -= _Capillary.of(table, field.scaling, cells).pressure(saturation[cells])
+    return pressure
+
+
 class _Column(NamedTuple):
     """The hydrostatic pressure of each phase against depth."""
 
