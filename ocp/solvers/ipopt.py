@@ -5,11 +5,12 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from ocp.nlp import EvaluationError
+from ocp.nlp import EvaluationError, Structure
 from ocp.solvers.base import Ending, Solver, Stop
 from ocp.solvers.search import Search
 from simulator.arrays import Floats
@@ -39,6 +40,12 @@ class Ipopt(Solver):
     memory: int = 30
     options: Mapping[str, str | int | float] = field(default_factory=dict)
 
+    def check(self, structure: Structure) -> None:
+        import cyipopt
+
+        if self.options:  # only a problem can tell whether they are valid
+            _set_options(cyipopt.Problem(1, 0, SimpleNamespace(objective=sum, gradient=sum)), self.options)
+
     def run(self, search: Search) -> Stop:
         import cyipopt
 
@@ -47,11 +54,7 @@ class Ipopt(Solver):
         problem = cyipopt.Problem(
             len(s.start), len(s.linear), callbacks, s.lower, s.upper, s.constraint_lower, s.constraint_upper
         )
-        for key, value in {**self._defaults(search), **self.options}.items():
-            try:
-                problem.add_option(key, value)
-            except TypeError:
-                raise InputError(f"IPOPT does not take the option {key} = {value!r}") from None
+        _set_options(problem, {**self._defaults(search), **self.options})
         with callbacks.catching_interrupts():
             _, info = problem.solve(s.start)
         if callbacks.error is not None:
@@ -75,6 +78,14 @@ class Ipopt(Solver):
             "constr_viol_tol": self.feasibility,
             "acceptable_constr_viol_tol": self.feasibility,
         }
+
+
+def _set_options(problem: Any, options: Mapping[str, str | int | float]) -> None:
+    for key, value in options.items():
+        try:
+            problem.add_option(key, value)
+        except TypeError:
+            raise InputError(f"IPOPT does not take the option {key} = {value!r}") from None
 
 
 class _Callbacks:

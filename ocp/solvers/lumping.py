@@ -19,34 +19,44 @@ from simulator.arrays import Floats, Ints
 class Lumped(Wrapper):
     """Replaces each family of nonlinear inequalities, such as `water[1]`, `water[2]`..., by one row.
 
-    The row is a smooth maximum of the family's excesses e, `width * log(sum(exp(e / width))) <= 0`, and
-    costs one adjoint. It lies above the true maximum, so the original limits hold whenever it does, with
-    room to spare. Each of the `stages` solves takes a fifth of the last width, and so gives back that room.
+    The row is a smooth maximum of the family's excesses e, `width * log(sum(exp((e + offsets) / width)))`,
+    and costs one adjoint. With no offsets it lies above the true maximum, so the first solve keeps the
+    original limits with room to spare. Up to `stages` solves then adjust the offsets, giving back that
+    room and tightening wherever a limit was passed.
     """
 
     name = "lumped"
 
     _: KW_ONLY
     width: float = 0.02
-    stages: int = 4
+    stages: int = 12
 
     def run(self, search: Search) -> Stop:
         s = search.structure
-        if not _families(s):
+        families, start = _families(s, self.width), s.start
+        if not families:
             return search.within(self.solver, search).run()
-        start = s.start
-        for stage in range(self.stages):
-            width, last = self.width / 5**stage, stage == self.stages - 1
-            # It is no use to solve a stage more exactly than its aggregates follow the limits.
-            solver = self.solver.with_options(tolerance=max(self.tolerance, 0 if last else width / 20))
-            inner = search.within(solver, _Aggregates(search, width, start))
+        # It is no use to solve a stage more exactly than its aggregates follow the limits.
+        solver = self.solver.with_options(tolerance=max(self.tolerance, self.width / 100))
+        previous = None
+        for _ in range(self.stages):
+            inner = search.within(solver, _Aggregates(search, families, start))
             stop = inner.run()
             assert inner.best is not None
-            start = inner.best.x
-            hopeless = inner.best.violation > 2 * width * np.log(len(s.linear)) + self.feasibility
-            if stop.ending is Ending.BROKEN or (hopeless and not search.best.feasible):  # type: ignore[union-attr]
-                break
-        return stop
+            point = search.point(inner.best.x)
+            if stop.ending in (Ending.BROKEN, Ending.EXHAUSTED):
+                return stop
+            if previous is not None:
+                settled = abs(point.objective - previous.objective) <= solver.tolerance * abs(point.objective)
+                hopeless = not inner.best.feasible and point.violation > 0.99 * previous.violation
+                if settled if point.feasible else hopeless:
+                    return stop
+            # If the aggregates leave no room, the original limits still may.
+            families = [
+                f.adjusted(point.constraints) if inner.best.feasible else f.sharpened() for f in families
+            ]
+            previous, start = point, point.x
+        return Stop(Ending.EXHAUSTED, f"the limit of {self.stages} stages of lumping is reached")
 
 
 class _Family(NamedTuple):
@@ -54,12 +64,44 @@ class _Family(NamedTuple):
     rows: Ints
     sign: float  # +1 for upper limits, -1 for lower
     limits: Floats
+    width: float
+    offsets: Floats
+    margin: float | None = None  # the part of the offsets that tightens; None before the first adjustment
 
     def excess(self, constraints: Floats) -> Floats:
         return self.sign * (constraints[self.rows] - self.limits)
 
+    def aggregate(self, constraints: Floats) -> float:
+        return self.width * logsumexp((self.excess(constraints) + self.offsets) / self.width)
 
-def _families(s: Structure) -> list[_Family]:
+    def shares(self, constraints: Floats) -> Floats:
+        """The derivatives of the aggregate with respect to the excesses. They sum to one."""
+        return softmax((self.excess(constraints) + self.offsets) / self.width)
+
+    def sharpened(self) -> "_Family":
+        return self._replace(
+            width=self.width / 5, offsets=self.offsets / 5, margin=self.margin and self.margin / 5
+        )
+
+    def adjusted(self, constraints: Floats) -> "_Family":
+        """The exponential method of multipliers.
+
+        At a solution the shares are in proportion to the rows' multipliers. Offsets of width * log(shares)
+        give the same shares with every binding row exactly at its limit.
+        """
+        shares = self.shares(constraints) + 1e-3 / len(self.rows)  # so that no row is lost from sight
+        highest = float(self.excess(constraints).max())
+        margin = 0.0 if self.margin is None else float(np.clip(self.margin + highest, 0, self.width))
+        width = self.width * SHRINK
+        return self._replace(
+            width=width, offsets=width * np.log(shares / shares.sum()) + margin, margin=margin
+        )
+
+
+SHRINK = 1.0
+
+
+def _families(s: Structure, width: float) -> list[_Family]:
     members: dict[str, list[int]] = {}
     for row in np.flatnonzero(~s.linear & (s.constraint_lower < s.constraint_upper)):
         members.setdefault(s.constraint_names[row].rsplit("[", 1)[0], []).append(int(row))
@@ -68,16 +110,16 @@ def _families(s: Structure) -> list[_Family]:
         for sign, limits in ((1.0, s.constraint_upper), (-1.0, s.constraint_lower)):
             rows = np.array(listed)[np.isfinite(limits[listed])]
             if len(rows):
-                families.append(_Family(name, rows, sign, limits[rows]))
+                families.append(_Family(name, rows, sign, limits[rows], width, np.zeros(len(rows))))
     return families
 
 
 class _Aggregates(Derived):
     """The linear rows and the equalities as they are, followed by a row for each family."""
 
-    def __init__(self, nlp: Nlp, width: float, start: Floats) -> None:
+    def __init__(self, nlp: Nlp, families: list[_Family], start: Floats) -> None:
         s = nlp.structure
-        self.width, self.families = width, _families(s)
+        self.families = families
         self.kept = np.flatnonzero(s.linear | (s.constraint_lower == s.constraint_upper))
         count = len(self.families)
         structure = replace(
@@ -122,7 +164,7 @@ class _Aggregates(Derived):
         return Derivatives(gradient, _stack(s.sparsity[self.kept], rows))
 
     def _lump(self, values: Values) -> Values:
-        maxima = [self.width * logsumexp(f.excess(values.constraints) / self.width) for f in self.families]
+        maxima = [family.aggregate(values.constraints) for family in self.families]
         return Values(values.objective, np.r_[values.constraints[self.kept], maxima])
 
     def _shares(self, x: Floats) -> Floats:
@@ -130,7 +172,7 @@ class _Aggregates(Derived):
         constraints = self.nlp.values(x).constraints
         shares = np.zeros((len(self.families), len(constraints)))
         for row, family in zip(shares, self.families, strict=True):
-            row[family.rows] = family.sign * softmax(family.excess(constraints) / self.width)
+            row[family.rows] = family.sign * family.shares(constraints)
         return shares
 
 

@@ -72,8 +72,10 @@ def _merit_line(
         # Only the constraints' curvature spoils the full step. Aim again, allowing for the error seen.
         error = point.constraints - start.constraints - region.jacobian @ direction
         shifted = region._replace(row_lower=region.row_lower - error, row_upper=region.row_upper - error)
-        corrected = search.point(start.x + stepper.step(gradient, shifted).direction)
-        return min(point, corrected, key=merit)
+        corrected = stepper.step(gradient, shifted).direction
+        if np.linalg.norm(corrected - direction) > np.linalg.norm(direction):
+            return point
+        return min(point, search.point(start.x + corrected), key=merit)
 
     left = np.abs(region.excess(direction))
     slope = float(gradient @ direction + weights @ (left - np.abs(s.excess(start.constraints))))
