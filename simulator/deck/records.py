@@ -5,8 +5,8 @@ Items are numbered from 1, as in the format's manuals. Every error names the key
 
 import math
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -87,6 +87,10 @@ class Record:
         if any(item is not None for item in self.items[items:]):
             raise self.error(f"{len(self.items)} items where at most {items} belong; is a slash missing?")
 
+    def with_items(self, changes: Mapping[int, str | None]) -> "Record":
+        items = [*self.items, *[None] * (max(changes) - len(self.items))]
+        return replace(self, items=tuple(changes.get(number, item) for number, item in enumerate(items, 1)))
+
 
 @dataclass(frozen=True)
 class Keyword:
@@ -107,6 +111,10 @@ class Keyword:
     def record(self) -> Record:
         """The first record, which for many keywords is the only one."""
         return self.records[0] if self.records else Record(self.name, self.file, self.line, ())
+
+    def with_records(self, records: Iterable[Record]) -> "Keyword":
+        """Other records, for which the old text no longer stands."""
+        return replace(self, records=tuple(records), body="")
 
     def values(self, size: int, *, fewer: bool = False) -> Floats:
         """An array's `size` numbers, or with `fewer` at most that many; NaN stands for a default.

@@ -1,0 +1,179 @@
+"""The keywords that tell wells how to flow."""
+
+import math
+
+from simulator.deck.records import Record
+from simulator.deck.well_state import Control, Wellbook, WellState
+from simulator.schedule import Limit, Status, Workover
+
+PRODUCER_MODES = {
+    "ORAT": Limit.OIL,
+    "WRAT": Limit.WATER,
+    "LRAT": Limit.LIQUID,
+    "RESV": Limit.RESERVOIR,
+    "BHP": Limit.BHP,
+}
+INJECTOR_MODES = {"RATE": Limit.WATER, "RESV": Limit.RESERVOIR, "BHP": Limit.BHP}
+PRODUCER_ITEMS = {Limit.OIL: 4, Limit.WATER: 5, Limit.LIQUID: 7, Limit.RESERVOIR: 8, Limit.BHP: 9}
+INJECTOR_ITEMS = {Limit.WATER: 5, Limit.RESERVOIR: 6, Limit.BHP: 7}
+WORKOVERS = {"NONE": Workover.NONE, "CON": Workover.INTERVAL, "+CON": Workover.BELOW, "WELL": Workover.WELL}
+
+# These set none of our limits. `refusals` has already dealt with those that would matter.
+_OTHER_MODES = ("GRAT", "CRAT", "THP", "GRUP", "NONE")
+_OTHER_TARGETS = ("GRAT", "CRAT", "THP", "VFP", "LIFT", "GUID")
+_OTHER_ITEMS = {("WCONPROD", "GRAT"): 6, ("WCONPROD", "THP"): 10, ("WCONPROD", "VFP"): 11}
+_OTHER_ITEMS |= {("WCONPROD", "LIFT"): 12, ("WCONINJE", "THP"): 8, ("WCONINJE", "VFP"): 9}
+
+
+def default_bhp(bars: float, injects: bool) -> float:
+    """The format's pressure limit where none is given, in a unit of so many bars."""
+    return (6895.0 if injects else 1.01325) / bars
+
+
+def wconprod(book: Wellbook, record: Record) -> None:
+    record.at_most(20)
+    _predict(book, record, injects=False)
+
+
+def wconinje(book: Wellbook, record: Record) -> None:
+    record.at_most(15)
+    _predict(book, record, injects=True)
+
+
+def _predict(book: Wellbook, record: Record, injects: bool) -> None:
+    modes, items = (INJECTOR_MODES, INJECTOR_ITEMS) if injects else (PRODUCER_MODES, PRODUCER_ITEMS)
+    status = _status(record, 2 + injects)
+    mode = record.choice(3 + injects, (*modes, *_OTHER_MODES), "NONE")
+    limits = _no_limits(book, injects)
+    for limit, item in items.items():
+        limits[limit] = record.within(item, 0, math.inf, limits[limit])
+    target = modes.get(mode, Limit.BHP)
+    if limits[target] == math.inf:
+        if status == Status.OPEN:
+            raise record.error(f"the control mode is {mode}, but item {items[target]} gives no such rate")
+        target = Limit.BHP
+    for well in book.select(record):
+        _set(well, status, Control(record, injects, target, list(limits)))
+
+
+def wconhist(book: Wellbook, record: Record) -> None:
+    record.at_most(12)
+    mode = book.history_mode or record.choice(3, (*PRODUCER_MODES, *_OTHER_MODES), "NONE")
+    observed = [record.within(item, 0, math.inf, 0.0) for item in (4, 5)]
+    for well in book.select(record):
+        # A record without a mode keeps the well's.
+        old = (
+            well.control.target
+            if well.control and well.control.record.keyword == "WCONHIST"
+            else Limit.LIQUID
+        )
+        control = Control(
+            record, False, PRODUCER_MODES.get(mode, old), _no_limits(book, False), list(observed)
+        )
+        _follow_history(well, control, _status(record, 2), bhp_item=10)
+
+
+def wconinjh(book: Wellbook, record: Record) -> None:
+    record.at_most(12)
+    target = INJECTOR_MODES[record.choice(12, ("RATE", "BHP"), "RATE")]
+    for well in book.select(record):
+        control = Control(
+            record, True, target, _no_limits(book, True), [0.0, record.within(4, 0, math.inf, 0.0)]
+        )
+        _follow_history(well, control, _status(record, 3), bhp_item=5)
+
+
+def _follow_history(well: WellState, control: Control, status: Status, bhp_item: int) -> None:
+    old = well.control
+    if control.target == Limit.BHP:
+        control.limits[Limit.BHP] = control.record.within(bhp_item, 0, math.inf, control.limits[Limit.BHP])
+    elif old and old.record.keyword == control.record.keyword and old.target != Limit.BHP:
+        control.limits[Limit.BHP] = old.limits[Limit.BHP]  # a limit from WELTARG lasts through the history
+    _match_observed(control)
+    _set(well, status, control)
+
+
+def _match_observed(control: Control) -> None:
+    oil, water = control.observed
+    rates = {Limit.OIL: oil, Limit.WATER: water, Limit.LIQUID: oil + water}
+    if control.target in rates:
+        control.limits[control.target] = rates[control.target]
+
+
+def whistctl(book: Wellbook, record: Record) -> None:
+    mode = record.choice(1, (*PRODUCER_MODES, *_OTHER_MODES), "NONE")
+    book.history_mode = mode if mode in PRODUCER_MODES else None
+
+
+def weltarg(book: Wellbook, record: Record) -> None:
+    """WELTARG sets one limit, WELCNTL also makes it the control mode, and WTMULT multiplies it."""
+    record.at_most(4 if record.keyword == "WTMULT" else 3)
+    mode = record.choice(2, (*PRODUCER_MODES, *_OTHER_TARGETS))
+    for well in book.select(record):
+        if (control := well.control) is None:
+            if well.name != record.text(1):
+                continue  # a pattern may take in wells that have not started
+            raise record.error(f"well {well.name} has no WCONPROD or WCONINJE yet for this to change")
+        if (limit := _limit_named(mode, control)) is None:
+            # Not ours to simulate, but an export for another simulator has to repeat it.
+            if item := _OTHER_ITEMS.get((control.record.keyword, mode)):
+                old = control.record.number(item, math.inf) if record.keyword == "WTMULT" else 1.0
+                if (value := old * record.number(3)) < math.inf:
+                    control.record = control.record.with_items({item: repr(value)})
+            continue
+        value = record.within(3, 0, math.inf)
+        if record.keyword == "WTMULT":
+            value = control.limits[limit] * value if control.limits[limit] < math.inf else math.inf
+        if record.keyword == "WELCNTL":
+            control.target = limit
+        if control.is_history and limit in (Limit.OIL, Limit.WATER) and value < math.inf:
+            control.observed[limit - Limit.OIL] = value
+            _match_observed(control)
+        else:
+            control.limits[limit] = value
+
+
+def _limit_named(mode: str, control: Control) -> Limit | None:
+    if not control.injects or mode in ("BHP", "RESV"):
+        return PRODUCER_MODES.get(mode)
+    return Limit.WATER if mode == control.record.word(2, "WATER")[0] + "RAT" else None
+
+
+def wefac(book: Wellbook, record: Record) -> None:
+    record.at_most(3)
+    for well in book.select(record):
+        well.efficiency = record.within(2, 0, 1, 1.0)
+
+
+def wecon(book: Wellbook, record: Record) -> None:
+    record.at_most(16)
+    for well in book.select(record):
+        well.min_oil_rate = record.within(2, 0, math.inf, 0.0)
+        well.max_water_cut = min(record.within(4, 0, math.inf, 0.0) or 1.0, 1.0)
+        well.workover = WORKOVERS.get(record.choice(7, (*WORKOVERS, "PLUG"), "NONE"), Workover.BELOW)
+        if well.record.word(9, "SHUT") == "STOP" and book.reservoir:
+            cause = "a well past its economic limit is shut, where WELSPECS would let it crossflow"
+            book.notes.setdefault(cause, record)
+
+
+def wtest(book: Wellbook, record: Record) -> None:
+    record.at_most(5)
+    reasons = record.word(3, "")
+    if set(reasons) - set("PEGDC"):
+        raise record.error(f"item 3 is {reasons!r}, and must be made of the letters P, E, G, D and C")
+    for well in book.select(record):
+        well.test_reasons = reasons
+        well.test_days = max(record.within(2, 0, math.inf), 1e-6) if reasons else math.inf
+
+
+def _no_limits(book: Wellbook, injects: bool) -> list[float]:
+    return [default_bhp(book.spec.units.bars, injects) if limit == Limit.BHP else math.inf for limit in Limit]
+
+
+def _status(record: Record, item: int) -> Status:
+    return Status[record.choice(item, ("OPEN", "STOP", "SHUT", "AUTO"), "OPEN").replace("AUTO", "SHUT")]
+
+
+def _set(well: WellState, status: Status, control: Control) -> None:
+    well.status, well.control = status, control
+    well.reopens |= status == Status.OPEN

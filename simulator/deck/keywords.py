@@ -1,0 +1,112 @@
+"""The keywords that the reader knows: those it supports, and the harmless ones that it skips.
+
+Any other keyword is refused, because it might change the answer.
+"""
+
+import re
+from collections.abc import Iterable
+from enum import Enum, auto
+
+from simulator.deck import cell_keywords
+
+
+class Shape(Enum):
+    """How a keyword's data are laid out."""
+
+    NONE = auto()
+    LINE = auto()  # one line of free text
+    PATH = auto()  # one record, in which a slash may also separate directories
+    RECORD = auto()
+    TABLES = auto()  # records that begin with a number, up to the next keyword
+    LIST = auto()  # records, up to an empty one
+    ARRAY = auto()  # a number for each cell
+    UNKNOWN = auto()
+
+
+def _table(*groups: tuple[Shape, str | Iterable[str]]) -> dict[str, Shape]:
+    return {
+        name: shape
+        for shape, names in groups
+        for name in (names.split() if isinstance(names, str) else names)
+    }
+
+
+SECTIONS = ("RUNSPEC", "GRID", "EDIT", "PROPS", "REGIONS", "SOLUTION", "SUMMARY", "SCHEDULE")
+
+SCHEDULE_KEYWORDS = _table(
+    (Shape.RECORD, "TSTEP TIME WHISTCTL"),
+    (Shape.TABLES, "TUNING"),
+    (Shape.LIST, "DATES WELSPECS WLIST GRUPTREE COMPDAT COMPLUMP COMPORD WPIMULT WELOPEN"),
+    (Shape.LIST, "WCONPROD WCONINJE WCONHIST WCONINJH WELTARG WELCNTL WTMULT WEFAC GEFAC WECON WTEST"),
+)
+
+SUPPORTED = SCHEDULE_KEYWORDS | _table(
+    (Shape.NONE, SECTIONS),
+    (Shape.NONE, "END ENDINC SKIP SKIP100 SKIP300 ENDSKIP OIL WATER METRIC FIELD"),
+    (Shape.LINE, "TITLE"),
+    (Shape.PATH, "INCLUDE"),
+    (Shape.RECORD, "DIMENS START TABDIMS EQLDIMS"),
+    (Shape.TABLES, "DENSITY GRAVITY PVTW PVCDO PVDO ROCK SWOF SWFN SOF2 SOF3 EQUIL AQUTAB"),
+    (Shape.LIST, "PATHS AQUFETP AQUCT"),
+    (Shape.ARRAY, cell_keywords.ARRAYS),
+    (Shape.NONE, cell_keywords.FLAGS),
+    (Shape.RECORD, cell_keywords.SINGLE_RECORDS),
+    (Shape.LIST, cell_keywords.RECORD_LISTS),
+)
+
+_HARMLESS = _table(
+    # Output
+    (Shape.NONE, "ECHO NOECHO WARN NOWARN INIT UNIFIN UNIFOUT UNIFOUTS UNIFSAVE FMTIN FMTOUT MULTIN MULTOUT"),
+    (Shape.NONE, "MULTOUTS NOGGF NOINSPEC NORSSPEC INSPEC RSSPEC MONITOR NOMONITO FILLEPS RPTRUNSP FMTHMD"),
+    (Shape.NONE, "RUNSUM EXCEL SEPARATE RPTONLY RPTONLYO NARROW LOTUS OFM NOHMD NOHMO NOWARNEP NOSIM"),
+    (Shape.RECORD, "RPTGRID RPTGRIDL RPTINIT RPTISOL RPTPROPS RPTREGS RPTSOL RPTSCHED RPTRST RPTSMRY RPTHM"),
+    (Shape.RECORD, "RPTHMD RPTHMG RPTHMW RPTPRINT OUTSOL GRIDFILE MESSAGES MSGFILE MESSOPTS DEBUG EPSDEBUG"),
+    (Shape.RECORD, "EPSDBGS EXTRAPMS SUMTHIN MAPAXES MAPUNITS GDORIENT AUTOSAVE WELDEBUG WPAVE PETOPTS"),
+    (Shape.LIST, "WRFT WRFTPLT WWPAVE WPAVEDEP UDQ"),
+    # Sizing
+    (Shape.RECORD, "WELLDIMS REGDIMS AQUDIMS FAULTDIM VFPPDIMS VFPIDIMS WSEGDIMS SMRYDIMS PIMTDIMS ACTDIMS"),
+    (Shape.RECORD, "UDQDIMS UDADIMS UDTDIMS UDQPARAM NETWORK ENDDIMS RIVRDIMS SCDPDIMS LGR MEMORY PARALLEL"),
+    (Shape.NONE, "BIGMODEL CART BLACKOIL NOCASC SKIPREST ENDFIN ENDACTIO"),
+    # Tuning of another simulator's numerics
+    (Shape.NONE, "IMPLICIT IMPES NODPPM LGRCOPY"),
+    (Shape.RECORD, "NSTACK NUPCOL OPTIONS OPTIONS3 NEXTSTEP NEXT TUNINGDP TUNINGH ZIPPY2 MATCORR"),
+    (Shape.RECORD, "DIMPES WSEGITER WLIMTOL CVCRIT TSCRIT SOLVDIRS MAXSTEP MINSTEP TOLCRIT"),
+    (Shape.TABLES, "CPR SAVE"),
+    # Passive tracers
+    (Shape.RECORD, "TRACERS TRACITVD"),
+    (Shape.NONE, "TRACTVD"),
+    (Shape.LIST, "TRACER WTRACER"),
+    # Data that act only through something that is refused: gas, tubing-head limits, group control
+    (Shape.TABLES, "SGOF SGFN SLGOF PVDG PVTG RSVD RVVD PBVD PDVD VFPPROD VFPINJ RTEMPVD TEMPVD"),
+    (Shape.RECORD, "DRSDT DRVDT VAPPARS VFPCHK GUIDERAT STCOND RTEMP RTEMPA"),
+    (Shape.NONE, "STONE STONE1 STONE2"),
+    (Shape.LIST, "WGRUPCON WVFPEXP WVFPDP WTEMP"),
+    # Options: harmless as long as they ask for nothing that `refusals` lists
+    (Shape.RECORD, "SATOPTS EQLOPTS ROCKOPTS NUMRES FILEUNIT"),
+    (Shape.TABLES, "COORDSYS"),
+)
+HARMLESS = {name: shape for name, shape in _HARMLESS.items() if name not in SUPPORTED}
+
+# Families whose names end in one that the user chose: fluid-in-place regions and tracers.
+HARMLESS_PREFIXES = {"FIP": Shape.ARRAY, "TBLK": Shape.ARRAY, "TNUM": Shape.ARRAY, "TVDP": Shape.TABLES}
+_PREFIXED = re.compile(f"(?!FIPSEP|FIPOWG)({'|'.join(HARMLESS_PREFIXES)})")
+
+# Refused, but their records name wells, which matters when only the wells are read.
+LOCAL_WELL_KEYWORDS = _table((Shape.LIST, "WELSPECL COMPDATL"))
+
+# What stands between a keyword on the left and the one on the right is not part of the main model.
+BLOCKS = dict.fromkeys(["CARFIN", "RADFIN", "RADFIN4", "REFINE"], "ENDFIN") | dict.fromkeys(
+    ["ACTION", "ACTIONG", "ACTIONR", "ACTIONS", "ACTIONW", "ACTIONX", "DELAYACT"], "ENDACTIO"
+)
+
+_SHAPES = SUPPORTED | HARMLESS | LOCAL_WELL_KEYWORDS
+
+
+def shape_of(name: str) -> Shape:
+    if name in _SHAPES:
+        return _SHAPES[name]
+    return HARMLESS_PREFIXES[prefix[1]] if (prefix := _PREFIXED.match(name)) else Shape.UNKNOWN
+
+
+def is_known(name: str) -> bool:
+    return name in SUPPORTED or name in HARMLESS or bool(_PREFIXED.match(name))

@@ -1,0 +1,158 @@
+"""Writes the sections up to SOLUTION for a field that has no deck of its own."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from simulator.aquifers import Aquifer
+from simulator.arrays import Floats
+from simulator.deck.aquifers import INFINITE_AQUIFER
+from simulator.deck.cell_export import cell_sections
+from simulator.deck.keywords import is_known
+from simulator.deck.runspec import MONTHS
+from simulator.deck.writing import Item, list_text, record_text, records_text, tables_text
+from simulator.errors import InputError
+from simulator.field import Field
+from simulator.fluids import Liquid
+from simulator.grid import Grid
+
+_FACES = {"I-": (0, -1), "I+": (0, 1), "J-": (1, -1), "J+": (1, 1), "K+": (2, 1), "K-": (2, -1)}
+
+# An aquifer's behaviour fixes only products of its deck's items, so these are chosen freely.
+_COMPRESSIBILITY, _POROSITY, _RADIUS = 1e-4, 0.25, 1000.0
+
+
+def model_text(field: Field, well_sizes: str) -> Iterator[str]:
+    cells = cell_sections(field)
+    yield f"RUNSPEC\n\nTITLE\n  {_title(field.title)}\n\nOIL\nWATER\n{field.units.name}\nUNIFOUT\n\n"
+    yield cells["RUNSPEC"] + "\n"
+    clock = [f"{field.start:%H:%M:%S}"] if f"{field.start:%H%M%S}" != "000000" else []
+    yield records_text("START", [field.start.day, MONTHS[field.start.month - 1], field.start.year, *clock])
+    saturation_rows = max(len(table.water_saturation) for table in field.tables)
+    pressure_rows = max(len(pvt.oil.shrinkage.knots) for pvt in field.pvt) + 1
+    yield records_text("TABDIMS", [len(field.tables), len(field.pvt), saturation_rows, pressure_rows])
+    yield well_sizes + _aquifer_sizes(field)
+    cells |= {
+        "PROPS": _props(field) + cells.get("PROPS", ""),
+        "SOLUTION": cells["SOLUTION"] + _aquifers(field),
+    }
+    for section in ("GRID", "EDIT", "PROPS", "REGIONS", "SOLUTION"):
+        if cells.get(section):
+            yield f"{section}\n\n{cells[section]}\n"
+
+
+def _title(title: str) -> str:
+    """One line that no reader can take for anything but text."""
+    line = " ".join("".join(c if c.isprintable() and c not in "'\"/" else " " for c in title).split())
+    line = line.replace("--", "- -")[:72]
+    return f"Model {line}".strip() if not line or is_known(line.upper()) else line
+
+
+def _props(field: Field) -> str:
+    oils, waters = [pvt.oil for pvt in field.pvt], [pvt.water for pvt in field.pvt]
+    if any(map(_is_tabulated, waters)) or len(set(map(_is_tabulated, oils))) > 1:
+        raise InputError(
+            "a deck needs water of constant compressibility, and oil tabulated in all regions or none"
+        )
+    curves = [np.column_stack(list(vars(table).values())) for table in field.tables]
+    return (
+        records_text(
+            "DENSITY", *([pvt.oil.surface_density, pvt.water.surface_density, 1] for pvt in field.pvt)
+        )
+        + (
+            tables_text("PVDO", map(_rows, oils))
+            if _is_tabulated(oils[0])
+            else records_text("PVCDO", *map(_items, oils))
+        )
+        + records_text("PVTW", *map(_items, waters))
+        + records_text("ROCK", *([pvt.rock_pressure, pvt.rock_compressibility] for pvt in field.pvt))
+        + tables_text("SWOF", curves)
+        + (tables_text("AQUTAB", tables) if (tables := _influence_tables(field).values()) else "")
+    )
+
+
+def _is_tabulated(liquid: Liquid) -> bool:
+    pieces = np.concatenate([liquid.shrinkage.coefficients, liquid.fluidity.coefficients])
+    return len(pieces) > 2 or bool(pieces[:, 1].any() and not pieces[:, 2].any())
+
+
+def _items(liquid: Liquid) -> list[Item]:
+    (shrinkage, slope, _), (fluidity, rise, _) = (
+        liquid.shrinkage.coefficients[0],
+        liquid.fluidity.coefficients[0],
+    )
+    values = [
+        1 / shrinkage,
+        slope / shrinkage,
+        shrinkage / fluidity,
+        round(slope / shrinkage - rise / fluidity, 18),
+    ]
+    return [liquid.shrinkage.knots[0], *(float(f"{value:.14g}") for value in values)]
+
+
+def _rows(liquid: Liquid) -> Floats:
+    knots = liquid.shrinkage.knots
+    pressure = np.append(knots, knots[-1] + max(0.01 * knots[-1], 1.0))  # any point of the last piece will do
+    shrinkage = liquid.shrinkage(pressure)
+    return np.column_stack([pressure, 1 / shrinkage, shrinkage / liquid.fluidity(pressure)])
+
+
+def _influence_tables(field: Field) -> dict[Aquifer, Floats]:
+    tables = {aquifer: aquifer.influence for aquifer in field.aquifers if aquifer.influence is not None}
+    return {
+        aquifer: table for aquifer, table in tables.items() if not np.array_equal(table, INFINITE_AQUIFER)
+    }
+
+
+def _aquifer_sizes(field: Field) -> str:
+    if not field.aquifers:
+        return ""
+    tables = [INFINITE_AQUIFER, *_influence_tables(field).values()]
+    connections = sum(len(aquifer.cells) for aquifer in field.aquifers)
+    return records_text(
+        "AQUDIMS", [None, None, len(tables), max(map(len, tables)), len(field.aquifers), connections]
+    )
+
+
+def _aquifers(field: Field) -> str:
+    tables = _influence_tables(field)
+    tanks, radial, connections = [], [], []
+    for number, aquifer in enumerate(field.aquifers, 1):
+        waters = [pvt.water for pvt in field.pvt]
+        densities = np.array([water.surface_density * water.shrinkage(aquifer.pressure) for water in waters])
+        region = int(np.abs(densities - aquifer.density).argmin())
+        first = number, aquifer.datum_depth, aquifer.pressure
+        if aquifer.influence is None:
+            index = aquifer.capacity / aquifer.time_constant
+            tanks.append(
+                record_text(*first, aquifer.capacity / _COMPRESSIBILITY, _COMPRESSIBILITY, index, region + 1)
+            )
+        else:
+            storage = _POROSITY * _COMPRESSIBILITY * _RADIUS**2 * field.units.volume_per_cube
+            viscosity = waters[region].shrinkage(aquifer.pressure) / waters[region].fluidity(aquifer.pressure)
+            permeability = float(viscosity * storage / (field.units.darcy * aquifer.time_constant))
+            rock = (
+                permeability,
+                _POROSITY,
+                _COMPRESSIBILITY,
+                _RADIUS,
+                aquifer.capacity / (2 * math.pi * storage),
+            )
+            table = list(tables).index(aquifer) + 2 if aquifer in tables else 1
+            radial.append(record_text(*first, *rock, 360, region + 1, table))
+        for (i, j, k), share in zip(field.grid.ijk[aquifer.cells] + 1, aquifer.shares, strict=True):
+            face = _outer_face(field.grid, (i - 1, j - 1, k - 1))
+            connections.append(
+                record_text(number, i, i, j, j, k, k, face or "K+", share, 1, "NO" if face else "YES")
+            )
+    return list_text("AQUFETP", tanks) + list_text("AQUCT", radial) + list_text("AQUANCON", connections)
+
+
+def _outer_face(grid: Grid, ijk: tuple[int, int, int]) -> str | None:
+    for face, (axis, side) in _FACES.items():
+        beyond = list(ijk)
+        beyond[axis] += side
+        if not 0 <= beyond[axis] < grid.shape[axis] or grid.index[tuple(beyond)] < 0:
+            return face
+    return None

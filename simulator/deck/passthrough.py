@@ -1,0 +1,144 @@
+"""Decks with physics that only another simulator has: read their wells, and write controls back."""
+
+import dataclasses
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from simulator.arrays import Floats, Ints
+from simulator.building import cartesian
+from simulator.deck.reader import Replacements, source_of, steps_of
+from simulator.deck.refusals import Refusals
+from simulator.deck.runspec import Runspec
+from simulator.deck.schedule import play, read_schedule
+from simulator.deck.schedule_export import (
+    Entry,
+    by_well,
+    control_differs,
+    control_items,
+    entries_text,
+    time_texts,
+)
+from simulator.deck.syntax import Deck, parse
+from simulator.deck.well_state import Wellbook, WellState
+from simulator.deck.writing import Item, items_of, keyword_text, record_text
+from simulator.errors import InputError, InputWarning
+from simulator.field import Field, State
+from simulator.grid import Grid, Links
+
+_SMALLEST_VALVE = 1e-12  # WPIMULT cannot undo a factor of zero
+
+
+def read_wells(path: Path | str, *, replace: Replacements | None = None) -> Field:
+    """A deck's wells, report steps and controls, whatever its physics, for another simulator to run.
+
+    The field has no fluids, and its grid holds only the positions of the wells' connections.
+    `write_deck` gives back every keyword of the deck, and adds the controls that were changed.
+    """
+    deck = parse(path, replace)
+    source = dataclasses.replace(source_of(deck, replace), wells_only=True)
+    return dataclasses.replace(_wells_of(deck), source=source)
+
+
+def _book(deck: Deck) -> Wellbook:
+    if other := deck.find("LAB") or deck.find("PVT-M"):
+        raise other.error("only METRIC and FIELD units are supported")
+    return Wellbook(Runspec.of(deck), None, Refusals(deck.path, ignore=True))
+
+
+def _wells_of(deck: Deck) -> Field:
+    book = _book(deck)
+    spec = book.spec
+    wells, schedule = read_schedule(steps_of(deck, spec), book)
+    places = [place for well in wells for place in book.wells[well.name].perforations]
+    cells = iter(range(len(places)))
+    wells = tuple(
+        dataclasses.replace(
+            well, connections=tuple(dataclasses.replace(c, cell=next(cells)) for c in well.connections)
+        )
+        for well in wells
+    )
+    grid = _bare_grid(spec, np.array(places, int).reshape(-1, 3) - 1)
+    region, unknown = np.zeros(grid.cells, int), State(grid.porosity, grid.porosity)
+    return Field(spec.title, spec.units, spec.start, grid, (), region, (), region, unknown, wells, schedule)
+
+
+def _bare_grid(spec: Runspec, ijk: Ints) -> Grid:
+    """Cells with a place, but without rock or neighbours."""
+    vectors, scalars, pairs, none = (
+        np.zeros(ijk.shape),
+        np.zeros(len(ijk)),
+        np.zeros((0, 2), int),
+        np.zeros(0),
+    )
+    links = Links(pairs, pairs[:, 0], np.zeros((0, 2)), none, none)
+    cells = vectors, vectors, vectors, scalars, scalars, scalars
+    return Grid(spec.shape, ijk, *cells, pairs, none, spec.units, cartesian(spec.shape, (1, 1, 1)), links)
+
+
+def amended_schedule(field: Field, deck: Deck) -> Iterator[str]:
+    """The deck's own SCHEDULE section, with the field's controls, valves and step lengths added."""
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        original = _wells_of(deck)
+    new, old = field.schedule, original.schedule
+    fixed = ("efficiency", "min_oil_rate", "max_water_cut", "workover", "retest_days")
+    if field.wells != original.wells or not all(
+        np.array_equal(getattr(new, n), getattr(old, n)) for n in fixed
+    ):
+        raise InputError(
+            "in a deck read for its wells alone, only controls, valves and step lengths can change", deck.path
+        )
+    valves = np.divide(
+        new.multiplier, old.multiplier, out=np.ones_like(new.multiplier), where=old.multiplier > 0
+    )
+    valves = np.maximum(valves, _SMALLEST_VALVE)
+    if (valves != 1).any() and (local := deck.find("COMPDATL")):
+        raise local.error("valves cannot be set in a deck with wells in local grids")
+
+    book = _book(deck)
+    steps = steps_of(deck, book.spec)
+    amended = np.zeros(len(field.wells), bool)
+    for step, (changed, time) in enumerate(
+        zip(play(steps, book), time_texts(field.start, new.days), strict=True)
+    ):
+        # The deck's own keywords act on the connections as it left them, so valves are taken off first.
+        yield entries_text(list(_valves(field, 1 / valves[step - 1]))) if step else ""
+        yield from map(keyword_text, steps[step].keywords)
+        entries = list(_valves(field, valves[step]))
+        for column, name in enumerate(field.well_names):
+            differs = control_differs(new, step, old, step, column)
+            stale = (
+                not step
+                or book.wells.get(name) in changed
+                or control_differs(new, step, new, step - 1, column)
+            )
+            if name in book.wells and (differs != amended[column] or (differs and stale)):
+                entries.append(_control(field, original, step, book.wells[name]))
+                amended[column] = differs
+        yield entries_text(entries) + time
+
+
+def _valves(field: Field, factors: Floats) -> Iterator[Entry]:
+    for well, own in by_well(field):
+        for connection, factor in zip(well.connections, factors[own], strict=True):
+            if factor != 1:
+                yield "WPIMULT", record_text(well.name, factor, *(field.grid.ijk[connection.cell] + 1))
+
+
+def _control(field: Field, original: Field, step: int, well: WellState) -> Entry:
+    """The well's latest record with the field's limits, keeping its gas, tubing-head and lift items."""
+    column = field.well_names.index(well.name)
+    keyword, ours = control_items(field.schedule, step, column)
+    items: dict[int, Item] = {}
+    if well.control and well.control.injects and keyword == "WCONINJE":
+        ours[2] = well.control.record.word(2, "WATER")
+    if well.control and well.control.record.keyword == keyword:
+        items = dict(enumerate(items_of(well.control.record), 1))
+        if control_items(original.schedule, step, column)[1] == ours:
+            del ours[
+                4 if well.control.injects else 3
+            ]  # back to the deck's own mode, which may not be one of ours
+    items |= ours
+    return keyword, record_text(well.name, *(items.get(number) for number in range(2, max(items) + 1)))

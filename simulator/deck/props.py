@@ -1,0 +1,141 @@
+"""The tables of the PROPS section: fluids, rock compressibility and saturation functions."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from simulator.arrays import Floats
+from simulator.deck.records import Keyword, Record
+from simulator.deck.runspec import table_count
+from simulator.deck.syntax import Deck
+from simulator.errors import InputError, InputWarning
+from simulator.fluids import Liquid, Pvt
+from simulator.saturation import SaturationTable
+from simulator.units import Units
+
+_WATER_DENSITY = 999.014  # kg/m3 at surface conditions
+_OIL_DENSITY = 600.0
+
+
+def read_pvt(deck: Deck, units: Units) -> tuple[Pvt, ...]:
+    count = table_count(deck, "TABDIMS", 2)
+    densities = regional(_one_of(deck, "DENSITY", "GRAVITY"), count)
+    oils, waters = regional(_one_of(deck, "PVDO", "PVCDO"), count), regional(_one_of(deck, "PVTW"), count)
+    rocks = regional(rock, count) if (rock := deck.find("ROCK")) else [deck.record("ROCK")] * count
+    regions = []
+    for density, oil, water, rock_record in zip(densities, oils, waters, rocks, strict=True):
+        oil_density, water_density = _densities(density, units)
+        rock_record.at_most(6)
+        regions.append(
+            Pvt(
+                _tabulated(oil, oil_density)
+                if oil.keyword == "PVDO"
+                else _compressible(oil, oil_density, units),
+                _compressible(water, water_density, units),
+                rock_compressibility=rock_record.within(2, 0, 1, 0.0),
+                rock_pressure=rock_record.number(1, 1.0132 / units.bars),
+            )
+        )
+    return tuple(regions)
+
+
+def read_saturation_tables(deck: Deck) -> tuple[SaturationTable, ...]:
+    count = table_count(deck, "TABDIMS", 1)
+    water = regional(_one_of(deck, "SWOF", "SWFN"), count)
+    if water[0].keyword == "SWOF":
+        return tuple(_saturation_table(record, columns(record, 4)) for record in water)
+    oil = regional(_one_of(deck, "SOF2", "SOF3"), count)
+    return tuple(_joined(*pair) for pair in zip(water, oil, strict=True))
+
+
+def regional(keyword: Keyword, count: int) -> list[Record]:
+    """One record for each region. An empty record repeats the one before."""
+    if len(keyword.records) < count:
+        sizes = "EQLDIMS" if keyword.name == "EQUIL" else "TABDIMS"
+        raise keyword.error(f"{sizes} declares {count} regions, but there are {len(keyword.records)} records")
+    if extra := next((record for record in keyword.records[count:] if record.items), None):
+        cause = f"only {count} regions are declared, so the records from here on are not used"
+        warnings.warn(str(extra.error(cause)), InputWarning, 2)
+    records: list[Record] = []
+    for record in keyword.records[:count]:
+        records.append(records[-1] if records and not any(record.items) else record)
+    return records
+
+
+def columns(record: Record, width: int) -> Floats:
+    """A table's columns. The first must rise, and defaults in the others are interpolated along it."""
+    values = record.numbers()
+    if len(values) % width or len(values) < 2 * width:
+        raise record.error(f"{len(values)} values do not make two or more rows of {width}")
+    first, *others = table = np.ascontiguousarray(values.reshape(-1, width).T)
+    if not (rises := np.diff(first) > 0).all():
+        raise record.error(f"the first column must be given and must rise; see row {rises.argmin() + 2}")
+    for number, column in enumerate(others, 2):
+        if not (given := np.isfinite(column)).any():
+            raise record.error(f"column {number} has only defaults")
+        column[~given] = np.interp(first[~given], first[given], column[given])
+    return table
+
+
+def _one_of(deck: Deck, *names: str) -> Keyword:
+    found: Sequence[Keyword] = [keyword for name in names if (keyword := deck.find(name))]
+    if not found:
+        raise InputError(f"{' or '.join(names)} is missing from PROPS", deck.path)
+    if len(found) > 1:
+        raise found[1].error(f"the deck also has {found[0].name}, so it is ambiguous which holds")
+    return found[0]
+
+
+def _densities(record: Record, units: Units) -> tuple[float, float]:
+    record.at_most(3)
+    water = _WATER_DENSITY / units.kilograms_per_m3
+    if record.keyword == "GRAVITY":
+        return water * 141.5 / (131.5 + record.within(1, -100, 1000, 45.5)), water * record.positive(2, 1.0)
+    return record.positive(1, _OIL_DENSITY / units.kilograms_per_m3), record.positive(2, water)
+
+
+def _compressible(record: Record, density: float, units: Units) -> Liquid:
+    record.at_most(5)
+    is_water = record.keyword == "PVTW"
+    return Liquid.compressible(
+        density=density,
+        pressure=record.number(1),
+        volume_factor=record.positive(2, 1.0),
+        compressibility=record.within(3, 0, 1, 4e-5 * units.bars if is_water else None),
+        viscosity=record.positive(4, 0.5 if is_water else None),
+        viscosibility=record.within(5, -1, 1, 0.0),
+    )
+
+
+def _tabulated(record: Record, density: float) -> Liquid:
+    pressure, volume_factor, viscosity = columns(record, 3)
+    if min(volume_factor.min(), viscosity.min()) <= 0:
+        raise record.error("volume factors and viscosities must be positive")
+    if (rises := np.diff(volume_factor) > 0).any():
+        raise record.error(
+            f"dead oil's volume factor must not rise with pressure; see row {rises.argmax() + 2}"
+        )
+    return Liquid.tabulated(
+        density=density, pressure=pressure, volume_factor=volume_factor, viscosity=viscosity
+    )
+
+
+def _joined(water_record: Record, oil_record: Record) -> SaturationTable:
+    """SWFN and SOF2 as one table, with the rows of both so that neither curve is altered."""
+    saturation, water, capillary = columns(water_record, 3)
+    oil_saturation, oil = columns(oil_record, 2 if oil_record.keyword == "SOF2" else 3)[:2]
+    if (falls := np.diff(oil) < 0).any():
+        raise oil_record.error(f"oil relative permeability must not fall; see row {falls.argmax() + 2}")
+    mirrored, oil = np.round(1 - oil_saturation[::-1], 12), oil[::-1]
+    inside = (mirrored > saturation[0]) & (mirrored < saturation[-1])
+    rows = np.union1d(np.round(saturation, 12), mirrored[inside])
+    curves = np.interp(rows, saturation, water), np.interp(rows, mirrored, oil)
+    return _saturation_table(water_record, np.array([rows, *curves, np.interp(rows, saturation, capillary)]))
+
+
+def _saturation_table(record: Record, table: Floats) -> SaturationTable:
+    try:
+        return SaturationTable.from_rows(table.T)
+    except InputError as error:
+        raise record.error(error.cause) from None

@@ -1,0 +1,189 @@
+"""Finds what a deck asks for that would change the answer and is not supported."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from itertools import groupby
+from pathlib import Path
+
+from simulator.deck.cell_keywords import BOX_OPERATIONS, CELL_ARRAYS, REGION_OPERATIONS
+from simulator.deck.keywords import BLOCKS, HARMLESS, SECTIONS, SUPPORTED, is_known
+from simulator.deck.numbers import parse_number
+from simulator.deck.records import Keyword, Record
+from simulator.deck.syntax import Deck
+from simulator.errors import InputError, InputWarning
+
+_PLACES_SHOWN = 10
+_OPERATIONS = (*BOX_OPERATIONS, *REGION_OPERATIONS)
+_PHYSICS = {
+    "a gas phase": "GAS DISGAS VAPOIL PVTO PVCO SGAS RS RV PBUB CO2STORE",
+    "polymer": "POLYMER PLYVISC PLYROCK PLYADS PLYMAX PLYSHEAR TLMIXPAR WPOLYMER",
+    "local grid refinement": "CARFIN RADFIN RADFIN4 REFINE AMALGAM WELSPECL COMPDATL",
+    "group control": "GCONPROD GCONINJE GCONSALE GCONPRI GECON GPMAINT",
+    "multi-segment wells": "WELSEGS COMPSEGS WSEGVALV WSEGSICD WSEGAICD",
+    "dual porosity": "DUALPORO DUALPERM SIGMA SIGMAV",
+    "numerical aquifers": "AQUNUM AQUCON",
+    "compaction tables": "ROCKCOMP ROCKTAB",
+    "conditional actions": "ACTION ACTIONG ACTIONR ACTIONW ACTIONX",
+    "a restart from another run's files": "RESTART",
+    "units other than METRIC and FIELD": "LAB PVT-M",
+}
+_MEANING = {name: meaning for meaning, names in _PHYSICS.items() for name in names.split()}
+
+
+@dataclass(frozen=True)
+class Item:
+    """An item of a known keyword, of which only the default and some other values are supported."""
+
+    keyword: str
+    number: int
+    meaning: str
+    refused: Callable[[str], bool]
+
+
+def _set(value: str) -> bool:
+    return parse_number(value) != 0
+
+
+def _one_of(*words: str) -> Callable[[str], bool]:
+    return lambda value: value in words
+
+
+def _other_than(*words: str) -> Callable[[str], bool]:
+    return lambda value: value not in words
+
+
+ITEMS = (
+    Item("NUMRES", 1, "several reservoirs", _other_than("1")),
+    *(Item("SATOPTS", n, "hysteresis or directional tables", _set) for n in (1, 2, 3)),
+    *(
+        Item("EQLOPTS", n, "MOBILE or QUIESC initialization", _one_of("MOBILE", "QUIESC"))
+        for n in (1, 2, 3, 4)
+    ),
+    Item("ROCKOPTS", 2, "the initial pressure as the rock's reference", _one_of("STORE")),
+    Item("ROCKOPTS", 3, "rock regions other than PVTNUM", _other_than("PVTNUM")),
+    Item("WELSPECS", 11, "a PVT table for the wellbore", lambda value: parse_number(value) > 1),
+    Item("COMPDAT", 6, "opening automatically", _one_of("AUTO")),
+    Item("WELOPEN", 2, "opening automatically", _one_of("AUTO", "POPN")),
+    Item("WCONPROD", 2, "opening automatically", _one_of("AUTO")),
+    Item("WCONPROD", 3, "gas, combined-rate or tubing-head control", _one_of("GRAT", "CRAT", "THP")),
+    Item("WCONPROD", 10, "a tubing-head pressure limit", _set),
+    Item("WCONINJE", 2, "injecting anything but water", _other_than("WATER", "WAT")),
+    Item("WCONINJE", 3, "opening automatically", _one_of("AUTO")),
+    Item("WCONINJE", 4, "tubing-head control", _one_of("THP")),
+    Item("WCONINJE", 8, "a tubing-head pressure limit", _set),
+    Item("WCONHIST", 3, "gas or combined-rate control", _one_of("GRAT", "CRAT")),
+    Item("WCONINJH", 2, "injecting anything but water", _other_than("WATER", "WAT")),
+    Item("WHISTCTL", 1, "gas or combined-rate control", _one_of("GRAT", "CRAT")),
+    Item("WHISTCTL", 2, "ending the run at a BHP limit", _one_of("YES")),
+    *(
+        Item(name, 2, "a combined-rate or tubing-head limit", _one_of("CRAT", "THP"))
+        for name in ("WELTARG", "WELCNTL", "WTMULT")
+    ),
+    Item("WTMULT", 4, "multiplying again at later report steps", _other_than("1")),
+    Item("WECON", 3, "a minimum gas rate", _set),
+    Item("WECON", 6, "a maximum water-gas ratio", _set),
+    Item("WECON", 7, "plugging back", _one_of("PLUG")),
+    Item("WECON", 8, "ending the run", _one_of("YES")),
+    Item("WECON", 9, "a follow-on well", _set),
+    Item("WECON", 10, "limits on the well's potential", _one_of("POTN")),
+    Item("WECON", 11, "a secondary water cut", _set),
+    Item("WECON", 14, "a minimum liquid rate", _set),
+    Item("WECON", 16, "a minimum reservoir rate", _set),
+    Item("WTEST", 4, "a limited number of tests", _set),
+    Item("WTEST", 5, "a start-up time", _set),
+    Item("AQUFETP", 8, "brine", _set),
+    Item("AQUCT", 12, "brine", _set),
+)
+_ITEMS_OF = {name: [item for item in ITEMS if item.keyword == name] for name in {i.keyword for i in ITEMS}}
+
+
+class Refusals:
+    """Collects everything unsupported, so that one message names it all."""
+
+    def __init__(self, deck: Path, ignore: bool) -> None:
+        self.deck, self.ignore = deck, ignore
+        self.places: dict[str, list[Keyword | Record]] = {}
+
+    def add(self, what: str, place: Keyword | Record) -> None:
+        self.places.setdefault(what, []).append(place)
+
+    def settle(self) -> None:
+        """Raise, or only warn if the user chose to go on."""
+        found, self.places = self.places, {}
+        if not found:
+            return
+        listing = "".join(f"\n  {what}: {_where(places)}" for what, places in found.items())
+        if not self.ignore:
+            advice = (
+                "To go on without them, use --ignore-unsupported, or read_deck(..., ignore_unsupported=True)."
+            )
+            raise InputError(
+                f"these are not supported, and could change the answer:{listing}\n{advice}", self.deck
+            )
+        warnings.warn(
+            f"{self.deck}: going on without these, which could change the answer:{listing}", InputWarning, 3
+        )
+
+
+def _where(places: list[Keyword | Record]) -> str:
+    files = groupby(places[:_PLACES_SHOWN], key=lambda place: place.file.name)
+    shown = "; ".join(f"{file}, {', '.join(f'line {place.line}' for place in some)}" for file, some in files)
+    return shown + (f"; and {len(places) - _PLACES_SHOWN} more" if len(places) > _PLACES_SHOWN else "")
+
+
+def supported_part(deck: Deck, refusals: Refusals) -> Deck:
+    """The deck with unknown keywords left out and unsupported items defaulted, each of them reported."""
+    kept = []
+    for keyword in main_model(deck.keywords):
+        if keyword.section != "SUMMARY" and not is_known(keyword.name):
+            refusals.add(keyword.name + _explanation(keyword.name, len(refusals.places)), keyword)
+            if keyword.name == "WELSPECL":  # later keywords name its wells, which will have no connections
+                kept.append(keyword)
+        elif keyword.name in _ITEMS_OF or keyword.name in _OPERATIONS:
+            records = [_supported_items(record, refusals) for record in keyword.records]
+            if records == list(keyword.records):
+                kept.append(keyword)
+            elif keyword.name not in HARMLESS:
+                kept.append(keyword.with_records([record for record in records if record is not None]))
+        else:
+            kept.append(keyword)
+    return replace(deck, keywords=tuple(kept))
+
+
+def main_model(keywords: Iterable[Keyword]) -> Iterator[Keyword]:
+    """The keywords outside local grids and conditional actions, and those that open such a block."""
+    closer = None
+    for keyword in keywords:
+        if keyword.name in SECTIONS:
+            closer = None
+        if keyword.name in BLOCKS or (closer is None and keyword.name not in BLOCKS.values()):
+            yield keyword
+        closer = None if keyword.name == closer else BLOCKS.get(keyword.name, closer)
+
+
+def _explanation(name: str, reported: int) -> str:
+    if name in _MEANING:
+        return f" ({_MEANING[name]})"
+    close = get_close_matches(name[:20], [*SUPPORTED, *HARMLESS], 1, 0.85) if reported < 50 else []
+    return f" (or did you mean {close[0]}?)" if close else ""
+
+
+def _supported_items(record: Record, refusals: Refusals) -> Record | None:
+    if record.keyword in _OPERATIONS:
+        array = record.word(2 if record.keyword in ("COPY", "COPYREG") else 1)
+        if array not in CELL_ARRAYS and not array.startswith("FIP"):
+            refusals.add(f"{record.keyword} of {array}", record)
+            return None
+    for item in _ITEMS_OF.get(record.keyword, ()):
+        if record.given(item.number) and item.refused(record.word(item.number)):
+            refusals.add(f"{item.keyword} item {item.number} ({item.meaning})", record)
+            if item.number == 2 and item.keyword in _NOTHING_LEFT:
+                return None
+            record = record.with_items({item.number: "SHUT" if record.word(item.number) == "AUTO" else None})
+    return record
+
+
+# Without their second item, these records say nothing.
+_NOTHING_LEFT = {"WELOPEN", "WELTARG", "WELCNTL", "WTMULT", "WCONINJE", "WCONINJH"}

@@ -1,0 +1,110 @@
+"""The wells as the SCHEDULE section has left them so far."""
+
+import math
+from dataclasses import dataclass, field
+
+from simulator.deck.records import Record
+from simulator.deck.refusals import Refusals
+from simulator.deck.runspec import Runspec
+from simulator.field import Field
+from simulator.schedule import Limit, Status, Workover
+from simulator.well_names import matching, no_such_well
+from simulator.wells import Connection
+
+Place = tuple[int, int, int]  # I, J and K, counted from 1
+
+
+@dataclass(eq=False)
+class Perforation:
+    place: Place
+    connection: Connection  # as COMPDAT last described it
+    is_open: bool
+    completion: int
+    scale: float = 1.0  # from WPIMULT
+    first: Connection | None = None  # as it stood in its first report step
+
+    @property
+    def factor(self) -> float:
+        return self.connection.factor * self.scale * self.is_open
+
+
+@dataclass(eq=False)
+class Control:
+    """What one WCONPROD, WCONINJE, WCONHIST or WCONINJH record says, amended by WELTARG."""
+
+    record: Record
+    injects: bool
+    target: Limit
+    limits: list[float]
+    observed: list[float] = field(default_factory=lambda: [math.nan, math.nan])
+
+    @property
+    def is_history(self) -> bool:
+        return self.record.keyword in ("WCONHIST", "WCONINJH")
+
+
+@dataclass(eq=False)
+class WellState:
+    name: str
+    record: Record  # of WELSPECS
+    head: tuple[int, int]  # counted from 1
+    group: str = "FIELD"
+    reference_depth: float | None = None
+    crossflow: bool = True
+    order: str = "TRACK"
+    perforations: dict[Place, Perforation] = field(default_factory=dict)
+    pending_scale: float = 1.0  # of the whole well: only the last WPIMULT of a report step counts
+    status: Status = Status.SHUT
+    control: Control | None = None
+    has_flowed: bool = False
+    efficiency: float = 1.0
+    min_oil_rate: float = 0.0
+    max_water_cut: float = 1.0
+    workover: Workover = Workover.NONE
+    test_days: float = math.inf
+    test_reasons: str = ""
+    reopens: bool = False
+
+    @property
+    def retest_days(self) -> float:
+        """WTEST's reason C covers closed connections, and E covers wells."""
+        closes_connections = self.workover in (Workover.INTERVAL, Workover.BELOW) and self.max_water_cut < 1
+        reasons = "CE" if closes_connections else "E"
+        return self.test_days if any(reason in self.test_reasons for reason in reasons) else math.inf
+
+
+@dataclass(eq=False)
+class Wellbook:
+    """All wells, and what the keywords' handlers need to know besides."""
+
+    spec: Runspec
+    reservoir: Field | None  # None when only the wells are read
+    refusals: Refusals
+    wells: dict[str, WellState] = field(default_factory=dict)
+    changed: dict[str, WellState] = field(default_factory=dict)  # in the current report step
+    lists: dict[str, list[str]] = field(default_factory=dict)
+    parents: dict[str, str] = field(default_factory=dict)  # of groups
+    group_efficiency: dict[str, float] = field(default_factory=dict)
+    history_mode: str | None = None  # from WHISTCTL
+    notes: dict[str, Record] = field(default_factory=dict)  # warnings, each with its first occasion
+
+    def select(self, record: Record, item: int = 1) -> list[WellState]:
+        """The wells that an item names, by name, pattern or list. They count as changed."""
+        pattern = record.text(item)
+        if pattern in self.wells:
+            names = [pattern]
+        elif pattern.upper() in self.lists:
+            names = self.lists[pattern.upper()]
+        elif not (names := matching(list(self.wells), pattern)) and pattern != "*":
+            raise record.error(no_such_well(list(self.wells), pattern))
+        chosen = {name: self.wells[name] for name in names}
+        self.changed |= chosen
+        return list(chosen.values())
+
+    def efficiency(self, well: WellState) -> float:
+        """The well's own factor times those of the groups above it."""
+        factor, group = well.efficiency, well.group
+        while group != "FIELD":
+            factor *= self.group_efficiency.get(group, 1.0)
+            group = self.parents.get(group, "FIELD")
+        return factor
