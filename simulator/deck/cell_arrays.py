@@ -1,5 +1,6 @@
 """A deck's per-cell arrays, and the keywords that set and change them."""
 
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -9,7 +10,7 @@ from simulator.arrays import Flags, Floats, Ints
 from simulator.checks import FINITE, Range, Shape, cell_label
 from simulator.deck import cell_keywords as names
 from simulator.deck.records import Keyword, Record
-from simulator.errors import InputError
+from simulator.errors import InputError, InputWarning
 
 Box = tuple[slice, slice, slice]
 Formula = Callable[[Floats, Floats, float, float], Floats | float]
@@ -165,9 +166,13 @@ class CellArrays:
             raise keyword.error(f"{len(values):,} values where {nx * ny * nz:,}, or whole layers, are needed")
         given = values.reshape((nx, ny, -1), order="F")
         layers = slice(box[2].start, box[2].start + given.shape[2])
-        return Change(
-            keyword, keyword.name, (*box[:2], layers), lambda old: np.where(np.isnan(given), old, given)
-        )
+        cells = (box[0], box[1], layers)
+        if keyword.section == "EDIT" and keyword.name in names.FACE_MULTIPLIERS:
+            if (self[keyword.name][cells] != 1).any():
+                cause = "repeats in EDIT multiply, as in OPM Flow 2022.10; ECLIPSE keeps only the last"
+                warnings.warn(str(keyword.error(cause)), InputWarning, stacklevel=2)
+            return Change(keyword, keyword.name, cells, lambda old: old * np.nan_to_num(given, nan=1.0))
+        return Change(keyword, keyword.name, cells, lambda old: np.where(np.isnan(given), old, given))
 
     def _operation(self, record: Record, box: Box) -> Change:
         kind, target = record.keyword, record.word(1)

@@ -1,5 +1,6 @@
 """A deck's geometry: corner points, or block sizes and tops."""
 
+import warnings
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,7 +9,7 @@ from simulator.arrays import Floats
 from simulator.checks import FINITE, NOT_NEGATIVE
 from simulator.deck.cell_arrays import CellArrays
 from simulator.deck.records import Keyword
-from simulator.errors import InputError
+from simulator.errors import InputError, InputWarning
 from simulator.geometry.blocks import Blocks
 from simulator.geometry.corner_point import CornerPoints
 from simulator.geometry.shapes import Geometry
@@ -66,6 +67,7 @@ def _block_centred(latest: Mapping[str, Keyword], arrays: CellArrays, scale: flo
         top = np.lib.stride_tricks.sliding_window_view(nodes, (2, 2)).transpose(0, 2, 1, 3)
     else:
         top = scale * arrays.checked("TOPS", np.arange(nx * ny), FINITE).reshape(ny, 1, nx, 1)
+        _warn_of_unstacked_tops(arrays, dz / scale)
     regular = (dx == dx[:, :1, :1]).all() and (dy == dy[:1, :, :1]).all() and (dz == dz[:1, :1]).all()
     if regular and np.ptp(top) == 0 and min(dx.min(), dy.min(), dz.min()) > 0:
         return Blocks((dx[:, 0, 0].copy(), dy[0, :, 0].copy(), dz[0, 0].copy()), float(top.flat[0]))
@@ -80,6 +82,17 @@ def _block_centred(latest: Mapping[str, Keyword], arrays: CellArrays, scale: flo
     )
     coord[..., 2] = zcorn.min(), zcorn.max()
     return CornerPoints.from_arrays(arrays.shape, coord, zcorn)
+
+
+def _warn_of_unstacked_tops(arrays: CellArrays, dz: Floats) -> None:
+    tops = arrays["TOPS"]
+    misfit = np.abs(tops[:, :, 1:] - tops[:, :, :1] - dz[:, :, :-1].cumsum(axis=2))
+    if (misfit > 0.01 * dz[:, :, 1:]).any():
+        cause = (
+            "TOPS of the lower layers leave gaps or overlaps. Each layer is laid on the one above, as in "
+            "OPM Flow; to keep the gaps, give COORD and ZCORN"
+        )
+        warnings.warn(str(arrays.error("TOPS", cause)), InputWarning, stacklevel=2)
 
 
 def _sizes(axis: int, latest: Mapping[str, Keyword], arrays: CellArrays) -> Floats:

@@ -1,20 +1,21 @@
 """The GRID and EDIT sections: which cells are active, their pore volumes, and which of them touch."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from simulator.arrays import Flags, Floats
-from simulator.checks import FRACTION, NOT_NEGATIVE
+from simulator.arrays import Floats
+from simulator.checks import NOT_NEGATIVE, cell_label
 from simulator.deck.cell_arrays import CellArrays
 from simulator.deck.cell_keywords import FACE_MULTIPLIERS, PERMEABILITIES
 from simulator.deck.grid_geometry import fill_down, read_geometry
+from simulator.deck.pinch_outs import PinchOuts
 from simulator.deck.records import Keyword
 from simulator.deck.transmissibility import edited_links, face_multipliers
-from simulator.errors import InputError
-from simulator.geometry.pinch import pinched_contacts
-from simulator.geometry.shapes import Contacts, Geometry, Measures
+from simulator.errors import InputError, InputWarning
+from simulator.geometry.shapes import Contacts, Measures
 from simulator.grid import Grid, Links, Rock
 from simulator.units import Units
 
@@ -40,12 +41,14 @@ def read_grid(keywords: Sequence[Keyword], arrays: CellArrays, units: Units) -> 
         arrays.checked("NTG", cells, NOT_NEGATIVE),
     )
     contacts = geometry.contacts(active)
-    if "PINCH" in latest:
-        removed = (arrays.flat("ACTNUM") != 0) & ~active
-        contacts = Contacts.joined([contacts, _pinched(latest["PINCH"], geometry, measures, active, removed)])
+    pinch = PinchOuts(latest["PINCH"].record, geometry, measures) if "PINCH" in latest else None
+    if pinch:
+        contacts = Contacts.joined([contacts, pinch.contacts(active, present & ~active & (pore_volume > 0))])
     links = Links.of(contacts, cells, rock.net_to_gross, units)
-    faces = face_multipliers(keywords, arrays, multipliers, contacts)
+    faces = face_multipliers(keywords, arrays, multipliers, contacts, pinch)
     grid = Grid.of(geometry, cells, rock, units, measures=measures, links=replace(links, multiplier=faces))
+    if "ZCORN" in latest:
+        _warn_of_gaps(grid, latest["ZCORN"])
     if "DEPTH" in arrays:
         grid.centre[:, 2] = arrays.checked("DEPTH", cells)
     return replace(grid, pore_volume=pore_volume[cells]).with_links(edited_links(keywords, arrays, grid))
@@ -58,7 +61,9 @@ def _read_edits(
     cells = np.flatnonzero((arrays.flat("ACTNUM") != 0) & (measures.volume > 0))
     stated = arrays.take("PORV") if "PORV" in arrays else None
     if stated is None and not any(keyword.name == "PORV" for keyword in keywords):
-        arrays.checked("PORO", cells, FRACTION)
+        porosity = arrays.checked("PORO", cells, NOT_NEGATIVE)  # over 1 in a few cells, it makes an aquifer
+        if len(cells) and np.median(porosity) > 1:
+            raise arrays.error("PORO", "PORO is over 1 in most cells; it is a fraction, not a percentage")
     computed = measures.volume * units.volume_per_cube * arrays.flat("PORO") * arrays.flat("NTG")
     arrays.checked("NTG", cells, NOT_NEGATIVE)
     if stated is not None:
@@ -89,11 +94,13 @@ def _minimum_pore_volume(latest: Mapping[str, Keyword], arrays: CellArrays) -> F
     return np.nan_to_num(arrays.flat("MINPVV"), nan=least) if "MINPVV" in arrays else least
 
 
-def _pinched(
-    pinch: Keyword, geometry: Geometry, measures: Measures, active: Flags, removed: Flags
-) -> Contacts:
-    record = pinch.record
-    passable = measures.size[:, 2] <= record.within(1, 0, np.inf, 0.001)
-    if record.choice(2, ("GAP", "NOGAP"), "GAP") == "GAP":
-        passable |= removed
-    return pinched_contacts(geometry, active, passable, record.within(3, 0, np.inf, np.inf))
+def _warn_of_gaps(grid: Grid, zcorn: Keyword) -> None:
+    stacked = grid.neighbours(2)
+    touching = np.zeros(grid.cells, bool)
+    touching[grid.links.cells[grid.links.axis == 2, 0]] = True
+    if len(apart := stacked[~touching[stacked[:, 0]], 0]):
+        cause = (
+            f"{len(apart):,} cell(s), such as {cell_label(grid.positions[apart[0]], grid.shape)}, do not "
+            "touch the cell below and are not connected to it, as in OPM Flow; ECLIPSE would connect them"
+        )
+        warnings.warn(str(zcorn.error(cause)), InputWarning, stacklevel=2)

@@ -10,8 +10,9 @@ from simulator.arrays import Flags, Floats, Ints
 from simulator.checks import NOT_NEGATIVE
 from simulator.deck.cell_arrays import CellArrays, read_box, read_face
 from simulator.deck.cell_keywords import FACE_MULTIPLIERS, TRANSMISSIBILITIES
+from simulator.deck.pinch_outs import PinchOuts
 from simulator.deck.records import Keyword, Record
-from simulator.geometry.shapes import Contacts, strides
+from simulator.geometry.shapes import Contacts
 from simulator.grid import Grid, Links
 
 _NEGLIGIBLE = 1e-6  # a non-neighbour connection below this is dropped
@@ -22,7 +23,11 @@ def records_of(keywords: Sequence[Keyword], name: str) -> Iterator[Record]:
 
 
 def face_multipliers(
-    keywords: Sequence[Keyword], arrays: CellArrays, by_cell: Mapping[str, Floats], contacts: Contacts
+    keywords: Sequence[Keyword],
+    arrays: CellArrays,
+    by_cell: Mapping[str, Floats],
+    contacts: Contacts,
+    pinch: PinchOuts | None,
 ) -> Floats:
     """For each contact, the product of MULTX and the like, and of the faults' multipliers."""
     by_cell = dict(by_cell)
@@ -40,10 +45,12 @@ def face_multipliers(
         side, axis = divmod(FACE_MULTIPLIERS.index(name), 3)
         along = contacts.axis == axis
         cells = contacts.cells[along, side]
-        factors = values[cells]
-        if name == "MULTZ" and any(pinch.word(5, "TOP") == "ALL" for pinch in records_of(keywords, "PINCH")):
-            factors = _smallest_between(values, contacts.cells[along], strides(arrays.shape)[2])
-        result[along] *= arrays.check(name, factors, cells, NOT_NEGATIVE)
+        factors = arrays.check(name, values[cells], cells, NOT_NEGATIVE)
+        if name != "MULTZ" or not pinch:
+            result[along] *= factors
+    if pinch:
+        vertical = contacts.axis == 2
+        result[vertical] *= pinch.multipliers(contacts.cells[vertical], arrays.flat("PERMZ"), by_cell)
     return result
 
 
@@ -96,20 +103,9 @@ def _fault_multipliers(keywords: Sequence[Keyword]) -> dict[str, float]:
     return product
 
 
-def _smallest_between(values: Floats, pairs: Ints, stride: int) -> Floats:
-    """The least value from each upper cell down to the cell above its partner."""
-    result, cells = values[pairs[:, 0]], pairs[:, 0] + stride
-    rows = np.flatnonzero(cells < pairs[:, 1])
-    while len(rows):
-        result[rows] = np.minimum(result[rows], values[cells[rows]])
-        cells[rows] += stride
-        rows = rows[cells[rows] < pairs[rows, 1]]
-    return result
-
-
 def _between_regions(records: list[Record], arrays: CellArrays, grid: Grid, links: Links) -> Floats:
     """MULTREGT. For a pair of regions, the last record that names it holds."""
-    adjacent, factors, kind = _adjacent(grid, links.cells), {}, "M"
+    adjacent, factors, kind = _adjacent(grid, links.cells), {}, arrays.default_regions
     for record in records:
         record.at_most(6)
         kind = record.word(6, kind)[:1]

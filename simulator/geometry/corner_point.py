@@ -136,16 +136,26 @@ def _measure(corners: Floats) -> Measures:
 def _shared_area(pillars: Floats, near: Floats, far: Floats) -> Floats:
     """The area vector of the overlap of two faces, each given as depths (faces, top or base, pillar).
 
-    Along t, from one pillar to the other, all four edges are straight. Between the values of t at which
-    two of them cross, the overlap is a quadrilateral.
+    Along t, from one pillar to the other, all four edges are straight. So the overlap spans one range of
+    t, and its upper and lower outline each have one kink, where the two tops or the two bases cross.
     """
-    gap = (near[:, :, None] - far[:, None]).reshape(-1, 4, 2)
-    crosses = gap[..., 0] * gap[..., 1] < 0
-    crossings = np.divide(gap[..., 0], gap[..., 0] - gap[..., 1], out=np.zeros(crosses.shape), where=crosses)
-    t = np.pad(np.sort(crossings, axis=1), ((0, 0), (1, 1)), constant_values=((0, 0), (0, 1)))[:, None]
-    near, far = ((1 - t) * face[..., :1] + t * face[..., 1:] for face in (near, far))
-    top = np.maximum(near[:, 0], far[:, 0])
-    depth = np.stack([top, np.maximum(np.minimum(near[:, 1], far[:, 1]), top)], axis=1)
-    start, end = (_on_pillars(pillars[:, p, None, None], depth) for p in range(2))
-    outline = start + t[..., None] * (end - start)
-    return sum((quad_area(outline[:, :, n : n + 2]) for n in range(5)), np.zeros((len(outline), 3)))
+    start, end = np.zeros(len(near)), np.ones(len(near))
+    for height in (near[:, 1] - far[:, 0], far[:, 1] - near[:, 0]):
+        start = np.maximum(start, np.where(height[:, 0] <= 0, _crossing(height), 0.0))
+        end = np.minimum(end, np.where(height[:, 1] <= 0, _crossing(height), 1.0))
+    end = np.maximum(start, end)
+    outlines = []
+    for edge, inner in enumerate((np.maximum, np.minimum)):
+        kink = np.clip(_crossing(near[:, edge] - far[:, edge]), start, end)
+        t = np.column_stack([start, kink, end])
+        depth = inner(*((1 - t) * face[:, edge, :1] + t * face[:, edge, 1:] for face in (near, far)))
+        one, other = (_on_pillars(pillars[:, p, None], depth) for p in range(2))
+        outlines.append(one + t[..., None] * (other - one))
+    outline = np.stack(outlines, axis=1)
+    return quad_area(outline[:, :, :2]) + quad_area(outline[:, :, 1:])
+
+
+def _crossing(gap: Floats) -> Floats:
+    """Where a linear function, given at t = 0 and 1, is nearest to zero between them."""
+    change = gap[:, 0] - gap[:, 1]
+    return np.clip(np.divide(gap[:, 0], change, out=np.zeros(len(gap)), where=change != 0), 0, 1)
