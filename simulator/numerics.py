@@ -7,11 +7,11 @@ from simulator.errors import InputError
 
 @dataclass(frozen=True)
 class Numerics:
-    tolerance: float = 1e-2  # of Newton's method: the largest error in a cell, in pore volumes
+    tolerance: float = 1e-2  # of Newton's method: about the largest error in a cell's saturation
     gradient_tolerance: float = 1e-3  # relative residual of the adjoint's and the tangent's solves
-    max_step: float | None = None  # days; None takes the deck's TUNING, and at most 31
-    first_step: float | None = None  # days, from which the steps grow at the start; None for the default
-    memory: float = 2e9  # bytes of states kept in memory for the adjoint; the rest go to disk
+    max_step: float | None = None  # days; None takes the deck's TUNING, and at most 365
+    first_step: float = 1.0  # days; from this the steps grow threefold at the start
+    memory: float = 2e9  # bytes of states kept in memory for the adjoint; more go to a temporary file
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

@@ -1,0 +1,1 @@
+"""The compiled oil-water model. docs/equations.md states what these kernels solve."""

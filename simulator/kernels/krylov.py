@@ -1,0 +1,150 @@
+"""The linear solver: generalized conjugate residuals, preconditioned by constrained pressure residuals."""
+
+from typing import NamedTuple
+
+from simulator.kernels.blocks import factorize, multiply, relax, subtract_pressure
+from simulator.kernels.compiler import inline, kernel, reduction
+from simulator.kernels.lanes import Number, Vector, all_within, flat, zero_of
+from simulator.kernels.layout import Krylov, Matrix, Multigrid, Workspace
+from simulator.kernels.multigrid import cycle, refresh
+from simulator.kernels.wellbore import BHP_LIMIT
+
+RESTART = 20
+_LIFETIME = 40  # iterations, after which new coarse operators have paid for themselves
+
+
+class Goal(NamedTuple):
+    tolerance: float  # on the residual, relative to the right-hand side
+    pressure_weight: float  # of each node's first equation in that norm, squared
+    transposed: bool
+    restarts: int
+
+
+@reduction
+def _dot(left: Vector, right: Vector, pressure_weight: float) -> Number:
+    a, b = flat(left), flat(right)
+    first = second = zero_of(left)
+    for i in range(len(left) // 2):
+        first += a[2 * i] * b[2 * i]
+        second += a[2 * i + 1] * b[2 * i + 1]
+    return pressure_weight * first + second
+
+
+@kernel
+def add_multiple(target: Vector, factor: Number, source: Vector) -> None:
+    a, b = flat(target), flat(source)
+    for i in range(len(target)):
+        a[i] += factor * b[i]
+
+
+@kernel
+def copy(target: Vector, source: Vector) -> None:
+    a, b = flat(target), flat(source)
+    for i in range(len(target)):
+        a[i] = b[i]
+
+
+@kernel
+def clear(target: Vector) -> None:
+    a = flat(target)
+    for i in range(len(target)):
+        a[i] = zero_of(target)
+
+
+@inline
+def _far_apart(a: float, b: float) -> bool:
+    return a > 2 * b or b > 2 * a
+
+
+@kernel
+def prepare(work: Workspace, days: float) -> None:
+    """Set up the preconditioner for the assembled matrix, keeping coarse operators that still fit."""
+    tally, bores = work.tally[0], work.surface.wellbores
+    stale = tally.age >= _LIFETIME or _far_apart(days, tally.noted_days)
+    for w in range(len(bores)):
+        bore = bores[w]
+        stale |= (bore.mode == BHP_LIMIT) != (bore.noted_mode == BHP_LIMIT)
+        stale |= _far_apart(bore.productivity, bore.noted_productivity)
+    if stale:
+        refresh(work.matrix, work.multigrid, len(work.matrix.diagonal) - len(bores))
+        tally.age, tally.noted_days = 0, days
+        tally.refreshes += 1
+        for w in range(len(bores)):
+            bores[w].noted_mode, bores[w].noted_productivity = bores[w].mode, bores[w].productivity
+    factorize(work.matrix)
+
+
+@kernel
+def _precondition(
+    system: tuple[Matrix, Multigrid],
+    levels: Vector,
+    transposed: bool,
+    residual: Vector,
+    direction: Vector,
+    image: Vector,
+) -> None:
+    """A direction that nearly solves for the residual, and the matrix times it.
+
+    Pressure drives saturation, so it is corrected first; in the transposed system it comes last.
+    """
+    matrix, grid = system
+    pressure, right = flat(levels[0]), flat(levels[1])
+    r, z, left = flat(residual), flat(direction), flat(image)
+    copy(image, residual)
+    if transposed:
+        relax(matrix, image, direction)
+    for a in range(len(matrix.diagonal)):
+        right[a] = left[2 * a]
+    cycle(grid, levels[0], levels[1], levels[2])
+    subtract_pressure(matrix, levels[0], image)
+    if not transposed:
+        relax(matrix, image, direction)
+    for a in range(len(matrix.diagonal)):
+        z[2 * a] += pressure[a]
+        left[2 * a], left[2 * a + 1] = r[2 * a] - left[2 * a], r[2 * a + 1] - left[2 * a + 1]
+
+
+@kernel
+def solve(
+    work: Workspace, krylov: Krylov, residual: Vector, solution: Vector, guesses: int, goal: Goal
+) -> bool:
+    """Solve for the right-hand side in `residual`, which is used up. True if the goal is met.
+
+    The first `guesses` directions are already filled in; the best combination of them is the start.
+    """
+    tally, weight = work.tally[0], goal.pressure_weight
+    size, lengths = flat(krylov.triangle[RESTART]), flat(krylov.triangle[RESTART + 1])
+    remaining = _dot(residual, residual, weight)
+    enough = goal.tolerance**2 * remaining
+    clear(solution)
+    for _ in range(goal.restarts):
+        k = 0
+        while k < RESTART and not all_within(remaining, enough):
+            image, overlap = krylov.images[k], flat(krylov.triangle[k])
+            if k < guesses:
+                multiply(work.matrix, krylov.directions[k], image)
+            else:
+                system = (work.matrix, work.multigrid)
+                _precondition(system, krylov.levels, goal.transposed, residual, krylov.directions[k], image)
+                tally.age += 1
+                tally.linear += 1
+            dependent = zero_of(residual) + 1e-300  # what is left of a repeated direction is round-off
+            for j in range(k):
+                overlap[j] = _dot(krylov.images[j], image, weight) / size[j]
+                add_multiple(image, 0.0 - overlap[j], krylov.images[j])
+                dependent += 1e-14 * overlap[j] * overlap[j] * size[j]
+            size[k] = _dot(image, image, weight) + dependent
+            lengths[k] = _dot(image, residual, weight) / size[k]
+            add_multiple(residual, 0.0 - lengths[k], image)
+            remaining = _dot(residual, residual, weight)
+            k += 1
+        # Only the images were made orthogonal; the directions catch up here, all at once.
+        for i in range(k - 1, -1, -1):
+            add_multiple(solution, lengths[i], krylov.directions[i])
+            for j in range(i):
+                lengths[j] -= lengths[i] * flat(krylov.triangle[i])[j]
+        if all_within(remaining, enough):
+            return True
+        guesses = 0
+        refresh(work.matrix, work.multigrid, len(work.matrix.diagonal) - len(work.surface.wellbores))
+    return False

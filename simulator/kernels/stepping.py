@@ -1,0 +1,182 @@
+"""The forward run: time steps, their responses, and the history that the adjoint replays."""
+
+import math
+from typing import NamedTuple
+
+from simulator.arrays import Floats
+from simulator.kernels import layout
+from simulator.kernels.assembly import begin_step
+from simulator.kernels.compiler import entry, inline, kernel
+from simulator.kernels.economics import close_uneconomic, reopen
+from simulator.kernels.krylov import copy
+from simulator.kernels.layout import (
+    OIL,
+    STALLED,
+    WATER,
+    History,
+    Krylov,
+    Plan,
+    Record,
+    Records,
+    Reservoir,
+    Sources,
+    Workspace,
+    record,
+)
+from simulator.kernels.newton import Iterate, converge
+from simulator.kernels.properties import average_pressure, evaluate_cells
+from simulator.kernels.wellbore import BHP_LIMIT, set_flows, solve_well
+
+RUNNING, FINISHED, FAILED = 0, 1, 2
+_SHORTEST = 1e-5  # of a planned step
+
+# `done` and `stride` are shares of the planned step in hand: what is behind, and what to try next.
+CLOCK = record("time done stride tolerance", "planned taken outcome")
+
+
+class Run(NamedTuple):
+    planned: Records  # the time steps to take, unless Newton's method fails
+    clock: Records  # one record
+    history: History
+    closed_since: Floats
+    responses: Floats  # (report steps, outputs)
+    vectors: Floats  # (3, unknowns) of zeros: masses before the step, Newton's update, and the debt
+    tune: Floats
+
+
+@inline
+def output_weights(sources: Sources, bore: Record, injects: bool, output: int) -> tuple[float, float]:
+    """What the water and oil into the wellbore are multiplied by, to give one of the well's rates."""
+    water, oil = 1 / sources.volume_factor[WATER], 1 / sources.volume_factor[OIL]
+    if output == layout.RESERVOIR_RATE:
+        return (-bore.expansion[WATER], 0.0) if injects else (bore.expansion[WATER], bore.expansion[OIL])
+    if injects != (output == layout.INJECTION_RATE):
+        return 0.0, 0.0
+    if output == layout.OIL_RATE:
+        return 0.0, oil
+    return (-water if injects else water), 0.0
+
+
+@kernel
+def record_responses(
+    reservoir: Reservoir, orders: Records, step: Record, state: Floats, bores: Records, row: Floats
+) -> None:
+    wells = len(orders)
+    for w in range(wells):
+        bore, order = bores[w], orders[w]
+        still = bore.mode == STALLED or (BHP_LIMIT < bore.mode < STALLED and order.limits[bore.mode] == 0)
+        for output in range(layout.RESERVOIR_RATE + 1):
+            water, oil = output_weights(reservoir.sources, bore, order.injects != 0, output)
+            rate = 0.0 if still else water * bore.rate[WATER] + oil * bore.rate[OIL]
+            row[output * wells + w] = rate
+            if output != layout.RESERVOIR_RATE:
+                row[(layout.OIL_VOLUME + output) * wells + w] += order.efficiency * step.days * rate
+        row[layout.BHP * wells + w] = bore.bhp
+    if step.closes:
+        row[layout.AVERAGE_PRESSURE * wells], _ = average_pressure(reservoir.rock, state)
+
+
+@kernel
+def note_masses(cells: int, phases: Records, mass: Floats) -> None:
+    for i in range(cells):
+        mass[2 * i], mass[2 * i + 1] = phases[i, WATER].mass + phases[i, OIL].mass, phases[i, WATER].mass
+
+
+@kernel
+def _open_step(reservoir: Reservoir, plan: Plan, step: Record, run: Run, work: Workspace) -> None:
+    """Reopen what is due, unless a trial at the present state closes it again; then fix the step."""
+    clock, sources, orders = run.clock[0], reservoir.sources, plan.orders[step.report]
+    start = (run.history.states[clock.taken], run.closed_since, work.phases[1])
+    first_in_report = clock.taken == 0 or run.history.steps[clock.taken - 1].closes
+    for w in range(len(orders)):
+        if first_in_report and orders[w].reopens:
+            reopen(sources, w, math.inf, run.closed_since)
+        on_trial = reopen(sources, w, step.time - orders[w].retest_days + 1e-6, run.closed_since)
+        while on_trial:
+            begin_step(reservoir, plan, step, start, work.surface)
+            solve_well(sources, w, orders[w], work.phases[1], work.surface)
+            set_flows(sources, w, orders[w].injects != 0, work.phases[1], work.surface)
+            on_trial = close_uneconomic(sources, w, orders[w], work.surface, step.time, run.closed_since)
+    begin_step(reservoir, plan, step, start, work.surface)
+
+
+@kernel
+def _predict(cells: int, history: History, n: int, tune: Floats) -> None:
+    """A first guess for state n + 1: saturations go on as they went."""
+    old, new = history.states[n], history.states[n + 1]
+    copy(new, old)
+    if n > 0:
+        ratio = min(history.steps[n].days / history.steps[n - 1].days, 1.5)
+        for i in range(cells):
+            change = tune[4] * ratio * (old[2 * i + 1] - history.states[n - 1, 2 * i + 1])
+            new[2 * i + 1] = min(max(old[2 * i + 1] + min(max(change, -tune[5]), tune[5]), 0.0), 1.0)
+
+
+@kernel
+def _take_step(
+    reservoir: Reservoir, plan: Plan, run: Run, work: Workspace, krylov: Krylov, last: bool
+) -> bool:
+    """Try time step `clock.taken`. The workspace holds the properties of the state before it."""
+    n, history, cells = run.clock[0].taken, run.history, len(reservoir.rock.cells)
+    step, old, new = history.steps[n], history.states[n], history.states[n + 1]
+    orders, old_mass, debt = plan.orders[step.report], run.vectors[0], run.vectors[2]
+    _open_step(reservoir, plan, step, run, work)
+    note_masses(cells, work.phases[1], old_mass)
+    # What Newton's method leaves unbalanced is owed by the following steps, so errors in mass do not
+    # add up. A short step takes on only its share, lest it be shocked.
+    share = min(step.days / history.steps[n - 1].days, 1.0) if n > 0 else 1.0
+    for k in range(2 * cells):
+        old_mass[k] -= share * debt[k]
+    _predict(cells, history, n, run.tune)
+    tolerance = run.clock[0].tolerance
+    if last:
+        tolerance = min(tolerance, 1e-5)
+    now = Iterate(old, old_mass, new, run.vectors[1], run.tune)
+    if not converge(reservoir, orders, step, now, (work, krylov), tolerance):
+        evaluate_cells(reservoir.rock, old, work.phases[1])
+        return False
+    for k in range(2 * cells):
+        debt[k] = (1 - share) * debt[k] + step.days * work.residual[k]
+    for k in range(len(work.surface.influx)):
+        new[len(work.residual) + k] += step.days * work.surface.influx[k].rate
+    copy(history.closed_since[n + 1], run.closed_since)
+    record_responses(reservoir, orders, step, new, work.surface.wellbores, run.responses[step.report])
+    for w in range(len(orders)):
+        close_uneconomic(
+            reservoir.sources, w, orders[w], work.surface, step.time + step.days, run.closed_since
+        )
+    return True
+
+
+@entry("the simulator")
+def advance(
+    reservoir: Reservoir, plan: Plan, run: Run, work: Workspace, krylov: Krylov, attempts: int
+) -> None:
+    """Go on with a run until it ends, its history is full, or the attempts are used up."""
+    clock, history = run.clock[0], run.history
+    evaluate_cells(reservoir.rock, history.states[clock.taken], work.phases[1])
+    for _ in range(attempts):
+        if clock.taken == len(history.steps):
+            return
+        planned, step = run.planned[clock.planned], history.steps[clock.taken]
+        completes = clock.stride >= 0.999 * (1 - clock.done)
+        share = 1 - clock.done if completes else clock.stride
+        step.time, step.report, step.closes = clock.time, planned.report, planned.closes and completes
+        step.fraction = share * planned.fraction
+        step.days = step.fraction * plan.days[step.report]
+        last = completes and clock.planned + 1 == len(run.planned)
+        if _take_step(reservoir, plan, run, work, krylov, last):
+            clock.time += step.days
+            clock.taken += 1
+            clock.planned += completes
+            clock.done, clock.stride = (0.0, 1.0) if completes else (clock.done + share, 2 * share)
+            if last:
+                clock.outcome = FINISHED
+                return
+        else:
+            clock.stride = share / 4
+            work.tally[0].cuts += 1
+            work.tally[0].noted_days = 0.0
+            if clock.stride < _SHORTEST:
+                clock.outcome = FAILED
+                return

@@ -1,0 +1,153 @@
+"""The adjoint and the tangent: each step's tape and Jacobian, applied backwards or forwards in time."""
+
+from typing import NamedTuple
+
+from simulator.arrays import Floats, Ints
+from simulator.kernels.blocks import transpose
+from simulator.kernels.compiler import entry, inline, kernel
+from simulator.kernels.krylov import Goal, add_multiple, clear, copy, prepare, solve
+from simulator.kernels.lanes import Vector, flat
+from simulator.kernels.layout import History, Krylov, Matrix, Plan, Records, Reservoir, Workspace
+from simulator.kernels.properties import evaluate_cells
+from simulator.kernels.tape import Moment, Slots, Tape, Wiring, linearize
+
+
+class Sweep(NamedTuple):
+    """Vectors on their way through time, in batches of one or of a register's width."""
+
+    backwards: bool
+    tolerance: float
+    onset: Ints  # by batch: the report step at which it stops being zero
+    given: Vector  # (batches, report steps, outputs for the adjoint or inputs for the tangent)
+    found: Vector  # the other way round
+    perturbations: Vector  # (batches, slots)
+    earlier: Vector  # (batches, 2, unknowns): the last two solutions, as first guesses
+    slots: Slots
+    wiring: Wiring
+    tape: Tape
+    old_mass: Floats
+    tune: Floats
+
+
+@kernel
+def _play(terms: Records, backwards: bool, perturbations: Vector) -> None:
+    v = flat(perturbations)
+    if backwards:
+        for k in range(len(terms) - 1, -1, -1):
+            v[terms[k].source] += terms[k].coefficient * v[terms[k].target]
+    else:
+        for k in range(len(terms)):
+            v[terms[k].target] += terms[k].coefficient * v[terms[k].source]
+
+
+@kernel
+def _adjoint_weight(matrix: Matrix, cells: int) -> float:
+    """Makes the transposed system's two kinds of equation, whose units differ, count alike."""
+    pressure = saturation = 0.0
+    for i in range(cells):
+        pressure += abs(matrix.diagonal[i].pp)
+        saturation += abs(matrix.diagonal[i].ss)
+    return (saturation / pressure) ** 2
+
+
+@inline
+def _slots_of_step(at: Slots, n: int) -> Slots:
+    """The two states take turns, so that one step's new state is the next one's old."""
+    return Slots(at.new, at.old, *at[2:]) if n % 2 else at
+
+
+@kernel
+def _carry(
+    sweep: Sweep, batch: int, n: int, report: int, solver: tuple[Workspace, Krylov], goal: Goal
+) -> bool:
+    """Take one batch through one linearized step."""
+    (work, krylov), at, v, tape = (
+        solver,
+        _slots_of_step(sweep.slots, n),
+        sweep.perturbations[batch],
+        sweep.tape,
+    )
+    before, after = (
+        tape.terms[: tape.extent[0].split],
+        tape.terms[tape.extent[0].split : tape.extent[0].length],
+    )
+    inputs, outputs = v[at.inputs : at.outputs], v[at.outputs : at.factor]
+    unknowns, size = len(work.residual), at.inputs - at.residual
+    clear(v[at.inputs :])
+    if sweep.backwards:
+        given, found, right, solution, emptied, first, second = (
+            outputs,
+            inputs,
+            at.new,
+            at.residual,
+            at.old,
+            after,
+            before,
+        )
+    else:
+        given, found, right, solution, emptied, first, second = (
+            inputs,
+            outputs,
+            at.residual,
+            at.new,
+            at.new,
+            before,
+            after,
+        )
+        clear(v[at.residual : at.inputs])
+    clear(v[emptied : emptied + size])
+    copy(given, sweep.given[batch, report])
+    _play(first, sweep.backwards, v)
+    guesses = int(sweep.tune[7])
+    for k in range(guesses):
+        copy(krylov.directions[k], sweep.earlier[batch, (n + k) % 2])
+    solved = solve(
+        work, krylov, v[right : right + unknowns], v[solution : solution + unknowns], guesses, goal
+    )
+    copy(sweep.earlier[batch, (n + 1) % 2], v[solution : solution + unknowns])
+    _play(second, sweep.backwards, v)
+    add_multiple(sweep.found[batch, report], 1.0, found)
+    return solved
+
+
+@entry("the adjoint and tangent")
+def carry_through(
+    reservoir: Reservoir,
+    plan: Plan,
+    history: History,
+    sweep: Sweep,
+    solver: tuple[Workspace, Krylov],
+    steps: tuple[int, int],
+) -> bool:
+    """Sweep over the time steps from the first of `steps` up to the second. False if a solve fails."""
+    work, rock, (first, stop) = solver[0], reservoir.rock, steps
+    edge = stop if sweep.backwards else first
+    evaluate_cells(rock, history.states[edge], work.phases[edge % 2])
+    for k in range(stop - first):
+        n = stop - 1 - k if sweep.backwards else first + k
+        step, fresh = history.steps[n], n if sweep.backwards else n + 1
+        evaluate_cells(rock, history.states[fresh], work.phases[fresh % 2])
+        old, new = work.phases[n % 2], work.phases[(n + 1) % 2]
+        now = Moment(
+            step,
+            history.closed_since[n + 1],
+            history.states[n],
+            old,
+            history.states[n + 1],
+            new,
+            sweep.old_mass,
+        )
+        linearize(reservoir, plan, sweep.wiring, now, work, sweep.tape, _slots_of_step(sweep.slots, n))
+        weight = 1.0
+        if sweep.backwards:
+            transpose(work.matrix)
+            weight = sweep.tune[6] * _adjoint_weight(work.matrix, len(rock.cells))
+        prepare(work, step.days)
+        goal = Goal(sweep.tolerance, weight, sweep.backwards, 20)
+        for batch in range(len(sweep.onset)):
+            begun = (
+                step.report <= sweep.onset[batch] if sweep.backwards else step.report >= sweep.onset[batch]
+            )
+            if begun and not _carry(sweep, batch, n, step.report, solver, goal):
+                return False
+    return True

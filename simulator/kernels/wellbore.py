@@ -1,0 +1,233 @@
+"""Each well's own equations, solved exactly for the present state of its cells.
+
+A connection's drawdown is d = p - bhp - head. Where d > 0 each phase enters at WI kr/(B mu) d. Where
+d < 0 the wellbore's mixture leaves with the cell's total mobility. Because the bottom-hole pressure is
+found here by a bracketed search, Newton's method never has to discover which limit is active.
+"""
+
+import math
+
+from simulator.arrays import Floats
+from simulator.kernels.compiler import inline, kernel
+from simulator.kernels.layout import CLOSED, OIL, STALLED, WATER, Record, Records, Rock, Sources, Surface
+from simulator.kernels.properties import liquid_at
+from simulator.schedule import Limit, Status
+
+BHP_LIMIT, OIL_LIMIT, WATER_LIMIT, LIQUID_LIMIT, RESERVOIR_LIMIT = (int(limit) for limit in Limit)
+SHUT, STOP, OPEN = (int(status) for status in Status)
+
+# Within this many bars of zero, a drawdown counts as being in the well's own direction. A well at zero
+# rate then has the derivatives of one that is about to flow.
+_STILL = 1e-9
+
+
+@kernel
+def read_cells(rock: Rock, sources: Sources, phases: Records, links: Records) -> None:
+    """Note each connected cell's shrinkages and its total mobility in reservoir volumes."""
+    for c in range(len(links)):
+        link, i = links[c], sources.connections[c].cell
+        link.volume_mobility = link.volume_mobility_dp = link.volume_mobility_ds = 0.0
+        for a in range(2):
+            phase = phases[i, a]
+            b, b_dp, _, _ = liquid_at(
+                rock.pieces, rock.liquids[rock.cells[i].pvt, a], phases[i, OIL].pressure
+            )
+            link.shrinkage[a], link.shrinkage_dp[a] = b, b_dp
+            link.volume_mobility += phase.mobility / b
+            link.volume_mobility_dp += (phase.mobility_dp - phase.mobility * b_dp / b) / b
+            link.volume_mobility_ds += phase.mobility_ds / b
+
+
+@inline
+def weight_mobility(phases: Records, link: Record, i: int) -> float:
+    """The weight that a unit of drawdown brings in through a unit connection."""
+    water, oil = phases[i, WATER], phases[i, OIL]
+    return (
+        water.mobility * water.weight / link.shrinkage[WATER]
+        + oil.mobility * oil.weight / link.shrinkage[OIL]
+    )
+
+
+@kernel
+def set_heads(sources: Sources, w: int, injects: bool, phases: Records, links: Records) -> None:
+    """The weight of the column between the reference depth and each connection, from `phases`.
+
+    An injector is full of water. Above each connection of a producer stands the mixture that equal
+    drawdowns would bring in from there to the toe.
+    """
+    well = sources.wells[w]
+    weight = volume = 0.0
+    for c in range(well.stop - 1, well.first - 1, -1):
+        link, i = links[c], sources.connections[c].cell
+        weight += link.factor * weight_mobility(phases, link, i)
+        volume += link.factor * link.volume_mobility
+        link.head = weight / volume if volume > 0 and not injects else phases[i, WATER].weight
+    head, depth = 0.0, well.reference_depth
+    for c in range(well.first, well.stop):
+        head += links[c].head * (sources.connections[c].depth - depth)
+        links[c].head, depth = head, sources.connections[c].depth
+
+
+@inline
+def _enters(drawdown: float, injects: bool, bar: float) -> bool:
+    return drawdown > (_STILL if injects else -_STILL) * bar
+
+
+@kernel
+def _rates(
+    sources: Sources, w: int, injects: bool, phases: Records, links: Records, bhp: float
+) -> tuple[float, float, float]:
+    """Net water and oil into the wellbore at this pressure, and the water fraction in it."""
+    well = sources.wells[w]
+    water_in = oil_in = out_if_water = out_if_oil = 0.0
+    for c in range(well.first, well.stop):
+        link, i = links[c], sources.connections[c].cell
+        drawdown = phases[i, OIL].pressure - bhp - link.head
+        enters = _enters(drawdown, injects, sources.bar)
+        if enters == injects and not well.crossflow:
+            continue
+        if enters:
+            water_in += link.factor * phases[i, WATER].mobility * drawdown
+            oil_in += link.factor * phases[i, OIL].mobility * drawdown
+        else:
+            out_if_water -= link.factor * link.volume_mobility * drawdown * link.shrinkage[WATER]
+            out_if_oil -= link.factor * link.volume_mobility * drawdown * link.shrinkage[OIL]
+    inflow = water_in + oil_in
+    mixture = min(max(water_in / inflow, 0.0), 1.0) if inflow > 0 else 1.0
+    if injects and inflow > 0 and mixture * out_if_water + (1 - mixture) * out_if_oil > inflow:
+        # Water from the surface dilutes what flows in, until all the oil that enters also leaves.
+        root = math.sqrt(max(out_if_water**2 + 4 * (out_if_oil - out_if_water) * oil_in, 0.0))
+        mixture = 1 - 2 * oil_in / (out_if_water + root)
+    outflow = mixture * out_if_water + (1 - mixture) * out_if_oil
+    return water_in - mixture * outflow, oil_in - (1 - mixture) * outflow, mixture
+
+
+@inline
+def rate_weights(mode: int, injects: bool, factor: tuple[float, float], bore: Record) -> tuple[float, float]:
+    """What the water and oil into the wellbore are multiplied by, to give the rate that `mode` limits."""
+    if injects:
+        weight = -(bore.expansion[WATER] if mode == RESERVOIR_LIMIT else 1 / factor[WATER])
+        return weight, weight
+    if mode == RESERVOIR_LIMIT:
+        return bore.expansion[WATER], bore.expansion[OIL]
+    if mode == STALLED:
+        return 1.0, 1.0
+    return (0.0 if mode == OIL_LIMIT else 1 / factor[WATER]), (
+        0.0 if mode == WATER_LIMIT else 1 / factor[OIL]
+    )
+
+
+@inline
+def follows_history(order: Record) -> bool:
+    return math.isfinite(order.observed_oil)
+
+
+@inline
+def _rate_limit(order: Record, mode: int, factor: tuple[float, float], bore: Record) -> float:
+    if mode == RESERVOIR_LIMIT and follows_history(order):
+        water, oil = order.observed_water * factor[WATER], order.observed_oil * factor[OIL]
+        return water * bore.expansion[WATER] + oil * bore.expansion[OIL]
+    return order.limits[mode]
+
+
+@kernel
+def _search(well: tuple, weights: tuple[float, float], target: float, flowing: float, still: float) -> float:
+    """The pressure between `flowing` and `still` at which a rate meets its target: guarded secants."""
+    sources, w, injects, phases, links = well
+    previous, previous_excess, bhp = still, 0.0, still
+    for attempt in range(200):
+        water, oil, _ = _rates(sources, w, injects, phases, links, bhp)
+        excess = weights[0] * water + weights[1] * oil - target
+        if excess > 0:
+            flowing = bhp
+        else:
+            still = bhp
+        step = excess * (bhp - previous) / (previous_excess - excess)
+        resolution = 4e-16 * (abs(bhp) + sources.bar)
+        if (abs(step) <= resolution and attempt > 0) or abs(flowing - still) <= resolution:
+            break
+        previous, previous_excess = bhp, excess
+        if attempt == 0:
+            bhp = flowing
+        elif (bhp + step - flowing) * (bhp + step - still) <= 0 and attempt % 8:
+            bhp += step
+        else:
+            bhp = 0.5 * (flowing + still)
+    return bhp
+
+
+@kernel
+def solve_well(sources: Sources, w: int, order: Record, phases: Records, surface: Surface) -> None:
+    """Find the limit that holds the well back, with its pressure, mixture and rates."""
+    well, bore, links, injects = sources.wells[w], surface.wellbores[w], surface.links, order.injects != 0
+    lowest, highest, bore.productivity = math.inf, -math.inf, 0.0
+    for c in range(well.first, well.stop):
+        if links[c].factor > 0:
+            balanced = phases[sources.connections[c].cell, OIL].pressure - links[c].head
+            lowest, highest = min(lowest, balanced), max(highest, balanced)
+            bore.productivity += links[c].factor * links[c].volume_mobility
+    if not bore.productivity > 0:
+        bore.mode, bore.bhp, bore.mixture, bore.rate[WATER], bore.rate[OIL] = CLOSED, 0.0, 0.0, 0.0, 0.0
+        return
+    flowing, still = (highest, lowest) if injects else (lowest, highest)
+    factor, this = sources.volume_factor, (sources, w, injects, phases, links)
+    bore.mode, bore.bhp = BHP_LIMIT, order.limits[BHP_LIMIT]
+    water, oil, mixture = _rates(sources, w, injects, phases, links, bore.bhp)
+    beyond = (still - bore.bhp if injects else bore.bhp - still) > 0
+    if order.status == STOP or beyond or (-1 if injects else 1) * (water + oil) < 0:
+        bore.mode = STALLED
+        bore.bhp = _search(this, rate_weights(STALLED, injects, factor, bore), 0.0, flowing, still)
+        water, oil, mixture = _rates(sources, w, injects, phases, links, bore.bhp)
+    else:
+        for mode in range(OIL_LIMIT, RESERVOIR_LIMIT + 1):
+            weights, limit = rate_weights(mode, injects, factor, bore), _rate_limit(order, mode, factor, bore)
+            if weights[0] * water + weights[1] * oil > limit:
+                bore.mode, bore.bhp = mode, _search(this, weights, limit, bore.bhp, still)
+                water, oil, mixture = _rates(sources, w, injects, phases, links, bore.bhp)
+    bore.mixture, bore.rate[WATER], bore.rate[OIL] = mixture, water, oil
+
+
+@kernel
+def set_flows(sources: Sources, w: int, injects: bool, phases: Records, surface: Surface) -> None:
+    """The flow of each phase through each connection of a solved well, with its derivatives."""
+    well, bore = sources.wells[w], surface.wellbores[w]
+    bore.mixing = 0
+    for c in range(well.first, well.stop):
+        link, i = surface.links[c], sources.connections[c].cell
+        drawdown = phases[i, OIL].pressure - bore.bhp - link.head
+        enters = _enters(drawdown, injects, sources.bar)
+        blocked = bore.mode == CLOSED or (enters == injects and not well.crossflow)
+        if enters == injects and not blocked and link.factor > 0:
+            bore.mixing = 1
+        for a in range(2):
+            if blocked:
+                mobility = mobility_dp = mobility_ds = mobility_dmixture = 0.0
+            elif enters:
+                phase = phases[i, a]
+                mobility, mobility_dp, mobility_ds = phase.mobility, phase.mobility_dp, phase.mobility_ds
+                mobility_dmixture = 0.0
+            else:
+                f, b, b_dp = bore.mixture, link.shrinkage, link.shrinkage_dp
+                share, share_df = (f, 1.0) if a == WATER else (1 - f, -1.0)
+                mixed, mixed_dp = f * b[WATER] + (1 - f) * b[OIL], f * b_dp[WATER] + (1 - f) * b_dp[OIL]
+                mobility = share * mixed * link.volume_mobility
+                mobility_dp = share * (mixed * link.volume_mobility_dp + mixed_dp * link.volume_mobility)
+                mobility_ds = share * mixed * link.volume_mobility_ds
+                mobility_dmixture = (share_df * mixed + share * (b[WATER] - b[OIL])) * link.volume_mobility
+            flow = surface.flows[c, a]
+            flow.per_factor = mobility * drawdown
+            flow.rate = link.factor * flow.per_factor
+            flow.rate_dp = link.factor * (mobility + mobility_dp * drawdown)
+            flow.rate_ds = link.factor * mobility_ds * drawdown
+            flow.rate_dbhp = -link.factor * mobility
+            flow.rate_dmixture = link.factor * mobility_dmixture * drawdown
+
+
+@kernel
+def open_connections(
+    sources: Sources, orders: Records, multiplier: Floats, closed: Floats, links: Records
+) -> None:
+    for w in range(len(orders)):
+        for c in range(sources.wells[w].first, sources.wells[w].stop):
+            is_open = orders[w].status != SHUT and math.isnan(closed[c])
+            links[c].factor = sources.connections[c].factor * multiplier[c] if is_open else 0.0

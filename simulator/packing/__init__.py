@@ -1,0 +1,1 @@
+"""From a Field to the arrays that the kernels work on."""

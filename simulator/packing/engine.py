@@ -1,0 +1,73 @@
+"""A packed reservoir with all the memory that its kernels work in."""
+
+import dataclasses
+import threading
+import weakref
+from functools import cached_property
+
+import numpy as np
+
+from simulator.field import Field
+from simulator.kernels import lanes, layout
+from simulator.kernels.krylov import RESTART
+from simulator.kernels.layout import Krylov, Matrix, Surface, Workspace
+from simulator.kernels.tape import Tape, blank_tape
+from simulator.packing.hierarchy import build_hierarchy
+from simulator.packing.reservoir import network_of, pack_reservoir, state_positions
+
+_WORK_PER_CALL = 300_000  # cells times steps: Python, and so Ctrl-C, gets a turn after this much
+
+
+class Engine:
+    """Nothing in it carries over from one run to the next, so results do not depend on what ran before."""
+
+    def __init__(self, field: Field) -> None:
+        self.field = field
+        self.network = network_of(field)
+        self.reservoir = pack_reservoir(field, self.network)
+        self.positions = state_positions(field, self.network)
+        self.cells = field.grid.cells
+        self.unknowns = 2 * (self.cells + len(field.wells))
+        self.state_size = self.unknowns + len(field.aquifers)
+        self.steps_per_call = max(_WORK_PER_CALL // self.cells, 2)
+        self.work = self._workspace()
+        self._krylov: dict[np.dtype, Krylov] = {}
+
+    def _workspace(self) -> Workspace:
+        sources, network = self.reservoir.sources, self.network
+        nodes, connections = self.unknowns // 2, len(sources.connections)
+        surface = Surface(
+            np.zeros(len(sources.wells), layout.WELLBORE),
+            np.zeros(connections, layout.LINK),
+            np.zeros((connections, 2), layout.FLOW),
+            np.zeros(len(sources.aquifers), layout.INFLUX),
+        )
+        sizes = (nodes, len(network.neighbour), len(network.neighbour), nodes)
+        matrix = Matrix(network.first, network.neighbour, *(lanes.zeros((n,), layout.BLOCK) for n in sizes))
+        phases, grid = np.zeros((2, nodes, 2), layout.PHASE), build_hierarchy(self.reservoir, network)
+        return Workspace(phases, surface, np.zeros(self.unknowns), matrix, grid, np.zeros(1, layout.TALLY))
+
+    def fresh_solver(self, element: np.dtype) -> tuple[Workspace, Krylov]:
+        """The workspace with its counts reset, and Krylov vectors of numbers or of lanes."""
+        self.work.tally[0] = 0
+        if element not in self._krylov:
+            rows = len(self.work.multigrid.diagonal)
+            shapes = [(RESTART, self.unknowns)] * 2 + [(RESTART + 2, RESTART), (3, rows)]
+            self._krylov[element] = Krylov(*(lanes.zeros(shape, element) for shape in shapes))
+        return self.work, self._krylov[element]
+
+    @cached_property
+    def tape(self) -> Tape:
+        return blank_tape(self.reservoir)
+
+
+_engines: weakref.WeakValueDictionary[tuple[int, ...], Engine] = weakref.WeakValueDictionary()
+
+
+def engine_for(field: Field) -> Engine:
+    """Within a thread, fields that differ only in their schedules share an engine while it is in use."""
+    # An engine holds on to its field, so these identities cannot pass to other objects.
+    parts = (id(getattr(field, part.name)) for part in dataclasses.fields(field) if part.name != "schedule")
+    key = (threading.get_ident(), *parts)
+    _engines[key] = engine = _engines.get(key) or Engine(field)
+    return engine

@@ -1,0 +1,179 @@
+"""A field's rock, fluids, wells and aquifers as the kernels' records."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Floats, Ints
+from simulator.field import Field, State
+from simulator.fluids import Liquid
+from simulator.kernels import layout
+from simulator.kernels.layout import Records, Reservoir, Rock, Sources
+
+
+class Network(NamedTuple):
+    """How the field's cells and faces are numbered in the kernels."""
+
+    cell: Ints  # the field's cell at each node
+    node: Ints  # and the other way round
+    first: Ints  # as in Matrix
+    neighbour: Ints
+    place: Ints  # of each of the field's faces, and then of each well connection, in the matrix
+
+
+def network_of(field: Field) -> Network:
+    grid = field.grid
+    # The strongest couplings are mostly vertical, and an incomplete factorization wants them adjacent.
+    cell = np.lexsort((grid.ijk[:, 2], grid.ijk[:, 0], grid.ijk[:, 1]))
+    node = np.empty_like(cell)
+    node[cell] = np.arange(grid.cells)
+    links = [(node[c.cell], grid.cells + w) for w, well in enumerate(field.wells) for c in well.connections]
+    ends = np.concatenate([node[grid.faces], np.array(links, int).reshape(-1, 2)])
+    earlier, later = ends.min(axis=1), ends.max(axis=1)
+    order = np.lexsort((later, earlier))
+    place = np.empty_like(order)
+    place[order] = np.arange(len(order))
+    first = np.searchsorted(earlier[order], np.arange(grid.cells + len(field.wells) + 1))
+    return Network(cell, node, first.astype(np.uint32), later[order].astype(np.uint32), place)
+
+
+def records(dtype: np.dtype, shape: int | tuple[int, ...], **columns: object) -> Records:
+    array = np.zeros(shape, dtype)
+    for name, values in columns.items():
+        array[name] = values
+    return array
+
+
+def _pieces(liquid: Liquid, volume_factor: float) -> Records:
+    knots = liquid.shrinkage.knots
+    pieces = records(layout.PIECE, len(knots), start=knots, end=np.append(knots[1:], np.inf))
+    for power in range(3):
+        pieces[f"b{power}"] = volume_factor * liquid.shrinkage.coefficients[:, power]
+        pieces[f"m{power}"] = volume_factor * liquid.fluidity.coefficients[:, power]
+    return pieces
+
+
+def _liquids(field: Field, volume_factor: tuple[float, float]) -> tuple[Records, Records]:
+    liquids, pieces = np.zeros((len(field.pvt), 2), layout.LIQUID), []
+    for region, pvt in enumerate(field.pvt):
+        for phase, liquid in enumerate((pvt.water, pvt.oil)):
+            weight = field.units.gravity * liquid.surface_density / volume_factor[phase]
+            liquids[region, phase] = (
+                weight,
+                pvt.rock_compressibility,
+                pvt.rock_pressure,
+                sum(map(len, pieces)),
+            )
+            pieces.append(_pieces(liquid, volume_factor[phase]))
+    return liquids, np.concatenate(pieces)
+
+
+def _tables(field: Field) -> tuple[Records, Ints]:
+    rows: list[Records] = []
+    buckets = np.zeros((len(field.tables), layout.BUCKETS + 1), np.uint32)
+    for region, table in enumerate(field.tables):
+        knots = table.water_saturation
+        values = np.column_stack([table.water_permeability, table.oil_permeability, table.capillary_pressure])
+        slopes = np.pad(np.diff(values, axis=0) / np.diff(knots)[:, None], ((1, 1), (0, 0)))
+        own = records(
+            layout.ROW, len(knots) + 1, start=np.r_[0.0, knots], end=np.r_[knots, np.inf], slope=slopes
+        )
+        own["value"] = np.vstack([values[:1], values])  # a flat row lies before and after the table
+        edges = np.arange(layout.BUCKETS + 1) / layout.BUCKETS
+        buckets[region] = sum(map(len, rows)) + np.searchsorted(knots, edges, side="left")
+        rows.append(own)
+    return np.concatenate(rows), buckets
+
+
+def _rock(field: Field, network: Network, volume_factor: tuple[float, float]) -> Rock:
+    grid, cell = field.grid, network.cell
+    cells = records(
+        layout.CELL,
+        grid.cells,
+        pore_volume=grid.pore_volume[cell],
+        depth=grid.depth[cell],
+        pvt=field.pvt_region[cell],
+        table=field.table_region[cell],
+    )
+    scaling = np.zeros((0, 3), layout.SCALING)
+    if field.scaling is not None:
+        columns = {name: values[cell] for name, values in vars(field.scaling).items()}
+        scaling = records(layout.SCALING, (grid.cells, 3), **columns)
+    return Rock(cells, *_liquids(field, volume_factor), *_tables(field), scaling)
+
+
+def _spans(lengths: list[int]) -> tuple[Ints, Ints]:
+    stop = np.cumsum(lengths, dtype=int)
+    return stop - np.array(lengths, int), stop
+
+
+def _wells(field: Field, network: Network) -> tuple[Records, Records]:
+    first, stop = _spans([len(well.connections) for well in field.wells])
+    wells = records(
+        layout.WELL,
+        len(field.wells),
+        first=first,
+        stop=stop,
+        reference_depth=[well.reference_depth for well in field.wells],
+        crossflow=[well.crossflow for well in field.wells],
+    )
+    every = [connection for well in field.wells for connection in well.connections]
+    cell = np.array([connection.cell for connection in every], int)
+    connections = records(
+        layout.CONNECTION,
+        len(every),
+        factor=[connection.factor for connection in every],
+        interval=[connection.interval for connection in every],
+        depth=field.grid.depth[cell],
+        cell=network.node[cell],
+        face=network.place[len(field.grid.faces) :],
+    )
+    return wells, connections
+
+
+def _aquifers(field: Field, network: Network) -> tuple[Records, Records, Floats]:
+    contacts, tables = [np.zeros(0, layout.CONTACT)], [np.zeros((0, 2))]
+    for aquifer in field.aquifers:
+        below_datum = field.grid.depth[aquifer.cells] - aquifer.datum_depth
+        pressure = aquifer.pressure + field.units.gravity * aquifer.density * below_datum
+        cells = network.node[aquifer.cells]
+        contacts.append(
+            records(layout.CONTACT, len(cells), cell=cells, share=aquifer.shares, pressure=pressure)
+        )
+        tables.append(tables[0] if aquifer.influence is None else aquifer.influence)
+    aquifers = records(
+        layout.AQUIFER,
+        len(field.aquifers),
+        capacity=[aquifer.capacity for aquifer in field.aquifers],
+        time_constant=[aquifer.time_constant for aquifer in field.aquifers],
+    )
+    aquifers["first"], aquifers["stop"] = _spans([len(each) for each in contacts[1:]])
+    aquifers["first_row"], aquifers["stop_row"] = _spans([len(each) for each in tables[1:]])
+    return aquifers, np.concatenate(contacts), np.concatenate(tables)
+
+
+def pack_reservoir(field: Field, network: Network) -> Reservoir:
+    grid, pvt = field.grid, field.pvt[np.bincount(field.pvt_region).argmax()]
+    typical = field.initial.pressure.mean()
+    volume_factor = (1 / float(pvt.water.shrinkage(typical)), 1 / float(pvt.oil.shrinkage(typical)))
+    rock = _rock(field, network, volume_factor)
+    ends, place = network.node[grid.faces], network.place[: len(grid.faces)]
+    faces = np.zeros(len(network.neighbour), layout.FACE)
+    faces["transmissibility"][place] = grid.transmissibility
+    faces["height"][place] = rock.cells["depth"][ends.min(axis=1)] - rock.cells["depth"][ends.max(axis=1)]
+    sources = Sources(
+        *_wells(field, network), *_aquifers(field, network), volume_factor, 1 / field.units.bars
+    )
+    return Reservoir(rock, faces, sources)
+
+
+def state_positions(field: Field, network: Network) -> Ints:
+    """Where the cells' pressures, their saturations and the aquifers' influx lie in a kernel state."""
+    unknowns = 2 * (len(network.first) - 1)
+    return np.concatenate([2 * network.node, 2 * network.node + 1, unknowns + np.arange(len(field.aquifers))])
+
+
+def state_values(field: Field, state: State) -> Floats:
+    """A state as one vector, in the order of `state_positions`."""
+    influx = np.zeros(len(field.aquifers)) if state.influx is None else state.influx
+    return np.concatenate([state.pressure, state.water_saturation, influx])
