@@ -64,12 +64,13 @@ def _aquifer(record: Record, field: Field, cells: Ints, shares: Floats, influenc
     water = field.pvt[record.integer(7 if fetkovich else 10, 1, low=1, high=len(field.pvt)) - 1].water
     datum = record.number(2)
 
-    # Without a stated pressure, the aquifer starts in balance with the cells that it touches.
-    stated = record.number(3, -1.0) > 0
-    reference = record.number(3) if stated else float(water.shrinkage.knots[0])
-    density = water.surface_density * float(water.shrinkage(reference))
-    head = density * units.gravity * (field.grid.depth[cells] - datum)
-    pressure = reference if stated else float(shares @ (water_pressure(field)[cells] - head))
+    if (pressure := record.number(3, -1.0)) <= 0:
+        # Without a stated pressure, the aquifer starts in balance with the cells that it touches.
+        touched, below = water_pressure(field)[cells], field.grid.depth[cells] - datum
+        pressure = float(
+            shares @ (touched - water.surface_density * water.shrinkage(touched) * units.gravity * below)
+        )
+    density = water.surface_density * float(water.shrinkage(pressure))
 
     if fetkovich:
         capacity = record.positive(4) * record.positive(5)
@@ -77,7 +78,7 @@ def _aquifer(record: Record, field: Field, cells: Ints, shares: Floats, influenc
     storage = record.positive(5, 1.0) * record.positive(6) * record.positive(7) * record.positive(7)
     storage *= units.volume_per_cube
     capacity = storage * record.positive(8) * math.radians(record.positive(9, 360.0))
-    viscosity = float(water.shrinkage(reference) / water.fluidity(reference))
+    viscosity = float(water.shrinkage(pressure) / water.fluidity(pressure))
     time_constant = viscosity * storage / (units.darcy * record.positive(4))
     influence = influences[record.integer(11, 1, low=1, high=len(influences)) - 1]
     return Aquifer(cells, shares, datum, pressure, density, capacity, time_constant, influence)
