@@ -1,10 +1,11 @@
 """Building a model in Python."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from simulator.arrays import Floats, Ints
@@ -23,11 +24,13 @@ from simulator.errors import InputError
 from simulator.field import Field, State
 from simulator.fluids import Liquid, Pvt
 from simulator.geometry.blocks import Blocks
+from simulator.geometry.corner_point import CornerPoints
 from simulator.geometry.shapes import Geometry
 from simulator.grid import Grid, Rock
 from simulator.saturation import SaturationTable
 from simulator.schedule import Schedule
 from simulator.units import METRIC, Units
+from simulator.well_editing import add_wells
 from simulator.well_plans import WellPlan
 
 
@@ -87,6 +90,33 @@ def cartesian(shape: Shape, cell: Sequence[ArrayLike], top: float = 0.0) -> Bloc
             raise InputError(f"{name} must be a number or {count} of them, not {width.size}")
         widths.append(np.full(count, width))
     return Blocks((widths[0], widths[1], widths[2]), number("top", top))
+
+
+def corner_point(
+    shape: Shape,
+    cell: Sequence[ArrayLike],
+    top: ArrayLike,
+    faults: Sequence[tuple[ArrayLike, ArrayLike]] = (),
+) -> CornerPoints:
+    """Layers draped from a surface: `top` is a depth at each of the (nx + 1, ny + 1) vertical pillars.
+
+    A fault is a pair: a mask (nx, ny) of the columns that drop, and their throw, as a number or by pillar.
+    """
+    blocks = cartesian(shape, cell)
+    (nx, ny, nz), (x, y, z) = blocks.shape, blocks.edges
+
+    def at_corners(name: str, values: ArrayLike) -> Floats:
+        if (nodes := numbers(name, values)).shape not in ((), (nx + 1, ny + 1)):
+            raise InputError(f"{name} must be a number or an array {(nx + 1, ny + 1)}, not {nodes.shape}")
+        return sliding_window_view(np.broadcast_to(nodes, (nx + 1, ny + 1)), (2, 2)).transpose(1, 3, 0, 2)
+
+    surface = at_corners("top", top)
+    for dropped, throw in faults:
+        mask = by_cell("a fault's mask", dropped, (nx, ny, 1), np.arange(nx * ny), FRACTION)
+        surface = surface + mask.reshape(ny, 1, nx, 1) * at_corners("a fault's throw", throw)
+    zcorn = sliding_window_view(z, 2).reshape(nz, 2, 1, 1, 1, 1) + surface
+    coord = np.stack(np.broadcast_arrays(x[:, None], y[:, None, None], [zcorn.min(), zcorn.max()]), axis=-1)
+    return CornerPoints.from_arrays(blocks.shape, coord, zcorn)
 
 
 def build_grid(
@@ -152,20 +182,3 @@ def step_lengths(days: ArrayLike) -> Floats:
     if lengths.ndim != 1 or not len(lengths):
         raise InputError("days must list the length of each report step, such as [30] * 12")
     return lengths
-
-
-def add_wells(field: Field, wells: Sequence[WellPlan]) -> Field:
-    """The field with these producers and injectors after its own wells."""
-    everyone = field.wells + tuple(plan.drill(field.grid) for plan in wells)
-    names = [well.name for well in everyone]
-    if len(set(names)) < len(names):
-        raise InputError(f"two wells are named {next(name for name in names if names.count(name) > 1)}")
-    old = field.schedule
-    blank = Schedule.blank(old.days, len(everyone), sum(len(well.connections) for well in everyone))
-    columns = {name: getattr(blank, name) for name, values in vars(old).items() if np.ndim(values) > 1}
-    for name, values in columns.items():
-        values[:, : getattr(old, name).shape[1]] = getattr(old, name)
-    schedule = replace(old, **columns)
-    for well, plan in enumerate(wells, len(field.wells)):
-        plan.operate(schedule, well, field.units)
-    return replace(field, wells=everyone, schedule=schedule)

@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.errors import InputWarning
-from simulator.saturation import SaturationTable, Scaling
+from simulator.saturation import CAPILLARY, OIL, WATER, SaturationTable, Scaling
 
 _NARROWEST = 1e-4  # the least range of saturation that a curve is squeezed into
 
@@ -81,3 +81,32 @@ def _saturations(ends: Mapping[str, Floats], three_point: bool) -> Floats:
         middle = (low + high) / 2 if middle is None else np.clip(middle, low, high)
         points[:, curve] = np.column_stack([low, middle, high])
     return points
+
+
+def end_points_of(
+    scaling: Scaling, tables: Sequence[SaturationTable], region: Ints
+) -> tuple[dict[str, Floats], bool]:
+    """The inverse of `scale_end_points`: those that differ from the tables', and `three_point`."""
+    tabled, saturation, value = (
+        default_end_points(tables, region),
+        scaling.cell_saturation,
+        scaling.cell_value,
+    )
+    ratio = value / scaling.table_value
+    points = {
+        "SWL": saturation[:, OIL, 0],
+        "SWCR": saturation[:, WATER, 0],
+        "SWU": saturation[:, WATER, 2],
+        "SOWCR": 1 - saturation[:, OIL, 2],
+        "KRW": ratio[:, WATER, 1] * tabled["KRW"],
+        "KRO": ratio[:, OIL, 1] * tabled["KRO"],
+        "PCW": ratio[:, CAPILLARY, 1] * tabled["PCW"],
+    }
+    points = {name: own for name, own in points.items() if not np.allclose(own, tabled[name], 1e-12, 1e-14)}
+    if (saturation[:, CAPILLARY, 0] != saturation[:, OIL, 0]).any():
+        points["SWLPC"] = saturation[:, CAPILLARY, 0]
+    for curve, name in ((WATER, "KRWR"), (OIL, "KRORW")):
+        if not np.allclose(ratio[:, curve, 0], ratio[:, curve, 1], 1e-12):
+            points[name] = ratio[:, curve, 0] * tabled[name]
+    bent = (np.abs(np.diff(each, 2)).max() > 1e-12 for each in (saturation, scaling.table_saturation))
+    return points, any(bent)

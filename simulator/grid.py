@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Flags, Floats, Ints
 from simulator.geometry.shapes import Contacts, Geometry, Measures, indices, neighbours, strides
 from simulator.units import Units
 
@@ -149,6 +149,11 @@ class Grid:
         """(pairs, 2): the active cells that follow one another along I, J or K, whether or not they touch."""
         index = self.index.ravel(order="F")
         return index[neighbours(index >= 0, self.shape, axis)]
+
+    def adjacent(self, pairs: Ints) -> Flags:
+        """Which pairs of cells are neighbours along I, J or K. The others are non-neighbour connections."""
+        i, j, k = (np.abs(index[pairs[:, 0]] - index[pairs[:, 1]]) for index in self.ijk.T.copy())
+        return i + j + k == 1
 
     def with_links(self, links: Links) -> "Grid":
         return (

@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from simulator.arrays import Flags, Floats, Ints
+from simulator.arrays import Floats, Ints
 from simulator.checks import NOT_NEGATIVE
 from simulator.deck.cell_arrays import CellArrays, read_box, read_face
 from simulator.deck.cell_keywords import FACE_MULTIPLIERS, TRANSMISSIBILITIES
@@ -69,7 +69,7 @@ def edited_links(keywords: Sequence[Keyword], arrays: CellArrays, grid: Grid) ->
         np.add.at(links.fixed, where, values)
     for name in ("EDITNNC", "EDITNNCR"):
         pairs, values = _listed(keywords, name, grid)
-        apart = ~_adjacent(grid, pairs)
+        apart = ~grid.adjacent(pairs)
         if apart.any():
             links, where = links.including(pairs[apart])
             if name == "EDITNNC":
@@ -77,16 +77,11 @@ def edited_links(keywords: Sequence[Keyword], arrays: CellArrays, grid: Grid) ->
                 np.multiply.at(links.fixed, where, values[apart])
             else:
                 links.multiplier[where], links.fixed[where] = 0.0, values[apart]
-    if not (apart := ~_adjacent(grid, links.cells)).any():
+    if not (apart := ~grid.adjacent(links.cells)).any():
         return links
     if not any(keyword.name == "NONNC" for keyword in keywords):
         apart &= links.transmissibility(grid.permeability) < _NEGLIGIBLE
     return replace(links, multiplier=links.multiplier * ~apart, fixed=links.fixed * ~apart)
-
-
-def _adjacent(grid: Grid, pairs: Ints) -> Flags:
-    i, j, k = (np.abs(index[pairs[:, 0]] - index[pairs[:, 1]]) for index in np.ascontiguousarray(grid.ijk.T))
-    return i + j + k == 1
 
 
 def _fault_multipliers(keywords: Sequence[Keyword]) -> dict[str, float]:
@@ -105,7 +100,7 @@ def _fault_multipliers(keywords: Sequence[Keyword]) -> dict[str, float]:
 
 def _between_regions(records: list[Record], arrays: CellArrays, grid: Grid, links: Links) -> Floats:
     """MULTREGT. For a pair of regions, the last record that names it holds."""
-    adjacent, factors, kind = _adjacent(grid, links.cells), {}, arrays.default_regions
+    adjacent, factors, kind = grid.adjacent(links.cells), {}, arrays.default_regions
     for record in records:
         record.at_most(6)
         kind = record.word(6, kind)[:1]
