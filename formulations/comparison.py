@@ -1,0 +1,198 @@
+"""Several ways to pose and solve one problem, run under one budget and set side by side."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, is_dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ocp.estimation import Gradient
+from ocp.greybox import greybox
+from ocp.session import Session
+from ocp.solvers.base import Solver
+from ocp.solvers.catalog import solver_named
+from ocp.solvers.outcome import Status
+from ocp.solving import check, solve
+from simulator.checks import whole
+from simulator.errors import InputError
+
+
+@dataclass(frozen=True)
+class Setup:
+    """One way to go about a problem.
+
+    `formulation` turns a clone of the model into the one that is solved. `method` is called as `ocp.solve`
+    is; it may be a `Refinement`, or any other loop around it.
+    """
+
+    solver: Solver | str = "ipopt"
+    gradient: Gradient | str | None = None
+    formulation: Callable[[Any], Any] | None = None
+    method: Callable[..., Any] = solve
+    name: str = ""
+
+
+class Contender(NamedTuple):
+    """Anything that yields a result, given a session and a seed."""
+
+    name: str
+    run: Callable[[Session, int], Any]
+    random: bool = False
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    results: dict[tuple[str, int], Any]  # by set-up and seed
+    runs: pd.DataFrame  # a row for each of those
+    curves: pd.DataFrame  # a row for each iteration: the best feasible objective so far, and its cost
+    interrupted: bool
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Means over the seeds. The objective counts only usable runs, and the violation is the worst."""
+        runs = self.runs.assign(objective=self.runs["objective"].where(self.runs["usable"]))
+        groups = runs.groupby("setup", sort=False)
+        means = [
+            name
+            for name in runs.select_dtypes("number")
+            if name not in ("seed", "objective", "max_violation")
+        ]
+        return groups.agg(
+            runs=("seed", "size"),
+            objective=("objective", "mean"),
+            spread=("objective", "std"),
+            max_violation=("max_violation", "max"),
+            **{name: (name, "mean") for name in means},
+            status=("status", _tally),
+        )
+
+    def __repr__(self) -> str:
+        if self.runs.empty:
+            return "no run was finished"
+        return self.table.to_string(float_format=_figure, na_rep="-")
+
+    def _repr_html_(self) -> str:
+        return (
+            repr(self) if self.runs.empty else self.table.to_html(float_format=_figure, na_rep="-", border=0)
+        )
+
+
+def compare(
+    m: Any,
+    setups: Sequence[Setup | Solver | str],
+    *,
+    max_simulations: int | None = None,
+    seeds: int = 3,
+    sessions: Callable[[str, int], Session] | None = None,
+) -> Comparison:
+    """Solve `m` in each way, from the same start and with `max_simulations` each. `m` is left as it was.
+
+    A set-up that depends on chance runs with each of the seeds from 0 to `seeds - 1`, in place of its own.
+    To choose workers, journals or progress, give `sessions(name, seed)`, which opens the session of a run.
+    """
+    if isinstance(setups, Setup | Solver | str):
+        setups = [setups]
+    contenders = [_contender(m, setup if isinstance(setup, Setup) else Setup(setup)) for setup in setups]
+    return race(contenders, max_simulations=max_simulations, seeds=seeds, sessions=sessions)
+
+
+def race(
+    contenders: Sequence[Contender],
+    *,
+    max_simulations: int | None = None,
+    seeds: int = 3,
+    sessions: Callable[[str, int], Session] | None = None,
+) -> Comparison:
+    """Run each contender in a session of its own, so that none profits from another's simulations."""
+    if not contenders:
+        raise InputError("there is nothing to compare; give a list such as [ocp.Ipopt(), ocp.Sqp()]")
+    seeds = whole("seeds", seeds, 1)
+    plan = [
+        (name, seed, contender.run)
+        for name, contender in zip(_distinct([c.name for c in contenders]), contenders, strict=True)
+        for seed in range(seeds if contender.random else 1)
+    ]
+    results, rows, curves, interrupted = {}, [], [], False
+    for name, seed, run in plan:
+        try:
+            with sessions(name, seed) if sessions else Session() as session, session.limit(max_simulations):
+                result = results[name, seed] = run(session, seed)
+        except KeyboardInterrupt:
+            interrupted = True
+            break
+        rows.append({"setup": name, "seed": seed, **_row(result, session)})
+        curves += [(name, seed, p.simulations, p.adjoints, p.seconds, p.best) for p in session.log]
+        if interrupted := result.status == Status.INTERRUPTED:
+            break
+    columns = ["setup", "seed", "simulations", "adjoints", "seconds", "best"]
+    curve_table = pd.DataFrame(curves, columns=columns).astype({"best": float})
+    return Comparison(results, pd.DataFrame(rows), curve_table, interrupted)
+
+
+def _contender(m: Any, setup: Setup) -> Contender:
+    solver = solver_named(setup.solver) if isinstance(setup.solver, str) else setup.solver
+    gradient = setup.gradient
+    if isinstance(gradient, str):
+        from ocp.gradients.catalog import gradient_named
+
+        gradient = gradient_named(gradient)
+    method = None if setup.method is solve else setup.method
+    parts = [part for part in (solver, gradient, setup.formulation, method) if part is not None]
+    name = setup.name or ", ".join(map(_label, parts))
+
+    greybox(m)
+    try:
+        posed = setup.formulation(m.clone()) if setup.formulation else m
+        getattr(method, "check", check)(posed, solver, gradient)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    seedable = is_dataclass(gradient) and hasattr(gradient, "seed")
+
+    def run(session: Session, seed: int) -> Any:
+        estimate = replace(gradient, seed=seed) if seedable else gradient  # type: ignore[type-var]
+        return setup.method(posed.clone(), solver.seeded(seed), gradient=estimate, session=session)
+
+    return Contender(name, run, solver.random or seedable)
+
+
+def _label(part: Any) -> str:
+    if isinstance(part, partial):
+        return _label(part.func)
+    name = getattr(part, "label", None) or getattr(part, "__name__", type(part).__name__)
+    return name.strip("<>").lower().replace("_", " ")
+
+
+def _distinct(names: list[str]) -> list[str]:
+    distinct: list[str] = []
+    for name in names:
+        candidates = (name if n == 1 else f"{name} ({n})" for n in range(1, len(names) + 2))
+        distinct.append(next(candidate for candidate in candidates if candidate not in distinct))
+    return distinct
+
+
+def _row(result: Any, session: Session) -> dict[str, Any]:
+    known = getattr(result, "has_point", True)
+    return {
+        "objective": result.objective if known else np.nan,
+        "max_violation": result.max_violation if known else np.nan,
+        "simulations": session.simulations,
+        "adjoints": session.adjoints,
+        "seconds": session.seconds,
+        **getattr(result, "metrics", {}),
+        "status": str(result.status),
+        "usable": bool(result.usable),
+        "message": result.message,
+    }
+
+
+def _tally(statuses: pd.Series) -> str:
+    counts = statuses.value_counts(sort=False)
+    return (
+        statuses.iloc[0] if len(counts) == 1 else ", ".join(f"{n} {status}" for status, n in counts.items())
+    )
+
+
+def _figure(number: float) -> str:
+    return f"{number:,.0f}" if abs(number) >= 1e3 else f"{number:.4g}"
