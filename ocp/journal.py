@@ -1,0 +1,126 @@
+"""An append-only file of finished work, which survives a crash at any moment.
+
+After a first line that names the format come records: a key, a length, a checksum and compressed arrays.
+A record that is cut off or damaged is passed over, and its work is simply done again.
+"""
+
+import os
+import struct
+import sys
+import time
+import zlib
+from pathlib import Path
+
+import numpy as np
+
+from ocp.fingerprint import KEY_BYTES, fingerprint
+from simulator.errors import InputError
+
+FORMAT_VERSION = 1
+_NAME = b"waterflood journal "
+_FIRST_LINE = _NAME + b"%d\n" % FORMAT_VERSION
+_RECORD = struct.Struct(f"<{KEY_BYTES}sQI")
+_ARRAY = struct.Struct("<cQ")
+_TYPES = {b"f": "<f8", b"i": "<i8", b"u": "u1"}
+SYNC_SECONDS = 2.0  # a killed process loses nothing; a power cut, what was written in this time
+
+Record = tuple[np.ndarray, ...]  # flat arrays of floats, integers or bytes
+
+
+class Journal:
+    def __init__(self, path: Path | str, *, resume: bool = False) -> None:
+        self.path = Path(path)
+        self._places: dict[bytes, tuple[int, int]] = {}
+        self._synced = time.monotonic()
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = self.path.open("a+b")
+        except OSError as error:
+            raise InputError(f"the journal cannot be written: {error.strerror}", self.path) from None
+        try:
+            self._lock()
+            self._load(resume)
+        except BaseException:
+            self._file.close()
+            raise
+
+    def get(self, key: bytes) -> Record | None:
+        if key not in self._places:
+            return None
+        start, length = self._places[key]
+        self._file.seek(start)
+        data, arrays, at = zlib.decompress(self._file.read(length)), [], 0
+        while at < len(data):
+            kind, count = _ARRAY.unpack_from(data, at)
+            arrays.append(np.frombuffer(data, _TYPES[kind], count, at + _ARRAY.size).copy())
+            at += _ARRAY.size + arrays[-1].nbytes
+        return tuple(arrays)
+
+    def put(self, key: bytes, record: Record) -> None:
+        if key in self._places:
+            return
+        parts = []
+        for array in record:
+            kind = array.dtype.kind.encode()
+            parts += [_ARRAY.pack(kind, array.size), array.astype(_TYPES[kind]).tobytes()]
+        body = zlib.compress(b"".join(parts), 1)
+        start = self._file.seek(0, os.SEEK_END) + _RECORD.size
+        self._file.write(_RECORD.pack(key, len(body), zlib.crc32(key + body)) + body)
+        self._file.flush()
+        self._places[key] = start, len(body)
+        if time.monotonic() - self._synced > SYNC_SECONDS:
+            os.fsync(self._file.fileno())
+            self._synced = time.monotonic()
+
+    def require(self, subject: str, identity: bytes) -> None:
+        """Record what this journal is about, or refuse if it was about something else."""
+        key = fingerprint("identity of", subject)
+        self.put(key, (np.frombuffer(identity, np.uint8),))
+        if b"".join(array.tobytes() for array in self.get(key) or ()) != identity:
+            raise InputError(
+                f"cannot resume: the {subject} has changed since this journal was begun; "
+                "undo the change, or start afresh in another place",
+                self.path,
+            )
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _lock(self) -> None:
+        if sys.platform == "win32":
+            return
+        import fcntl
+
+        try:
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError("another run is writing to this journal", self.path) from None
+        except OSError:
+            pass  # some network file systems have no locks
+
+    def _load(self, resume: bool) -> None:
+        size = self._file.seek(0, os.SEEK_END)
+        self._file.seek(0)
+        line = self._file.readline(64)
+        if line != _FIRST_LINE and _FIRST_LINE.startswith(line):  # new, or killed as it was begun
+            self._file.truncate(0)
+            self._file.write(_FIRST_LINE)
+            return
+        if not line.startswith(_NAME):
+            raise InputError("this file is not a journal, and will not be overwritten", self.path)
+        if not resume:
+            raise InputError("a journal exists already; pass resume=True to go on, or delete it", self.path)
+        if line != _FIRST_LINE:
+            version = line.removeprefix(_NAME).strip().decode(errors="replace")
+            raise InputError(
+                f"the journal has format {version}; this version reads {FORMAT_VERSION}", self.path
+            )
+        sound = self._file.tell()
+        while len(head := self._file.read(_RECORD.size)) == _RECORD.size:
+            key, length, checksum = _RECORD.unpack(head)
+            start = self._file.tell()
+            if length > size - start:
+                break
+            if zlib.crc32(key + self._file.read(length)) == checksum:
+                self._places[key], sound = (start, length), start + length
+        self._file.truncate(sound)

@@ -1,0 +1,237 @@
+"""Reads a Pyomo model as it now stands: what is free, what is active, and the algebra between them."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.component import ActiveComponent
+
+from ocp.greybox import GreyBox, greybox
+from ocp.reduction.algebra import Algebra
+from ocp.reduction.compiler import ONE, Compiler, Form, Symbol
+from ocp.risk import Mean, Risk, as_risk
+from simulator.arrays import Floats, Ints
+from simulator.errors import InputError
+
+
+class Row(NamedTuple):
+    """One side of a constraint; or both, if they are equally large."""
+
+    source: Any  # a Pyomo constraint, a response with bounds, or None for an equation of the plant
+    name: str
+    lower: float
+    upper: float
+    limit: float  # the size of the limit, wherever the constraint has it written; 0 if it has none
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """In the user's units. Function 0 of the algebra is the objective, and the rows follow.
+
+    The first `controls` variables feed the plant: its input columns[i] is variable owners[i].
+    """
+
+    variables: list[Any]
+    lower: Floats
+    upper: Floats
+    start: Floats
+    controls: int
+    columns: Ints
+    owners: Ints
+    constant_inputs: Floats  # every input of the plant, with the free ones at their start
+    objective: Any  # None if the model has none
+    sense: float  # 1 to minimize, -1 to maximize
+    rows: list[Row]
+    algebra: Algebra
+    objectives: tuple[list[str], Algebra]  # all of the model's, active or not
+    settled: list[tuple[Any, Symbol | float]]  # each variable that was met, other than responses
+
+    def inputs(self, x: Floats) -> Floats:
+        inputs = self.constant_inputs.copy()
+        inputs[self.columns] = x[self.owners]
+        return inputs
+
+
+def read_program(m: Any) -> Program:
+    box = greybox(m)
+    _refuse_unknown_components(m)
+    objectives = list(m.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) > 1:
+        names = ", ".join(objective.name for objective in objectives)
+        raise InputError(f"the objectives {names} are all active; call .deactivate() on all but one")
+    objective = objectives[0] if objectives else None
+
+    variables = _Variables(m, box)
+    meanings = [variables.meaning(variable) for variable in box.inputs]
+    controls = len(variables.free)
+    compiler = Compiler(variables.meaning)
+    forms: list[Form] = [{} if objective is None else compiler.form(measured(objective), objective.name)]
+    rows = []
+    for source, name, body, lower, upper in _constraints(m, box, compiler):
+        for form, row in _sides(compiler, body, Row(source, name, lower, upper, 0.0), risk_of(m, source)):
+            if form.keys() - {ONE} or not row.lower <= form.get(ONE, 0.0) <= row.upper:
+                forms.append(form)
+                rows.append(row)
+
+    low, high = np.array(variables.bounds).reshape(-1, 2).T
+    given = np.array([v.value if v.value is not None else np.nan for v in variables.free], float)
+    start = np.clip(np.nan_to_num(given), low, high)
+    columns = np.array([n for n, meaning in enumerate(meanings) if isinstance(meaning, Symbol)], int)
+    inputs = np.array([start[s.number] if isinstance(s, Symbol) else s for s in meanings], float)
+    _check_controls(box, inputs)
+    return Program(
+        variables=variables.free,
+        lower=low,
+        upper=high,
+        start=start,
+        controls=controls,
+        columns=columns,
+        owners=np.array([meaning.number for meaning in meanings if isinstance(meaning, Symbol)], int),
+        constant_inputs=inputs,
+        objective=objective,
+        sense=1.0 if objective is None else float(objective.sense),
+        rows=rows,
+        algebra=compiler.finish(forms, len(start), box.plant.output_count),
+        objectives=_all_objectives(m, variables, box.plant.output_count),
+        settled=variables.met,
+    )
+
+
+def risk_of(m: Any, component: Any) -> Risk:
+    """The measure that `m.risk` gives to an objective or a constraint, or else the model's default."""
+    if component is None:
+        return Mean()
+    default = m.setting.risk if component.ctype is pyo.Objective else m.setting.constraint_risk
+    return as_risk(m.risk.get(component, m.risk.get(component.parent_component(), default)))
+
+
+def measured(objective: Any) -> Any:
+    """An objective's expression under its risk measure, for use inside other objectives and constraints."""
+    risk = risk_of(objective.model(), objective)
+    return risk.of(objective.expr) if objective.sense == pyo.maximize else -risk.of(-objective.expr)
+
+
+def _all_objectives(m: Any, variables: "_Variables", outputs: int) -> tuple[list[str], Algebra]:
+    compiler, forms = Compiler(variables.present_meaning), {}
+    for objective in m.component_data_objects(pyo.Objective):
+        with suppress(InputError):  # an inactive objective need not be fit to use
+            forms[objective.name] = compiler.form(measured(objective))
+    return list(forms), compiler.finish(list(forms.values()), len(variables.free), outputs)
+
+
+def response_symbols(box: GreyBox) -> dict[int, Symbol]:
+    """By the id of the Pyomo variable."""
+    return {id(v): Symbol("response", n) for v, n in zip(box.outputs, box.positions.tolist(), strict=True)}
+
+
+class _Variables:
+    """Numbers the free variables as they are met.
+
+    In a suffix named `tied`, a variable may name another that stands in for it.
+    """
+
+    def __init__(self, m: Any, box: GreyBox) -> None:
+        self.m = m
+        self.free: list[Any] = []
+        self.bounds: list[tuple[float, float]] = []
+        self.met: list[tuple[Any, Symbol | float]] = []
+        self._known: dict[int, Symbol | float] = dict(response_symbols(box))
+        self._tied = m.component("tied") or pyo.ComponentMap()
+        self._controls = {id(variable) for channel in box.channels for variable in channel.variables}
+
+    def meaning(self, variable: Any) -> Symbol | float:
+        if id(variable) not in self._known:
+            self._known[id(variable)] = self._first_meaning(variable)
+            self.met.append((variable, self._known[id(variable)]))
+        return self._known[id(variable)]
+
+    def present_meaning(self, variable: Any) -> Symbol | float:
+        """Without making another variable free."""
+        return self._known.get(id(variable), np.nan if variable.value is None else variable.value)
+
+    def _first_meaning(self, variable: Any) -> Symbol | float:
+        if variable.model() is not self.m:
+            raise InputError(f"{variable.name} belongs to another model; a clone has variables of its own")
+        if variable.value is not None and not np.isfinite(variable.value):
+            raise InputError(f"{variable.name} has the value {variable.value}")
+        if variable.fixed:
+            if variable.value is None:
+                raise InputError(f"{variable.name} is fixed, but has no value")
+            return float(variable.value)
+        if not variable.is_continuous():
+            raise InputError(
+                f"{variable.name} is not continuous, and the solvers need gradients; fix it, or relax it"
+            )
+        lower, upper = _bounds(variable.lb, variable.ub, variable)
+        if id(variable) in self._controls and not 0 <= lower <= upper < np.inf:
+            raise InputError(f"the control {variable.name} needs finite bounds that are not negative")
+        if lower == upper:
+            return lower
+        other = self._tied.get(variable, variable)
+        if other is not variable and isinstance(leader := self.meaning(other), Symbol):
+            low, high = self.bounds[leader.number]
+            self.bounds[leader.number] = _bounds(max(low, lower), min(high, upper), variable)
+            return leader
+        self.free.append(variable)
+        self.bounds.append((lower, upper))
+        return Symbol("variable", len(self.free) - 1)
+
+
+def _bounds(lower: float | None, upper: float | None, owner: Any) -> tuple[float, float]:
+    low, high = -np.inf if lower is None else float(lower), np.inf if upper is None else float(upper)
+    if not low <= high:
+        raise InputError(f"{owner.name} has the lower limit {low:g} and the upper limit {high:g}")
+    return low, high
+
+
+def _constraints(m: Any, box: GreyBox, compiler: Compiler) -> Iterator[tuple[Any, str, Form, float, float]]:
+    for constraint in m.component_data_objects(pyo.Constraint, active=True):
+        name = constraint.name
+        try:
+            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+        except ValueError as error:
+            raise InputError(f"{name}: {error}") from None
+        yield constraint, name, compiler.form(body, name), *_bounds(lower, upper, constraint)
+    for response in box.outputs:  # the simulator sets these, so a bound or a fixed value is a constraint
+        lower, upper = (response.value, response.value) if response.fixed else response.bounds
+        if lower is not None or upper is not None:
+            yield response, response.name, compiler.form(response), *_bounds(lower, upper, response)
+    for n, position in enumerate(box.residuals.tolist()):
+        yield None, f"residual {n}", {Symbol("response", position): 1.0}, 0.0, 0.0
+
+
+def _sides(compiler: Compiler, body: Form, row: Row, risk: Risk) -> Iterator[tuple[Form, Row]]:
+    """A violation is relative to the limit, so limits of different size get a row each.
+
+    So do those under a risk measure: high values threaten the upper limit, and low ones the lower.
+    """
+    constant = body.get(ONE, 0.0)
+    one_sided = compiler.is_uncertain(body) and not isinstance(risk, Mean)
+    if row.lower == row.upper and one_sided:
+        raise InputError(f"{row.name} is an equality, which can only hold on average; give it a range")
+    if abs(row.lower) == abs(row.upper) and not one_sided:
+        sides = [(row, row.upper, 1.0)]
+    else:
+        sides = [(row._replace(upper=np.inf), row.lower, 1.0), (row._replace(lower=-np.inf), row.upper, -1.0)]
+    for side, bound, sign in sides:
+        if np.isfinite(bound):
+            yield compiler.measured(body, risk, sign), side._replace(limit=abs(bound or constant))
+
+
+def _check_controls(box: GreyBox, inputs: Floats) -> None:
+    for variable, value in zip(
+        (v for channel in box.channels for v in channel.variables), inputs, strict=False
+    ):
+        if value < 0:
+            raise InputError(f"the control {variable.name} is fixed at {value:g}, and cannot be negative")
+
+
+def _refuse_unknown_components(m: Any) -> None:
+    known = pyo.Objective, pyo.Constraint, pyo.Block, pyo.Suffix
+    for component in m.component_objects(active=True):
+        ours = component.ctype in known or component is m.component("reservoir")
+        if isinstance(component, ActiveComponent) and not ours:
+            raise InputError(f"{component.name} is a {component.ctype.__name__}, which ocp cannot solve for")

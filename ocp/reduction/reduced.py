@@ -1,0 +1,203 @@
+"""The reduced problem: responses are simulated, and the partials of the user's functions seed the adjoint."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csr_array
+
+from ocp.estimation import Estimator
+from ocp.jobs import Sweep
+from ocp.nlp import Derivatives, Nlp, Structure, Values
+from ocp.reduction.algebra import Linearization, Point
+from ocp.reduction.probe import ReducedProbe
+from ocp.reduction.program import Program
+from ocp.reduction.runner import Runner
+from ocp.reduction.scaling import Scales
+from simulator.arrays import Floats
+
+RECENT = 4  # points whose values and derivatives are kept ready
+
+
+@dataclass
+class _Visit:
+    point: Point
+    values: Values
+    derivatives: Derivatives | None = None
+
+
+class ReducedNlp(Nlp):
+    """Making one costs no simulation. `calibrate` simulates the start, and takes the scales from it.
+
+    One model keeps its trajectory, and sweeps only when derivatives are asked for. An ensemble cannot
+    keep them all, so if `eager`, each realization sweeps as soon as it is simulated.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        runner: Runner,
+        estimator: Estimator | None,
+        *,
+        eager: bool,
+        exact: bool = True,
+    ) -> None:
+        self.program, self.runner, self.estimator, self.exact = program, runner, estimator, exact
+        self.algebra, self.plant = program.algebra, runner.realizations[0].plant.value
+        self.members = len(runner.realizations)
+        self.sweeps = bool(self.algebra.simulated.any()) and len(program.columns) > 0
+        self.eager = eager and self.sweeps and estimator is None and self.members > 1
+        self._visits: dict[bytes, _Visit] = {}
+        self._use(Scales.of_bounds(program))
+
+    def calibrate(self, factors: object = None) -> None:
+        self._use(Scales.at(self.program, self._simulate(self.program.start), self.plant, factors))
+
+    def unscaled(self, x: Floats) -> Floats:
+        """The variables in the user's units. The start and the bounds come back to the last bit."""
+        p, s = self.program, self.structure
+        variables = np.where(x >= s.upper, p.upper, self.scales.offset + self.scales.span * x)
+        return np.where(x == s.start, p.start, np.clip(variables, p.lower, p.upper))
+
+    def values(self, x: Floats) -> Values:
+        return self.visit(x).values
+
+    def values_at(self, points: Sequence[Floats]) -> list[Values | None]:
+        variables = [self.unscaled(x) for x in points]
+        inputs = [u for own in variables for u in [self.program.inputs(own)] * self.members]
+        outputs = self.runner.run_each([*range(self.members)] * len(points), inputs)
+        found: list[Values | None] = []
+        for n, own in enumerate(variables):
+            rows = outputs[n * self.members : (n + 1) * self.members]
+            found.append(
+                None if rows[0] is None else self._values(Point(own, np.array(rows), self.runner.probability))
+            )
+        return found
+
+    def derivatives(self, x: Floats) -> Derivatives:
+        visit = self.visit(x)
+        if visit.derivatives is None:
+            linear = self._linearize(visit.point)
+            total = linear.direct
+            if self.sweeps:
+                by_responses = (
+                    self._estimated(x, visit, linear) if self.estimator else self._swept(visit, linear)
+                )
+                total = total + by_responses if total.nnz else by_responses
+            visit.derivatives = _split(total)
+        return visit.derivatives
+
+    def weighted_gradient(self, x: Floats, objective: float, constraints: Floats) -> Floats:
+        visit = self.visit(x)
+        direct, chain, seeds = self._linearize(visit.point)
+        if visit.derivatives or self.estimator or self.members > 1 or not self.sweeps or chain.shape[1] == 1:
+            return super().weighted_gradient(x, objective, constraints)
+        weights = np.concatenate([[objective], constraints])
+        seed = csr_array(((weights @ chain) @ seeds[0])[None])
+        if not seed.nnz:
+            return weights @ direct
+        (answer,) = self.runner.run_all(self.program.inputs(visit.point.x), Sweep(seed, self.program.columns))
+        return weights @ direct + (answer.derivative @ self._to_variables).toarray()[0]
+
+    def resample(self) -> None:
+        if self.estimator is not None:
+            for visit in self._visits.values():
+                visit.derivatives = None
+
+    def visit(self, x: Floats) -> _Visit:
+        key = np.asarray(x, float).tobytes()
+        if (visit := self._visits.pop(key, None)) is None:
+            point = self._simulate(self.unscaled(x))
+            visit = _Visit(point, self._values(point))
+        self._visits[key] = visit
+        if len(self._visits) > RECENT:
+            del self._visits[next(iter(self._visits))]
+        return visit
+
+    def _simulate(self, variables: Floats) -> Point:
+        sweep = self._sweep_at(variables)._replace(optional=True) if self.eager else None
+        return self.runner.point(self.program, variables, sweep)
+
+    def _sweep_at(self, variables: Floats) -> Sweep:
+        """What each realization does on its worker."""
+        if self.algebra.inner.stages:
+            return Sweep(partial(self.algebra.seeds, variables), self.program.columns)
+        return Sweep(self.algebra.seeds(variables, np.zeros(0)), self.program.columns)
+
+    def _values(self, point: Point) -> Values:
+        scaled = (self.algebra.values(point, smooth=True) - self._shift) / self.scales.size
+        return Values(float(scaled[0]), scaled[1:])
+
+    def _linearize(self, point: Point) -> Linearization:
+        """Of the scaled functions; `direct` is by the scaled variables."""
+        if self._constant is not None:
+            return self._constant
+        direct, chain, seeds = self.algebra.linearize(point)
+        used = np.flatnonzero(self.algebra.simulated)
+        if self.members == 1 and len(used) < chain.shape[1]:  # such as a weighted sum: one seed will do
+            seeds, chain = [chain[used] @ seeds[0]], _selection(used, chain.shape[0])
+        linear = Linearization(self._to_scaled @ direct @ self._by_scaled, self._to_scaled @ chain, seeds)
+        if self.algebra.is_linear(self.members):
+            self._constant = linear
+        return linear
+
+    def _swept(self, visit: _Visit, linear: Linearization) -> csr_array:
+        variables = visit.point.x
+        sweep = (
+            Sweep(linear.seeds[0], self.program.columns) if self.members == 1 else self._sweep_at(variables)
+        )
+        parts = [answer.derivative for answer in self.runner.run_all(self.program.inputs(variables), sweep)]
+        stacked = parts[0] if self.members == 1 else sparse.vstack(parts, format="csr")
+        return linear.chain @ stacked @ self._to_variables
+
+    def _estimated(self, x: Floats, visit: _Visit, linear: Linearization) -> csr_array:
+        assert self.estimator is not None
+        functions = np.union1d([0], np.flatnonzero(self.algebra.simulated))
+        weights = [self.members * linear.of_realization(r)[functions] for r in range(self.members)]
+        probe = ReducedProbe(x, self.program, self.runner, weights, self.unscaled, visit.point.outputs)
+        estimate = csr_array(np.asarray(self.estimator(probe), float))
+        estimate.resize(len(functions), len(x))
+        # Noise would otherwise let a response depend on a later control.
+        return csr_array((_selection(functions, self.algebra.outer.count) @ estimate).multiply(self._reach))
+
+    def _use(self, scales: Scales) -> None:
+        """Take these scales, and work out all that follows from them."""
+        p, algebra = self.program, self.algebra
+        self.scales = scales
+        self._constant: Linearization | None = None
+        self._to_scaled = sparse.diags_array(1 / scales.size, format="csr")
+        self._by_scaled = sparse.diags_array(scales.span, shape=(len(p.start),) * 2, format="csr")
+        self._to_variables = csr_array(_selection(p.owners, len(p.start)).T @ self._by_scaled)
+
+        direct, chain, (seeds,) = algebra.patterns()
+        self._reach = (chain @ self.plant.reach(seeds, p.columns) @ self._to_variables).sign()
+        linear = ~algebra.simulated & ~algebra.outer.nonlinear
+        linear[0] = False
+        # A linear row is handed over as coefficients alone, so its constant moves into its limits.
+        coefficients = algebra.outer.coefficients[:, : len(p.start)]
+        self._shift = np.where(linear, algebra.outer.constants + coefficients @ scales.offset, 0.0)
+        exact = sparse.diags_array(linear / scales.size) @ coefficients @ self._by_scaled
+        sparsity = csr_array(exact + sparse.diags_array(1.0 - linear) @ (direct + self._reach).sign())[1:]
+        sparsity.sort_indices()
+        limits = np.array([(row.lower, row.upper) for row in p.rows]).reshape(-1, 2).T
+        limits = (limits - self._shift[1:]) / scales.size[1:]
+        lower, upper, start = ((v - scales.offset) / scales.span for v in (p.lower, p.upper, p.start))
+        names = [row.name for row in p.rows]
+        self.structure = Structure(lower, upper, start, *limits, names, sparsity, linear[1:], self.exact)
+
+
+def _selection(rows: np.ndarray, count: int) -> csr_array:
+    """Puts row i of a matrix at rows[i] of one with `count` rows."""
+    return csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (count, len(rows)))
+
+
+def _split(total: csr_array) -> Derivatives:
+    """Row 0 and the rest; slicing would take several times as long."""
+    first, (rows, columns) = total.indptr[1], total.shape
+    gradient = np.bincount(total.indices[:first], total.data[:first], columns).astype(float)
+    jacobian = csr_array(
+        (total.data[first:], total.indices[first:], total.indptr[1:] - first), (rows - 1, columns)
+    )
+    return Derivatives(gradient, jacobian.sorted_indices())

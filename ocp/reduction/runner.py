@@ -1,0 +1,70 @@
+"""Runs the realizations of one model in a session, and decides what a failure means."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ocp.greybox import Realization
+from ocp.jobs import Answer, Job, Sweep
+from ocp.nlp import EvaluationError
+from ocp.reduction.algebra import Point
+from ocp.reduction.program import Program
+from ocp.session import Session
+from simulator.arrays import Floats
+from simulator.errors import SimulationError
+
+
+class Dropped(Exception):
+    """A realization was left out. That changes every function, so a solver must begin again."""
+
+
+class Runner:
+    """The realizations that the session has not dropped, as they are when the runner is made."""
+
+    def __init__(self, everyone: Sequence[Realization], session: Session, may_drop: int = 0) -> None:
+        self.everyone, self.session = everyone, session
+        self.may_drop = min(may_drop, len(everyone) - 1)
+        self.dropped = self._dropped()
+        self.realizations = [r for r in everyone if r.name not in self.dropped]
+        weights = np.array([r.weight for r in self.realizations])
+        self.probability = weights / weights.sum()
+
+    def run_all(self, inputs: Floats, sweep: Sweep | None = None) -> list[Answer]:
+        """Every realization at one point. A single model's failure is an EvaluationError."""
+        jobs = [Job(r.plant, inputs, sweep) for r in self.realizations]
+        answers = [self.session.run_here(jobs[0])] if len(jobs) == 1 else self.session.run(jobs)
+        needs_sweep = sweep is not None and not sweep.optional
+        failures = [a.failure if needs_sweep or a.outputs is None else None for a in answers]
+        self._judge(self.realizations, failures)
+        if failures[0] is not None:
+            raise EvaluationError(failures[0])
+        return answers
+
+    def run_each(self, realizations: Sequence[int], inputs: Sequence[Floats]) -> list[Floats | None]:
+        """The outputs of realizations[i] at inputs[i]; None where a single model fails."""
+        chosen = [self.realizations[r] for r in realizations]
+        answers = self.session.run([Job(r.plant, u) for r, u in zip(chosen, inputs, strict=True)])
+        self._judge(chosen, [answer.failure for answer in answers])
+        return [answer.outputs for answer in answers]
+
+    def point(self, program: Program, variables: Floats, sweep: Sweep | None = None) -> Point:
+        answers = self.run_all(program.inputs(variables), sweep)
+        return Point(variables, np.array([answer.outputs for answer in answers]), self.probability)
+
+    def _judge(self, realizations: Sequence[Realization], failures: Sequence[str | None]) -> None:
+        failed = {r: cause for r, cause in zip(realizations, failures, strict=True) if cause is not None}
+        if not failed or len(self.everyone) == 1:
+            return
+        total = len(failed) + len(self.dropped)
+        if total > self.may_drop:
+            (first, cause), *others = failed.items()
+            also = f" (and so did {', '.join(r.name for r, _ in others[:10])})" if others else ""
+            hint = f"; may_drop={total} would go on without" if total < len(self.everyone) else ""
+            raise SimulationError(f"realization {first.name} failed{also}: {cause}{hint}")
+        self.session.dropped.update({r.plant.value.fingerprint: cause for r, cause in failed.items()})
+        raise Dropped
+
+    def _dropped(self) -> dict[str, str]:
+        causes = {r.name: self.session.dropped.get(r.plant.value.fingerprint) for r in self.everyone}
+        dropped = {name: cause for name, cause in causes.items() if cause is not None}
+        return dropped if len(dropped) <= self.may_drop else {}
