@@ -1,23 +1,42 @@
 """OPM Flow: an independent check of results, and a black box for physics that our simulator lacks."""
 
+import ctypes
 import os
 import re
 import shutil
+import signal
 import subprocess
+import sys
 import tempfile
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from simulator.arrays import Floats
 from simulator.errors import InputError, SimulationError
+from simulator.field import Field
+from simulator.interface import Input, Trajectory, output_columns, output_count, with_controls
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _NOBODY = ":+:+:+:+"  # the well name of a summary vector that belongs to no well
+_PR_SET_PDEATHSIG = 1
+_MNEMONICS = {
+    "oil_rate": ("WOPR",),
+    "water_rate": ("WWPR",),
+    "injection_rate": ("WWIR",),
+    "reservoir_rate": ("WVPR", "WVIR"),
+    "bhp": ("WBHP",),
+    "oil_volume": ("WOPT",),
+    "water_volume": ("WWPT",),
+    "injection_volume": ("WWIT",),
+}
 
 
 @dataclass(frozen=True)
@@ -63,7 +82,6 @@ class Flow:
             "OMPI_MCA_orte_tmpdir_base": str(out),
         }
         try:
-            # Flow's progress goes to a pipe, so it ends at its next line if this process is killed.
             ended = subprocess.run(
                 command,
                 stdin=subprocess.DEVNULL,
@@ -71,6 +89,7 @@ class Flow:
                 stderr=subprocess.STDOUT,
                 env=environment,
                 timeout=self.time_limit,
+                preexec_fn=_tether(),
             )
         except subprocess.TimeoutExpired:
             raise SimulationError(
@@ -82,6 +101,71 @@ class Flow:
             complaint = _complaint(ended.stdout.decode(errors="replace"))
             raise SimulationError(f"Flow failed on {deck.name} with status {ended.returncode}: {complaint}")
         return out / deck.stem.upper()
+
+
+class FlowSimulator:
+    """Flow as a black box: controls in, well responses out, and no adjoint.
+
+    `model` is a field, or the path of a deck. Of a deck only the wells and their schedule are read; the rest
+    goes to Flow as it is, whatever its physics.
+    """
+
+    def __init__(
+        self,
+        model: Field | Path | str,
+        flow: Flow | None = None,
+        inputs: Sequence[Input] = (),
+        steps: range | None = None,
+    ) -> None:
+        from simulator.deck.passthrough import read_wells
+
+        self.flow = flow or Flow()
+        self.flow.find()
+        self.field = model if isinstance(model, Field) else read_wells(model)
+        self.inputs = tuple(inputs)
+        self.steps = range(self.field.schedule.steps) if steps is None else steps
+        self.fingerprint = repr(("flow", tuple(self.flow.options), self.flow.time_limit))
+
+    def with_inputs(self, inputs: Sequence[Input], steps: range | None = None) -> "FlowSimulator":
+        return FlowSimulator(self.field, self.flow, inputs, steps)
+
+    def run(self, controls: Floats | None = None) -> Trajectory:
+        """Simulate `controls` (steps, inputs); without any inputs, the deck's own schedule."""
+        from simulator.deck.export import write_deck
+
+        shape = len(self.steps), len(self.inputs)
+        controls = np.empty((shape[0], 0)) if controls is None else np.asarray(controls, float)
+        if controls.shape != shape or np.isnan(controls).any():
+            raise InputError(f"controls must be numbers in an array of (steps, inputs) = {shape}")
+        field = with_controls(self.field, self.inputs, controls, self.steps.start)
+        with tempfile.TemporaryDirectory(prefix="waterflood-flow-") as folder:
+            table = read_summary(self.flow.run(write_deck(field, folder, "CASE"), folder))
+        if len(table) != field.schedule.steps:
+            raise SimulationError(f"Flow reported {len(table)} of {field.schedule.steps} report steps")
+        rows = _responses(table, field)
+        return Trajectory(
+            field, self.steps, rows[self.steps.start : self.steps.stop], rows[: self.steps.start]
+        )
+
+
+def _responses(table: "pd.DataFrame", field: Field) -> Floats:
+    rows = np.zeros((len(table), output_count(field)))
+    for quantity, mnemonics in _MNEMONICS.items():
+        columns = [[f"{mnemonic}:{well}" for well in field.well_names] for mnemonic in mnemonics]
+        if missing := [name for names in columns for name in names if name not in table]:
+            raise SimulationError(f"Flow's summary has no {missing[0]}")
+        values = np.sum([table[names].to_numpy() for names in columns], axis=0)
+        by_step = np.diff(values, axis=0, prepend=0.0) if quantity.endswith("_volume") else values
+        rows[:, output_columns(field, quantity)] = by_step
+    rows[:, output_columns(field, "average_pressure")] = table[["FPR"]].to_numpy()
+    return rows
+
+
+def _tether() -> Callable[[], object] | None:
+    """On Linux, a call by which a child asks to be killed when this process dies, even by kill -9."""
+    if sys.platform != "linux":
+        return None
+    return partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
 
 
 def _complaint(log: str) -> str:
