@@ -1,0 +1,3 @@
+from waterflood.cli import main
+
+main()

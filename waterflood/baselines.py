@@ -1,0 +1,42 @@
+"""The strategies that a study's optimum is set beside, and its trial on realizations held out."""
+
+from collections.abc import Callable
+
+import ocp
+from ocp.evaluation import Evaluation
+from waterflood.findings import Findings
+from waterflood.output.writing import sparing_the_result
+from waterflood.studies.study import Study
+
+
+def add_baselines(
+    study: Study, findings: Findings, session: ocp.Session, announce: Callable[[str], None]
+) -> None:
+    """All lie outside the budget. A workflow that brings its own baselines gets none of the usual ones."""
+    wanted, m, usual = study.tables.baselines, study.model, not findings.baselines
+    if usual and wanted.reactive and study.prices:
+        announce("Simulating the reactive strategy")
+        by_interval = len(m.valve) > 0 or bool(m.setting.split)
+        by = wanted.closes or ("interval" if by_interval else "well")
+        with sparing_the_result("the reactive strategy"):
+            reactive = ocp.reactive(m, study.prices, by, water_cut=wanted.water_cut, session=session)
+            findings.baselines["reactive"] = reactive
+    if usual and wanted.nominal and len(findings.point.realizations) > 1 and study.tables.control:
+        announce("Optimizing the first realization alone, for the nominal strategy")
+        with sparing_the_result("the nominal strategy"):
+            findings.baselines["nominal"] = ocp.nominal(
+                m, study.solver, study.gradient, max_simulations=wanted.nominal_simulations, session=session
+            )
+    if study.held_out is not None and not findings.held_out:
+        announce(f"Simulating the {len(study.held_out)} realizations held out")
+        with sparing_the_result("the trial on realizations held out"):
+            strategies = {"optimized": findings.point, "initial": findings.initial}
+            findings.held_out = {name: _held_out(study, each, session) for name, each in strategies.items()}
+
+
+def _held_out(study: Study, strategy: Evaluation, session: ocp.Session) -> Evaluation:
+    # A model of the built-in simulator can be moved to other fields; one of Flow is built anew.
+    m = study.build_model(study.held_out) if study.uses_flow else strategy.model.clone()
+    strategy.load(m)
+    with session.uncounted():
+        return ocp.evaluate(m, on=None if study.uses_flow else study.held_out, session=session)

@@ -1,0 +1,147 @@
+"""Runs several set-ups on one study's problem, as `waterflood compare` does."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pyomo.environ as pyo
+
+import ocp
+from formulations.comparison import Comparison, Contender, race
+from ocp.fingerprint import fingerprint
+from ocp.solvers.options import unknown
+from simulator.errors import InputError
+from waterflood.findings import Findings
+from waterflood.output.folder import JOURNAL
+from waterflood.running import Run, RunOptions
+from waterflood.studies.study import Study, load_study
+from waterflood.workflows import WORKFLOWS
+
+DEFAULT_SETUPS = ("ipopt", "sqp", "auglag")
+
+Setup = str | Mapping[str, Any]
+
+
+def compare(
+    study: Study | Path | str,
+    out: Path | str | None = None,
+    setups: Sequence[Setup] | None = None,
+    *,
+    seeds: int | None = None,
+    **options: Any,
+) -> Findings:
+    """Run each set-up from the same start with the study's budget. The options are those of `optimize`.
+
+    A set-up is "SOLVER", "SOLVER+GRADIENT", or a mapping like a [[compare.setup]] table; by default those
+    tables are used. The findings are those of the best run, and their `comparison` holds all.
+    """
+    run = Run(study, out, RunOptions(**options))
+    table, found = run.study.tables.compare, {}
+    written = not setups and table.setup is not None
+    contenders = []
+    for number, setup in enumerate(
+        [setups] if isinstance(setups, str) else setups or table.setup or DEFAULT_SETUPS
+    ):
+        blame: AbstractContextManager = (table.place / "setup" / number).blame() if written else nullcontext()
+        with blame:
+            contenders.append(_contender(run.study, setup, found))
+
+    def session(name: str, seed: int) -> ocp.Session:
+        run.announce(f"\n{name}, seed {seed}" if seed else f"\n{name}")
+        return run.session(f"{JOURNAL}s/{fingerprint(name).hex()[:8]}-seed-{seed}")
+
+    run.announce(run.describe())
+    with run.begun():
+        _warm_up()
+        comparison = race(contenders, seeds=seeds or table.seeds, sessions=session)
+        if comparison.runs.empty:
+            raise KeyboardInterrupt
+        name, seed = _best(comparison, run.study.model)
+        findings = found[id(comparison.results[name, seed])]
+        _add_comparison(findings, comparison, name, options.get("resume", False))
+        if not comparison.interrupted:
+            with run.session(f"{JOURNAL}s/baselines-seed-0") as baselines:
+                run.add_baselines(findings, baselines)
+    return run.finish(findings)
+
+
+def _contender(study: Study, setup: Setup, found: dict[int, Findings]) -> Contender:
+    name, changes = _changes(study, setup)
+    try:
+        variant = study.variant(changes)
+        name = name or _name(variant, changes)
+        variant.prepare()
+    except InputError as error:
+        raise InputError(f"the set-up {name or changes}: {error.cause}") from None
+    random = variant.solver.random or (variant.gradient is not None and not variant.gradient.exact)
+    return Contender(name, partial(_run, variant, found), random)
+
+
+def _run(study: Study, found: dict[int, Findings], session: ocp.Session, seed: int) -> ocp.Result:
+    seeded = study.variant({"solver": {"seed": study.tables.solver.seed + seed}})
+    seeded.model = study.model.clone()
+    findings = seeded.run(seeded.prepare(), session)
+    findings.history = session.history
+    found[id(findings.result)] = findings
+    return findings.result
+
+
+def _changes(study: Study, setup: Setup) -> tuple[str, dict[str, Any]]:
+    """A set-up's name, if it has one, and what it changes in the study."""
+    if isinstance(setup, str):
+        solver, _, gradient = (part.strip() for part in setup.partition("+"))
+        setup = {"solver": {"name": solver} | ({"gradient": gradient} if gradient else {})}
+    changes = dict(setup)
+    name = str(changes.pop("name", ""))
+    for key in changes.keys() - {"solver", "refine", *WORKFLOWS}:
+        raise unknown("key", key, ["name", "solver", "refine", *WORKFLOWS])
+    if "refine" in changes:
+        changes["schedule"] = {"refine": changes.pop("refine")}
+    solver_changes = changes.get("solver", {})
+    if isinstance(solver_changes, str):
+        solver_changes = {"name": solver_changes}
+    if not isinstance(solver_changes, Mapping) or "max_simulations" in solver_changes:
+        raise InputError("solver is a name or a table, and all set-ups share the study's max_simulations")
+    if solver_changes.get("name", study.tables.solver.name) != study.tables.solver.name:
+        # The study's options belong to another solver.
+        solver_changes = dict.fromkeys(study.tables.solver.model_extra or ()) | dict(solver_changes)
+    own, gradient = study.tables.solver.gradient, solver_changes.get("gradient")
+    if own and isinstance(gradient, Mapping) and gradient.get("name", own.name) != own.name:
+        solver_changes = {**solver_changes, "gradient": dict.fromkeys(own.model_extra or ()) | dict(gradient)}
+    return name, changes | {"solver": solver_changes}
+
+
+def _name(variant: Study, changes: dict[str, Any]) -> str:
+    gradient = variant.tables.solver.gradient
+    parts = [variant.solver.label, *([gradient.name] if gradient else [])]
+    parts += ["refined"] * bool(variant.tables.schedule.refine)
+    parts += [str(changes[key].get("method", key)) for key in WORKFLOWS if changes.get(key) is not None]
+    return ", ".join(parts)
+
+
+def _warm_up() -> None:
+    """Load the compiled simulator and its adjoint, so that the first set-up is not charged for that."""
+    ocp.solve(load_study("five-spot").model, max_simulations=2)
+
+
+def _best(comparison: Comparison, m: Any) -> tuple[str, int]:
+    sense = next(m.component_objects(pyo.Objective, active=True)).sense
+    runs = comparison.runs
+    runs = runs.assign(missed=runs["max_violation"].where(~runs["usable"], -1.0))
+    best = runs.sort_values(["missed", "objective"], ascending=[True, sense == pyo.minimize], kind="stable")
+    return best["setup"].iloc[0], int(best["seed"].iloc[0])
+
+
+def _add_comparison(findings: Findings, comparison: Comparison, best: str, resumed: bool) -> None:
+    runs = comparison.runs
+    findings.comparison = comparison
+    findings.tables |= {"comparison.csv": comparison.table, "runs.csv": runs, "curves.csv": comparison.curves}
+    findings.entries |= {name: runs[name].sum() for name in ("simulations", "adjoints", "seconds")}
+    findings.entries |= {"best_setup": best, "runs": runs.to_dict("records")}
+    findings.notes.append(f"The controls and the deck are those of the best run, by {best}.")
+    if comparison.interrupted:
+        findings.entries |= {"status": "interrupted", "message": "stopped by the user before all set-ups ran"}
+    if resumed:
+        findings.notes.append("Times leave out the simulations that came from the journal.")

@@ -1,0 +1,1 @@
+"""Built-in examples: a study for each, and the generated models that they use."""

@@ -1,0 +1,113 @@
+"""All that a run of a study found: what the files and the report are made from."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ocp.evaluation import Evaluation
+from ocp.result import Result
+from simulator.field import Field
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from formulations.comparison import Comparison
+    from waterflood.studies.study import Study
+
+
+@dataclass(eq=False, repr=False)
+class Findings:
+    """`result` gives the status, and unless `chosen` and `start` say otherwise, the optimum and the start."""
+
+    result: Result
+    chosen: Evaluation | None = None
+    start: Evaluation | None = None
+    baselines: dict[str, Evaluation] = field(default_factory=dict)  # by name: "reactive", "nominal"
+    held_out: dict[str, Evaluation] = field(default_factory=dict)  # "optimized" and "initial"
+    entries: dict[str, Any] = field(default_factory=dict)  # added to result.json, or replacing what is there
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # by file name, such as "front.csv"
+    decks: dict[str, Field] = field(default_factory=dict)  # by path, such as "front/03/POINT.DATA"
+    files: dict[str, bytes] = field(default_factory=dict)  # any others, by path
+    figures: dict[str, Callable[[], "Figure"]] = field(default_factory=dict)  # by caption, for the report
+    notes: list[str] = field(default_factory=list)  # sentences for the terminal and the report
+
+    # Filled in once the run is over.
+    study: "Study | None" = None
+    history: pd.DataFrame | None = None  # of all its solves
+    comparison: "Comparison | None" = None
+
+    @property
+    def point(self) -> Evaluation:
+        """The strategy that summary.csv, controls.csv and the exported deck describe."""
+        return self.result if self.chosen is None else self.chosen
+
+    @property
+    def initial(self) -> Evaluation:
+        return self.result.initial if self.start is None else self.start
+
+    @property
+    def usable(self) -> bool:
+        return self.result.usable
+
+    @property
+    def strategies(self) -> dict[str, Evaluation]:
+        return {"optimized": self.point, "initial": self.initial, **self.baselines}
+
+    def distribution(self) -> pd.DataFrame:
+        """The objective of each strategy in each realization, those held out included."""
+        parts = [
+            pd.DataFrame(
+                {
+                    "held_out": group is self.held_out,
+                    "probability": group["optimized"].probability,
+                    **{name: strategy.distribution() for name, strategy in group.items()},
+                }
+            )
+            for group in (self.strategies, self.held_out)
+            if group
+        ]
+        return pd.concat(parts)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The contents of result.json."""
+        record = self.result.to_dict()
+        if self.point.has_point:
+            record |= {"initial_objective": self.initial.objective, **_figures(self.point)}
+        if self.baselines:
+            record["baselines"] = {name: _figures(each) for name, each in self.baselines.items()}
+        if self.held_out:
+            record["held_out"] = {name: _figures(each) for name, each in self.held_out.items()}
+        return _plain(record | self.result.metrics | self.entries)
+
+    def __repr__(self) -> str:
+        from waterflood.output.verdict import verdict
+
+        return verdict(self)
+
+
+def _figures(evaluation: Evaluation) -> dict[str, Any]:
+    figures: dict[str, Any] = {"objective": evaluation.objective, "max_violation": evaluation.max_violation}
+    if len(objectives := evaluation.objectives) > 1:
+        figures["objectives"] = objectives
+    if len(evaluation.realizations) > 1:
+        each, probability = evaluation.distribution(), evaluation.probability
+        mean = each @ probability
+        deviation = math.sqrt((each - mean) ** 2 @ probability)
+        figures["distribution"] = {"mean": mean, "deviation": deviation, "min": each.min(), "max": each.max()}
+    if evaluation.dropped:
+        figures["dropped"] = evaluation.dropped
+    return figures
+
+
+def _plain(value: Any) -> Any:
+    """As JSON can hold it: Python's own types, and None for a number that is not known."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

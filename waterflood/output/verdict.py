@@ -1,0 +1,74 @@
+"""The outcome of a run in a few lines of text."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from waterflood.findings import Findings
+
+TOLERATED = 1e-3  # a baseline that exceeds a limit by more than this fraction is said to
+
+
+def figure(number: float | None) -> str:
+    if number is None or number != number:
+        return "-"
+    return f"{number:,.0f}" if abs(number) >= 1e4 else f"{number:.5g}"
+
+
+def aligned(facts: list[tuple[str, str]]) -> str:
+    width = max(len(name) for name, _ in facts) + 2
+    return "\n".join(f"{name:<{width}}{text}" for name, text in facts)
+
+
+def verdict(findings: "Findings") -> str:
+    record = findings.to_dict()
+    facts = [("Status", f"{record['status']}: {record['message']}")]
+    if findings.point.has_point:
+        facts += [*_strategies(findings, record), *_limits(findings, record)]
+    facts += [("Dropped", f"{name}: {cause}") for name, cause in record.get("dropped", {}).items()]
+    for name, pair in record.get("verification", {}).items():
+        text = f"{figure(pair['flow'])} in Flow, {figure(pair['product'])} here"
+        facts.append((name, f"{text} ({100 * pair['difference']:+.2f} %)"))
+    facts += [("Note", note) for note in findings.notes]
+    cost = f"{record['simulations']} simulations, {record['adjoints']} adjoints, {record['seconds']:.1f} s"
+    if record.get("replayed"):
+        cost += f"; {record['replayed']} of the simulations came from the journal"
+    if record.get("other_simulations"):
+        cost += f"; {record['other_simulations']} more for comparison"
+    return aligned([*facts, ("Cost", cost)])
+
+
+def _strategies(findings: "Findings", record: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    yield "Optimized" if findings.result.feasible else "Closest", _described(record)
+    start = {"objective": record["initial_objective"], "max_violation": findings.initial.max_violation}
+    for name, figures in {"initial": start, **record.get("baselines", {})}.items():
+        yield name.replace("_", " ").capitalize(), _described(figures, record["objective"])
+    if held_out := record.get("held_out"):
+        yield (
+            "Held out",
+            f"{_described(held_out['optimized'])}; initial {figure(held_out['initial']['objective'])}",
+        )
+    if objectives := record.get("objectives"):
+        yield "Objectives", ", ".join(f"{name} {figure(value)}" for name, value in objectives.items())
+
+
+def _described(figures: dict[str, Any], optimum: float | None = None) -> str:
+    value = figures["objective"]
+    text = figure(value)
+    if spread := figures.get("distribution"):
+        text += f", realizations from {figure(spread['min'])} to {figure(spread['max'])}"
+    if optimum is not None and value is not None and min(optimum, value) > 0:
+        text += f" (optimized: {100 * (optimum / value - 1):+.1f} %)"
+    if (figures["max_violation"] or 0) > TOLERATED:
+        text += f", exceeding a limit by {100 * figures['max_violation']:.3g} %"
+    return text
+
+
+def _limits(findings: "Findings", record: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    for name, rows in findings.point.constraints.groupby("constraint", sort=False):
+        if not (binding := int(rows["binding"].sum())) or name == "residual":
+            continue
+        text = f"{name} is reached" + f" in {binding} of its {len(rows)} rows" * (len(rows) > 1)
+        if "shadow_price" in rows and rows["shadow_price"].notna().all():
+            text += f"; shadow price {figure(rows['shadow_price'].sum())} a unit"
+        yield "Limit", text

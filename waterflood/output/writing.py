@@ -1,0 +1,84 @@
+"""Writes findings into a folder: the tables, the decks, result.json and the report."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+
+import pandas as pd
+
+from ocp.result import Result
+from simulator.deck.export import SCHEDULE_FILE, write_deck
+from waterflood.findings import Findings
+from waterflood.output.files import write_bytes, write_csv
+from waterflood.output.folder import DECK, Folder
+from waterflood.output.record import write_record
+
+CLOSEST = "closest/CLOSEST.DATA"  # an infeasible schedule is not called optimized
+
+
+def write_results(found: Findings | Result, out: Path | str, *, overwrite: bool = False) -> None:
+    """Write the files of `waterflood optimize`, for findings or for what `ocp.solve` returned."""
+    findings = found if isinstance(found, Findings) else Findings(found)
+    folder, source = Folder(out, overwrite=overwrite), findings.result.model.setting.field.source
+    folder.begin(source.files if source else ())
+    write_data(findings, folder)
+    write_page(findings, folder)
+
+
+def write_data(findings: Findings, folder: Folder) -> None:
+    tables, decks = _tables(findings), dict(findings.decks)
+    if findings.point.has_point:
+        decks[DECK if findings.result.feasible else CLOSEST] = findings.point.field
+    folder.clear()
+    for name, table in tables.items():
+        write_csv(folder.file(name), table)
+    for name, data in findings.files.items():
+        write_bytes(folder.file(name), data)
+    try:
+        for name, field in decks.items():
+            path = folder.file(name)
+            folder.file(str(PurePosixPath(name).with_name(SCHEDULE_FILE)))
+            write_deck(field, path.parent, path.stem)
+    finally:
+        update_record(findings, folder)
+
+
+def write_page(findings: Findings, folder: Folder) -> None:
+    with sparing_the_result("the report"):
+        from waterflood.report import report_files
+
+        for name, data in report_files(findings).items():
+            write_bytes(folder.file(name), data)
+    update_record(findings, folder)
+
+
+def update_record(findings: Findings, folder: Folder) -> None:
+    files = [name for name in folder.written if (folder.path / name).exists()]
+    write_record(folder.path, findings.to_dict() | {"files": files})
+
+
+@contextmanager
+def sparing_the_result(what: str) -> Iterator[None]:
+    """For work that follows the optimization: its failure must not cost the optimum."""
+    try:
+        yield
+    except Exception as error:  # noqa: BLE001 - shown as a warning
+        warnings.warn(f"{what} is left out: {type(error).__name__}: {error}", RuntimeWarning, stacklevel=3)
+
+
+def _tables(findings: Findings) -> dict[str, pd.DataFrame]:
+    point = findings.point
+    tables = {"history.csv": findings.result.history if findings.history is None else findings.history}
+    if point.has_point:
+        controls = point.controls
+        by_period = len(controls) == len(point.periods)
+        tables["summary.csv"] = point.summary
+        tables["controls.csv"] = (
+            point.periods.drop(columns="first_step").join(controls) if by_period else controls
+        )
+        if len(constraints := point.constraints):
+            tables["constraints.csv"] = constraints
+        if len(point.realizations) > 1 or findings.held_out:
+            tables["distribution.csv"] = findings.distribution()
+    return tables | findings.tables

@@ -1,0 +1,124 @@
+"""Runs a study from start to finish, as `waterflood optimize` does."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import ocp
+from ocp.solvers.options import Options
+from ocp.solvers.outcome import Status
+from simulator.errors import InputError
+from waterflood.baselines import add_baselines
+from waterflood.findings import Findings
+from waterflood.output.folder import DECK, JOURNAL, Folder
+from waterflood.output.writing import sparing_the_result, update_record, write_data, write_page
+from waterflood.studies.study import Study, load_study
+from waterflood.verifying import verify
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions(Options):
+    """How to run, as apart from what to solve. A run may be resumed under other such options."""
+
+    resume: bool = False
+    overwrite: bool = False
+    verify: bool = False  # replay the exported deck in OPM Flow
+    max_simulations: int | None = None  # in the place of the study's
+    workers: int | None = None
+    scheduler: str | None = None
+    progress: Callable[[ocp.Progress], None] | None = None
+    announce: Callable[[str], None] | None = None  # is told of each stage of the run
+
+
+def optimize(study: Study | Path | str, out: Path | str | None = None, **options: object) -> Findings:
+    """Run a study. With a folder `out`, keep a journal there and write the results.
+
+    The options are `resume`, `overwrite`, `verify`, `max_simulations`, `workers`, `scheduler` and
+    `progress`. Bad input raises InputError; any other end is told by `findings.result.status`.
+    """
+    run = Run(study, out, RunOptions(**options))  # type: ignore[arg-type]
+    m = run.study.prepare()
+    run.announce(run.describe())
+    with run.begun(), run.session(JOURNAL) as session:
+        findings = run.study.run(m, session)
+        findings.history = session.history
+        counts = ("simulations", "adjoints", "iterations", "seconds", "replayed")
+        findings.entries = {name: getattr(session, name) for name in counts} | findings.entries
+        run.add_baselines(findings, session)
+    return run.finish(findings)
+
+
+class Run:
+    """The steps that optimizing and comparing share."""
+
+    def __init__(self, study: Study | Path | str, out: Path | str | None, options: RunOptions) -> None:
+        self.study = study if isinstance(study, Study) else load_study(study)
+        self.options = options
+        self.announce = options.announce or (lambda text: None)
+        self.budget = options.max_simulations or self.study.tables.solver.max_simulations
+        if out is None and (options.resume or options.verify):
+            raise InputError("resume and verify need a folder; give out=")
+        self.folder = None if out is None else Folder(out, overwrite=options.overwrite, resume=options.resume)
+        if options.verify:
+            self.study.flow.find()
+
+    def describe(self) -> str:
+        study, m = self.study, self.study.model
+        free = sum(v.lb != v.ub for kind in (m.rate, m.bhp, m.valve) for v in kind.values() if not v.fixed)
+        parts = [f"{len(study.field.wells)} wells", f"{free:,} controls in {len(m.periods)} periods"]
+        if not study.uses_flow:
+            parts.insert(0, f"{study.field.grid.cells:,} cells")
+        if isinstance(study.reservoir, ocp.Ensemble):
+            parts.append(f"{len(study.reservoir)} realizations")
+        if rows := m.nconstraints():
+            parts.append(f"{rows:,} constraints")
+        if self.budget:
+            parts.append(f"at most {self.budget:,} simulations")
+        return f"{study.title}: {', '.join(parts)}"
+
+    @contextmanager
+    def begun(self) -> Iterator[None]:
+        if self.folder is not None:
+            self.folder.begin(self.study.files)
+        try:
+            yield
+        except InputError:
+            if self.folder is not None and not self.folder.resume:
+                self.folder.remove_journals()  # the study must change, so they are of no use
+            raise
+
+    def session(self, journal: str, identity: str = "") -> ocp.Session:
+        return ocp.Session(
+            self.budget,
+            workers=self.options.workers,
+            scheduler=self.options.scheduler,
+            journal=self.folder and self.folder.path / journal,
+            resume=self.options.resume,
+            identity=self.study.identity + identity,
+            progress=self.options.progress,
+        )
+
+    def add_baselines(self, findings: Findings, session: ocp.Session) -> None:
+        if findings.point.has_point and findings.result.status not in (Status.INTERRUPTED, Status.FAILED):
+            try:
+                add_baselines(self.study, findings, session, self.announce)
+            except KeyboardInterrupt:
+                findings.notes.append("Stopped before all baselines were simulated; --resume adds them.")
+        findings.entries["other_simulations"] = session.other_simulations
+
+    def finish(self, findings: Findings) -> Findings:
+        findings.study, folder = self.study, self.folder
+        if folder is None:
+            return findings
+        write_data(findings, folder)
+        try:
+            if self.options.verify and DECK in folder.written:
+                self.announce("Replaying the exported deck in OPM Flow")
+                with sparing_the_result("the replay in Flow"):
+                    findings.entries["verification"] = verify(self.study, findings.point, folder.path / DECK)
+            write_page(findings, folder)
+        except KeyboardInterrupt:
+            findings.notes.append("Stopped before the report was written; --resume adds it.")
+            update_record(findings, folder)
+        return findings

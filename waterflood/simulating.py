@@ -1,0 +1,55 @@
+"""`waterflood simulate`. A deck takes the short way, without Pyomo, pandas or pydantic."""
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from simulator.deck.reader import read_deck
+from simulator.field import Field
+from waterflood.output.files import write_csv
+from waterflood.output.folder import Folder
+from waterflood.output.verdict import aligned, figure
+
+if TYPE_CHECKING:
+    from waterflood.studies.study import Study
+
+
+def simulate_deck(path: Path, folder: Folder, ignore_unsupported: bool) -> str:
+    """Write summary.csv, and return a few lines about it."""
+    field = read_deck(path, ignore_unsupported=ignore_unsupported)
+    folder.begin(field.source.files if field.source else ())
+    from simulator.simulation import simulate
+    from simulator.summary import summary_columns
+
+    begun = time.perf_counter()
+    summary = summary_columns(simulate(field))
+    return _written(field, summary, folder, time.perf_counter() - begun, [])
+
+
+def simulate_study(study: "Study", folder: Folder, workers: int | None, scheduler: str | None) -> str:
+    """The same for a study's initial controls. An ensemble's summary holds expected values."""
+    import ocp
+
+    m = study.model
+    folder.begin(study.files)
+    with ocp.Session(workers=workers, scheduler=scheduler) as session:
+        start = ocp.evaluate(m, session=session)
+    facts = [(name, figure(value)) for name, value in start.objectives.items()]
+    if len(start.realizations) > 1:
+        facts.insert(0, ("Realizations", f"{len(start.realizations)}; volumes are expected values"))
+    facts += [("Dropped", f"{name}: {cause}") for name, cause in start.dropped.items()]
+    if len(start.constraints):
+        facts.append(("Violation", f"{100 * start.max_violation:.3g} % of a limit"))
+    return _written(study.field, start.summary, folder, session.seconds, facts)
+
+
+def _written(field: Field, summary: Any, folder: Folder, seconds: float, more: list[tuple[str, str]]) -> str:
+    folder.clear()
+    write_csv(path := folder.file("summary.csv"), summary)
+    days = list(summary["DAYS"])
+    totals = {"Oil produced": "FOPT", "Water produced": "FWPT", "Water injected": "FWIT"}
+    facts = [("Simulated", f"{days[-1]:g} days in {len(days)} report steps, in {seconds:.2f} s")]
+    facts += [
+        (name, f"{figure(list(summary[key])[-1])} {field.units.volume}") for name, key in totals.items()
+    ]
+    return aligned([*facts, *more, ("Written", str(path))])

@@ -1,0 +1,48 @@
+"""[solver]: how the problem is solved."""
+
+from typing import Any, Literal
+
+from ocp.estimation import Gradient
+from ocp.gradients.catalog import GRADIENTS
+from ocp.solvers.base import Solver
+from ocp.solvers.catalog import SOLVERS
+from ocp.solvers.lumping import Lumped
+from ocp.solvers.multistart import MultiStart
+from ocp.solvers.transforms import LogTransform, SquareTransform
+from waterflood.studies.table import Choice, Count, Seed, read_options
+
+TRANSFORMS = {"log": LogTransform, "square": SquareTransform}
+
+
+class SolverTable(Choice):
+    """Any other key is an option of the named solver."""
+
+    name: str = "ipopt"
+    gradient: Choice | None = None
+    max_simulations: Count | None = None
+    seed: Seed = 0
+    bounds: Literal["native", "log", "square"] = "native"
+    lumping: bool | dict[str, Any] = False
+    starts: Count = 1
+
+    def solver(self) -> Solver:
+        solver = self.build(self.among(SOLVERS, "solver"), seed=self.seed)
+        if self.bounds in TRANSFORMS:
+            solver = TRANSFORMS[self.bounds](solver)
+        if self.lumping is not False:
+            options = {} if self.lumping is True else self.lumping
+            solver = read_options(Lumped, options, self.place / "lumping", {"solver": solver})
+        if self.starts > 1:
+            solver = MultiStart(solver, starts=self.starts, seed=self.seed)
+        return solver
+
+    def estimate(self) -> Gradient | None:
+        """The source of gradients; None for the adjoint."""
+        if self.gradient is None:
+            return None
+        kind = self.gradient.among({"adjoint": None, **GRADIENTS}, "gradient")
+        if kind is None:
+            for key in self.gradient.model_extra or ():
+                raise (self.gradient.place / key).error("the adjoint has no options; see [numerics]")
+            return None
+        return self.gradient.build(kind, seed=self.seed)

@@ -1,0 +1,68 @@
+"""All the tables of a study, other than those of workflows."""
+
+from typing import Any, Self
+
+from waterflood.studies.document import Document, Place
+from waterflood.studies.ensemble_table import EnsembleTable
+from waterflood.studies.problem_tables import (
+    BaselinesTable,
+    ConstraintTable,
+    ControlTable,
+    EconomicsTable,
+    ModelTable,
+    ObjectiveTable,
+    ScheduleTable,
+)
+from waterflood.studies.solver_table import SolverTable
+from waterflood.studies.table import Count, OptionTable, Table
+from waterflood.workflows import WORKFLOWS
+
+FORMAT_VERSION = 1
+
+
+class CompareTable(Table):
+    seeds: Count = 3
+    setup: list[dict[str, Any]] | None = None  # each holds changes to the study
+
+
+class Tables(Table):
+    format_version: int = FORMAT_VERSION
+    title: str = ""
+    model: ModelTable
+    numerics: OptionTable
+    flow: OptionTable
+    ensemble: EnsembleTable | None = None
+    schedule: ScheduleTable
+    economics: EconomicsTable
+    control: list[ControlTable]
+    constraint: list[ConstraintTable]
+    objective: list[ObjectiveTable]
+    solver: SolverTable
+    baselines: BaselinesTable
+    compare: CompareTable
+
+    @classmethod
+    def of(cls, document: Document) -> Self:
+        place, version = Place(document), document.values.get("format_version")
+        if isinstance(version, int) and version != FORMAT_VERSION:
+            raise (place / "format_version").error(f"this version reads {FORMAT_VERSION}, not {version}")
+        required = (name for name, field in cls.model_fields.items() if field.is_required())
+        empty = {name: [] if name in ("control", "constraint", "objective") else {} for name in required}
+        own = {name: table for name, table in document.values.items() if name not in WORKFLOWS}
+        tables = cls.read(place, empty | own)
+        tables._check()
+        return tables
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return [*super().known_keys(), *WORKFLOWS]
+
+    def _check(self) -> None:
+        if self.model.deck is None and not (self.ensemble and self.ensemble.decks):
+            raise self.model.place.error("the key deck is missing")
+        if self.ensemble:
+            self.ensemble.check(self.model)
+        if self.model.simulator == "flow" and self.numerics.model_extra:
+            raise self.numerics.place.error("these are the built-in simulator's; Flow's go in [flow] options")
+        for control in self.control:
+            control.control()

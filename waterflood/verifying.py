@@ -1,0 +1,53 @@
+"""Replays an exported deck in OPM Flow, and sets its numbers beside ours."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ocp.economics import YEAR, Prices
+from ocp.evaluation import Evaluation
+from simulator.flow import flow_summary
+from simulator.summary import summary_table
+
+if TYPE_CHECKING:
+    from waterflood.studies.study import Study
+
+TOTALS = ["FOPT", "FWPT", "FWIT"]
+
+
+def verify(study: "Study", point: Evaluation, deck: Path) -> dict[str, dict[str, float]]:
+    """NPV, totals and the extremes of limited quantities. Of an ensemble, the deck is the first realization.
+
+    A difference is ours less Flow's, as a fraction of the larger.
+    """
+    setting, replay = point.model.setting, flow_summary(deck, study.flow)
+    start_day = setting.days[setting.horizon.steps.start]
+    ours, theirs = (
+        _figures(study, table, start_day) for table in (summary_table(point.trajectory()), replay)
+    )
+    pairs = {name: (ours[name], theirs[name]) for name in ours if name in theirs}
+    return {
+        name: {"product": a, "flow": b, "difference": (a - b) / (max(abs(a), abs(b)) or 1.0)}
+        for name, (a, b) in pairs.items()
+    }
+
+
+def _figures(study: "Study", summary: pd.DataFrame, start_day: float) -> dict[str, float]:
+    ahead = summary["DAYS"] > start_day + 1e-3
+    figures = {}
+    if study.prices:
+        volumes = np.diff(summary[TOTALS], axis=0, prepend=0.0)[ahead]
+        figures["NPV"] = _npv(study.prices, volumes, summary["DAYS"][ahead].to_numpy() - start_day)
+    figures |= {name: float(summary[name].iloc[-1]) for name in TOTALS}
+    for limit in study.tables.constraint:
+        if limit.quantity in summary and limit.quantity not in TOTALS:
+            for side in limit.given("min", "max"):
+                figures[f"{side} {limit.quantity}"] = float(summary[limit.quantity][ahead].agg(side))
+    return figures
+
+
+def _npv(prices: Prices, volumes: np.ndarray, days: np.ndarray) -> float:
+    cash = volumes @ [prices.oil_price, -prices.water_production_cost, -prices.water_injection_cost]
+    return float(cash @ (1 + prices.discount_rate) ** (-days / YEAR))

@@ -1,0 +1,45 @@
+"""What a workflow is: a table of a study, and what it does to the run."""
+
+from typing import TYPE_CHECKING, ClassVar
+
+import pyomo.environ as pyo
+
+import ocp
+from waterflood.findings import Findings
+from waterflood.studies.table import Table
+
+if TYPE_CHECKING:
+    from waterflood.studies.study import Study
+
+
+class Workflow(Table):
+    """A subclass declares its keys as fields, and overrides `formulate`, `run` or both.
+
+    A study may have several that only formulate, and one that runs. An InputError from any of these
+    methods is given the table's file and line, unless it has its own.
+    """
+
+    needs_controls: ClassVar[bool] = True
+
+    @property
+    def loops(self) -> bool:
+        return type(self).run is not Workflow.run
+
+    @property
+    def refines(self) -> bool:
+        """Whether it solves through `study.solve`, and so honours `refine` in [schedule]."""
+        return not self.loops
+
+    def check(self, study: "Study") -> None:
+        """Raise InputError if this cannot work in the study. It is called before any simulation."""
+
+    def formulate(self, study: "Study", m: pyo.ConcreteModel) -> pyo.ConcreteModel:
+        """The same problem, posed another way. This must leave `m` as it is, and simulate nothing."""
+        return m
+
+    def run(self, study: "Study", m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
+        """Simulate only through `session`, and deterministically: that is what lets a run be resumed.
+
+        After Ctrl-C or a spent budget, return what has been found, with that status.
+        """
+        return Findings(study.solve(m, session))
