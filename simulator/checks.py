@@ -11,7 +11,7 @@ from simulator.errors import InputError
 
 Shape = tuple[int, int, int]
 
-MAX_CELLS = 50_000_000  # active or not
+MAX_CELLS = 20_000_000  # active or not; reading takes about 1 GB a million
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from simulator.arrays import Flags, Floats
 from simulator.building import step_lengths
-from simulator.checks import FRACTION, NOT_NEGATIVE, POSITIVE, Range, by_cell, number, whole
+from simulator.checks import FRACTION, NOT_NEGATIVE, POSITIVE, Range, as_floats, by_cell, number, whole
 from simulator.errors import InputError
 from simulator.field import Field
 from simulator.grid import Grid
@@ -44,8 +44,8 @@ def _in_three_directions(grid: Grid, permeability: ArrayLike) -> Floats:
     def checked(values: ArrayLike) -> Floats:
         return by_cell("permeability", values, grid.shape, grid.positions, NOT_NEGATIVE)
 
-    if np.shape(permeability) == (grid.cells, 3):
-        return np.column_stack([checked(values) for values in np.transpose(permeability)])
+    if (given := as_floats("permeability", permeability)).shape == (grid.cells, 3):
+        return np.column_stack([checked(values) for values in given.T])
     old, known = grid.permeability, grid.permeability[:, 0] > 0
     ratios = old / np.where(known, old[:, 0], 1.0)[:, None]
     if not known.all():  # such cells take the field's typical ratios

@@ -1,5 +1,6 @@
 """The initial state in which gravity and capillary forces balance (EQUIL, SWATINIT)."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
@@ -8,6 +9,7 @@ import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.checks import number, whole
+from simulator.errors import InputWarning
 from simulator.field import Field, State
 from simulator.fluids import Liquid, Pvt
 from simulator.grid import Grid
@@ -102,6 +104,11 @@ def equilibrate(
             cells = members[field.table_region[members] == table]
             curve = _Capillary.of(field.tables[table], field.scaling, cells)
             wanted = None if water_saturation is None else water_saturation[cells]
+            if wanted is not None and np.ptp(curve.table.capillary_pressure) == 0:
+                message = (
+                    f"SWATINIT has no effect in saturation region {table + 1}: it has no capillary pressure"
+                )
+                warnings.warn(message, InputWarning, stacklevel=2)
             for offset in (np.arange(equilibrium.slices) + 0.5) / equilibrium.slices - 0.5:
                 depth = grid.depth[cells] + offset * grid.size[cells, 2]
                 p, s, stretch[cells] = column.at_rest(depth, curve, wanted)
@@ -153,18 +160,20 @@ class _Column(NamedTuple):
         """Oil pressure, water saturation, and the factor on capillary pressure that `wanted` calls for."""
         oil, water = np.interp(depth, self.depth, self.oil), np.interp(depth, self.depth, self.water)
         (low, high), gap, stretch = curve.ends.T, oil - water, np.ones(len(depth))
-        if wanted is None:
+        tabled = curve.table.capillary_pressure
+        sharp = (tabled[0] == tabled[-1]) | (curve.height == 0)
+        if sharp.all():
+            saturation = low
+        elif wanted is None:
             saturation = curve.saturation(gap)
         else:
             saturation = np.where(gap < 0, high, np.maximum(wanted, low))
-            tabled = curve.pressure(saturation)
-            np.divide(gap, tabled, out=stretch, where=(gap >= 0) & (tabled > 1e-5))
-        sharp = curve.pressure(low) == curve.pressure(high)
+            unscaled = curve.pressure(saturation)
+            np.divide(gap, unscaled, out=stretch, where=(gap >= 0) & (unscaled > 1e-5))
         saturation = np.where(sharp, np.where(depth < self.contact, low, high), saturation)
-        stretch[sharp] = 1.0
         # Where there is no mobile oil, the water sets the pressure.
         flooded = saturation > high - 1e-6
-        return np.where(flooded, water + stretch * curve.pressure(high), oil), saturation, stretch
+        return np.where(flooded, water + stretch * curve.height * tabled[-1], oil), saturation, stretch
 
 
 def _hydrostatic(liquid: Liquid, gravity: float, start: float, pressure: float, depth: Floats) -> Floats:

@@ -12,7 +12,8 @@ def permeability(shape, seed=0, spread=1.0):
     """Lognormal around 200 mD, correlated between neighbours."""
     noise = np.random.default_rng(seed).normal(size=shape)
     for axis in (0, 1):
-        noise = noise + np.roll(noise, 1, axis) + np.roll(noise, -1, axis)
+        own = 1 if shape[axis] > 3 else 3  # or all three cells of a short row would be alike
+        noise = own * noise + np.roll(noise, 1, axis) + np.roll(noise, -1, axis)
     return 200 * np.exp(spread * (noise - noise.mean()) / noise.std())
 
 

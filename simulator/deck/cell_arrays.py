@@ -206,7 +206,7 @@ class CellArrays:
         if name in names.TRANSMISSIBILITIES:
             if _target(record) not in names.TRANSMISSIBILITIES:
                 raise record.error(f"setting {_target(record)} from {name} is not supported")
-        elif name not in self and name not in self.defaults:
+        elif name not in self and name not in self.defaults and not _target(record).startswith("FIP"):
             raise record.error(f"{name} is used before it has been given")
         return self[name]
 

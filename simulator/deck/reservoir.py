@@ -23,6 +23,7 @@ from simulator.units import Units
 _SATURATION = Range("between 0 and 1", -1e-6, 1 + 1e-6)  # with room for a file's rounding
 
 
+@np.errstate(all="ignore")  # absurd numbers are refused by name once they are used
 def read_reservoir(
     keywords: Sequence[Keyword],
     units: Units,
@@ -35,6 +36,10 @@ def read_reservoir(
     latest = {keyword.name: keyword for keyword in keywords}
     arrays = _blank_arrays(latest, ignore_unsupported)
     grid = read_grid(keywords, arrays, units)
+    if not np.isfinite(grid.links.transmissibility(grid.permeability)).all():
+        raise arrays.error(
+            "PERMX", "a transmissibility overflows; see the permeabilities and their multipliers"
+        )
     # Regions come first, as end points default to those of each cell's table.
     for name in names.END_POINTS:
         arrays.defaults[name] = partial(_tabled, name, arrays, tables)
@@ -49,7 +54,12 @@ def read_reservoir(
     reservoir = Reservoir(grid, pvt, pvt_region, tables, table_region, scaling, unknown)
     equilibria = [_equilibrium(record) for record in latest["EQUIL"].records]
     water = arrays.checked("SWATINIT", grid.positions, _SATURATION) if "SWATINIT" in arrays else None
-    return equilibrate(reservoir, equilibria, _region("EQLNUM", arrays, grid, len(equilibria)), water)
+    reservoir = equilibrate(reservoir, equilibria, _region("EQLNUM", arrays, grid, len(equilibria)), water)
+    if not np.isfinite(reservoir.initial.pressure).all():
+        raise latest["EQUIL"].error(
+            "the pressure grows without bound; see the depths, DENSITY and the PVT data"
+        )
+    return reservoir
 
 
 def _blank_arrays(latest: Mapping[str, Keyword], ignore_unsupported: bool) -> CellArrays:

@@ -54,13 +54,16 @@ class CornerPoints:
         return result
 
     def contacts(self, active: Flags) -> Contacts:
+        nx, ny, nz = self.shape
+        used = active.reshape(nz, 1, ny, 1, nx, 1)
+        span = self.zcorn.min(initial=np.inf, where=used), self.zcorn.max(initial=-np.inf, where=used)
         parts = []
-        for axis, pairs in enumerate([self._beside(0), self._beside(1), self._stacked()]):
+        for axis, pairs in enumerate([self._beside(0, *span), self._beside(1, *span), self._stacked()]):
             pairs = pairs[active[pairs[:, 0]] & active[pairs[:, 1]]]
             parts += [self._touching(pairs[batch], axis) for batch in _batches(len(pairs))]
         return Contacts.joined(parts)
 
-    def _beside(self, axis: int) -> Ints:
+    def _beside(self, axis: int, top: float, base: float) -> Ints:
         """The pairs of cells in adjacent columns whose depths overlap on either of their two pillars."""
         nx, ny, nz = self.shape
         # As (pillar, top or base, column across the axis, column along it, K, side of the cell).
@@ -68,9 +71,9 @@ class CornerPoints:
         columns = np.arange(nx * ny).reshape(ny, nx)
         columns = (columns if axis == 0 else columns.T)[:, :-1].ravel()
         near, far = (side.reshape(2, 2, -1, nz) for side in (z[:, :, :, :-1, :, 1], z[:, :, :, 1:, :, 0]))
-        # Set the columns end to end, so that one search serves them all.
-        shift = (np.ptp(self.zcorn) + 1) * np.arange(len(columns))[:, None]
-        near, far = (near + shift).reshape(2, 2, -1), (far + shift).reshape(2, 2, -1)
+        # Set the columns end to end, so that one search serves them all. Inactive cells may lie anywhere.
+        shift = (base - top + 1) * np.arange(len(columns))[:, None]
+        near, far = ((side.clip(top, base) + shift).reshape(2, 2, -1) for side in (near, far))
         first = np.minimum(*(np.searchsorted(far[p, 1], near[p, 0], "right") for p in range(2)))
         stop = np.maximum(*(np.searchsorted(far[p, 0], near[p, 1], "left") for p in range(2)))
         counts = np.where((near[:, 1] > near[:, 0]).any(axis=0), np.maximum(stop - first, 0), 0)
