@@ -16,12 +16,14 @@ from simulator.deck.passthrough import amended_schedule
 from simulator.deck.reader import field_of
 from simulator.deck.records import Keyword, Record
 from simulator.deck.refusals import Refusals, supported_part
+from simulator.deck.replay import as_flowed
 from simulator.deck.schedule_export import schedule_text
 from simulator.deck.syntax import Deck, parse
 from simulator.deck.timeline import report_steps
 from simulator.deck.writing import items_of, keyword_text, records_text
 from simulator.errors import InputError, InputWarning
 from simulator.field import Field
+from simulator.interface import Trajectory
 
 SCHEDULE_FILE = "SCHEDULE.INC"
 
@@ -30,13 +32,18 @@ _SUMMARY = "".join(f"F{name}\n" for name in (*_QUANTITIES, "PR"))
 _SUMMARY += "".join(f"W{name}\n/\n" for name in (*_QUANTITIES, "BHP"))
 _NAMES_A_FILE = ("GDFILE", "IMPORT", "RESTART", "LOAD")
 
+# Harmless keywords that would keep an export from running: NOSIM says not to, and Flow lacks the others.
+_LEFT_OUT = ("NOSIM", "LOTUS", "RPTHM", "RPTPRINT", "AUTOSAVE", "CVCRIT", "TSCRIT", "MAXSTEP", "MINSTEP")
 
-def write_deck(field: Field, directory: Path | str, name: str = "OPTIMIZED") -> Path:
+
+def write_deck(field: Field | Trajectory, directory: Path | str, name: str = "OPTIMIZED") -> Path:
     """Write NAME.DATA and the SCHEDULE.INC that it includes, and return the path of the former.
 
     A field that came from a deck keeps that deck's text, with its includes in line, as long as it still
-    describes the same reservoir. Any other field is written out in full.
+    describes the same reservoir. Any other field is written out in full. Given a run instead of its
+    field, the schedule also says when wells stood idle, which Flow needs in order to do the same.
     """
+    field = as_flowed(field) if isinstance(field, Trajectory) else field
     if not re.fullmatch(r"[\w+-][\w.+-]*", name):
         raise InputError(f"a deck's name may have letters, digits and _ . + -, unlike {name!r}")
     path, schedule_path = Path(directory) / f"{name}.DATA", Path(directory) / SCHEDULE_FILE
@@ -110,7 +117,7 @@ def _outlasts(keyword: Keyword, same_wells: bool) -> bool:
     """Whether a keyword of the old schedule belongs in the new one, which states all that we simulate."""
     if keyword.name in ("TUNING", "GRUPTREE", "UDQ"):
         return True
-    if keyword.name not in HARMLESS or keyword.name in ("NOSIM", "SKIPREST"):
+    if keyword.name not in HARMLESS or keyword.name in (*_LEFT_OUT, "SKIPREST"):
         return False
     uses_lists = any((record.items[0] or "").startswith("*") for record in keyword.records if record.items)
     return shape_of(keyword.name) is not Shape.LIST or (same_wells and not uses_lists)
@@ -134,7 +141,7 @@ def _own_text(deck: Deck, runspec: dict[str, str]) -> Iterator[str]:
     for keyword in deck.keywords:
         if keyword.section == "SCHEDULE":
             break
-        if keyword.name not in (*runspec, "NOSIM"):
+        if keyword.name not in (*runspec, *_LEFT_OUT):
             yield keyword_text(keyword if is_known(keyword.name) else _with_absolute_path(keyword, deck))
         if keyword.name == "RUNSPEC":
             yield from runspec.values()
