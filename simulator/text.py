@@ -1,7 +1,7 @@
-"""Turns files into text, however an editor or a spreadsheet saved them."""
+"""Finds files and turns them into text, however an editor or a spreadsheet saved them."""
 
 import codecs
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from simulator.errors import InputError
 
@@ -14,6 +14,27 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def find_ignoring_case(directory: Path, name: str) -> Path | None:
+    """The file or folder that a path means, even with backslashes or in the wrong letter case."""
+    path = directory
+    try:
+        if (directory / name).exists():
+            return directory / name
+        for part in PurePosixPath(name.replace("\\", "/")).parts:
+            alike = [path / part] if (path / part).exists() else []
+            if not alike and path.is_dir():
+                alike = sorted(other for other in path.iterdir() if other.name.lower() == part.lower())
+            if len(alike) > 1:
+                names = " and ".join(other.name for other in alike)
+                raise InputError(f"{part!r} is ambiguous: {names} differ from it only in letter case")
+            if not alike:
+                return None
+            path = alike[0]
+    except OSError as error:
+        raise InputError(f"cannot look for {name[:200]!r}: {error.strerror}") from None
+    return path
 
 
 def read_text(path: Path | str, max_bytes: int = MAX_FILE_BYTES) -> str:

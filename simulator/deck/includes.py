@@ -6,6 +6,7 @@ from pathlib import Path, PurePosixPath
 
 from simulator.deck.records import Record
 from simulator.errors import InputError
+from simulator.text import find_ignoring_case
 
 
 class IncludeResolver:
@@ -23,14 +24,15 @@ class IncludeResolver:
             raise record.error("one file name belongs here; put it in quotes, and end it with a slash")
         name = re.sub(r"\$(\w+)", lambda alias: self._alias(alias[1], record), written).replace("\\", "/")
         self.seen.append(written)
-        try:
-            if (other := self._replacement(written, name, record)) is not None:
-                return other
-            for directory in (self.deck.parent, record.file.parent):
-                if (file := _ignoring_case(directory, name, record)) is not None:
-                    return file
-        except OSError as error:
-            raise record.error(f"cannot look for {written[:200]!r}: {error.strerror}") from None
+        if (other := self._replacement(written, name, record)) is not None:
+            return other
+        for directory in (self.deck.parent, record.file.parent):
+            try:
+                file = find_ignoring_case(directory, name)
+            except InputError as error:
+                raise record.error(error.cause) from None
+            if file is not None and file.is_file():
+                return file
         raise record.error(f"no file {written!r} (looked for {self.deck.parent / name})")
 
     def check_all_replaced(self) -> None:
@@ -59,19 +61,3 @@ class IncludeResolver:
 
 def _parts(name: str) -> tuple[str, ...]:
     return PurePosixPath(name.replace("\\", "/").lower()).parts
-
-
-def _ignoring_case(directory: Path, name: str, record: Record) -> Path | None:
-    path = directory
-    for part in PurePosixPath(name).parts if not (directory / name).exists() else (name,):
-        if (path / part).exists():
-            path /= part
-            continue
-        alike = sorted(p for p in path.iterdir() if p.name.lower() == part.lower()) if path.is_dir() else []
-        if not alike:
-            return None
-        if len(alike) > 1:
-            names = " and ".join(p.name for p in alike)
-            raise record.error(f"{part!r} is ambiguous: {names} differ from it only in letter case")
-        path = alike[0]
-    return path if path.is_file() else None

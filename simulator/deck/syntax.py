@@ -212,7 +212,7 @@ class _Parser:
             for token in pattern.findall(content):
                 if token == "--":
                     break
-                if token == "/":  # the rest of the line is a comment
+                if token == "/" or (items and token.startswith("/")):  # the rest of the line is a comment
                     self.items += len(items)
                     if self.items > MAX_ITEMS:
                         raise place.error(f"the deck's records pass the limit of {MAX_ITEMS:,} items in all")

@@ -117,12 +117,21 @@ def lists(**keywords):
     )
 
 
+def close(first, second):
+    np.testing.assert_allclose(first, second, rtol=1e-9, atol=1e-12)
+
+
+def sorted_faces(grid):
+    pairs = np.sort(grid.faces, axis=1)
+    return np.column_stack([pairs, grid.transmissibility])[np.lexsort(pairs.T)]
+
+
 def assert_same_model(first, second):
     """Both describe one reservoir, and operate the same wells in the same way."""
-    close = lambda a, b: np.testing.assert_allclose(a, b, rtol=1e-9, atol=1e-12)  # noqa: E731
     assert (first.units, first.start, first.well_names) == (second.units, second.start, second.well_names)
-    for name in ("ijk", "depth", "pore_volume", "faces", "transmissibility"):
+    for name in ("ijk", "depth", "pore_volume"):
         close(getattr(first.grid, name), getattr(second.grid, name))
+    close(sorted_faces(first.grid), sorted_faces(second.grid))
     close(first.initial.pressure, second.initial.pressure)
     close(first.initial.water_saturation, second.initial.water_saturation)
     for a, b in zip(first.pvt, second.pvt, strict=True):
@@ -133,7 +142,8 @@ def assert_same_model(first, second):
             close(one.fluidity([50, 200, 900]), other.fluidity([50, 200, 900]))
     for a, b in zip(first.tables + first.aquifers, second.tables + second.aquifers, strict=True):
         for name, value in vars(a).items():
-            close(value, getattr(b, name)) if value is not None else None
+            if value is not None or getattr(b, name) is not None:
+                close(value, getattr(b, name))
     for a, b in zip(first.wells, second.wells, strict=True):
         assert (a.head, a.crossflow, a.group) == (b.head, b.crossflow, b.group)
         close(a.reference_depth, b.reference_depth)
@@ -146,7 +156,7 @@ def assert_same_model(first, second):
 
 
 _LUMPS = lists(COMPLUMP="'P*' 2* 1 2 1; 'P*' 2* 3 4 2")
-_EDGE = lists(AQUANCON="1 1 1 1 5 1 4 I-; 1 1 6 1 5 4 4 K+ 1* 0.2")
+_EDGE = lists(AQUANCON="1 1 1 1 5 1 4 I-; 1 2 6 1 5 4 4 K+ 1* 0.2")
 _DEPLETION = lists(WCONPROD="'P*' OPEN LRAT 3* 40 1* 100")
 _RADIAL = "1 2010 210 20 0.2 1e-4 300 16 120 1"
 
@@ -258,7 +268,8 @@ FEATURES = {
     "field units": {
         "units": "FIELD\n",
         "grid": "DXV\n6*100 /\nDYV\n5*100 /\nDZ\n120*13 /\nTOPS\n30*6500 /\nPORO\n120*0.2 /\n",
-        "fluids": "DENSITY\n53 63 /\nPVCDO\n3000 1.1 7e-6 3 0 /\nPVTW\n3000 1.01 3e-6 0.6 /\nROCK\n3000 3e-6 /\n",
+        "fluids": "DENSITY\n53 63 /\nPVCDO\n3000 1.1 7e-6 3 0 /\n"
+        "PVTW\n3000 1.01 3e-6 0.6 /\nROCK\n3000 3e-6 /\n",
         "solution": "EQUIL\n6500 3000 6600 0 4* 0 /\n",
         "aquifers": lists(AQUCT="1 6520 3100 20 0.2 7e-6 1000 50 120") + _EDGE,
         "controls": lists(WCONPROD="'P*' OPEN LRAT 3* 250 1* 1500"),

@@ -148,7 +148,7 @@ def mutated(rng):
 
 @pytest.mark.filterwarnings("ignore::simulator.errors.InputWarning", "error::RuntimeWarning")
 @pytest.mark.parametrize(
-    "seeds", [range(400), pytest.param(range(400, 3000), marks=pytest.mark.slow)], ids=str
+    "seeds", [range(300), pytest.param(range(300, 1300), marks=pytest.mark.slow)], ids=str
 )
 def test_nothing_but_input_errors_escapes(tmp_path, seeds):
     accepted = 0

@@ -40,7 +40,8 @@ def test_long_arrays_are_converted_in_pieces():
 
 
 def test_decoration_stray_slashes_and_skipped_text_are_passed_over(tmp_path):
-    text = "GRID ======\n/\n=====\n# note\nSKIP\nFOO 'x\nENDSKIP\nDIMENS 1 2 3 /\n/\nSKIP300\nOIL\nENDSKIP\nEND\n1 2 x"
+    text = "GRID ======\n/\n=====\n# note\nSKIP\nFOO 'x\nENDSKIP\n"
+    text += "DIMENS 1 2 3 /\n/\nSKIP300\nOIL\nENDSKIP\nEND\n1 2 x"
     found = keywords(tmp_path, text)
     assert list(found) == ["GRID", "DIMENS", "OIL"]
     assert items(found["DIMENS"]) == [("1", "2", "3")]
@@ -89,6 +90,7 @@ def including(folder, name, paths=""):
     [
         "'Rock/Perm.inc' /",
         "Rock/Perm.inc/",
+        "Rock/Perm.inc /text",
         "./Rock/Perm.inc\n/ text",
         r"'.\ROCK\perm.INC' /",
         "'$DIR/Perm.inc'/",

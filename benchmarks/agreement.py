@@ -1,0 +1,66 @@
+"""Cumulative oil and water on the public decks, against the results that come with them.
+
+Run as `WATERFLOOD_DATA=folder python benchmarks/agreement.py`.
+"""
+
+import os
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from simulator.deck.reader import read_deck
+from simulator.errors import InputWarning
+from simulator.simulation import simulate
+from simulator.summary import summary_table
+
+DECKS = (
+    "egg/Egg_Model_ECL.DATA",
+    "egg_cornerpoint/EGG.DATA",
+    "decks/opm_spe1_2p/SPE1CASE2_2P.DATA",
+    "decks/eclx_tut1a/TUT1A.DATA",
+    "decks/opm_mult2d_base/MOD01_MULT2D_BASE.DATA",
+    "decks/opm_mult3d_edit/MOD01_MULT3D_GRID2_EDIT2.DATA",
+    "decks/opm_aquifer_fetkovich/2D_FETKOVICHAQUIFER.DATA",
+    "decks/opm_model6_base/0_BASE_MODEL6.DATA",
+    "decks/fieldopt_5spot/ECL_5SPOT.DATA",
+)
+TOTALS = ["FOPT", "FWPT", "FWIT"]
+TINY = 0.01  # of the largest total; the error of a smaller one is measured against the largest
+
+
+def reference_totals(deck: Path) -> pd.Series:
+    if (file := deck.with_name("REFERENCE.CSV")).name in os.listdir(deck.parent):
+        # Well rates in m3/s, negative in producers, each for the time step that ends at `time`.
+        table = pd.read_csv(file)
+        seconds = np.diff(table["time"], prepend=0)
+        oil, water = (seconds @ table.filter(like=rate).to_numpy() for rate in (":orat", ":wrat"))
+        return pd.Series([-oil.sum(), -water[water < 0].sum(), water[water > 0].sum()], TOTALS)
+    return pd.read_csv(deck.with_name("reference.csv")).filter(TOTALS).iloc[-1]
+
+
+def compare(deck: Path) -> pd.DataFrame:
+    """For each total: ours, the reference and the relative error."""
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        field = read_deck(deck)
+    reference = reference_totals(deck)
+    ours = summary_table(simulate(field))[reference.index].iloc[-1]
+    scale = reference.where(reference > TINY * reference.max(), reference.max())
+    return pd.DataFrame({"ours": ours, "reference": reference, "error": (ours - reference) / scale})
+
+
+def main() -> None:
+    if not (data := os.environ.get("WATERFLOOD_DATA")):
+        sys.exit("Set WATERFLOOD_DATA to the folder of public decks.")
+    print("| deck | oil produced | error | water produced | error | water injected | error |")
+    print("|---|" + "--:|" * 6)
+    for deck in DECKS:
+        rows = compare(Path(data) / deck).reindex(TOTALS).itertuples()
+        cells = [f"{row.ours:,.0f} | {row.error:+.2%}" if np.isfinite(row.error) else " | " for row in rows]
+        print(f"| {Path(deck).parent.name} | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

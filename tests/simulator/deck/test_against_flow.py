@@ -1,0 +1,111 @@
+"""Each well feature and aquifer type, and exported controls, against OPM Flow."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from simulator.deck.export import write_deck
+from simulator.deck.passthrough import read_wells
+from simulator.editing import with_water_cut_limit
+from simulator.flow import flow_summary
+from simulator.interface import Input, with_controls
+from simulator.simulation import simulate
+from simulator.summary import summary_table
+from simulator.well_editing import split_wells
+from tests.models import layered
+from tests.simulator.deck.decks import CONTROLS, FEATURES, lists, read, write
+
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("flow")]
+
+
+def assert_agree(run, deck, volumes=0.003, pressures=0.01):
+    """Every well's totals at every report step, relative to the largest; and the pressures."""
+    ours, theirs = summary_table(run), flow_summary(deck)
+    totals, bars = theirs.filter(regex="^W(OP|WP|WI)T:"), theirs.filter(regex="^(FPR|WBHP)")
+    assert (ours[totals.columns] - totals).abs().max(axis=None) < volumes * totals.max(axis=None)
+    # A well that Flow has shut, if only for the step in which it stalls, has no pressure to compare.
+    assert (ours[bars.columns] - bars)[bars > 0].abs().max(axis=None) < pressures * bars.max(axis=None)
+
+
+@pytest.mark.parametrize("feature", [name for name in FEATURES if name != "retesting"])
+def test_feature(tmp_path, feature):
+    assert_agree(simulate(read(tmp_path, **FEATURES[feature])), tmp_path / "CASE.DATA", volumes=0.001)
+
+
+def test_retesting(tmp_path):
+    # Flow counts the interval from the start of the time step that closed the well, 10 days earlier.
+    parts = FEATURES["retesting"]
+    run = simulate(read(tmp_path, **parts))
+    assert np.count_nonzero(np.diff(run["oil_rate"][:, 2] > 0)) >= 3
+    assert_agree(run, write(tmp_path, schedule=parts["schedule"].replace("P2 45 E", "P2 55 E")))
+
+
+@pytest.mark.parametrize("feature", ["history", "completions", "Carter-Tracy aquifer with its own table"])
+def test_a_deck_written_in_full(tmp_path, feature):
+    run = simulate(replace(read(tmp_path, **FEATURES[feature]), source=None))
+    assert_agree(run, write_deck(run, tmp_path / "out"))
+
+
+def controlled(field, inputs, by_period):
+    return with_controls(field, inputs, np.repeat(by_period, field.schedule.steps // len(by_period), axis=0))
+
+
+def valves(field, rng):
+    inputs = [Input("valve", well, interval) for well in field.well_names for interval in (1, 2)]
+    return controlled(field, inputs, 10 ** rng.uniform(-4, 0, (8, 8)))
+
+
+def rates_by_interval(field, rng):
+    field = split_wells(field)
+    inputs = [Input("water" if well.startswith("I") else "liquid", well) for well in field.well_names]
+    return controlled(field, inputs, rng.uniform(0, 40, (8, 8)) * (rng.random((8, 8)) < 0.7))
+
+
+def zero_rates(field, rng):
+    return controlled(
+        field, [Input("water", "I1"), Input("liquid", "P2")], [[60, 50], [0, 50], [60, 0], [0, 0]]
+    )
+
+
+def stalling(field, rng):
+    pressures = [[205, 190], [150, 190], [220, 190], [220, 260], [220, 180], [150, 260]]
+    return controlled(field, [Input("bhp", "I2"), Input("bhp", "P1")], pressures)
+
+
+def uneconomic_wells(field, rng, close="well"):
+    field = with_water_cut_limit(field, 0.6, close=close)
+    return controlled(
+        field, [Input("bhp", "P1"), Input("liquid", "P2")], rng.uniform([185, 40], [190, 50], (12, 2))
+    )
+
+
+def uneconomic_intervals(field, rng):
+    return uneconomic_wells(field, rng, "interval")
+
+
+def step_lengths(field, rng):
+    return controlled(field, [Input("days")], rng.uniform(0.001, 10, (field.schedule.steps, 1)))
+
+
+@pytest.mark.parametrize(
+    "steer",
+    [valves, rates_by_interval, zero_rates, stalling, uneconomic_wells, uneconomic_intervals, step_lengths],
+)
+def test_an_export_replays(tmp_path, steer):
+    run = simulate(steer(layered(steps=72), np.random.default_rng(0)))
+    assert_agree(run, write_deck(run, tmp_path))
+
+
+def test_an_export_asks_for_every_column_of_our_summary(tmp_path):
+    field = read(tmp_path)
+    assert set(summary_table(simulate(field))) <= set(flow_summary(write_deck(field, tmp_path / "out")))
+
+
+def test_controls_added_to_a_deck_that_only_flow_reads(tmp_path):
+    inputs = [Input("water", "INJ"), Input("bhp", "P1"), Input("valve", "P2", 2)]
+    controls = [[50, 185, 0.1], [90, 192, 1], [70, 188, 0.01]]
+    run = simulate(controlled(read(tmp_path, **FEATURES["plain"]), inputs, controls))
+    slack_group_limit = lists(GCONPROD="P ORAT 1e5 3* RATE")
+    wells = read_wells(write(tmp_path, controls=CONTROLS + slack_group_limit, **FEATURES["plain"]))
+    assert_agree(run, write_deck(controlled(wells, inputs, controls), tmp_path / "out"))
