@@ -43,6 +43,7 @@ class AugLag(Solver):
     """
 
     name = "auglag"
+    restores_after = 15  # each restoration takes the whole Jacobian
 
     patience: int = 30
     penalty: float = 1.0

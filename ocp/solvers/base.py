@@ -47,6 +47,7 @@ class Solver(Options, ABC):
     name: ClassVar[str]
     takes: ClassVar[Takes] = Takes.INEQUALITIES | Takes.EQUALITIES
     uses_derivatives: ClassVar[bool] = True
+    restores_after: ClassVar[int] = 6  # infeasible iterations; 0 for never. See restoration.py.
 
     max_iterations: int = 1000
     tolerance: float = 1e-5

@@ -25,6 +25,7 @@ class CmaEs(Solver):
     name = "cma-es"
     takes = Takes.INEQUALITIES
     uses_derivatives = False
+    restores_after = 0
 
     patience: int = 30
     step: float = 0.25

@@ -61,9 +61,7 @@ def _lean_inwards(
     margin = 0.2 * lengths * np.linalg.norm(tangent) * ~stepper.search.structure.linear
     if not margin.any():
         return tangent
-    margin = np.minimum(margin, (region.row_upper - region.row_lower) / 4)
-    inner = region._replace(row_lower=region.row_lower + margin, row_upper=region.row_upper - margin)
-    turn = stepper.step(gradient, inner).direction - tangent
+    turn = stepper.step(gradient, region.narrowed(margin)).direction - tangent
     loss, descent = gradient @ turn, -gradient @ tangent
     return tangent + turn * (0.5 * descent / loss if point.feasible and loss > 0.5 * descent > 0 else 1.0)
 

@@ -12,6 +12,8 @@ import numpy as np
 
 from ocp.nlp import EvaluationError, Structure
 from ocp.solvers.base import Ending, Solver, Stop
+from ocp.solvers.optimality import optimality
+from ocp.solvers.qp import project
 from ocp.solvers.search import Search
 from simulator.arrays import Floats
 from simulator.errors import InputError
@@ -54,15 +56,21 @@ class Ipopt(Solver):
         problem = cyipopt.Problem(
             len(s.start), len(s.linear), callbacks, s.lower, s.upper, s.constraint_lower, s.constraint_upper
         )
-        _set_options(problem, {**self._defaults(search), **self.options})
+        start = project(s, s.start)
+        _set_options(problem, {**self._defaults(search, start), **self.options})
         with callbacks.catching_interrupts():
-            _, info = problem.solve(s.start)
+            _, info = problem.solve(start)
         if callbacks.error is not None:
             raise callbacks.error
         return STOPS.get(info["status"], Stop(Ending.BROKEN, f"IPOPT: {info['status_msg'].decode()}"))
 
-    def _defaults(self, search: Search) -> dict[str, str | int | float]:
-        gradient = search.derivatives(search.structure.start).gradient
+    def _defaults(self, search: Search, start: Floats) -> dict[str, str | int | float]:
+        point, derivatives = search.point(start), search.derivatives(start)
+        scale = 1 / max(float(np.sqrt(np.mean(derivatives.gradient**2))), 1e-3)
+        # The barrier pushes every control off its bound, which would spoil a start near the optimum.
+        measured = optimality(search.structure, point, derivatives)
+        distance = max(scale * measured.gain / len(start), point.violation) if measured else 1.0
+        barrier = float(np.clip(0.1 * distance, 1e-6, 1e-2))
         return {
             "print_level": 0,
             "sb": "yes",
@@ -70,10 +78,12 @@ class Ipopt(Solver):
             "max_iter": self.max_iterations + 1,
             "hessian_approximation": "limited-memory",
             "limited_memory_max_history": self.memory,
+            "limited_memory_aug_solver": "extended",  # several times as fast with a long history
             "mu_strategy": "monotone",
-            "mu_init": 1e-2,
+            "mu_init": barrier,
+            **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), barrier),
             "nlp_scaling_method": "none",
-            "obj_scaling_factor": 1 / max(float(np.sqrt(np.mean(gradient**2))), 1e-3),
+            "obj_scaling_factor": scale,
             "bound_relax_factor": 0.0,  # a rate below zero cannot be simulated
             "constr_viol_tol": self.feasibility,
             "acceptable_constr_viol_tol": self.feasibility,

@@ -41,6 +41,11 @@ class Region(NamedTuple):
     def within(self, reach: float) -> "Region":
         return self._replace(lower=np.maximum(self.lower, -reach), upper=np.minimum(self.upper, reach))
 
+    def narrowed(self, margin: Floats) -> "Region":
+        """With each row's limits drawn in by its margin, as far as the gap between them allows."""
+        margin = np.minimum(margin, (self.row_upper - self.row_lower) / 4)
+        return self._replace(row_lower=self.row_lower + margin, row_upper=self.row_upper - margin)
+
     def excess(self, step: Floats) -> Floats:
         rows = self.jacobian @ step
         return rows - np.clip(rows, self.row_lower, self.row_upper)

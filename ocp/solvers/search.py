@@ -7,6 +7,7 @@ import numpy as np
 from ocp.nlp import Derivatives, EvaluationError, Nlp, Values
 from ocp.solvers.base import Ending, Solver, Stop
 from ocp.solvers.outcome import Iteration, Point
+from ocp.solvers.restoration import restore
 from simulator.arrays import Floats
 
 
@@ -24,6 +25,7 @@ class Search(Nlp):
         self.structure = nlp.structure
         self.history: list[Iteration] = []
         self.best: Point | None = None
+        self.restored = 0  # the iteration of the last restoration
         self.latest: Point | None = None
         self.best_derivatives: Derivatives | None = None
         self.latest_derivatives: tuple[Floats, Derivatives] | None = None
@@ -108,12 +110,30 @@ class Search(Nlp):
 
     def iterate(self, point: Point | None = None) -> None:
         """Report an iteration, and end the run if it has stalled or used up its iterations."""
+        point = point or self.latest
+        if point is not None and self._wants_restoring(point):
+            self.restored = len(self.history)
+            restore(self.structure, point, self.derivatives(point.x).jacobian, self.point)
         self.report(point)
         if reason := stalled(self.history, self.solver):
             raise Halt(self, Stop(Ending.STALLED, reason))
         if len(self.history) > self.solver.max_iterations:
             reason = f"the limit of {self.solver.max_iterations} iterations is reached"
             raise Halt(self, Stop(Ending.EXHAUSTED, reason))
+
+    def _wants_restoring(self, point: Point) -> bool:
+        """Whether the iterates have for some time been better than the best, but slightly infeasible."""
+        best, wait = self.best, self.solver.restores_after
+        if best is None or point.feasible or not wait or len(self.history) < self.restored + wait:
+            return False
+        ahead = not best.feasible or point.objective < best.objective - self.solver.tolerance * abs(
+            best.objective
+        )
+        return (
+            ahead
+            and point.violation < 0.05
+            and not any(i.current.feasible for i in self.history[-wait + 1 :])
+        )
 
     def _record(self, x: Floats, values: Values | None) -> Point | None:
         if values is None or not (np.isfinite(values.objective) and np.isfinite(values.constraints).all()):
