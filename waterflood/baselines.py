@@ -14,7 +14,9 @@ def add_baselines(
 ) -> None:
     """All lie outside the budget. A workflow that brings its own baselines gets none of the usual ones."""
     wanted, m, usual = study.tables.baselines, study.model, not findings.baselines
-    if usual and wanted.reactive and study.prices:
+    if usual and wanted.reactive and study.uses_flow:
+        findings.notes.append("There is no reactive baseline with Flow as the simulator.")
+    elif usual and wanted.reactive and study.prices:
         announce("Simulating the reactive strategy")
         by_interval = len(m.valve) > 0 or bool(m.setting.split)
         by = wanted.closes or ("interval" if by_interval else "well")

@@ -38,7 +38,8 @@ def compare(
     tables are used. The findings are those of the best run, and their `comparison` holds all.
     """
     run = Run(study, out, RunOptions(**options))
-    table, found = run.study.tables.compare, {}
+    table = run.study.tables.compare
+    found: dict[int, Findings] = {}  # by the identity of their result, which is all that the race keeps
     written = not setups and table.setup is not None
     contenders = []
     for number, setup in enumerate(

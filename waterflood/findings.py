@@ -10,6 +10,7 @@ import pandas as pd
 from ocp.evaluation import Evaluation
 from ocp.result import Result
 from simulator.field import Field
+from simulator.interface import Trajectory
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,7 +30,7 @@ class Findings:
     held_out: dict[str, Evaluation] = field(default_factory=dict)  # "optimized" and "initial"
     entries: dict[str, Any] = field(default_factory=dict)  # added to result.json, or replacing what is there
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # by file name, such as "front.csv"
-    decks: dict[str, Field] = field(default_factory=dict)  # by path, such as "front/03/POINT.DATA"
+    decks: dict[str, Field | Trajectory] = field(default_factory=dict)  # by path: "front/03/POINT.DATA"
     files: dict[str, bytes] = field(default_factory=dict)  # any others, by path
     figures: dict[str, Callable[[], "Figure"]] = field(default_factory=dict)  # by caption, for the report
     notes: list[str] = field(default_factory=list)  # sentences for the terminal and the report

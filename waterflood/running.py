@@ -93,7 +93,7 @@ class Run:
             self.budget,
             workers=self.options.workers,
             scheduler=self.options.scheduler,
-            journal=self.folder and self.folder.path / journal,
+            journal=self.folder.path / journal if self.folder else None,
             resume=self.options.resume,
             identity=self.study.identity + identity,
             progress=self.options.progress,

@@ -6,11 +6,9 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
-
-import typer
 
 from simulator.errors import InputError, SimulationError
 from waterflood.output.verdict import figure
@@ -18,7 +16,7 @@ from waterflood.output.verdict import figure
 if TYPE_CHECKING:
     from ocp.session import Progress
 
-NO_RESULT, BAD_INPUT = 1, 2
+USABLE, NO_RESULT, BAD_INPUT = 0, 1, 2
 
 
 def say(text: str = "", *, error: bool = False) -> None:
@@ -32,12 +30,11 @@ def say(text: str = "", *, error: bool = False) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-@contextmanager
-def plain_messages() -> Iterator[None]:
-    """Show each warning once and each error without a traceback, and exit with the status that fits."""
+def plainly(command: Callable[[], int]) -> int:
+    """Show each warning once and each error without a traceback, and return the status that fits."""
     shown: set[str] = set()
 
-    def show(message: Warning | str, *_: Any) -> None:
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
         if str(message) not in shown:
             shown.add(str(message))
             say(f"Warning: {message}", error=True)
@@ -45,14 +42,12 @@ def plain_messages() -> Iterator[None]:
     try:
         with warnings.catch_warnings(), _terminating_gently():
             warnings.showwarning = show
-            yield
-    except typer.Exit:
-        raise
+            return command()
     except (Exception, KeyboardInterrupt) as error:
         if os.environ.get("WATERFLOOD_TRACEBACK"):
             raise
         say(_explained(error), error=True)
-        raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else NO_RESULT) from None
+        return BAD_INPUT if isinstance(error, InputError) else NO_RESULT
 
 
 def _explained(error: BaseException) -> str:

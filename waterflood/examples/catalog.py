@@ -40,7 +40,7 @@ def write_example(name: str, folder: Path | str, *, overwrite: bool = False) -> 
     if find_spec(own_module):
         texts |= getattr(import_module(own_module), "files", dict)()
     make_folder(folder)
-    for file in (*texts, deck, SCHEDULE_FILE):
+    for file in (*texts, deck.name, SCHEDULE_FILE):
         if (folder / file).exists() and not overwrite:
             raise InputError("this file exists; choose another folder, or add --overwrite", folder / file)
     write_deck(import_module(f"{__package__}.{deck.stem.lower()}").field(), folder, deck.stem)

@@ -27,9 +27,11 @@ def write_results(found: Findings | Result, out: Path | str, *, overwrite: bool 
 
 
 def write_data(findings: Findings, folder: Folder) -> None:
-    tables, decks = _tables(findings), dict(findings.decks)
-    if findings.point.has_point:
-        decks[DECK if findings.result.feasible else CLOSEST] = findings.point.field
+    point, tables, decks = findings.point, _tables(findings), dict(findings.decks)
+    if point.has_point:
+        # A run tells Flow when each well stalled or was closed, but that differs between realizations.
+        certain = len(point.realizations) == 1
+        decks[DECK if findings.result.feasible else CLOSEST] = point.trajectory() if certain else point.field
     folder.clear()
     for name, table in tables.items():
         write_csv(folder.file(name), table)
@@ -46,9 +48,7 @@ def write_data(findings: Findings, folder: Folder) -> None:
 
 def write_page(findings: Findings, folder: Folder) -> None:
     with sparing_the_result("the report"):
-        from waterflood.report import report_files
-
-        for name, data in report_files(findings).items():
+        for name, data in _report_files(findings).items():
             write_bytes(folder.file(name), data)
     update_record(findings, folder)
 
@@ -65,6 +65,12 @@ def sparing_the_result(what: str) -> Iterator[None]:
         yield
     except Exception as error:  # noqa: BLE001 - shown as a warning
         warnings.warn(f"{what} is left out: {type(error).__name__}: {error}", RuntimeWarning, stacklevel=3)
+
+
+def _report_files(findings: Findings) -> dict[str, bytes]:
+    from waterflood.report import report_files  # Matplotlib is slow to load
+
+    return report_files(findings)
 
 
 def _tables(findings: Findings) -> dict[str, pd.DataFrame]:

@@ -18,6 +18,12 @@ MAX_DEPTH = 16
 Keys = tuple[str | int, ...]
 ABSENT = object()
 
+# Comments and strings are matched whole, so that what lies within them is not taken for anything else.
+_TOKEN = re.compile(
+    r"""\#.*|'[^'\n]*'|"(?:\\.|[^"\\\n])*"|(?P<fortran>(?<![\w.])\d+(?:\.\d+)?[dD][+-]?\d+\b)|(?P<space>\xa0)"""
+)
+_ESCAPE = re.compile(r'\\(\\|"|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})?')
+
 # What people type, and how TOML wants it.
 _HINTS = (
     (r'"[^"]*\\', "write a path with / or in 'single quotes'"),
@@ -39,7 +45,7 @@ class Document:
 
     @classmethod
     def read(cls, path: Path) -> "Document":
-        text = read_text(path, MAX_BYTES).replace("\u00a0", " ")  # copied from a web page
+        text = _TOKEN.sub(_as_meant, read_text(path, MAX_BYTES))
         try:
             values = tomllib.loads(text)
         except RecursionError:
@@ -95,7 +101,12 @@ class Place:
         keys = self.keys
         while lookup(self.document.values, keys) is ABSENT:
             keys = keys[:-1]
-        named = f"{self}: {cause}" if self.keys else cause
+        subject: Place = self
+        if self.keys and cause.startswith(
+            (f"unknown key {self.keys[-1]!r}", f"{self.keys[-1]} ", f"{self.keys[-1]},")
+        ):
+            subject = Place(self.document, self.keys[:-1])  # the cause names the key itself
+        named = f"{subject}: {cause}" if subject.keys else cause
         return InputError(named, self.document.path, self.document.line(keys))
 
     @contextmanager
@@ -131,6 +142,18 @@ def merged(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
         else:
             result[key] = value
     return result
+
+
+def _as_meant(token: re.Match[str]) -> str:
+    """TOML for what is plain to a reader: 1.0D-04, a no-break space, and "..\\data\\BASE.DATA"."""
+    text = token[0]
+    if token["fortran"]:
+        return text.lower().replace("d", "e")
+    if token["space"]:
+        return " "
+    if text.startswith('"') and re.search(r'\.[A-Za-z*]{1,6}"$', text):
+        return _ESCAPE.sub(lambda escape: escape[0] if escape[1] else "/", text)
+    return text
 
 
 def _deeper(value: Any, depth: int) -> bool:

@@ -112,7 +112,7 @@ class ConstraintTable(Table):
     risk: RiskChoice | None = None
 
     def add_to(self, m: Any) -> None:
-        risk = self.risk and self.risk.measure()
+        risk = self.risk.measure() if self.risk else None
         with self.place.blame():
             ocp.limit(m, self.quantity, risk=risk, **self.given("min", "max", "name", "on"))
 

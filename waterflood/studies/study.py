@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 
 import ocp
 from formulations.refinement import Refinement
+from ocp.building import default_numerics
 from ocp.ensembles import Ensemble, Member, as_ensemble, field_of
 from ocp.solving import check
 from simulator.errors import InputError
@@ -26,7 +27,7 @@ from waterflood.workflows import read_workflows
 from waterflood.workflows.base import Workflow
 
 
-def load_study(study: Path | str, **changes: Any) -> "Study":
+def load_study(study: Path | str, /, **changes: Any) -> "Study":
     """Read a study file, or a built-in example by name. Raises InputError, naming file, line and cause.
 
     Each keyword changes a table: `solver={"name": "sqp"}` sets that key, and `ensemble=None` removes it.
@@ -50,7 +51,7 @@ class Study:
         self.workflows = read_workflows(document)
         self.solver = self.tables.solver.solver()
         self.gradient = self.tables.solver.estimate()
-        self.numerics = self.tables.numerics.build(Numerics)
+        self.tables.numerics.build(Numerics)
         self.flow = self.tables.flow.build(Flow)
 
     def __repr__(self) -> str:
@@ -81,6 +82,10 @@ class Study:
     def field(self) -> Field:
         """Of an ensemble, the first realization."""
         return field_of(as_ensemble(self.reservoir).members[0])
+
+    @cached_property
+    def numerics(self) -> Numerics:
+        return self.tables.numerics.build(Numerics, **vars(default_numerics(self.field)))
 
     @cached_property
     def objectives(self) -> list[ObjectiveTable]:

@@ -23,7 +23,8 @@ from pydantic_core import ErrorDetails
 
 from ocp.solvers.options import unknown
 from simulator.errors import InputError
-from waterflood.studies.document import ABSENT, Place, lookup
+from simulator.text import find_ignoring_case
+from waterflood.studies.document import ABSENT, Keys, Place, lookup
 
 T = TypeVar("T")
 
@@ -37,7 +38,8 @@ def _as_path(name: Any) -> Path:
 
 
 def _in_folder(name: Any, info: ValidationInfo) -> Path:
-    return Path(info.context or "") / _as_path(name)
+    folder, path = Path(info.context or ""), _as_path(name)
+    return find_ignoring_case(folder, str(path)) or folder / path
 
 
 def _existing(name: Any, info: ValidationInfo) -> Path:
@@ -200,11 +202,10 @@ def _locate(value: Any, place: Place) -> None:
 
 def _explain(errors: list[ErrorDetails], place: Place, values: Any) -> InputError:
     """Pydantic's first complaint, in a study's terms. A union makes one for each of its types."""
-    first = errors[0]
-    keys: tuple[str | int, ...] = ()
-    for key in first["loc"]:
-        if lookup(values, (*keys, key)) is not ABSENT:
-            keys = (*keys, key)
+    located = [(_keys_of(error, values), error) for error in errors]
+    keys, first = located[0]
+    if first["type"].endswith("_type"):  # a list with one bad item is told better than "not a number"
+        keys, first = max((e for e in located if e[0][: len(keys)] == keys), key=lambda e: len(e[0]))
     at = Place(place.document, place.keys + keys)
     raised = first.get("ctx", {}).get("error")
     if isinstance(raised, _UnknownKey):
@@ -219,11 +220,17 @@ def _explain(errors: list[ErrorDetails], place: Place, values: Any) -> InputErro
         return at.error(
             f"write [[{name}]]" if first["type"] == "list_type" else f"write it once, as [{name}]"
         )
-    alike = [
-        error for error in errors if error["loc"][: len(keys)] == keys and error["input"] is first["input"]
-    ]
-    wanted = dict.fromkeys(_wanted(error) for error in alike)
+    wanted = dict.fromkeys(_wanted(error) for own, error in located if own == keys)
     return at.error(f"must be {' or '.join(wanted)}, not {repr(first['input'])[:60]}")
+
+
+def _keys_of(error: ErrorDetails, values: Any) -> Keys:
+    """Pydantic's location, less the names of types that it puts in."""
+    keys: Keys = ()
+    for key in error["loc"]:
+        if lookup(values, (*keys, key)) is not ABSENT:
+            keys = (*keys, key)
+    return keys
 
 
 def _wanted(error: ErrorDetails) -> str:

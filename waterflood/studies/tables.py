@@ -47,7 +47,8 @@ class Tables(Table):
         if isinstance(version, int) and version != FORMAT_VERSION:
             raise (place / "format_version").error(f"this version reads {FORMAT_VERSION}, not {version}")
         required = (name for name, field in cls.model_fields.items() if field.is_required())
-        empty = {name: [] if name in ("control", "constraint", "objective") else {} for name in required}
+        repeated = ("control", "constraint", "objective")
+        empty: dict[str, Any] = {name: [] if name in repeated else {} for name in required}
         own = {name: table for name, table in document.values.items() if name not in WORKFLOWS}
         tables = cls.read(place, empty | own)
         tables._check()
