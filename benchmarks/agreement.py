@@ -1,6 +1,6 @@
 """Cumulative oil and water on the public decks, against the results that come with them.
 
-Run as `WATERFLOOD_DATA=folder python benchmarks/agreement.py`.
+Run as `WATERFLOOD_DATA=folder python -m benchmarks.agreement`.
 """
 
 import os
@@ -32,13 +32,13 @@ TINY = 0.01  # of the largest total; the error of a smaller one is measured agai
 
 
 def reference_totals(deck: Path) -> pd.Series:
-    if (file := deck.with_name("REFERENCE.CSV")).name in os.listdir(deck.parent):
+    (file,) = (path for path in deck.parent.iterdir() if path.name.lower() == "reference.csv")
+    if "time" in (table := pd.read_csv(file)):
         # Well rates in m3/s, negative in producers, each for the time step that ends at `time`.
-        table = pd.read_csv(file)
         seconds = np.diff(table["time"], prepend=0)
         oil, water = (seconds @ table.filter(like=rate).to_numpy() for rate in (":orat", ":wrat"))
         return pd.Series([-oil.sum(), -water[water < 0].sum(), water[water > 0].sum()], TOTALS)
-    return pd.read_csv(deck.with_name("reference.csv")).filter(TOTALS).iloc[-1]
+    return table.filter(TOTALS).iloc[-1]
 
 
 def compare(deck: Path) -> pd.DataFrame:

@@ -36,7 +36,8 @@ def split_repeat(token: str) -> tuple[int, str]:
 
 def parse_numbers(text: str, limit: int) -> Floats:
     """At most `limit` numbers from text without comments; NaN stands for a default."""
-    parts, start, total = [np.empty(0)], 0, 0
+    parts: list[Floats] = [np.empty(0)]
+    start = total = 0
     while start < len(text):
         space = _SPACE.search(text, start + _CHUNK)
         end = space.end() if space else len(text)

@@ -50,7 +50,7 @@ def field_of(deck: Deck, ignore_unsupported: bool) -> Field:
     check_file_units(deck, spec.units)
     steps = steps_of(deck, spec)
     try:
-        field = _reservoir(deck, spec, ignore_unsupported)
+        field = _reservoir(deck, spec)
     except InputError as error:
         raise InputError(error.cause, error.file or deck.path, error.line) from None
     wells, schedule = read_schedule(steps, Wellbook(spec, field, refusals))
@@ -83,14 +83,14 @@ def _check_places(deck: Deck, refusals: Refusals) -> None:
             refusals.add(f"{keyword.name} (in the SCHEDULE section)", keyword)
 
 
-def _reservoir(deck: Deck, spec: Runspec, ignore_unsupported: bool) -> Field:
+def _reservoir(deck: Deck, spec: Runspec) -> Field:
     """The field without its wells."""
     static = [keyword for keyword in deck.keywords if keyword.section not in ("SUMMARY", "SCHEDULE")]
     regions = table_count(deck, "EQLDIMS", 1)
     static = [k.with_records(regional(k, regions)) if k.name == "EQUIL" else k for k in static]
     deck = dataclasses.replace(deck, keywords=tuple(static))
     pvt, tables = read_pvt(deck, spec.units), read_saturation_tables(deck)
-    rock = read_reservoir(deck.keywords, spec.units, pvt, tables, ignore_unsupported=ignore_unsupported)
+    rock = read_reservoir(deck.keywords, spec.units, pvt, tables)
     field = Field(
         title=spec.title,
         units=spec.units,

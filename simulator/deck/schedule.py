@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simulator.arrays import Floats
 from simulator.deck import completions, controls
 from simulator.deck.limits import MAX_SCHEDULE_ENTRIES
 from simulator.deck.records import Record
@@ -92,7 +93,8 @@ def _settle(well: WellState) -> None:
 
 def read_schedule(steps: Sequence[Step], book: Wellbook) -> tuple[tuple[Well, ...], Schedule]:
     changes: dict[WellState, list[_Change]] = {}
-    in_history, entries = [], 0
+    in_history: list[bool] = []
+    entries = 0
     for number, changed in enumerate(play(steps, book)):
         for well in changed:
             entries += 0 if well in changes else 10 * len(steps)
@@ -105,8 +107,7 @@ def read_schedule(steps: Sequence[Step], book: Wellbook) -> tuple[tuple[Well, ..
                 )
             factors = {perforation: perforation.factor for perforation in well.perforations.values()}
             changes.setdefault(well, []).append(_Change(number, _entries(book, well), factors, well.reopens))
-        same = in_history and not changed
-        in_history.append(in_history[-1] if same else any(map(_follows_history, book.wells.values())))
+        in_history.append(any(map(_follows_history, book.wells.values())))
 
     tracks = {well: completions.heel_to_toe(book, well) for well in book.wells.values() if well.perforations}
     for well in book.wells.values():
@@ -177,7 +178,7 @@ def _well(well: WellState, track: list[Perforation]) -> Well:
     )
 
 
-def _max_steps(steps: Sequence[Step]) -> np.ndarray:
+def _max_steps(steps: Sequence[Step]) -> Floats:
     longest = np.full(len(steps), np.inf)
     for number, step in enumerate(steps):
         for keyword in step.keywords:

@@ -190,7 +190,7 @@ def _control_changes(field: Field, step: int, well: int) -> Iterator[Entry]:
         yield from _history(field, step, well)
     elif economic and not restate and _only_limits_change(s, step, well):
         # WCONPROD would reopen what an economic limit has closed.
-        for limit in np.flatnonzero(limits != before):
+        for limit in np.flatnonzero(limits != before).tolist():
             yield "WELTARG", record_text(name, PRODUCER_MODE[Limit(limit)], limits[limit])
     else:
         keyword, items = control_items(s, step, well)

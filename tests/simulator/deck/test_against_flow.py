@@ -7,6 +7,7 @@ import pytest
 
 from simulator.deck.export import write_deck
 from simulator.deck.passthrough import read_wells
+from simulator.deck.reader import read_deck
 from simulator.editing import with_water_cut_limit
 from simulator.flow import flow_summary
 from simulator.interface import Input, with_controls
@@ -14,6 +15,7 @@ from simulator.simulation import simulate
 from simulator.summary import summary_table
 from simulator.well_editing import split_wells
 from tests.models import layered
+from tests.simulator import grid_decks
 from tests.simulator.deck.decks import CONTROLS, FEATURES, lists, read, write
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("flow")]
@@ -31,6 +33,26 @@ def assert_agree(run, deck, volumes=0.003, pressures=0.01):
 @pytest.mark.parametrize("feature", [name for name in FEATURES if name != "retesting"])
 def test_feature(tmp_path, feature):
     assert_agree(simulate(read(tmp_path, **FEATURES[feature])), tmp_path / "CASE.DATA", volumes=0.001)
+
+
+def test_a_faulted_field_with_scaled_end_points(tmp_path):
+    cells = grid_decks.CELLS
+    wells = lists(
+        WELSPECS="INJ G 1 1 1* WATER; PROD G 6 5 1* OIL",
+        COMPDAT="'*' 2* 1 6 OPEN 2* 0.2",
+        WCONINJE="INJ WATER OPEN RATE 200 1* 400",
+        WCONPROD="PROD OPEN BHP 5* 180",
+    )
+    path = grid_decks.deck(
+        tmp_path / "FAULTED.DATA",
+        grid_decks.corner_points() + lists(FAULTS="F 3 3 1 5 1 6 X", MULTFLT="F 0.3"),
+        runspec="ENDSCALE\n/\n",
+        props=grid_decks.uniform("SWCR", 0.2, 0.3) + f"SOWCR\n{cells}*0.25 /\n",
+        regions=grid_decks.regions("SATNUM", 2),
+        schedule=wells + "TSTEP\n60*5 /\n",
+    )
+    run = simulate(read_deck(path))
+    assert_agree(run, write_deck(run.field, tmp_path / "out"))
 
 
 def test_retesting(tmp_path):

@@ -12,6 +12,7 @@ from simulator.deck.syntax import parse
 from simulator.errors import InputError
 from simulator.interface import Input, with_controls
 from simulator.schedule import Limit, Status, Workover
+from simulator.simulation import simulate
 from tests.models import five_spot, layered
 from tests.simulator.deck.decks import (
     CONTROLS,
@@ -70,6 +71,13 @@ def test_new_controls_do_not_reopen_what_an_economic_limit_closed(tmp_path):
     field.schedule.workover[:, 2:] = Workover.INTERVAL
     field.schedule.reopens[4, 2] = True
     assert_same_model(field, replayed(field, tmp_path))
+
+
+def test_a_run_is_exported_with_its_stalled_wells_stopped_and_gives_the_same_run(tmp_path):
+    run = simulate(with_controls(layered(), [Input("bhp", "P1")], np.array([[190], [300], [190]])))
+    field = replayed(run, tmp_path)
+    assert list(field.schedule.status[:3, 2]) == [Status.OPEN, Status.STOP, Status.OPEN]
+    assert_allclose(simulate(field)["oil_volume"], run["oil_volume"], rtol=1e-3)
 
 
 def test_the_users_text_stays_and_includes_come_along(tmp_path):
