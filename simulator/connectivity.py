@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simulator.arrays import Floats
+from simulator.arrays import Flags, Floats
 from simulator.errors import InputError
 from simulator.field import Field
 
@@ -35,7 +35,7 @@ def flow_graph(run: Any, steps: Sequence[int] | None = None) -> "nx.DiGraph":
         raise InputError(
             f"a flow graph needs report steps from {run.steps[0]} to {run.steps[-1]}, not {steps}"
         )
-    snapshots = [allocation(field, *run.fluxes(step)) for step in steps]
+    snapshots = [allocation(field, field.schedule.injects[step], *run.fluxes(step)) for step in steps]
     weights = field.schedule.days[list(steps)]
     pairs, injected, produced = (
         np.average(part, axis=0, weights=weights) for part in zip(*snapshots, strict=True)
@@ -57,7 +57,9 @@ def flow_graph(run: Any, steps: Sequence[int] | None = None) -> "nx.DiGraph":
     return graph
 
 
-def allocation(field: Field, face_flux: Floats, connection_flux: Floats) -> tuple[Floats, Floats, Floats]:
+def allocation(
+    field: Field, injects: Flags, face_flux: Floats, connection_flux: Floats
+) -> tuple[Floats, Floats, Floats]:
     """The rates from each well to each other well; and the rates that each injects and produces."""
     from scipy import sparse
     from scipy.sparse.csgraph import connected_components
@@ -79,8 +81,14 @@ def allocation(field: Field, face_flux: Floats, connection_flux: Floats) -> tupl
     # In the order of flow the matrix is triangular, but for loops that gravity drives, so nothing fills in.
     order = np.argsort(connected_components(inflow, connection="strong")[1], kind="stable")
     factors = splu(sparse.csc_array(balance[order][:, order]), permc_spec="NATURAL", diag_pivot_thresh=0.0)
+
+    # Of what a well with crossflow exchanges with the rock, only the net part passes the surface.
+    injected, produced = np.maximum(-net, 0) * injects, np.maximum(net, 0) * ~injects
+    from_surface = injected / np.maximum(sources.sum(axis=0), 1e-300)
+    to_surface = produced / np.maximum(sinks.sum(axis=0), 1e-300)
     sources, sinks = sources[order].tocsc(), sinks[order]
     pairs = np.zeros((wells, wells))
-    for injector in np.flatnonzero(net < 0):
-        pairs[injector] = factors.solve(sources[:, [injector]].toarray()[:, 0]) @ sinks * (net > 0)
-    return pairs, sources.sum(axis=0) * (net < 0), sinks.sum(axis=0) * (net > 0)
+    for injector in np.flatnonzero(injected):
+        concentration = factors.solve(sources[:, [injector]].toarray()[:, 0] * from_surface[injector])
+        pairs[injector] = concentration @ sinks * to_surface
+    return pairs, injected, produced

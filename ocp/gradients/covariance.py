@@ -11,6 +11,7 @@ from simulator.arrays import Floats, Ints
 from simulator.geostatistics import Model, correlation
 
 ELITE = 0.25  # the fraction of an ensemble that the rank-mu update learns from
+LONGEST_STEP = 1.5  # in standard deviations, for the rank-one update
 PATH_RATE = 0.5  # at which the evolution path forgets: a solve has tens of iterations, not thousands
 
 
@@ -50,6 +51,12 @@ class Covariance:
             drawn[:, block.controls] = drawn[:, block.controls] @ block.root()
         return drawn
 
+    def deviations(self) -> Floats:
+        variances = np.empty(self.count)
+        for block in self.blocks:
+            variances[block.controls] = block.matrix.diagonal()
+        return np.sqrt(variances)
+
     def times(self, rows: Floats) -> Floats:
         product = np.empty_like(rows)
         for block in self.blocks:
@@ -85,6 +92,9 @@ class Adaptation:
         before, elite = self._last
         rank_one = 0.0 if np.array_equal(x, before) else self.rank_one
         if rank_one:
-            self._path = (1 - PATH_RATE) * self._path + math.sqrt(PATH_RATE * (2 - PATH_RATE)) * (x - before)
+            # The step is the solver's, not a sample: taken at its full length it would blur the gradient.
+            longest = LONGEST_STEP * self.covariance.deviations()
+            step = np.clip(x - before, -longest, longest)
+            self._path = (1 - PATH_RATE) * self._path + math.sqrt(PATH_RATE * (2 - PATH_RATE)) * step
         rows = np.vstack([math.sqrt(self.rank_mu / len(elite)) * elite, math.sqrt(rank_one) * self._path])
         self.covariance.learn(self.rank_mu + rank_one, rows, self.diagonal)

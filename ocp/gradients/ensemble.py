@@ -11,7 +11,7 @@ import numpy as np
 
 from ocp.estimation import Estimator, Layout, Probe
 from ocp.gradients.covariance import Adaptation, Covariance
-from ocp.gradients.localization import Localization
+from ocp.gradients.localization import Localization, localized
 from ocp.gradients.options import GradientOptions, usable
 from ocp.gradients.regression import along, cross_covariance, least_squares
 from ocp.nlp import EvaluationError
@@ -32,7 +32,7 @@ class StoSAG(GradientOptions):
     name: ClassVar[str] = "stosag"
     may_be_zero: ClassVar[tuple[str, ...]] = ("seed", "correlation_days", "rank_mu", "rank_one")
 
-    size: float = 0.02
+    size: float = 0.01
     perturbations: int | None = None  # in all; by default as many for each realization as make FEWEST
     seed: int = 0
     baseline: Literal["current", "mean"] = "current"
@@ -95,6 +95,7 @@ class _Estimator:
         groups = self._groups(realizations, len(probe.x))
         tapers = self.localization.tapers(probe) if self.localization else np.ones((1, len(probe.x)))
         drawn = self.covariance.draw(self.random, len(realizations))
+        drawn[(np.clip(probe.x + drawn, 0, 1) == probe.x).all(axis=1)] *= -1  # else wholly lost to the bounds
         points = np.clip(probe.x + drawn, 0, 1)
         parts = self._sample(probe, realizations, points)
         if self.options.baseline == "current":
@@ -136,7 +137,9 @@ class _Estimator:
             if self.options.baseline == "mean":
                 u, j = u - u.mean(axis=0), j - j.mean(axis=0)
             if u.any():
-                gradients.append(sum(fit(u, j[..., n], taper) for n, taper in enumerate(tapers)))
+                gradients.append(
+                    fit(u, j[..., 0], tapers[0]) if len(tapers) == 1 else localized(fit, u, j, tapers)
+                )
                 ranks.append(min(len(u) - (self.options.baseline == "mean"), u.shape[1]))
         if not gradients:
             raise EvaluationError("too few perturbed simulations got through; use more perturbations")

@@ -4,14 +4,33 @@ A well's share depends most on its own controls, then on those of the wells that
 on their other partners. Telling the regression so removes much of a small ensemble's chance correlation.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ocp.estimation import Layout, Probe
+from ocp.gradients.regression import coefficients, held_out_errors
 from simulator.arrays import Floats
 from simulator.connectivity import flow_graph
 
 FLOOR = 0.05  # pressure reaches even the wells that no flow does
 REFRESH = 10  # estimates between looks at the flow pattern, each of which may cost a simulation
+
+
+def localized(
+    fit: Callable[[Floats, Floats, Floats], Floats], steps: Floats, parts: Floats, tapers: Floats
+) -> Floats:
+    """The sum of the fits of the parts (samples, functions, parts), as far as the samples bear it out.
+
+    Where one well gains what its neighbour loses, the shares vary far more than their sum, and fitting them
+    apart does harm. So it is blended with the plain fit, in the proportion that best predicts held-out samples.
+    """
+    pieces = [(steps, parts[..., n], taper) for n, taper in enumerate(tapers)]
+    whole = steps, parts.sum(axis=2), np.ones(steps.shape[1])
+    plain_errors = held_out_errors(*whole).T
+    local_errors = np.sum([held_out_errors(*piece) for piece in pieces], axis=0).T
+    trust = np.clip(coefficients(plain_errors - local_errors, plain_errors), 0, 1)
+    return trust * sum(fit(*piece) for piece in pieces) + (1 - trust) * fit(*whole)
 
 
 class Localization:

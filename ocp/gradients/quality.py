@@ -33,14 +33,14 @@ class GradientQuality:
     angles: pd.DataFrame  # in degrees: a row for each ensemble size, a column for each repeat
 
     def table(self, degrees: float = 10.0) -> pd.DataFrame:
-        """By ensemble size: the mean and the largest angle, and the fraction of estimates within `degrees`."""
+        """By ensemble size: the mean and the largest angle, and the fraction that is within `degrees`."""
         a = self.angles
         return pd.DataFrame(
             {"mean": a.mean(axis=1), "largest": a.max(axis=1), "within": (a <= degrees).mean(axis=1)}
         )
 
     def size_needed(self, degrees: float = 10.0, confidence: float = 0.95) -> int | None:
-        """The size from which on that fraction of the estimates is within `degrees`; None if none tried is."""
+        """The size from which on that fraction of estimates is within `degrees`; None if none tried is."""
         enough = (self.table(degrees)["within"] >= confidence)[::-1].cummin()
         return int(enough.index[enough].min()) if enough.any() else None
 
@@ -61,7 +61,7 @@ def gradient_quality(
     """Estimate the objective's gradient at the present controls, `repeats` times for each ensemble size.
 
     A size is StoSAG's `perturbations`, or SPSA's `samples`. Every estimate has its own seed and its own
-    simulations. The default is StoSAG without smoothing, which would turn it away from the adjoint on purpose.
+    simulations. The default is StoSAG without its smoothing, which departs from the adjoint on purpose.
     """
     options = StoSAG(smoothing="none") if gradient is None else gradient
     if not isinstance(options, StoSAG | SPSA):

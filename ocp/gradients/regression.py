@@ -27,14 +27,23 @@ def cross_covariance(steps: Floats, changes: Floats, taper: Floats) -> Floats:
     if len(steps) > 1:
         steps = steps - steps.mean(axis=0)
     directions = changes.T @ steps * taper**2
-    return directions * _coefficients(directions @ steps.T, changes.T)
+    return directions * coefficients(directions @ steps.T, changes.T)
+
+
+def held_out_errors(steps: Floats, changes: Floats, taper: Floats) -> Floats:
+    """By how much a least-squares fit to the other samples, with a free constant, misses each sample."""
+    gram = (steps * taper**2) @ steps.T
+    scale = gram.diagonal().mean()
+    inverse = np.linalg.inv(gram / scale + 1e3 + 1e-6 * np.eye(len(gram)))
+    return inverse @ changes / inverse.diagonal()[:, None]
 
 
 def along(directions: Floats, gradients: Floats) -> Floats:
     """The component of each gradient along its direction."""
-    return directions * _coefficients(directions, gradients)
+    return directions * coefficients(directions, gradients)
 
 
-def _coefficients(rows: Floats, targets: Floats) -> Floats:
+def coefficients(rows: Floats, targets: Floats) -> Floats:
+    """The multiple of each row that comes closest to its target."""
     squares = np.sum(rows**2, axis=1, keepdims=True)
     return np.sum(rows * targets, axis=1, keepdims=True) / np.where(squares > 0, squares, 1)
