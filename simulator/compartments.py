@@ -15,9 +15,7 @@ _SMALL_GRAPH = 2_000  # edges
 def sealed_compartments(field: Field) -> list[Ints]:
     """The cells of each connected part of the grid in which no well has a connection, largest first."""
     drilled = [c.cell for well in field.wells for c in well.connections if c.factor > 0]
-    patch, edges = np.arange(field.grid.cells), field.grid.faces
-    for _ in range(2):
-        patch, edges = _merge(patch, edges)
+    patch, edges = _merge(*_merge(np.arange(field.grid.cells), field.grid.faces))
     while len(edges) > _SMALL_GRAPH:
         patch, edges = _merge(patch, edges)
     patches, reached = np.flatnonzero(np.bincount(patch)).tolist(), set(patch[drilled].tolist())

@@ -15,8 +15,8 @@ _NARROWEST = 1e-4  # the least range of saturation that a curve is squeezed into
 def table_end_points(table: SaturationTable) -> dict[str, float]:
     """A table's own end points, by the names that decks give them."""
     saturation, water, oil = table.water_saturation, table.water_permeability, table.oil_permeability
-    critical = saturation[max(np.count_nonzero(water <= 0) - 1, 0)]
-    flooded = saturation[min(np.count_nonzero(oil > 0), len(oil) - 1)]
+    critical = saturation[max(int(np.sum(water <= 0)) - 1, 0)]
+    flooded = saturation[min(int(np.sum(oil > 0)), len(oil) - 1)]
     points = {
         "SWL": saturation[0],
         "SWLPC": saturation[0],

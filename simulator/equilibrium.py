@@ -24,7 +24,7 @@ class Equilibrium:
 
     pressure: float
     depth: float | None = None  # default: the top of the reservoir
-    contact: float | None = None  # the depth of the oil-water contact; default: far below the reservoir
+    contact: float | None = None  # the depth of the oil-water contact; default: there is none
     contact_capillary_pressure: float = 0.0
     slices: int = 1  # each cell takes the average of this many level slices
 
@@ -146,8 +146,10 @@ class _Column(NamedTuple):
         top = float(np.min(grid.depth[cells] - grid.size[cells, 2] / 2))
         base = float(np.max(grid.depth[cells] + grid.size[cells, 2] / 2))
         datum = top if given.depth is None else given.depth
-        contact = max(base, datum) + 2000 / grid.units.metres if given.contact is None else given.contact
         depth = np.linspace(top, base, _NODES)
+        if (contact := given.contact) is None:  # no capillary pressure could lift water this far
+            oil = _hydrostatic(pvt.oil, gravity, datum, given.pressure, depth)
+            return cls(depth, oil, oil - 1e9, np.inf)
         in_water = datum > contact
         first, second = (pvt.water, pvt.oil) if in_water else (pvt.oil, pvt.water)
         from_datum = _hydrostatic(first, gravity, datum, given.pressure, np.append(depth, contact))

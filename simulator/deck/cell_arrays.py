@@ -53,8 +53,8 @@ class Change:
 class CellArrays:
     """Arrays (nx, ny, nz) over all cells, with NaN where the deck has given no value."""
 
-    def __init__(self, shape: Shape, *, default_regions: str = "F", ignore_unsupported: bool = False) -> None:
-        self.shape, self.default_regions, self.ignore_unsupported = shape, default_regions, ignore_unsupported
+    def __init__(self, shape: Shape, *, default_regions: str = "F") -> None:
+        self.shape, self.default_regions = shape, default_regions
         self.arrays: dict[str, Floats] = {}
         self.origins: dict[str, Keyword | Record] = {}  # what last changed each array
         self.defaults: dict[str, Callable[[], Floats | float]] = dict.fromkeys(_ONE_BY_DEFAULT, lambda: 1.0)
@@ -132,8 +132,7 @@ class CellArrays:
                 for record in keyword.records:
                     if keyword.name in names.BOX_OPERATIONS:
                         latest = self.box(record, 2 if keyword.name in ("OPERATE", "COPYBOX") else 3, latest)
-                    if self._is_known(record):
-                        self._submit(self._operation(record, latest), keyword.section)
+                    self._submit(self._operation(record, latest), keyword.section)
 
     def apply(self, change: Change) -> None:
         values = self[change.target]
@@ -150,14 +149,6 @@ class CellArrays:
             self.waiting.append(change)
         else:
             self.apply(change)
-
-    def _is_known(self, record: Record) -> bool:
-        name = _target(record)
-        if name in names.CELL_ARRAYS or name.startswith("FIP"):
-            return True
-        if self.ignore_unsupported:
-            return False
-        raise record.error(f"the array {name} is not supported")
 
     def _assignment(self, keyword: Keyword, box: Box) -> Change:
         nx, ny, nz = (side.stop - side.start for side in box)

@@ -29,12 +29,10 @@ def read_reservoir(
     units: Units,
     pvt: tuple[Pvt, ...],
     tables: tuple[SaturationTable, ...],
-    *,
-    ignore_unsupported: bool = False,
 ) -> Reservoir:
     """From a deck's keywords before SUMMARY, in order, and its fluids and tables by region."""
     latest = {keyword.name: keyword for keyword in keywords}
-    arrays = _blank_arrays(latest, ignore_unsupported)
+    arrays = _blank_arrays(latest)
     grid = read_grid(keywords, arrays, units)
     if not np.isfinite(grid.links.transmissibility(grid.permeability)).all():
         raise arrays.error(
@@ -55,14 +53,14 @@ def read_reservoir(
     equilibria = [_equilibrium(record) for record in latest["EQUIL"].records]
     water = arrays.checked("SWATINIT", grid.positions, _SATURATION) if "SWATINIT" in arrays else None
     reservoir = equilibrate(reservoir, equilibria, _region("EQLNUM", arrays, grid, len(equilibria)), water)
-    if not np.isfinite(reservoir.initial.pressure).all():
+    if not np.isfinite(reservoir.initial.pressure + reservoir.initial.water_saturation).all():
         raise latest["EQUIL"].error(
             "the pressure grows without bound; see the depths, DENSITY and the PVT data"
         )
     return reservoir
 
 
-def _blank_arrays(latest: Mapping[str, Keyword], ignore_unsupported: bool) -> CellArrays:
+def _blank_arrays(latest: Mapping[str, Keyword]) -> CellArrays:
     if not (keyword := latest.get("DIMENS") or latest.get("SPECGRID")):
         raise InputError("the deck gives no DIMENS")
     nx, ny, nz = (keyword.record.integer(item, None, 1) for item in (1, 2, 3))
@@ -71,9 +69,7 @@ def _blank_arrays(latest: Mapping[str, Keyword], ignore_unsupported: bool) -> Ce
     except InputError as error:
         raise keyword.error(error.cause) from None
     by_multnum = "GRIDOPTS" in latest and latest["GRIDOPTS"].record.integer(2, 0) > 0
-    return CellArrays(
-        shape, default_regions="M" if by_multnum else "F", ignore_unsupported=ignore_unsupported
-    )
+    return CellArrays(shape, default_regions="M" if by_multnum else "F")
 
 
 def _tabled(name: str, arrays: CellArrays, tables: Sequence[SaturationTable]) -> Floats:

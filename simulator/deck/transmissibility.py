@@ -88,7 +88,7 @@ def _fault_multipliers(keywords: Sequence[Keyword]) -> dict[str, float]:
     """Within a section the last value holds. That of EDIT multiplies that of GRID."""
     product = dict.fromkeys((record.text(1) for record in records_of(keywords, "FAULTS")), 1.0)
     for section in ("GRID", "EDIT"):
-        last = {}
+        last: dict[str, float] = {}
         for record in records_of([keyword for keyword in keywords if keyword.section == section], "MULTFLT"):
             record.at_most(3)
             if not (matches := [name for name in product if fnmatchcase(name, record.text(1))]):

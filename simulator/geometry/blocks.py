@@ -31,7 +31,7 @@ class Blocks:
 
     def corners(self, cells: Ints) -> Floats:
         ijk = indices(cells, self.shape)
-        x, y, z = (edges[ijk[:, axis, None] + [0, 1]] for axis, edges in enumerate(self.edges))
+        x, y, z = (edges[ijk[:, axis, None] + np.arange(2)] for axis, edges in enumerate(self.edges))
         return np.stack(np.broadcast_arrays(x[:, None, None], y[:, None, :, None], z[..., None, None]), -1)
 
     def contacts(self, active: Flags) -> Contacts:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from simulator.arrays import Flags, Floats, Ints
 from simulator.checks import Shape, grid_shape, numbers
 from simulator.errors import InputError
-from simulator.geometry.shapes import Contacts, Measures, half_factors, quad_area, strides
+from simulator.geometry.shapes import Contacts, Measures, face, half_factors, quad_area, strides
 
 _BATCH = 16_384  # cells or faces at a time, so that work arrays stay in the cache
 _MAX_CONTACTS_PER_CELL = 30  # on average, along one axis; a real grid has little more than 1
@@ -40,7 +40,8 @@ class CornerPoints:
 
     def corners(self, cells: Ints) -> Floats:
         i, j, k = np.unravel_index(cells, self.shape, order="F")
-        pillars = self.coord[j[:, None, None] + [[0], [1]], i[:, None, None] + [0, 1]]
+        sides = np.arange(2)
+        pillars = self.coord[j[:, None, None] + sides[:, None], i[:, None, None] + sides]
         return _on_pillars(pillars[:, None], self.zcorn[k, :, j, :, i, :])
 
     def measures(self) -> Measures:
@@ -68,8 +69,8 @@ class CornerPoints:
         nx, ny, nz = self.shape
         # As (pillar, top or base, column across the axis, column along it, K, side of the cell).
         z = self.zcorn.transpose((3, 1, 2, 4, 0, 5) if axis == 0 else (5, 1, 4, 2, 0, 3))
-        columns = np.arange(nx * ny).reshape(ny, nx)
-        columns = (columns if axis == 0 else columns.T)[:, :-1].ravel()
+        plan = np.arange(nx * ny).reshape(ny, nx)
+        columns = (plan if axis == 0 else plan.T)[:, :-1].ravel()
         near, far = (side.reshape(2, 2, -1, nz) for side in (z[:, :, :, :-1, :, 1], z[:, :, :, 1:, :, 0]))
         # Set the columns end to end, so that one search serves them all. Inactive cells may lie anywhere.
         shift = (base - top + 1) * np.arange(len(columns))[:, None]
@@ -93,7 +94,7 @@ class CornerPoints:
 
     def _touching(self, pairs: Ints, axis: int) -> Contacts:
         first, second = self.corners(pairs[:, 0]), self.corners(pairs[:, 1])
-        near, far = first.take(1, axis=3 - axis), second.take(0, axis=3 - axis)
+        near, far = face(first, axis, 1), face(second, axis, 0)
         area = quad_area(near)
         if (faulted := (near[..., 2] != far[..., 2]).any(axis=(1, 2))).any():
             i, j, _ = np.unravel_index(pairs[faulted, 1], self.shape, order="F")
@@ -151,7 +152,7 @@ def _shared_area(pillars: Floats, near: Floats, far: Floats) -> Floats:
     for edge, inner in enumerate((np.maximum, np.minimum)):
         kink = np.clip(_crossing(near[:, edge] - far[:, edge]), start, end)
         t = np.column_stack([start, kink, end])
-        depth = inner(*((1 - t) * face[:, edge, :1] + t * face[:, edge, 1:] for face in (near, far)))
+        depth = inner(*((1 - t) * side[:, edge, :1] + t * side[:, edge, 1:] for side in (near, far)))
         one, other = (_on_pillars(pillars[:, p, None], depth) for p in range(2))
         outlines.append(one + t[..., None] * (other - one))
     outline = np.stack(outlines, axis=1)

@@ -65,6 +65,11 @@ def neighbours(active: Flags, shape: Shape, axis: int) -> Ints:
     return np.column_stack([first, first + stride])
 
 
+def face(corners: Floats, axis: int, side: int) -> Floats:
+    """(cells, 2, 2, 3): the corners on the low (0) or high (1) side along I, J or K."""
+    return np.moveaxis(corners, 3 - axis, 0)[side]
+
+
 def quad_area(points: Floats) -> Floats:
     """The area vectors of quadrilaterals (count, 2, 2, 3): half the cross product of their diagonals."""
     return np.cross(points[:, 1, 1] - points[:, 0, 0], points[:, 1, 0] - points[:, 0, 1]) / 2
@@ -74,7 +79,7 @@ def half_factors(first: Floats, second: Floats, axis: int, area: Floats) -> Floa
     """`Contacts.half` of pairs of cells, from their corners and the area vector that they share."""
     halves = []
     for corners in (first, second):
-        edges = corners.take(1, axis=3 - axis) - corners.take(0, axis=3 - axis)
+        edges = face(corners, axis, 1) - face(corners, axis, 0)
         to_face = np.einsum("nabx->nx", edges) / 8
         squared = np.einsum("nx,nx->n", to_face, to_face)
         halves.append(np.abs(np.einsum("nx,nx->n", area, to_face)) / np.where(squared > 0, squared, np.inf))

@@ -106,6 +106,13 @@ def test_nothing_flows_in_equilibrium():
         np.testing.assert_allclose(pressure[lower] - pressure[upper], head, rtol=1e-5)
 
 
+def test_without_a_contact_water_is_connate_even_under_heavy_oil():
+    table, fluids = sim.SaturationTable.corey(capillary_pressure=1), sim.Fluids(oil_density=1010)
+    assert (
+        field(initial=sim.Equilibrium(200), table=table, fluids=fluids).initial.water_saturation == 0.2
+    ).all()
+
+
 def test_slices_average_a_sharp_contact():
     model = field(initial=sim.Equilibrium(200, contact=1007, slices=10))
     np.testing.assert_allclose(np.unique(model.initial.water_saturation), [0.2, 0.4 * 0.2 + 0.6])

@@ -91,9 +91,9 @@ def _ring(radius: float, count: int) -> list[tuple[int, int]]:
 
 def _wells() -> list[WellPlan]:
     wells: list[WellPlan] = []
-    # Down the flank, five producers stop short of the water.
-    depths = [3] * 11 + [2, 3, 2, 3, 1, 3, 2, 3, 2]
-    for number, at in enumerate(_ring(0.16, 4) + _ring(0.38, 7) + _ring(0.58, 9)):
+    # Down the flank, six producers stop short of the water.
+    depths = [3] * 11 + [2, 2, 2, 2, 3, 2, 3, 2, 3]
+    for number, at in enumerate(_ring(0.14, 4) + _ring(0.32, 7) + _ring(0.48, 9)):
         intervals = INTERVALS[: depths[number]]
         wells.append(Producer(f"P{number + 1:02}", at, liquid_rate=2000, bhp=725, intervals=intervals))
     for number, at in enumerate(_ring(0.84, 10), 1):
