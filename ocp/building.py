@@ -25,6 +25,8 @@ from simulator.numerics import Numerics
 from simulator.schedule import Status
 from simulator.well_editing import split_wells
 
+SMALL = 2000  # cells
+
 
 @dataclass(frozen=True, eq=False)
 class Setting:
@@ -84,13 +86,14 @@ def model(
     if len(states) != len(fields):
         raise InputError(f"there are {len(fields)} realizations, and {len(states)} states")
 
+    numerics = numerics or default_numerics(first)
     inputs = tuple(column.input for column in columns)
     realizations = []
     for r, member in enumerate(ensemble):
         external = None if isinstance(member, Field) else member
         if external is not None and states[r] is not None:
             raise InputError("an external simulator cannot start from a given state")
-        plant = SingleShooting(fields[r], inputs, horizon, numerics or Numerics(), states[r], external)
+        plant = SingleShooting(fields[r], inputs, horizon, numerics, states[r], external)
         realizations.append(Realization(ensemble.names[r], float(ensemble.weights[r]), Shared(plant)))
 
     m = pyo.ConcreteModel(name=first.title or "waterflood")
@@ -102,6 +105,14 @@ def model(
     m.risk = pyo.Suffix(datatype=None)
     attach(m, GreyBox(tuple(realizations), channels, [], outputs, np.array(positions), Archive()))
     return m
+
+
+def default_numerics(field: Field) -> Numerics:
+    """What Newton's method leaves unconverged is noise in the objective, and it upsets line searches.
+
+    On a small model the noise is largest, and tighter tolerances cost next to nothing.
+    """
+    return Numerics(tolerance=1e-4, gradient_tolerance=1e-5) if field.grid.cells <= SMALL else Numerics()
 
 
 def setting(m: Any) -> Setting:

@@ -5,7 +5,6 @@ from textwrap import shorten
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
 
 from ocp.evaluation import component_name

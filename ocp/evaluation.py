@@ -50,8 +50,11 @@ class Evaluation:
     @property
     def objectives(self) -> dict[str, float]:
         """All of the model's objectives by name, active or not."""
-        names, algebra = self._program.objectives
-        return dict(zip(names, algebra.values(self._point).tolist(), strict=True))
+        names, algebra = self._program.inactive
+        values = dict(zip(names, algebra.values(self._point).tolist(), strict=True))
+        if self._program.objective is not None:
+            values[self._program.objective.name] = self.objective
+        return {name: values[name] for name in self._program.names if name in values}
 
     @property
     def max_violation(self) -> float:

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from ocp.result import Result
+from ocp.single_shooting import SingleShooting
 from simulator.errors import InputWarning
 from simulator.interface import Input, Trajectory
 from simulator.schedule import Status
@@ -14,7 +15,7 @@ SLACK = 0.01  # a target that is missed by this fraction is not in charge
 
 def warn_of_idle_controls(result: Result) -> None:
     """Such a control has no gradient, so a result that leaves it alone may be far from the best."""
-    if len(result.realizations) > 1:
+    if len(result.realizations) > 1 or not isinstance(result._box.plant, SingleShooting):
         return
     runs, free = (
         (result.initial.trajectory(), result.trajectory()),

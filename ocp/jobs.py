@@ -1,7 +1,7 @@
 """One simulation of one realization, with or without derivatives: how it is done, and how it is filed."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -63,6 +63,7 @@ class Job:
     plant: Shared[Plant]
     inputs: Floats
     sweep: Sweep | None = None
+    _sweep_keys: list[bytes] = field(default_factory=list, init=False)  # one, once the outputs are known
 
     @cached_property
     def key(self) -> bytes:
@@ -97,7 +98,10 @@ class Job:
         return Answer(outputs, csr_array(record, (len(record[2]) - 1, len(self.sweep.columns))))
 
     def _sweep_key(self, sweep: Sweep, outputs: Floats) -> bytes:
-        return fingerprint(self.key, self.plant.value.fingerprint, sweep.seeds_at(outputs), sweep.columns)
+        if not self._sweep_keys:
+            plant, seeds = self.plant.value.fingerprint, sweep.seeds_at(outputs)
+            self._sweep_keys.append(fingerprint(self.key, plant, seeds, sweep.columns))
+        return self._sweep_keys[0]
 
 
 def _failure(record: Record) -> str | None:

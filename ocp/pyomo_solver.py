@@ -27,6 +27,10 @@ class PyomoSolver:
         self.options = {**(options or {}), **more}
         self.result: Any = None
 
+    def set_options(self, text: str) -> None:
+        """SolverFactory hands over its keyword `solver` this way."""
+        self.options.update(option.split("=", 1) for option in text.split())
+
     def available(self, exception_flag: bool = True) -> bool:
         return True
 

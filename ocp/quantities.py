@@ -113,7 +113,7 @@ def limit(
         index = [key[0] if len(key) == 1 else key for key in rows]
         constraint = pyo.Constraint(index, rule=lambda _, *key: (lower, rows[key], upper))
     side = "max" if lower is None else "min" if upper is None else "range"
-    _add(m, name, f"{quantity.strip()}_{side}", constraint)
+    _add(m, name, f"{quantity.strip(' *?')}_{side}", constraint)
     if risk is not None:
         m.risk[constraint] = as_risk(risk)
     return constraint
@@ -238,6 +238,6 @@ def _bound(name: str, bound: Any) -> Any:
 def _add(m: Any, name: str | None, default: str, constraint: pyo.Constraint) -> None:
     if name is not None and hasattr(m, name):
         raise InputError(f"the model has something named {name!r} already")
-    stem = name or re.sub(r"\W+", "_", default)
+    stem = name or re.sub(r"[\W_]+", "_", default)
     names = (stem if n == 1 else f"{stem}_{n}" for n in range(1, len(vars(m)) + 2))
     m.add_component(next(free for free in names if not hasattr(m, free)), constraint)

@@ -69,10 +69,9 @@ class SingleShooting(Plant):
         self.width = output_count(self.field)
         self.output_count = self.horizon.steps.stop * self.width
         self.tape_bytes = 16.0 * self.field.grid.cells * len(self.horizon.steps)
-        external = [
-            self.external,
-            *(getattr(self.external, name, None) for name in ("fingerprint", "numerics")),
-        ]
+        external = getattr(
+            self.external, "fingerprint", (self.external, getattr(self.external, "numerics", None))
+        )
         steps = self.horizon.steps
         self._physics = fingerprint(self.field, self.columns, steps, self.numerics, self.state, external)
         self.fingerprint = fingerprint(self._physics, self.horizon.edges)
@@ -144,8 +143,8 @@ class SingleShooting(Plant):
     def _by_adjoint(self, tape: Any, seeds: csr_array, columns: Ints) -> Floats:
         offsets = np.array(self.horizon.edges[:-1]) - self.horizon.steps.start
         parts = []
-        for batch in self._batches(seeds.shape[0], len(self.columns)):
-            by_step = self.simulator.adjoint(tape, seeds[batch])
+        for batch in self._batches(seeds, len(self.columns)):
+            by_step = self.simulator.adjoint(tape, batch)
             by_period = np.add.reduceat(by_step, offsets, axis=1)
             parts.append(by_period.transpose(0, 2, 1).reshape(len(by_step), -1)[:, columns])
         return np.vstack(parts)
@@ -155,14 +154,17 @@ class SingleShooting(Plant):
         owner = column * self.horizon.periods + self.horizon.period_of_step[step]
         directions = csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))))[columns]
         parts = []
-        for batch in self._batches(len(columns), self.width):
-            changes = self.simulator.tangent(tape, directions[batch])
+        for batch in self._batches(directions, self.width):
+            changes = self.simulator.tangent(tape, batch)
             parts.append(seeds @ changes.reshape(len(changes), -1).T)
         return np.hstack(parts)
 
-    def _batches(self, vectors: int, width: int) -> list[slice]:
+    def _batches(self, vectors: csr_array, width: int) -> list[csr_array]:
         size = max(1, int(SWEEP_BYTES / (8 * width * len(self.horizon.steps))))
-        return [slice(first, first + size) for first in range(0, vectors, size)]
+        count = vectors.shape[0]
+        return (
+            [vectors] if count <= size else [vectors[first : first + size] for first in range(0, count, size)]
+        )
 
     def _first_steps(self, columns: Ints) -> Ints:
         return np.array(self.horizon.edges)[columns % self.horizon.periods]

@@ -55,7 +55,7 @@ def solve(
         raise result.error
     if load and result.has_point:
         result.load()
-    if result.usable:
+    if result.status is Status.CONVERGED:
         warn_of_idle_controls(result)
     return result
 
@@ -86,6 +86,7 @@ class _Solve:
         self.solver, self.gradient = _as_solver(solver), _as_gradient(gradient)
         self.before = session.simulations, session.adjoints, session.seconds
         self.log: list[Progress] = []
+        self.kept: dict[str, Point] = {}
         self.program = read_program(m)
         if self.program.objective is None:
             example = "m.npv = pyo.Objective(expr=ocp.npv(m, prices), sense=pyo.maximize)"
@@ -110,6 +111,7 @@ class _Solve:
         while isinstance((outcome := self._minimize()).error, Dropped):
             start = self.nlp.unscaled(outcome.best.x) if outcome.best else self.nlp.program.start
             self.nlp = self._reduce(replace(self.program, start=start))
+            self.kept.clear()
         return outcome
 
     def result(self, outcome: Outcome) -> Result:
@@ -118,7 +120,8 @@ class _Solve:
             unknown = np.full((len(runner.realizations), self.box.plant.output_count), np.nan)
             first = best = Point(self.program.start, unknown, runner.probability)
         else:
-            first, best = self._recall(self.program.start), self._recall(self.nlp.unscaled(outcome.best.x))
+            first = self._keep("start", self.program.start)
+            best = self._keep("best", self.nlp.unscaled(outcome.best.x))
         common = self.m, runner.dropped, self.box, self.program, runner.realizations
         return Result(
             *common,
@@ -157,27 +160,29 @@ class _Solve:
             return Outcome(
                 Status.FAILED, f"the start could not be simulated: {error}", None, None, 0, error=error
             )
-        self._pin("start", self.nlp.program.start)
+        self._keep("start", self.program.start)
         return minimize(self.nlp, self.solver, self._report)
 
     def _report(self, iteration: Iteration) -> None:
-        current, best, session = iteration.current, iteration.best, self.session
-        self._pin("best", self.nlp.unscaled(best.x))
-        objectives = [point.objective * self.nlp.scales.size[0] for point in (current, best)]
-        if self.nlp.members > 1 and not self.nlp.algebra.is_linear(self.nlp.members):  # it may be smoothed
-            objectives = [
-                self.nlp.algebra.values(self._recall(self.nlp.unscaled(p.x)))[0] for p in (current, best)
-            ]
-        figures = float(objectives[0]), current.violation, float(objectives[1]) if best.feasible else None
+        nlp, session, current = self.nlp, self.session, iteration.current
+        best = self._keep("best", nlp.unscaled(iteration.best.x))
+        objectives = [point.objective * nlp.scales.size[0] for point in (current, iteration.best)]
+        if nlp.members > 1:  # the solver may see a smoothed measure
+            objectives = [nlp.algebra.values(p)[0] for p in (self._recall(nlp.unscaled(current.x)), best)]
+        so_far = float(objectives[1]) if iteration.best.feasible else None
         counts = session.simulations, session.adjoints, session.seconds
-        self.log.append(Progress(self.label, len(self.log), *figures, *counts))
+        self.log.append(
+            Progress(self.label, len(self.log), float(objectives[0]), current.violation, so_far, *counts)
+        )
         session.report(self.log[-1])
 
-    def _pin(self, role: str, variables: Floats) -> None:
-        if self.nlp.members == 1:
-            self.session.archive.pin(
-                (self.session.solves, role), self.nlp.plant.key(self.program.inputs(variables))
-            )
+    def _keep(self, role: str, variables: Floats) -> Point:
+        """Hold on to a point for the result, and to its trajectory for a solve that may begin there."""
+        if role not in self.kept or not np.array_equal(self.kept[role].x, variables):
+            self.kept[role] = self._recall(variables)
+            key = self.nlp.plant.key(self.program.inputs(variables))
+            self.session.archive.pin((self.session.solves, role), key)
+        return self.kept[role]
 
     def _recall(self, variables: Floats) -> Point:
         """A point that was simulated before. Should it be forgotten, the budget must not stand in the way."""

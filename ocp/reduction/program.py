@@ -46,7 +46,8 @@ class Program:
     sense: float  # 1 to minimize, -1 to maximize
     rows: list[Row]
     algebra: Algebra
-    objectives: tuple[list[str], Algebra]  # all of the model's, active or not
+    names: list[str]  # of all objectives, in the model's order
+    inactive: tuple[list[str], Algebra]  # the others' names and values, for results to report
     settled: list[tuple[Any, Symbol | float]]  # each variable that was met, other than responses
 
     def inputs(self, x: Floats) -> Floats:
@@ -95,7 +96,8 @@ def read_program(m: Any) -> Program:
         sense=1.0 if objective is None else float(objective.sense),
         rows=rows,
         algebra=compiler.finish(forms, len(start), box.plant.output_count),
-        objectives=_all_objectives(m, variables, box.plant.output_count),
+        names=[other.name for other in m.component_data_objects(pyo.Objective)],
+        inactive=_inactive_objectives(m, objective, variables, box.plant.output_count),
         settled=variables.met,
     )
 
@@ -114,11 +116,14 @@ def measured(objective: Any) -> Any:
     return risk.of(objective.expr) if objective.sense == pyo.maximize else -risk.of(-objective.expr)
 
 
-def _all_objectives(m: Any, variables: "_Variables", outputs: int) -> tuple[list[str], Algebra]:
+def _inactive_objectives(
+    m: Any, active: Any, variables: "_Variables", outputs: int
+) -> tuple[list[str], Algebra]:
     compiler, forms = Compiler(variables.present_meaning), {}
     for objective in m.component_data_objects(pyo.Objective):
-        with suppress(InputError):  # an inactive objective need not be fit to use
-            forms[objective.name] = compiler.form(measured(objective))
+        if objective is not active:
+            with suppress(InputError):  # it need not be fit to use
+                forms[objective.name] = compiler.form(measured(objective))
     return list(forms), compiler.finish(list(forms.values()), len(variables.free), outputs)
 
 
