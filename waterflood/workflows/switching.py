@@ -1,0 +1,25 @@
+"""[switching]: controls that are either on or off, optimized through the days on which they switch."""
+
+from typing import TYPE_CHECKING, Literal
+
+import pyomo.environ as pyo
+
+from formulations.switching import switching_times
+from waterflood.studies.table import Count, OneOrMore
+from waterflood.workflows.base import Workflow
+
+if TYPE_CHECKING:
+    from waterflood.studies.study import Study
+
+
+class Switching(Workflow):
+    switches: Count = 1  # the most that each control makes
+    wells: OneOrMore[str] | None = None
+    kind: Literal["rate", "bhp", "valve"] | None = None
+
+    def check(self, study: "Study") -> None:
+        if study.tables.schedule.refine:
+            raise (study.tables.schedule.place / "refine").error("switching times have no periods to refine")
+
+    def formulate(self, study: "Study", m: pyo.ConcreteModel) -> pyo.ConcreteModel:
+        return switching_times(m, **self.given("switches", "wells", "kind"))
