@@ -55,6 +55,7 @@ class Run:
     def __init__(self, study: Study | Path | str, out: Path | str | None, options: RunOptions) -> None:
         self.study = study if isinstance(study, Study) else load_study(study)
         self.options = options
+        self.sessions: list[ocp.Session] = []
         self.announce = options.announce or (lambda text: None)
         self.budget = options.max_simulations or self.study.tables.solver.max_simulations
         if out is None and (options.resume or options.verify):
@@ -84,20 +85,23 @@ class Run:
         try:
             yield
         except InputError:
-            if self.folder is not None and not self.folder.resume:
-                self.folder.remove_journals()  # the study must change, so they are of no use
+            # A journal of nothing but the start would only stand in the way of the corrected study.
+            if self.folder and not self.folder.resume and not any(each.iterations for each in self.sessions):
+                self.folder.remove_journals()
             raise
 
-    def session(self, journal: str, identity: str = "") -> ocp.Session:
-        return ocp.Session(
+    def session(self, journal: str) -> ocp.Session:
+        session = ocp.Session(
             self.budget,
             workers=self.options.workers,
             scheduler=self.options.scheduler,
             journal=self.folder.path / journal if self.folder else None,
             resume=self.options.resume,
-            identity=self.study.identity + identity,
+            identity=self.study.identity,
             progress=self.options.progress,
         )
+        self.sessions.append(session)
+        return session
 
     def add_baselines(self, findings: Findings, session: ocp.Session) -> None:
         if findings.point.has_point and findings.result.status not in (Status.INTERRUPTED, Status.FAILED):

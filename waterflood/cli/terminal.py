@@ -128,9 +128,10 @@ def _clock() -> Iterator[None]:
     if not sys.stdout.isatty():
         yield
         return
+    from rich.console import Console
     from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
 
     columns = SpinnerColumn(), TimeElapsedColumn(), "[dim]Ctrl-C stops, and keeps the best point"
-    with Progress(*columns, transient=True, refresh_per_second=4) as clock:
+    with Progress(*columns, console=Console(soft_wrap=True), transient=True, refresh_per_second=4) as clock:
         clock.add_task("", total=None)
         yield

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from waterflood.findings import Findings
 
-TOLERATED = 1e-3  # a baseline that exceeds a limit by more than this fraction is said to
+TOLERATED = 1e-3  # a limit is said to be missed beyond this fraction
 
 
 def figure(number: float | None) -> str:
@@ -24,7 +24,7 @@ def verdict(findings: "Findings") -> str:
     record = findings.to_dict()
     facts = [("Status", f"{record['status']}: {record['message']}")]
     if findings.point.has_point:
-        facts += [*_strategies(findings, record), *_limits(findings, record)]
+        facts += [*_strategies(findings, record), *_limits(findings)]
     facts += [("Dropped", f"{name}: {cause}") for name, cause in record.get("dropped", {}).items()]
     for name, pair in record.get("verification", {}).items():
         text = f"{figure(pair['flow'])} in Flow, {figure(pair['product'])} here"
@@ -41,8 +41,9 @@ def verdict(findings: "Findings") -> str:
 def _strategies(findings: "Findings", record: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Optimized" if findings.result.feasible else "Closest", _described(record)
     start = {"objective": record["initial_objective"], "max_violation": findings.initial.max_violation}
+    optimum = record["objective"] if findings.result.feasible else None
     for name, figures in {"initial": start, **record.get("baselines", {})}.items():
-        yield name.replace("_", " ").capitalize(), _described(figures, record["objective"])
+        yield name.replace("_", " ").capitalize(), _described(figures, optimum)
     if held_out := record.get("held_out"):
         yield (
             "Held out",
@@ -60,15 +61,18 @@ def _described(figures: dict[str, Any], optimum: float | None = None) -> str:
     if optimum is not None and value is not None and min(optimum, value) > 0:
         text += f" (optimized: {100 * (optimum / value - 1):+.1f} %)"
     if (figures["max_violation"] or 0) > TOLERATED:
-        text += f", exceeding a limit by {100 * figures['max_violation']:.3g} %"
+        text += f", missing a limit by {100 * figures['max_violation']:.3g} %"
     return text
 
 
-def _limits(findings: "Findings", record: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def _limits(findings: "Findings") -> Iterator[tuple[str, str]]:
     for name, rows in findings.point.constraints.groupby("constraint", sort=False):
         if not (binding := int(rows["binding"].sum())) or name == "residual":
             continue
-        text = f"{name} is reached" + f" in {binding} of its {len(rows)} rows" * (len(rows) > 1)
+        missed = int((rows["violation"] > TOLERATED).sum())
+        text = f"{name} is {'missed' if missed else 'reached'}"
+        if len(rows) > 1:
+            text += f" in {missed or binding} of its {len(rows)} rows"
         if "shadow_price" in rows and rows["shadow_price"].notna().all():
             text += f"; shadow price {figure(rows['shadow_price'].sum())} a unit"
         yield "Limit", text
