@@ -44,7 +44,7 @@ def minimize(nlp: Nlp, solver: Solver, callback: Callable[[Iteration], None] | N
 def _measure(search: Search, stop: Stop) -> Optimality | None:
     """Multipliers and remaining gain at the best point, found in the same way for every solver."""
     best, derivatives = search.best, search.best_derivatives
-    if best is None or not best.feasible:
+    if best is None or not best.feasible or not len(best.x):
         return None
     wanted = len(best.constraints) > 0 or (search.solver.uses_derivatives and stop.ending != Ending.EXHAUSTED)
     if derivatives is None and wanted:
