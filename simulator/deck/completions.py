@@ -13,6 +13,10 @@ from simulator.wells import Connection
 
 def welspecs(book: Wellbook, record: Record) -> None:
     record.at_most(17)
+    if record.word(12, "SEG") == "AVG" and book.reservoir:
+        book.notes.setdefault(
+            "wellbore density follows the inflow of each connection, as with SEG, not AVG", record
+        )
     name = record.text(1)
     if "*" not in name and "?" not in name and name not in book.wells:
         book.wells[name] = WellState(name, record, _head(book, record, None))

@@ -53,7 +53,7 @@ def _predict(book: Wellbook, record: Record, injects: bool) -> None:
             raise record.error(f"the control mode is {mode}, but item {items[target]} gives no such rate")
         target = Limit.BHP
     for well in book.select(record):
-        _set(well, status, Control(record, injects, target, list(limits)))
+        _set(book, well, status, Control(record, injects, target, list(limits)))
 
 
 def wconhist(book: Wellbook, record: Record) -> None:
@@ -70,7 +70,7 @@ def wconhist(book: Wellbook, record: Record) -> None:
         control = Control(
             record, False, PRODUCER_MODES.get(mode, old), _no_limits(book, False), list(observed)
         )
-        _follow_history(well, control, _status(record, 2), bhp_item=10)
+        _follow_history(book, well, control, _status(record, 2), bhp_item=10)
 
 
 def wconinjh(book: Wellbook, record: Record) -> None:
@@ -80,17 +80,17 @@ def wconinjh(book: Wellbook, record: Record) -> None:
         control = Control(
             record, True, target, _no_limits(book, True), [0.0, record.within(4, 0, math.inf, 0.0)]
         )
-        _follow_history(well, control, _status(record, 3), bhp_item=5)
+        _follow_history(book, well, control, _status(record, 3), bhp_item=5)
 
 
-def _follow_history(well: WellState, control: Control, status: Status, bhp_item: int) -> None:
+def _follow_history(book: Wellbook, well: WellState, control: Control, status: Status, bhp_item: int) -> None:
     old = well.control
     if control.target == Limit.BHP:
         control.limits[Limit.BHP] = control.record.within(bhp_item, 0, math.inf, control.limits[Limit.BHP])
     elif old and old.record.keyword == control.record.keyword and old.target != Limit.BHP:
         control.limits[Limit.BHP] = old.limits[Limit.BHP]  # a limit from WELTARG lasts through the history
     _match_observed(control)
-    _set(well, status, control)
+    _set(book, well, status, control)
 
 
 def _match_observed(control: Control) -> None:
@@ -174,6 +174,9 @@ def _status(record: Record, item: int) -> Status:
     return Status[record.choice(item, ("OPEN", "STOP", "SHUT", "AUTO"), "OPEN").replace("AUTO", "SHUT")]
 
 
-def _set(well: WellState, status: Status, control: Control) -> None:
+def _set(book: Wellbook, well: WellState, status: Status, control: Control) -> None:
+    by_voidage = control.target == Limit.RESERVOIR or control.limits[Limit.RESERVOIR] < math.inf
+    if by_voidage and well.record.integer(13, 0) != 0:
+        book.refusals.add("WELSPECS item 13 (reservoir rates at a region's pressure)", well.record)
     well.status, well.control = status, control
     well.reopens |= status == Status.OPEN

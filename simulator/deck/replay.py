@@ -16,6 +16,8 @@ def as_flowed(run: Trajectory) -> Field:
     at its pressure limit run backwards or shuts it, and any new control reopens an uneconomic well.
     """
     field, responses = run.field, np.vstack([run.past, run.responses])
+    if field.source and field.source.wells_only:
+        return field  # the run is the other simulator's own, and its wells may flow what we do not count
     schedule, steps = field.schedule, slice(run.steps.stop - len(responses), run.steps.stop)
     bhp, *volumes = (
         responses[:, output_columns(field, name)]

@@ -128,6 +128,13 @@ def test_well_lists(tmp_path):
     assert list(s.status[0]) == [Status.SHUT, Status.SHUT, Status.STOP]
 
 
+def test_a_wells_pressure_region_matters_only_for_reservoir_rates(tmp_path):
+    wells = WELLS.replace("1* OIL", "1* OIL 6* 2")
+    schedule(tmp_path, "", wells=wells)
+    with pytest.raises(InputError, match="WELSPECS item 13"):
+        schedule(tmp_path, lists(WCONPROD="P1 OPEN RESV 4* 45"), wells=wells)
+
+
 def test_tuning_sets_the_longest_time_step(tmp_path):
     assert list(schedule(tmp_path, "", "TUNING\n1 5 /\n/\n12 /\n", "").max_step) == [INF, 5, 5]
 
