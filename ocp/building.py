@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 import ocp.pyomo_solver  # noqa: F401 - registers the solver's name with Pyomo
 from ocp.archive import Archive
-from ocp.controls import Column, Control, Rate, chosen_wells, columns_of, flowing
+from ocp.controls import Column, Control, Rate, chosen_wells, columns_of, flowing, unit_of
 from ocp.ensembles import Ensemble, Member, as_ensemble, field_of
 from ocp.execution.pool import Shared
 from ocp.greybox import Channel, GreyBox, Realization, attach, greybox
@@ -72,7 +72,7 @@ def model(
     `oil_volume`, `water_volume`, `injection_volume`. By step: `average_pressure`, and the length `days`.
     """
     ensemble = as_ensemble(field)
-    controls = [controls] if isinstance(controls, Control) else list(controls)
+    controls = [controls] if isinstance(controls, Control) else list(controls or ())
     for control in controls:
         if not isinstance(control, Control):
             raise InputError(f"a control is an ocp.Rate, ocp.Bhp or ocp.Valve, not {control!r}")
@@ -83,6 +83,10 @@ def model(
     fields = [prepared(member, split) for member in ensemble]
     columns = tuple(columns_of(controls, fields[0], horizon))
     states = list(state) if isinstance(state, Sequence) else [state] * len(fields)
+    if not all(isinstance(own, State | None) for own in states):
+        raise InputError("a state is a simulator.State, such as run.state(k) gives")
+    if not isinstance(numerics, Numerics | None):
+        raise InputError(f"numerics is a simulator.Numerics(...), not {numerics!r}")
     if len(states) != len(fields):
         raise InputError(f"there are {len(fields)} realizations, and {len(states)} states")
 
@@ -140,7 +144,7 @@ def _first_step(field: Field, start: int | date | None) -> int:
             raise InputError("the whole schedule is history; add report steps to forecast, or give a start")
         return field.schedule.history_steps
     if not isinstance(start, date):
-        return whole("start, if it is not a date,", start, 0, steps - 1)
+        return whole("start, if it is not a datetime.date,", start, 0, steps - 1)
     moment = start.replace(tzinfo=None) if isinstance(start, datetime) else datetime(*start.timetuple()[:3])
     days = _days(field)[:-1]
     distance = np.abs(days - (moment - field.start) / timedelta(days=1))
@@ -177,16 +181,15 @@ def _add_sets(m: Any, setting: Setting, has_past: bool) -> None:
 
 
 def _add_controls(m: Any, setting: Setting) -> list[Channel]:
-    units = setting.field.units
-    unit = {"rate": units.rate, "bhp": units.pressure, "valve": ""}
+    unit = {kind: unit_of(kind, setting.field) for kind in ("rate", "bhp", "valve")}
     for kind in unit:
-        index = [(*column.index, p) for column in setting.columns if column.kind == kind for p in m.periods]
+        index = [(*column.key, p) for column in setting.columns if column.kind == kind for p in m.periods]
         members = pyo.Set(initialize=index, dimen=3 if kind == "valve" else 2)
         m.add_component(kind, pyo.Var(members, doc=unit[kind]))
     edges = setting.days[list(setting.horizon.edges)]
     channels = []
     for column in setting.columns:
-        variables = [m.component(column.kind)[(*column.index, p)] for p in m.periods]
+        variables = [m.component(column.kind)[(*column.key, p)] for p in m.periods]
         for p, variable in enumerate(variables):
             variable.bounds = float(column.lower[p]), float(column.upper[p])
             variable.set_value(float(column.initial[p]), skip_validation=True)

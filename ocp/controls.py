@@ -30,8 +30,8 @@ class Column(NamedTuple):
     initial: Floats
 
     @property
-    def index(self) -> tuple:
-        """Of its Pyomo variables, less the period. A valve on a whole well has interval 0."""
+    def key(self) -> tuple:
+        """The index of its Pyomo variables, less the period. A valve on a whole well has interval 0."""
         return (self.input.well, self.input.interval or 0) if self.kind == "valve" else (self.input.well,)
 
     @property
@@ -182,6 +182,10 @@ def chosen_wells(field: Field, patterns: str | Sequence[str]) -> list[str]:
     parents = [well.parent or well.name for well in field.wells]
     matched = set(match_wells(list(dict.fromkeys(field.well_names + parents)), patterns))
     return [name for name, parent in zip(field.well_names, parents, strict=True) if {name, parent} & matched]
+
+
+def unit_of(kind: str, field: Field) -> str:
+    return {"rate": field.units.rate, "bhp": field.units.pressure, "valve": ""}[kind]
 
 
 def flowing(field: Field, horizon: Horizon) -> np.ndarray:

@@ -3,13 +3,13 @@
 import glob
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ocp.interning import interned
 from ocp.single_shooting import ExternalSimulator
 from simulator.checks import POSITIVE, numbers, whole
 from simulator.editing import with_rock
@@ -30,7 +30,8 @@ class Ensemble:
         weights: ArrayLike | None = None,
         may_drop: int = 0,
     ) -> None:
-        self.members = tuple(_lean(members))
+        lone = isinstance(members, Sequence) and len(members) == 1
+        self.members = tuple(interned(m) if isinstance(m, Field) and not lone else m for m in members)
         count = len(self.members)
         if not count:
             raise InputError("an ensemble needs at least one realization")
@@ -42,7 +43,7 @@ class Ensemble:
             raise InputError(f"the ensemble has {count} realizations, and {relative.size} weights")
         self.weights = relative / relative.sum()
         self.may_drop = whole("may_drop", may_drop, 0)
-        for name, member in zip(self.names[1:], self.members[1:], strict=True):
+        for name, member in zip(self.names, self.members, strict=True):
             require_alike(field_of(member), field_of(self.members[0]), name)
 
     @classmethod
@@ -156,21 +157,3 @@ def names_of(paths: Sequence[Path]) -> list[str] | None:
     common = set.intersection(*map(set, parts)) if parts else set()
     names = ["/".join(part for part in own if part not in common) or own[-1] for own in parts]
     return names if len(set(names)) == len(names) else None
-
-
-def _lean(members: Iterable[Member]) -> Iterator[Member]:
-    """Realizations share the arrays of the first grid wherever theirs are the same."""
-    first = None
-    for member in members:
-        grid = field_of(member).grid
-        if first is None:
-            first = grid
-        elif isinstance(member, Field):
-            arrays = {f.name: getattr(first, f.name) for f in fields(first) if f.init}
-            same = {
-                name: array
-                for name, array in arrays.items()
-                if isinstance(array, np.ndarray) and np.array_equal(array, getattr(grid, name))
-            }
-            member = replace(member, grid=replace(grid, **same))
-        yield member

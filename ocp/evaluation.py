@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
+from ocp.controls import unit_of
 from ocp.greybox import GreyBox, Realization
 from ocp.reduction.algebra import Algebra, Point
 from ocp.reduction.compiler import Compiler, Symbol
@@ -72,21 +73,28 @@ class Evaluation:
     @property
     def controls(self) -> pd.DataFrame:
         """A row for each period and a column for each control. `attrs["units"]` has their units."""
-        channels = self._box.channels
-        parts = np.split(self._inputs, np.cumsum([len(channel.variables) for channel in channels], dtype=int))
-        table = pd.DataFrame(
-            {channel.name: pd.Series(own) for channel, own in zip(channels, parts, strict=False)}
-        )
-        table.attrs["units"] = {channel.name: channel.unit for channel in channels}
+        if (timetable := self._box.plant.timetable(self._inputs)) is not None:
+            setting = self.model.setting
+            units = {column.name: unit_of(column.kind, setting.field) for column in setting.columns}
+            table = pd.DataFrame(timetable[1], columns=list(units))
+        else:
+            units = {channel.name: channel.unit for channel in self._box.channels}
+            ends = np.cumsum([len(channel.variables) for channel in self._box.channels], dtype=int)
+            table = pd.DataFrame(dict(zip(units, map(pd.Series, np.split(self._inputs, ends)), strict=False)))
+        table.attrs["units"] = units
         return table.rename_axis("period")
 
     @property
     def periods(self) -> pd.DataFrame:
-        setting = self.model.setting
-        edges = list(setting.horizon.edges)
-        days = setting.days[edges]
-        dates = [setting.field.start + timedelta(days=day) for day in days[:-1]]
-        columns = {"start_day": days[:-1], "end_day": days[1:], "start_date": dates, "first_step": edges[:-1]}
+        """When each row of `controls` is in force."""
+        setting, timetable = self.model.setting, self._box.plant.timetable(self._inputs)
+        days = setting.days[list(setting.horizon.edges)] if timetable is None else timetable[0]
+        columns = {
+            "start_day": days[:-1],
+            "end_day": days[1:],
+            "start_date": [setting.field.start + timedelta(days=day) for day in days[:-1]],
+            "first_step": np.searchsorted(setting.days, days[:-1], "right") - 1,
+        }
         return pd.DataFrame(columns).rename_axis("period")
 
     @property

@@ -23,7 +23,7 @@ def warn_of_idle_controls(result: Result) -> None:
     )
     m, idle = result.model, []
     for column in m.setting.columns:
-        variables = (m.component(column.kind)[(*column.index, p)] for p in m.periods)
+        variables = (m.component(column.kind)[(*column.key, p)] for p in m.periods)
         if column.kind != "valve" and all(_is_idle(run, column.input) for run in runs):
             idle += [column.name] * any(id(variable) in free for variable in variables)
     if idle:

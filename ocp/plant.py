@@ -5,7 +5,7 @@ switching times, is another plant, put into a model with `ocp.greybox.attach`.
 """
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -14,6 +14,9 @@ from ocp.fingerprint import fingerprint
 from simulator.arrays import Floats, Ints
 from simulator.field import Field, State
 from simulator.interface import Trajectory
+
+if TYPE_CHECKING:
+    from ocp.reduction.program import Program
 
 
 class Run(NamedTuple):
@@ -55,6 +58,13 @@ class Plant(ABC):
     def tightened(self) -> "Plant":
         """The same plant, solved to round-off so that finite differences can check its derivatives."""
         return self
+
+    def check(self, program: "Program") -> None:  # noqa: B027 - most plants serve any program
+        """Raise InputError if this transcription cannot serve the model as it now stands."""
+
+    def timetable(self, inputs: Floats) -> tuple[Floats, Floats] | None:
+        """If controls change at other times than the model's periods: those n + 1 days, and (n, columns)."""
+        return None
 
     def key(self, inputs: Floats) -> bytes:
         """Runs with the same key are simulated only once."""

@@ -29,7 +29,8 @@ class PyomoSolver:
 
     def set_options(self, text: str) -> None:
         """SolverFactory hands over its keyword `solver` this way."""
-        self.options.update(option.split("=", 1) for option in text.split())
+        name, _, value = text.partition("=")
+        self.options[name] = value
 
     def available(self, exception_flag: bool = True) -> bool:
         return True

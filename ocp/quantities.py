@@ -14,6 +14,7 @@ from ocp.solvers.options import unknown
 from simulator.checks import NOT_NEGATIVE, number
 from simulator.errors import InputError
 from simulator.schedule import Status
+from simulator.well_names import matching
 
 # A mnemonic is F or W, then one of these: the responses that it adds up, and whether of injectors.
 RATES = {
@@ -93,8 +94,7 @@ def limit(
     if on not in (None, "controls", "responses"):
         raise InputError(f"a limit is on 'controls' or 'responses', not {on!r}")
 
-    each_well = mnemonic[0] == "W" and (_is_pattern(quantity) or (mnemonic == "WBHP" and len(wells) > 1))
-    groups = {(well,): [well] for well in wells} if each_well else {(): wells}
+    groups = _groups(m, quantity, mnemonic, wells)
     rows = _on_controls(m, mnemonic, groups) if lower is None and on != "responses" else None
     if rows is None and on == "controls":
         raise InputError(
@@ -125,7 +125,8 @@ def limit_change(
     """Add and return a limit on how far controls may move, up or down, from one period to the next."""
     most = _bound("the largest change", most)
     chosen = chosen_wells(setting(m).field, wells)
-    channels = {c.name: c for c in greybox(m).channels if c.well in chosen and kind in (None, c.kind)}
+    wanted = ("rate", "bhp", "valve") if kind is None else (kind,)
+    channels = {c.name: c for c in greybox(m).channels if c.well in chosen and c.kind in wanted}
     kinds = sorted({channel.kind for channel in channels.values()})
     if len(kinds) != 1:
         found = (
@@ -152,6 +153,20 @@ def _parse(m: Any, name: str) -> tuple[str, list[str]]:
         example = f"{mnemonic}:{field.well_names[0]}" if mnemonic[0] == "W" else mnemonic
         raise InputError(f"write {example!r}, not {name!r}: W is for one well, and F for the field")
     return mnemonic, chosen_wells(field, pattern) if pattern else field.well_names
+
+
+def _groups(m: Any, name: str, mnemonic: str, wells: list[str]) -> dict[tuple, list[str]]:
+    """The wells that each limit adds up, by its index. A split well that is named counts as one."""
+    if mnemonic == "WBHP" and len(wells) > 1:
+        return {(well,): [well] for well in wells}
+    if not _is_pattern(name):
+        return {(): wells}
+    parents = {well.name: well.parent or well.name for well in m.setting.field.wells}
+    named = set(matching(list(parents.values()), name.partition(":")[2].strip()))
+    groups: dict[tuple, list[str]] = {}
+    for well in wells:
+        groups.setdefault((parents[well] if parents[well] in named else well,), []).append(well)
+    return groups
 
 
 def _is_pattern(name: str) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ocp.fingerprint import fingerprint
+from ocp.interning import interned
 from ocp.plant import Plant, Run
 from simulator.arrays import Floats, Ints
 from simulator.errors import InputError
@@ -77,6 +78,12 @@ class SingleShooting(Plant):
         self.fingerprint = fingerprint(self._physics, self.horizon.edges)
         self._simulator: Any = self.external.with_inputs(self.columns, steps) if self.external else None
         self.differentiable = self.external is None or hasattr(self._simulator, "adjoint")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | ({"_simulator": None} if self.external is None else {})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, field=interned(state["field"]))  # a worker may be sent every realization
 
     @property
     def simulator(self) -> Any:

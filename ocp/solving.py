@@ -69,6 +69,8 @@ def check(m: Any, solver: Solver | str = "ipopt", gradient: Gradient | str | Non
 @contextmanager
 def session_for(m: Any, session: Session | None) -> Iterator[Session]:
     """The given session; or a new one, which remembers what earlier solves of the model simulated."""
+    if not isinstance(session, Session | None):
+        raise InputError(f"a session is an ocp.Session(...), not {session!r}")
     if session is not None:
         yield session
         return
@@ -158,7 +160,7 @@ class _Solve:
             return Outcome(Status.BUDGET, f"the start was not simulated: {spent}", None, None, 0)
         except Exception as error:  # noqa: BLE001 - handed to the caller in the result
             return Outcome(
-                Status.FAILED, f"the start could not be simulated: {error}", None, None, 0, error=error
+                Status.FAILED, f"the start could not be evaluated: {error}", None, None, 0, error=error
             )
         self._keep("start", self.program.start)
         return minimize(self.nlp, self.solver, self._report)

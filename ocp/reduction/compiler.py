@@ -86,9 +86,9 @@ class Compiler:
         while pending:
             node, factor = pending.pop()
             if type(node) in native_types or not hasattr(node, "is_potentially_variable"):
+                if hasattr(node, "index_set"):
+                    raise InputError(f"{node.name} needs an index")
                 symbol, factor = ONE, factor * float(node)
-            elif node.is_indexed():
-                raise InputError(f"{node.name} needs an index")
             elif not node.is_potentially_variable():
                 symbol, factor = ONE, factor * value(node)
             elif node.is_variable_type():

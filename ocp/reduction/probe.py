@@ -48,7 +48,7 @@ class ReducedProbe(Probe):
         self._unscaled, self._outputs = unscaled, outputs
 
     def sample(self, realizations: Ints, points: Floats, *, shares: bool = False) -> Samples:
-        moved = np.flatnonzero((points != self.x).any(axis=1))
+        moved = np.flatnonzero((points != self.x).any(axis=1)).tolist()
         outputs: list[Floats | None] = [self._outputs[r] for r in realizations]
         found = self._runner.run_each(
             [realizations[n] for n in moved], [self._inputs(points[n]) for n in moved]

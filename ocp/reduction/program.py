@@ -83,7 +83,7 @@ def read_program(m: Any) -> Program:
     columns = np.array([n for n, meaning in enumerate(meanings) if isinstance(meaning, Symbol)], int)
     inputs = np.array([start[s.number] if isinstance(s, Symbol) else s for s in meanings], float)
     _check_controls(box, inputs)
-    return Program(
+    program = Program(
         variables=variables.free,
         lower=low,
         upper=high,
@@ -100,6 +100,8 @@ def read_program(m: Any) -> Program:
         inactive=_inactive_objectives(m, objective, variables, box.plant.output_count),
         settled=variables.met,
     )
+    box.plant.check(program)
+    return program
 
 
 def risk_of(m: Any, component: Any) -> Risk:
@@ -158,8 +160,8 @@ class _Variables:
         return self._known.get(id(variable), np.nan if variable.value is None else variable.value)
 
     def _first_meaning(self, variable: Any) -> Symbol | float:
-        if variable.model() is not self.m:
-            raise InputError(f"{variable.name} belongs to another model; a clone has variables of its own")
+        if variable.parent_component() is None or variable.model() is not self.m:
+            raise InputError(f"{variable.name} was deleted or belongs to another model; a clone has its own")
         if variable.value is not None and not np.isfinite(variable.value):
             raise InputError(f"{variable.name} has the value {variable.value}")
         if variable.fixed:

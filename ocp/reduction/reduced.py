@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from ocp.estimation import Estimator
 from ocp.jobs import Sweep
-from ocp.nlp import Derivatives, Nlp, Structure, Values
+from ocp.nlp import Derivatives, EvaluationError, Nlp, Structure, Values
 from ocp.reduction.algebra import Linearization, Point
 from ocp.reduction.probe import ReducedProbe
 from ocp.reduction.program import Program
@@ -35,6 +35,10 @@ class ReducedNlp(Nlp):
     keep them all, so if `eager`, each realization sweeps as soon as it is simulated.
     """
 
+    _constant: Linearization | None  # if it is the same at every point
+    _to_scaled: csr_array
+    _by_scaled: csr_array
+
     def __init__(
         self,
         program: Program,
@@ -53,7 +57,11 @@ class ReducedNlp(Nlp):
         self._use(Scales.of_bounds(program))
 
     def calibrate(self, factors: object = None) -> None:
-        self._use(Scales.at(self.program, self._simulate(self.program.start), self.plant, factors))
+        point = self._simulate(self.program.start)
+        if len(undefined := np.flatnonzero(~np.isfinite(self.algebra.values(point)))):
+            name = self.program.rows[undefined[0] - 1].name if undefined[0] else "the objective"
+            raise EvaluationError(f"{name} is not a finite number there; look for a logarithm or a division")
+        self._use(Scales.at(self.program, point, self.plant, factors))
 
     def unscaled(self, x: Floats) -> Floats:
         """The variables in the user's units. The start and the bounds come back to the last bit."""
@@ -166,7 +174,7 @@ class ReducedNlp(Nlp):
         """Take these scales, and work out all that follows from them."""
         p, algebra = self.program, self.algebra
         self.scales = scales
-        self._constant: Linearization | None = None
+        self._constant = None
         self._to_scaled = sparse.diags_array(1 / scales.size, format="csr")
         self._by_scaled = sparse.diags_array(scales.span, shape=(len(p.start),) * 2, format="csr")
         self._to_variables = csr_array(_selection(p.owners, len(p.start)).T @ self._by_scaled)
@@ -182,10 +190,10 @@ class ReducedNlp(Nlp):
         sparsity = csr_array(exact + sparse.diags_array(1.0 - linear) @ (direct + self._reach).sign())[1:]
         sparsity.sort_indices()
         limits = np.array([(row.lower, row.upper) for row in p.rows]).reshape(-1, 2).T
-        limits = (limits - self._shift[1:]) / scales.size[1:]
+        low, high = (limits - self._shift[1:]) / scales.size[1:]
         lower, upper, start = ((v - scales.offset) / scales.span for v in (p.lower, p.upper, p.start))
         names = [row.name for row in p.rows]
-        self.structure = Structure(lower, upper, start, *limits, names, sparsity, linear[1:], self.exact)
+        self.structure = Structure(lower, upper, start, low, high, names, sparsity, linear[1:], self.exact)
 
 
 def _selection(rows: np.ndarray, count: int) -> csr_array:

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -149,7 +151,13 @@ def test_from_arrays():
     assert ocp.evaluate(problem(fields)).objective == pytest.approx(
         ocp.evaluate(problem(ensemble())).objective
     )
-    assert fields.members[2].grid.centre is fields.members[0].grid.centre
+
+
+def test_realizations_share_their_equal_arrays_also_on_a_worker():
+    plants = [realization.plant.value for realization in problem(ensemble()).greybox.realizations]
+    for first, second, _ in (plants, [pickle.loads(pickle.dumps(plant)) for plant in plants]):
+        assert first.field.grid.links.half is second.field.grid.links.half
+        assert first.field.grid.permeability is not second.field.grid.permeability
 
 
 def test_from_decks_in_the_order_of_their_numbers(tmp_path):

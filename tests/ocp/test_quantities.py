@@ -60,6 +60,15 @@ def test_a_limit_stays_on_the_responses_unless_targets_are_sure_to_keep_it():
     assert str(limit[2].body) == "0.8*rate[I1,0] + rate[I2,0]"
 
 
+def test_a_pattern_adds_up_the_intervals_of_a_split_well_unless_it_names_them():
+    m = ocp.model(layered(), 1, [ocp.Rate("P*", (0, 99), per_interval=True)])
+    wells = ocp.limit(m, "WLPR:P*", max=50)
+    assert [str(row.body) for row in wells.values()] == [
+        f"rate[{w}_1,0] + rate[{w}_2,0]" for w in ("P1", "P2")
+    ]
+    assert len(ocp.limit(m, "WLPR:P*_?", max=50)) == 4
+
+
 def test_limits_on_change_hold():
     m = problem()
     ocp.limit_change(m, 4)

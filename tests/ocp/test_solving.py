@@ -212,6 +212,12 @@ def test_a_start_that_cannot_be_simulated_gives_no_point():
     assert result.to_dict()["objective"] is None
 
 
+def test_a_function_without_a_value_at_the_start_is_named():
+    m = problem(controls=[ocp.Rate("INJ", (0, 100), initial=0)])
+    m.odd = pyo.Constraint(expr=pyo.log(m.rate["INJ", 0]) <= 4)
+    assert "odd is not a finite number" in ocp.solve(m).message
+
+
 def test_a_target_that_is_never_in_charge_is_pointed_out():
     m = problem(controls=[INJECTION, ocp.Rate("P1", (0, 5000))])
     with pytest.warns(InputWarning, match="P1:rate had no effect"):
