@@ -70,8 +70,11 @@ class ReducedProbe(Probe):
         return Samples(values, by_well)
 
     def trajectory(self, realization: int) -> Trajectory:
-        job = Job(self._runner.realizations[realization].plant, self._inputs(self.x))
-        return self._runner.session.whole_run(job).tape
+        plant = self._runner.realizations[realization].plant
+        run = self._runner.session.whole_run(Job(plant, self._inputs(self.x)))
+        if self.realizations > 1:
+            plant.value.release()
+        return run.tape
 
     def _inputs(self, x: Floats) -> Floats:
         return self._program.inputs(self._unscaled(np.concatenate([x, self._others])))
