@@ -116,7 +116,7 @@ def _evaluation(
         while True:
             runner = Runner(realizations, session, may_drop)
             try:
-                point = runner.point(program, program.start)
+                point = runner.simulated(program, program.start)
             except Dropped:
                 continue
             except EvaluationError as error:

@@ -145,7 +145,7 @@ class Evaluation:
         """Simulate one realization again, for its pressures, saturations and fluxes."""
         r = whole("realization", realization, 0, len(self._realizations) - 1)
         plant = self._realizations[r].plant.value
-        run = plant.run(self._inputs).tape
+        run = plant.run(plant.without_states(self._inputs)).tape
         if len(self._realizations) > 1:
             plant.release()
         return run

@@ -33,6 +33,7 @@ class Plant(ABC):
     fingerprint: bytes  # of everything that the outputs depend on, apart from the inputs
     differentiable: bool = True
     residual_count: int = 0  # that many trailing outputs are equations, which a solution makes zero
+    state_count: int = 0  # that many trailing inputs are states; see `without_states`
     tape_bytes: float = 0.0  # roughly, to decide how many tapes may be kept
 
     @abstractmethod
@@ -65,6 +66,10 @@ class Plant(ABC):
     def timetable(self, inputs: Floats) -> tuple[Floats, Floats] | None:
         """If controls change at other times than the model's periods: those n + 1 days, and (n, columns)."""
         return None
+
+    def without_states(self, inputs: Floats) -> Floats:
+        """With NaN for the states. `run` then simulates them, and returns them in place of the residuals."""
+        return np.append(inputs[: len(inputs) - self.state_count], np.full(self.state_count, np.nan))
 
     def key(self, inputs: Floats) -> bytes:
         """Runs with the same key are simulated only once."""

@@ -153,6 +153,9 @@ class _Solve:
 
     def _minimize(self) -> Outcome:
         try:
+            if self.box.plant.state_count:
+                start = self.nlp.runner.simulated(self.program, self.program.start).x
+                self.nlp.program = self.program = replace(self.program, start=start)
             self.nlp.calibrate(self.m.component("scaling_factor"))
         except KeyboardInterrupt as interrupt:
             return Outcome(Status.INTERRUPTED, "stopped by the user", None, None, 0, error=interrupt)

@@ -51,6 +51,23 @@ class Runner:
         answers = self.run_all(program.inputs(variables), sweep)
         return Point(variables, np.array([answer.outputs for answer in answers]), self.probability)
 
+    def simulated(self, program: Program, variables: Floats) -> Point:
+        """As `point`, but any states among the variables become those that the controls lead to.
+
+        The residuals are then zero, unless a state is fixed or bounded, and the simulation misses that.
+        """
+        plant = self.realizations[0].plant.value
+        if not (count := plant.state_count):
+            return self.point(program, variables)
+        inputs = plant.without_states(program.inputs(variables))
+        outputs = np.array([answer.outputs for answer in self.run_all(inputs)])
+        inputs[-count:] = states = self.probability @ outputs[:, -count:]
+        x = variables.copy()
+        x[program.owners] = inputs[program.columns]
+        x = np.clip(x, program.lower, program.upper)
+        outputs[:, -count:] = (states - program.inputs(x)[-count:]) / np.maximum(np.abs(states), 1.0)
+        return Point(x, outputs, self.probability)
+
     def _judge(self, realizations: Sequence[Realization], failures: Sequence[str | None]) -> None:
         failed = {r: cause for r, cause in zip(realizations, failures, strict=True) if cause is not None}
         if not failed or len(self.everyone) == 1:
