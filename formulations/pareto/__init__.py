@@ -1,0 +1,1 @@
+"""Pareto fronts: the strategies that no other beats in every objective."""

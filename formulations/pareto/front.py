@@ -1,0 +1,200 @@
+"""`Pareto`, which is called as `ocp.solve` is, and the `Front` that it returns."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from formulations.objectives import Halted, Objectives, Solves, as_solver
+from formulations.pareto.measures import compromise, non_dominated, relative_hypervolume, spacing
+from formulations.pareto.subproblems import METHODS, lattice
+from formulations.pareto.tracing import Tracer
+from ocp.estimation import Gradient
+from ocp.evaluation import Evaluation
+from ocp.result import Result
+from ocp.session import Session
+from ocp.solvers.base import Solver
+from ocp.solvers.options import Options, unknown
+from ocp.solvers.outcome import Status
+from ocp.solving import session_for
+from simulator.arrays import Floats
+from simulator.checks import whole
+from simulator.errors import InputError
+
+STARTS = ("first", "last", "utopia")
+MOST_POINTS = 1000
+MOST_OBJECTIVES = 6
+COLUMNS = ("point", "verdict", "status", "max_violation", "simulations", "message", "deck")
+UNSOLVED = "unsolved"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Front(Result):
+    """As a result it is the point numbered `chosen`, with the status and the counts of the whole run."""
+
+    table: pd.DataFrame  # a row for each point, numbered from 1; only the verdict "front" claims optimality
+    points: dict[int, Evaluation]  # by number, all that were simulated
+    senses: dict[str, float]  # by objective: 1 if it is maximized, -1 if it is minimized
+    chosen: int | None
+
+    ranked_by = "hypervolume"
+
+    @property
+    def non_dominated(self) -> pd.DataFrame:
+        """The objectives of the points on the front."""
+        return self.table.loc[self.table["verdict"] == "front", list(self.senses)]
+
+    def metrics_among(self, others: Sequence[Any]) -> dict[str, float]:
+        """The metrics, with the hypervolume measured in the box that holds the best of all these fronts."""
+        rivals = [other for other in others if isinstance(other, Front) and other.senses == self.senses]
+        gains = np.vstack([front._gains for front in (self, *rivals)])
+        if not len(self._gains):
+            return self.metrics
+        return self.metrics | {"hypervolume": relative_hypervolume(self._gains, gains[non_dominated(gains)])}
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}\n\n{self._shown.to_string(float_format='{:,.7g}'.format, na_rep='-')}"
+
+    def _repr_html_(self) -> str:
+        return self._shown.to_html(float_format="{:,.7g}".format, na_rep="-", border=0)
+
+    @property
+    def _shown(self) -> pd.DataFrame:
+        return self.table[[*self.senses, "verdict", "status", "simulations"]]
+
+    @property
+    def _gains(self) -> Floats:
+        return self.non_dominated.to_numpy() * list(self.senses.values())
+
+
+@dataclass(frozen=True)
+class Pareto(Options):
+    """Traces the front between `objectives`: names or components, by default all those of the model.
+
+    `points` counts the anchors, which are the optima of the single objectives. Each other point starts from
+    its neighbour, going from the `start` "first" or "last" anchor; or for "utopia", from a blend of the
+    anchors' controls. `choose` is the number of the point that stands for the front; by default, the one
+    nearest to the best of every objective.
+    """
+
+    method: str = "nbi"
+    points: int = 11
+    objectives: Sequence[Any] | None = None
+    start: str = "first"
+    choose: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.method not in METHODS:
+            raise unknown("method", str(self.method), list(METHODS))
+        if self.start not in STARTS:
+            raise unknown("start", str(self.start), list(STARTS))
+        whole("points", self.points, 2, MOST_POINTS)
+
+    @property
+    def label(self) -> str:
+        return self.method if self.start == "first" else f"{self.method} from {self.start}"
+
+    def __call__(
+        self,
+        m: Any,
+        solver: Solver | str = "ipopt",
+        gradient: Gradient | str | None = None,
+        *,
+        session: Session | None = None,
+        max_simulations: int | None = None,
+        load: bool = True,
+    ) -> Front:
+        """The budget is for the whole front. Of `m`, only the values change: to the chosen point's."""
+        objectives, weights = self._prepared(m, solver, gradient)
+        with session_for(m, session) as session, session.limit(max_simulations):
+            solves = Solves(objectives, gradient, session)
+            tracer = Tracer(solves, as_solver(solver), METHODS[self.method], weights)
+            halted = solves.until_halted(lambda: tracer.run(self.start))
+            front = self._front(tracer, halted)
+        if load and front.has_point:
+            front.load(m)
+        return front
+
+    def check(self, m: Any, solver: Solver | str = "ipopt", gradient: Gradient | str | None = None) -> None:
+        """Raise InputError for whatever a call would refuse. Simulates nothing."""
+        self._prepared(m, solver, gradient)
+
+    def _prepared(
+        self, m: Any, solver: Solver | str, gradient: Gradient | str | None
+    ) -> tuple[Objectives, Floats]:
+        objectives = Objectives(m, self.objectives)
+        count = whole("the number of objectives of a front", len(objectives.names), 2, MOST_OBJECTIVES)
+        for name in set(objectives.names) & set(COLUMNS):
+            raise InputError(f"the table of a front has its own column {name!r}; rename that objective")
+        weights = lattice(count, whole(f"with {count} objectives, points", self.points, count))
+        if self.choose is not None:
+            whole("choose", self.choose, 1, len(weights))
+        example = METHODS[self.method](objectives, np.eye(count)).subproblem(np.full(count, 1 / count))
+        objectives.check(example, solver, gradient)
+        return objectives, weights
+
+    def _front(self, tracer: Tracer, halted: Halted | None) -> Front:
+        objectives, table = tracer.solves.objectives, _table(tracer)
+        if halted is None and not tracer.conflict and tracer.usable.any():
+            table = table[table["verdict"] != UNSOLVED]
+        on_front = table.index[table["verdict"] == "front"]
+        gains = tracer.gains[on_front - 1]
+        points = {n: found for n, found in enumerate(tracer.found, 1) if found is not None}
+        status, message = _status(tracer, table, halted)
+        metrics = {"points": len(gains), "hypervolume": 0.0, "spacing": spacing(gains)}
+        if len(gains):
+            metrics["hypervolume"] = relative_hypervolume(gains, gains)
+            chosen = self.choose if self.choose in on_front else int(on_front[compromise(gains)])
+            if self.choose not in (None, chosen):
+                message += f"; point {self.choose} is not on the front, so {chosen} is chosen"
+        else:
+            chosen = min(points, key=lambda n: points[n].result.max_violation, default=None)
+        common = tracer.solves.result(points.get(chosen or 0), status, message)
+        return Front(
+            **common | {"metrics": metrics, "error": halted and halted.error},
+            table=table,
+            points={n: found.point for n, found in points.items()},
+            senses=dict(zip(objectives.names, objectives.signs.tolist(), strict=True)),
+            chosen=chosen,
+        )
+
+
+def _table(tracer: Tracer) -> pd.DataFrame:
+    objectives, rows = tracer.solves.objectives, []
+    for found, verdict, attempts in zip(tracer.found, tracer.verdicts, tracer.attempts, strict=True):
+        if found is None:
+            rows.append(("failed" if attempts else UNSOLVED, "", np.nan, "its start was not simulated"))
+        else:
+            result = found.result
+            verdict = verdict or ("failed" if result.feasible else "infeasible")
+            rows.append((verdict, str(result.status), found.point.max_violation, result.message))
+    facts = pd.DataFrame(rows, columns=["verdict", "status", "max_violation", "message"])
+    parts = [
+        pd.DataFrame(tracer.gains * objectives.signs, columns=objectives.names),
+        facts.drop(columns="message").assign(simulations=tracer.simulations),
+        pd.DataFrame(tracer.weights, columns=[f"weight:{name}" for name in objectives.names]),
+        facts["message"],
+    ]
+    return pd.concat(parts, axis=1).set_axis(pd.RangeIndex(1, len(rows) + 1, name="point"))
+
+
+def _status(tracer: Tracer, table: pd.DataFrame, halted: Halted | None) -> tuple[Status, str]:
+    """Converged only if every point had its turn, and each one on the front is converged itself."""
+    counts = Counter(table["verdict"])
+    unfinished = int(((table["verdict"] == "front") & (table["status"] != Status.CONVERGED)).sum())
+    parts = [f"{counts.pop('front', 0)} of {len(table)} points are on the front"]
+    parts += [f"{count} {verdict}" for verdict, count in counts.items()]
+    tally = ", ".join(parts) + f"; {unfinished} stopped before converging" * (unfinished > 0)
+    if halted is not None:
+        return halted.status, f"{halted.message}; {tally}"
+    if not tracer.usable.any():
+        last = next(found.result for found in tracer.found if found is not None)
+        return last.status, f"{last.message}; {tally}"
+    if not tracer.conflict:
+        tally = f"one point is the best found in every objective; {tally}"
+    spent = unfinished or (UNSOLVED in counts and tracer.solves.session.remaining < tracer.solves.fewest)
+    return Status.BUDGET if spent else Status.CONVERGED, tally

@@ -1,0 +1,46 @@
+"""What the [pareto] and [hierarchy] tables share."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import pyomo.environ as pyo
+
+from ocp.evaluation import Evaluation
+from simulator.errors import InputError
+from simulator.field import Field
+from simulator.interface import Trajectory
+from waterflood.findings import Findings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from waterflood.studies.study import Study
+
+
+def objective_names(study: "Study") -> list[str]:
+    """The study's objectives, followed by any that a script has added to its model."""
+    names = [objective.name for objective in study.model.component_data_objects(pyo.Objective)]
+    if len(names) < 2:
+        raise InputError("this takes two [[objective]] tables or more, each with a name")
+    return names
+
+
+def deck_of(point: Evaluation) -> Field | Trajectory:
+    """A run tells Flow when each well stalled or was closed, but that differs between realizations."""
+    return point.trajectory() if len(point.realizations) == 1 else point.field
+
+
+def figure_of(name: str, *arguments: Any) -> "Figure":
+    from waterflood.plots import objectives  # Matplotlib is slow to load
+
+    return getattr(objectives, name)(*arguments)
+
+
+def cash_flow_figure(
+    study: "Study", strategies: dict[str, Evaluation], findings: Findings
+) -> dict[str, Callable[[], "Figure"]]:
+    """None without prices. The baselines are added after the run, so they are looked up when it is drawn."""
+    if not (prices := study.prices):
+        return {}
+    caption = "Cumulative cash flow by strategy"
+    return {caption: lambda: figure_of("cash_flow_figure", strategies | findings.baselines, prices)}

@@ -1,0 +1,55 @@
+"""The [pareto] table: a front between the study's objectives."""
+
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import pyomo.environ as pyo
+from pydantic import Field
+
+import ocp
+from formulations.pareto import front as fronts
+from waterflood.findings import Findings
+from waterflood.studies.table import Count
+from waterflood.workflows.base import Workflow
+from waterflood.workflows.objectives import cash_flow_figure, deck_of, figure_of, objective_names
+
+if TYPE_CHECKING:
+    from waterflood.studies.study import Study
+
+
+class Pareto(Workflow):
+    method: Literal["nbi", "weighted-sum", "adjusted-weighted-sum", "epsilon-constraint"] = "nbi"
+    points: Annotated[int, Field(ge=2, le=fronts.MOST_POINTS)] = 11
+    start: Literal["first", "last", "utopia"] = "first"
+    choose: Count | None = None
+
+    def check(self, study: "Study") -> None:
+        self._loop(study).check(study.model, study.solver, study.gradient)
+
+    def run(self, study: "Study", m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
+        front = self._loop(study)(m, study.solver, study.gradient, session=session)
+        on_front, digits = front.non_dominated.index, max(len(str(len(front.table))), 2)
+        decks = {n: f"front/{n:0{digits}}/POINT.DATA" for n in on_front}
+        table = front.table[front.table["verdict"] != fronts.UNSOLVED]
+        findings = Findings(
+            front,
+            entries={"chosen": front.chosen},
+            tables={"front.csv": table.assign(deck=[decks.get(n, "") for n in table.index])},
+            decks={path: deck_of(front.points[n]) for n, path in decks.items()},
+        )
+        if on_front.empty:
+            return findings
+        for n, path in decks.items():
+            findings.tables[path.replace("POINT.DATA", "controls.csv")] = front.points[n].controls
+        findings.notes.append(
+            f"The controls and the deck are those of point {front.chosen}. "
+            "front.csv lists all points, and the folder front has their decks."
+        )
+        ends = (front.non_dominated * front.senses).idxmax()
+        strategies = {f"best {name} (point {n})": front.points[n] for name, n in ends.items()}
+        strategies[f"chosen (point {front.chosen})"] = front
+        findings.figures["Pareto front"] = lambda: figure_of("front_figure", front, findings.baselines)
+        findings.figures |= cash_flow_figure(study, strategies, findings)
+        return findings
+
+    def _loop(self, study: "Study") -> fronts.Pareto:
+        return fronts.Pareto(self.method, self.points, objective_names(study), self.start, self.choose)
