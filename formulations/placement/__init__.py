@@ -1,0 +1,1 @@
+"""Where to put wells: loops that build a problem again for each layout of them."""

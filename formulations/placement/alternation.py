@@ -1,0 +1,215 @@
+"""`place_wells`: placement and the optimization of controls, in turn."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from formulations.placement.search import Method, Problem, Search, Trial, edited
+from formulations.placement.sites import Column
+from ocp.ensembles import Ensemble
+from ocp.estimation import Gradient
+from ocp.evaluation import Evaluation
+from ocp.fingerprint import fingerprint
+from ocp.nlp import BudgetSpent
+from ocp.reduction.program import read_program
+from ocp.result import Result
+from ocp.session import Session
+from ocp.solvers.base import Solver
+from ocp.solvers.outcome import Status
+from ocp.solving import _as_solver, check, session_for, solve
+from simulator.errors import InputError, SimulationError
+from simulator.field import Field
+
+WORTH_A_ROUND = 15  # evaluations; a budget is not cut into smaller parts than this
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Placed(Result):
+    """A result whose `model` and `field` have the new wells, and whose `initial` has the deck's."""
+
+    locations: dict[str, Column]  # (I, J) from 1
+    merged: dict[str, str]  # wells that are gone, and the well that took over from each
+    path: pd.DataFrame  # a row for each well of each layout that was accepted; layout 0 is the deck's
+    notes: list[str]
+    _drill: Callable[[Field], Field]
+
+    def drill(self, reservoir: Field | Ensemble) -> Field | Ensemble:
+        """Other realizations with the same change of wells, for `ocp.evaluate(result.model, on=...)`."""
+        return edited(reservoir, self._drill)
+
+    def to_dict(self) -> dict[str, Any]:
+        plain = super().to_dict() | {"locations": {name: list(at) for name, at in self.locations.items()}}
+        return plain | ({"merged": dict(self.merged)} if self.merged else {})
+
+    def _facts(self) -> list[tuple[str, str]]:
+        wells = ", ".join(f"{name} {at}" for name, at in self.locations.items())
+        return [*super()._facts(), ("wells", wells or "none"), *(("note", note) for note in self.notes)]
+
+
+def place_wells(
+    build: Callable[[Any], Any],
+    reservoir: Any,
+    method: Method,
+    solver: Solver | str = "ipopt",
+    gradient: Gradient | str | None = None,
+    *,
+    session: Session | None = None,
+    max_simulations: int | None = None,
+    solve: Callable[..., Result] = solve,
+) -> Placed:
+    """Place wells in a field or an ensemble. `build(reservoir)` returns the model, for any layout of wells.
+
+    If the model has controls, `solve` optimizes them between the rounds of placement. Bad input raises
+    InputError, and a start that cannot be simulated SimulationError. After that there is always a result.
+    """
+    problem, solver = Problem(build, reservoir, method), _as_solver(solver)
+    m = problem.model(problem.start)
+    has_controls = bool(read_program(m).variables)
+    if has_controls:
+        check(m, solver, gradient)
+    with session_for(m, session) as session, session.limit(max_simulations):
+        if session.remaining < len(problem.fields):
+            needed = f"the {len(problem.fields)} that one evaluation takes"
+            raise InputError(f"the budget of {session.remaining:g} simulations is less than {needed}")
+        session.begin(lambda: fingerprint(problem.fields, method, solver))
+        before = session.simulations, session.adjoints, session.seconds, len(session.log)
+        search = Search(problem, solver, session)
+        turns = _Turns(search, lambda m: solve(m, solver, gradient, session=session))
+        error: BaseException | None = None
+        try:
+            search.accept(search.first)
+            status, message = turns.run() if has_controls else (Status.CONVERGED, method.improve(search))
+        except BudgetSpent as spent:
+            status, message = Status.BUDGET, str(spent)
+        except KeyboardInterrupt as interrupt:
+            status, message, error = Status.INTERRUPTED, "stopped by the user", interrupt
+        except SimulationError as failure:
+            status, message, error = Status.FAILED, str(failure), failure
+        turns.undo_if_worse()
+        return _result(search, status, message, error, before)
+
+
+class _Turns:
+    """Of a budget, placement takes a third of what is left, and the controls half of the rest."""
+
+    def __init__(self, search: Search, solve: Callable[[Any], Result]) -> None:
+        self.search, self.solve, self.method = search, solve, search.problem.method
+        self.settled: tuple[Trial, int] | None = None  # the last solve, and the length of the path then
+
+    def run(self) -> tuple[Status, str]:
+        search, solved = self.search, None
+        if self.method.starts_placed and not search.is_feasible(search.current):
+            solved = self._optimize(1 / 2)
+        for number in range(1, self.method.rounds + 1):
+            layout = search.current.layout
+            ending = self._place()
+            if search.current.layout is not layout or solved is None or solved.status is Status.BUDGET:
+                stays = search.current.layout is layout and solved is not None
+                solved = self._optimize(0 if stays or number == self.method.rounds else 1 / 2)
+                if self.undo_if_worse() and solved.status is not Status.BUDGET:
+                    return Status.CONVERGED, "the last moves were undone, since the limits took their gain"
+            elif ending:
+                return solved.status, f"{ending}; for the controls, {solved.message}"
+            if search.session.remaining < 2 * len(search.problem.fields):
+                raise BudgetSpent("the budget is spent")
+        return Status.BUDGET, f"the limit of {self.method.rounds} rounds is reached"
+
+    def undo_if_worse(self) -> bool:
+        """Moves that were judged by shadow prices stand only if they still gain within the limits."""
+        search = self.search
+        if self.settled and search.prices is not None:
+            trial, length = self.settled
+            if search.beats(trial, search.current, priced=False):
+                search.current, search.path = trial, search.path[:length]
+                return True
+        self.settled = search.current, len(search.path)
+        search.prices = _shadow_prices(search.current.evaluation)
+        return False
+
+    def _place(self) -> str | None:
+        """Why placement ended; None if its part of the budget did."""
+        # Elimination that is cut short leaves too many wells for any controls to make up for.
+        try:
+            with self.search.keeping(self._reserve(2 / 3 if self.method.starts_placed else 1 / 3)):
+                return self.method.improve(self.search)
+        except BudgetSpent:
+            return None
+
+    def _optimize(self, reserve: float) -> Result:
+        search = self.search
+        with search.keeping(self._reserve(reserve)):
+            result = self.solve(search.model(search.current.layout))
+        if result.has_point:
+            search.current = Trial(search.current.layout, result)
+        if result.status is Status.INTERRUPTED:
+            raise KeyboardInterrupt
+        if result.status is Status.FAILED:
+            raise SimulationError(result.message)
+        if self.settled is None:
+            self.undo_if_worse()
+        return result
+
+    def _reserve(self, fraction: float) -> float:
+        """Evaluations to keep for later."""
+        left = self.search.session.remaining / len(self.search.problem.fields)
+        return fraction * left if WORTH_A_ROUND <= left < np.inf else 0.0
+
+
+def _shadow_prices(evaluation: Evaluation) -> np.ndarray | None:
+    if not isinstance(evaluation, Result) or not evaluation.feasible:
+        return None
+    prices = evaluation.constraints["shadow_price"].to_numpy(float)
+    return prices if len(prices) and np.isfinite(prices).all() else None
+
+
+def _result(
+    search: Search, status: Status, message: str, error: BaseException | None, before: tuple
+) -> Placed:
+    (layout, evaluation), session = search.current, search.session
+    feasible = search.is_feasible(search.current)
+    if not (layout.rates or search.problem.method.starts_placed) and status is Status.BUDGET:
+        status, message = Status.FAILED, f"no wells were placed: {message}"
+    if not feasible and status in (Status.CONVERGED, Status.BUDGET):
+        worst = evaluation.constraints.sort_values("violation").iloc[-1]
+        status, message = (
+            Status.INFEASIBLE,
+            f"no layout that was tried keeps {worst['constraint']}; {message}",
+        )
+    log = session.log[before[3] :]
+    rows = [
+        (number, name, *at, each.rates.get(name), objective)
+        for number, (each, objective) in enumerate(search.path)
+        for name, at in each.at.items()
+    ]
+    path = pd.DataFrame(rows, columns=["layout", "well", "i", "j", "rate", "objective"])
+    return Placed(
+        **{field.name: getattr(evaluation, field.name) for field in fields(Evaluation)},
+        status=status,
+        message=message,
+        feasible=feasible,
+        error=error,
+        initial=search.first.evaluation,
+        iterations=sum(row.iteration > 0 for row in log),
+        simulations=session.simulations - before[0],
+        adjoints=session.adjoints - before[1],
+        seconds=session.seconds - before[2],
+        _log=log,
+        _multipliers=getattr(evaluation, "_multipliers", None),
+        locations=dict(layout.at),
+        merged=dict(layout.merged),
+        path=path if layout.rates else path.drop(columns="rate"),
+        _drill=lambda field: search.problem.method.drill(search.problem, field, layout),
+        notes=[*_remarks(search), *list(dict.fromkeys(search.notes))[:3]],
+    )
+
+
+def _remarks(search: Search) -> Iterator[str]:
+    for (old, before), (new, after) in zip(search.path, search.path[1:], strict=False):
+        for gone in new.merged.keys() - old.merged.keys():
+            change = f"{after - before:+,.0f}" if abs(after - before) > 1e3 else f"{after - before:+.3g}"
+            yield f"{gone} merged into {new.merged[gone]}, which changed the objective by {change}."
+    if search.current.layout.rates and search.beats(search.first, search.current, priced=False):
+        yield "The deck as it stands does better than with the new wells."

@@ -1,0 +1,260 @@
+"""Starts with an injector in every allowed column, and lets a drilling cost thin them out (Wang 2007).
+
+The candidates have shares s of a fixed total rate. A well costs C (1 + w) s / (s + w), which is smooth, and
+tends to the true cost as the width w shrinks. The solver projects its steps onto s >= 0, so any number of
+wells can vanish in one iteration.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import count, islice
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+
+from formulations.placement.hidden_wells import HiddenWells, hidden_names
+from formulations.placement.search import Layout, Method, Problem, Search, Trial, charge
+from formulations.placement.sites import Column, Sites, columns_of, holds, layers_of
+from ocp.evaluation import Evaluation
+from ocp.greybox import attach, greybox, with_plants
+from ocp.nlp import BudgetSpent
+from ocp.solvers.outcome import Status
+from ocp.solvers.sqp import Sqp
+from ocp.solving import solve
+from simulator.errors import InputError, SimulationError
+from simulator.field import Field
+from simulator.interface import Input
+from simulator.schedule import Limit
+from simulator.schedule import Status as WellStatus
+from simulator.well_editing import add_wells, remove_wells
+from simulator.well_plans import Injector
+
+MAX_CANDIDATES = 5000
+WIDTHS = (1.0, 0.1, 0.01)
+GONE = 1e-4  # a well with less than this fraction of the largest share is eliminated
+
+Shares = dict[Column, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Elimination(Method):
+    """Choose how many injectors to drill and where, with a candidate in every `step`-th column.
+
+    They share `total_rate`, stay below `max_bhp`, and are open in the `layers` (first, last). If they
+    replace the deck's `wells`, those give the defaults. Each solve takes at most `iterations`.
+    """
+
+    name = "elimination"
+    starts_placed = False
+
+    total_rate: float | None = None
+    max_bhp: float | None = None
+    layers: tuple[int, int] | None = None
+    diameter: float | None = None
+    step: int = 1
+    iterations: int = 12
+
+    def start(self, problem: Problem) -> Layout:
+        field, schedule, steps = problem.fields[0], problem.fields[0].schedule, list(problem.steps)
+        at = {}
+        for name in problem.wells:
+            w = field.well_names.index(name)
+            if not schedule.injects[steps, w][schedule.status[steps, w] == WellStatus.OPEN].all():
+                raise InputError(f"elimination places injectors, and {name} produces")
+            at[name] = (field.wells[w].head[0] + 1, field.wells[w].head[1] + 1)
+        if not self.drilling_cost:
+            raise InputError("elimination needs a drilling_cost, or it has no reason to drop a well")
+        _Relaxation(self, problem).check()
+        return Layout(at, {}, {})
+
+    def drill(self, problem: Problem, field: Field, layout: Layout) -> Field:
+        if not layout.rates:
+            return field
+        plan = _template(self, problem)
+        wells = [replace(plan, name=name, at=layout.at[name], rate=q) for name, q in layout.rates.items()]
+        return add_wells(remove_wells(field, problem.wells), wells)
+
+    def improve(self, search: Search) -> str:
+        relaxation = _Relaxation(self, search.problem)
+        shares, controls = dict.fromkeys(relaxation.candidates, 1.0), search.current.evaluation
+        relaxation.stopped = search.session.remaining < 2 * len(search.problem.fields)
+        with search.keeping(1):  # for the true value of what is left
+            for width in WIDTHS:
+                shares, controls = relaxation.solve(search, shares, controls, width)
+        shares = relaxation.spaced(shares)
+        best = relaxation.trial(search, shares, controls)
+        self._offer(search, best)
+        # The smooth cost cannot see that the last barrels of a well's rate bear all of its cost. So try
+        # fewer wells at their true cost, and share the rate anew among the best number of them.
+        while len(shares) > 1 and not relaxation.stopped:
+            ranked, before = list(shares.items()), best
+            for number in _fewer(len(ranked)):
+                fewer = dict(ranked[:number])
+                trial = relaxation.trial(search, fewer, controls)
+                if search.beats(trial, best, priced=False):
+                    best, shares = trial, fewer
+                    self._offer(search, best)
+            if best is before:  # dropping the smallest may still pay, once the others make up for it
+                shares = dict(ranked[:-1])
+            with search.keeping(1):
+                tuned, controls = relaxation.solve(search, shares, controls, WIDTHS[-1])
+            if search.beats(trial := relaxation.trial(search, tuned, controls), best, priced=False):
+                best, shares = trial, tuned
+                self._offer(search, best)
+            if best is before:
+                break
+        if relaxation.stopped:
+            raise BudgetSpent("the budget ended before all wells that do not pay were eliminated")
+        left, candidates = len(best.layout.at), len(relaxation.candidates)
+        return f"{left} of {candidates} candidates left" + ", and fewer do no better" * (left > 1)
+
+    @staticmethod
+    def _offer(search: Search, trial: Trial) -> None:
+        if not search.current.layout.rates or search.beats(trial, search.current, priced=False):
+            search.accept(trial)
+
+
+class _Relaxation:
+    """The problem with continuous shares in the place of the decisions to drill."""
+
+    def __init__(self, method: Elimination, problem: Problem) -> None:
+        self.method, self.problem, self.plan = method, problem, _template(method, problem)
+        self.total = float(np.asarray(self.plan.rate))
+        self.stopped = False  # by the budget
+        field = problem.fields[0]
+        self.sites = Sites(problem.fields, problem.wells, method.region, method.min_spacing)
+        (first, last), *_ = self.plan._spans(field.grid.shape[2])
+        columns = np.argwhere(self.sites.allowed(range(first - 1, last)))
+        if not len(columns):
+            raise InputError("no column of the region is active, free of wells and min_spacing from them")
+        on_lattice = ((columns - columns[len(columns) // 2]) % method.step == 0).all(axis=1)
+        self.candidates = [(i + 1, j + 1) for i, j in columns[on_lattice].tolist()]
+
+    def check(self) -> None:
+        if len(self.candidates) > MAX_CANDIDATES:
+            raise InputError(
+                f"{len(self.candidates):,} candidates are more than the {MAX_CANDIDATES:,} that elimination "
+                "takes; raise step, or give a region"
+            )
+        self.problem.model(self._layout({self.candidates[0]: 1.0}))
+
+    def solve(
+        self, search: Search, shares: Shares, controls: Evaluation, width: float
+    ) -> tuple[Shares, Evaluation]:
+        """The wells that are left, the largest first, and the model's controls."""
+        if len(shares) == 1 or self.stopped:
+            return shares, controls
+        m = self._model(shares, controls, width)
+        solver = Sqp(max_iterations=self.method.iterations, feasibility=search.solver.feasibility, patience=3)
+        result = solve(m, solver, session=search.session, label=f"{len(shares)} candidates")
+        if result.status is Status.INTERRUPTED:
+            raise KeyboardInterrupt
+        if result.error is not None and not isinstance(result.error, BudgetSpent):
+            raise SimulationError(result.message)
+        self.stopped = search.session.remaining < len(self.problem.fields)
+        if not result.has_point:
+            return shares, controls
+        found = sorted(((m.share[column].value, column) for column in shares), reverse=True)
+        return {column: share for share, column in found if share > GONE * found[0][0]}, result
+
+    def spaced(self, shares: Shares) -> Shares:
+        """A well that is too near to a larger one gives it its share."""
+        kept: Shares = {}
+        clear = {}
+        for column, share in shares.items():
+            heir = next((other for other in kept if not holds(clear[other], column)), column)
+            kept[heir] = kept.get(heir, 0.0) + share
+            if heir == column:
+                clear[column] = self.sites.clear_of([column])
+        return dict(sorted(kept.items(), key=lambda item: -item[1]))
+
+    def trial(self, search: Search, shares: Shares, controls: Evaluation) -> Trial:
+        """These wells as real ones, each at its full cost."""
+        layout = self._layout(shares)
+        return search.trial(layout, search.model(layout, controls))
+
+    def _layout(self, shares: Shares) -> Layout:
+        taken = set(self.problem.fields[0].well_names)
+        names = list(islice((name for n in count(1) if (name := f"NEW{n}") not in taken), len(shares)))
+        rates = self.total * np.array(list(shares.values())) / sum(shares.values())
+        return Layout(
+            dict(zip(names, shares, strict=True)), dict(zip(names, rates.tolist(), strict=True)), {}
+        )
+
+    def _model(self, shares: Shares, controls: Evaluation, width: float) -> Any:
+        """The candidates are hidden behind one idle injector."""
+        ((host, at),) = self._layout({next(iter(shares)): 1.0}).at.items()
+        idle = replace(self.plan, name=host, at=at, rate=0.0)
+        m = self.problem.on(lambda field: add_wells(remove_wells(field, self.problem.wells), [idle]))
+        controls.load(m)
+        box = greybox(m)
+        for channel in box.channels:
+            for variable in channel.variables:
+                if channel.well == host:
+                    variable.fix(0.0 if channel.kind == "rate" else variable.value)
+                elif not m.nconstraints():  # else they may be needed to keep the limits
+                    variable.fix()
+
+        start = {column: share / sum(shares.values()) for column, share in shares.items()}
+        m.share = pyo.Var(list(shares), bounds=(0, 1), initialize=start)
+        m.all_shares = pyo.Constraint(expr=pyo.quicksum(m.share.values()) == 1)
+        wells = pyo.quicksum((1 + width) * share / (share + width) for share in m.share.values())
+        charge(m, self.method.drilling_cost * wells)
+
+        rates = sparse.kron(sparse.eye_array(len(shares)), np.full((len(self.problem.steps), 1), self.total))
+        plants = []
+        for realization in box.realizations:
+            base: Any = realization.plant.value
+            names = hidden_names(base.field, len(shares))
+            hidden = [replace(idle, name=name, at=at) for name, at in zip(names, shares, strict=True)]
+            field = add_wells(base.field, hidden)
+            plants.append(
+                HiddenWells(base, field, [host] * len(hidden), Input("water"), sparse.csr_array(rates))
+            )
+        realizations = with_plants(box.realizations, plants)
+        attach(m, replace(box, realizations=realizations, other_inputs=list(m.share.values())))
+        return m
+
+
+def _fewer(wells: int) -> list[int]:
+    """Numbers of wells to try, falling by one or by a fifth."""
+    numbers = [wells - 1]
+    while numbers[-1] > 1:
+        numbers.append(min(numbers[-1] - 1, round(0.8 * numbers[-1])))
+    return numbers
+
+
+def _template(method: Elimination, problem: Problem) -> Injector:
+    """What the new wells have in common, with their total rate.
+
+    They allow no crossflow, or idle candidates would join all the layers of the field.
+    """
+    field, steps = problem.fields[0], list(problem.steps)
+    total, bhp, layers, diameter = method.total_rate, method.max_bhp, method.layers, method.diameter
+    skin = 0.0
+    if problem.wells:
+        numbers = [field.well_names.index(name) for name in problem.wells]
+        is_open = field.schedule.status[steps][:, numbers] == WellStatus.OPEN
+        limits = field.schedule.limits[steps][:, numbers]
+        totals = np.where(is_open, limits[..., Limit.WATER], 0.0).sum(axis=1)
+        if total is None and np.isfinite(totals).all() and np.ptp(totals) <= 1e-9 * totals[0] and totals[0]:
+            total = float(totals[0])
+        bhp = bhp or float(limits[..., Limit.BHP][is_open].min())
+        if old := [field.wells[n] for n in numbers if columns_of(field, field.wells[n])]:
+            own, connection = [k for well in old for k in layers_of(field, well)], old[0].connections[0]
+            layers = layers or (min(own) + 1, max(own) + 1)
+            diameter, skin = diameter or connection.diameter or 0.3048 / field.units.metres, connection.skin
+    if total is None:
+        raise InputError("elimination needs a total_rate, or wells to replace whose total rate is constant")
+    return Injector(
+        "NEW",
+        (1, 1),
+        rate=total,
+        bhp=bhp,
+        layers=layers,
+        diameter=diameter,
+        skin=skin,
+        crossflow=False,
+        start=steps[0],
+    )

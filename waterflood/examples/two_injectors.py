@@ -1,0 +1,8 @@
+"""Example 2 of Hassanabadi (2013): the uniform square, with an injector in each of two corners."""
+
+from simulator.field import Field
+from waterflood.examples import square
+
+
+def field() -> Field:
+    return square.field(injectors=[(2, 2), (20, 2)])

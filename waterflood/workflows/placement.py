@@ -1,0 +1,124 @@
+"""[placement]: where the wells should be, in turn with how they should be run."""
+
+from contextlib import suppress
+from copy import copy
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
+
+import pyomo.environ as pyo
+
+import ocp
+from formulations.placement.alternation import Placed, place_wells
+from formulations.placement.elimination import Elimination
+from formulations.placement.pseudo_wells import PseudoWells
+from formulations.placement.search import Method, Problem
+from ocp.ensembles import as_ensemble, field_of
+from ocp.fingerprint import fingerprint
+from ocp.reduction.program import read_program
+from simulator.errors import InputError
+from simulator.well_names import matching
+from waterflood.baselines import add_baselines
+from waterflood.findings import Findings
+from waterflood.output.writing import sparing_the_result
+from waterflood.studies.table import OneOrMore, OptionTable
+from waterflood.workflows.base import Workflow
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from waterflood.studies.study import Study
+
+METHODS: dict[str, type[Method]] = {method.name: method for method in (PseudoWells, Elimination)}
+
+
+class Placement(Workflow, OptionTable):
+    """Its other keys are the options of the method."""
+
+    needs_controls = False
+
+    method: Literal["pseudo-wells", "elimination"] = "pseudo-wells"
+    wells: OneOrMore[str] | None = None
+    region: list[int] | list[list[int]] | None = None
+
+    @property
+    def refines(self) -> bool:
+        return True
+
+    @property
+    def options(self) -> Method:
+        return self.build(METHODS[self.method], **self.given("wells", "region"))
+
+    def check(self, study: "Study") -> None:
+        for other in study.workflows:
+            if other is not self:
+                raise self.place.error(f"this does not work together with {other.place}")
+        if self.options.drilling_cost and study.objectives[0].quantity:
+            raise (self.place / "drilling_cost").error(
+                "a cost can be charged only if the objective is an NPV"
+            )
+        if _statement(study.model) != _statement(study.build_model()):
+            raise InputError(
+                "the model is built anew for each layout, so changes to study.model would be lost; "
+                "give formulations.place_wells a function that makes them"
+            )
+        Problem(partial(_build, study), study.reservoir, self.options)
+
+    def run(self, study: "Study", m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
+        result = place_wells(
+            partial(_build, study),
+            study.reservoir,
+            self.options,
+            study.solver,
+            study.gradient,
+            session=session,
+            solve=lambda m, *_, session: study.solve(m, session),
+        )
+        wells = ", ".join(f"{name} at {at}" for name, at in result.locations.items())
+        findings = Findings(
+            result,
+            tables={"placement.csv": result.path},
+            figures={"Where the wells are placed": partial(_figure, result)},
+            notes=[f"Wells: {wells}."] * bool(wells) + result.notes,
+        )
+        if result.status not in ("interrupted", "failed"):
+            with suppress(KeyboardInterrupt):
+                self._compare(study, findings, result, session)
+        return findings
+
+    def _compare(self, study: "Study", findings: Findings, result: Placed, session: ocp.Session) -> None:
+        """The realizations held out must get the new wells too, and the baselines pay for the old ones."""
+        if study.held_out is not None:
+            with sparing_the_result("the trial on realizations held out"):
+                findings.held_out = {
+                    "optimized": ocp.evaluate(result.model, result.drill(study.held_out), session=session),
+                    "initial": ocp.evaluate(result.initial.model, study.held_out, session=session),
+                }
+        if self.options.drilling_cost and self.wells:
+            charged = copy(study)
+            charged.model = result.initial.model
+            add_baselines(charged, findings, session, lambda _: None)
+
+
+def _build(study: "Study", reservoir: Any) -> pyo.ConcreteModel:
+    """The study's model, less the controls of wells that were merged or replaced."""
+    present = field_of(as_ensemble(reservoir).members[0]).well_names
+    gone = [name for name in study.field.well_names if name not in present]
+    controls = []
+    for table in study.tables.control:
+        if wells := [own for own in table.wells if matching(present, own) or not matching(gone, own)]:
+            controls.append(table.model_copy(update={"wells": wells}))
+    rest = copy(study)
+    rest.tables = study.tables.model_copy(update={"control": controls})
+    return rest.build_model(reservoir)
+
+
+def _statement(m: pyo.ConcreteModel) -> bytes:
+    program = read_program(m)
+    limits = [(row.lower, row.upper) for row in program.rows]
+    return fingerprint(program.algebra, program.sense, program.lower, program.upper, limits)
+
+
+def _figure(result: Placed) -> "Figure":
+    from waterflood.plots.placement import plot_placement  # Matplotlib is slow to load
+
+    return plot_placement(result)
