@@ -1,13 +1,16 @@
 """The command as a process of its own: what it imports, and what signals do to it."""
 
+import ctypes
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
 
 from waterflood import read_result
+from waterflood.cli.terminal import plainly
 
 # Estimated gradients make a run that lasts, without a larger model.
 LONG = ["optimize", "small.toml", "--set", "solver.gradient=stosag", "--set", "solver.name=sqp"]
@@ -27,6 +30,20 @@ def stopped(number, *words):
         process.send_signal(number)
         errors = process.communicate(timeout=300)[1]
     return process.returncode, errors
+
+
+def test_ctrl_c_in_a_callback_from_c_is_not_lost(capsys):
+    def pressed():
+        raise KeyboardInterrupt
+
+    def command():
+        ctypes.CFUNCTYPE(None)(pressed)()
+        for _ in range(3000):
+            time.sleep(0.01)
+        return 0
+
+    assert plainly(command) == 1
+    assert "Stopped" in capsys.readouterr().err
 
 
 def test_help_loads_nothing_heavy():

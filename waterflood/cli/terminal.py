@@ -60,7 +60,7 @@ def _explained(error: BaseException) -> str:
 
 @contextmanager
 def _terminating_gently() -> Iterator[None]:
-    """A batch system's SIGTERM acts as Ctrl-C does, so that the best point is written."""
+    """A batch system's SIGTERM acts as Ctrl-C does, so that the best point is written. Neither is lost."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -69,11 +69,24 @@ def _terminating_gently() -> Iterator[None]:
         handler = signal.getsignal(signal.SIGINT)  # a solver may have set its own
         (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, frame)
 
-    previous = signal.signal(signal.SIGTERM, interrupt)
+    def repeat(lost: Any) -> None:
+        """Python drops an exception in a callback from C, such as those that the compiler makes."""
+        if lost.exc_type is KeyboardInterrupt:
+            timers.append(threading.Timer(0.1, signal.raise_signal, [signal.SIGTERM]))
+            timers[-1].start()
+        else:
+            hook(lost)
+
+    timers: list[threading.Timer] = []
+    previous, hook = signal.signal(signal.SIGTERM, interrupt), sys.unraisablehook
+    sys.unraisablehook = repeat
     try:
         yield
     finally:
+        for timer in timers:
+            timer.cancel()
         signal.signal(signal.SIGTERM, previous)
+        sys.unraisablehook = hook
 
 
 class ProgressLines:
