@@ -1,0 +1,82 @@
+"""All that a controller carries from one update to the next, and how to tell which study it belongs to."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from formulations.closed_loop.measurements import Measurements
+from formulations.closed_loop.members import Members, Prior
+from simulator.arrays import Floats
+from simulator.errors import InputError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Belief:
+    origin: dict[str, str]  # digests of what must not change, by its name in a refusal
+    members: Members
+    measurements: Measurements  # all that have been assimilated
+    controls: Floats  # (report steps, channels): as applied, then as planned; NaN where the deck's hold
+
+    @property
+    def step(self) -> int:
+        """The first report step that has not happened."""
+        return self.members.step
+
+    def __repr__(self) -> str:
+        return f"<Belief of {len(self.members.source) - 1} members after {self.step} report steps>"
+
+    def require_origin(self, prior: Prior) -> None:
+        """Raise InputError unless this grew from that prior."""
+        for subject, digest in origin_of(prior, self.step).items():
+            if self.origin.get(subject) != digest:
+                raise InputError(
+                    f"the state belongs to another study: it was made with {subject}. Undo the change, "
+                    "or leave the state out and give all measurements from the start"
+                )
+        rows, fresh = len(self.members.source), prior.members
+        shapes = [(rows, *each.shape[1:]) for each in fresh[:-1]] + [(rows, self.step, fresh[-1].shape[2])]
+        if (
+            [each.shape for each in self.members] != shapes
+            or self.members.source.max() >= len(prior.plants)
+            or self.measurements.well.max(initial=0) >= len(prior.field.wells)
+            or self.controls.shape[1] != len(prior.plants[0].columns)
+        ):
+            raise InputError("the state is damaged: its arrays do not fit the model")
+
+
+def origin_of(prior: Prior, step: int) -> dict[str, str]:
+    """Prices, limits, the solver, the filter and the schedule from `step` on are free to change."""
+    field, schedule, grids = prior.field, prior.field.schedule, [p.field.grid for p in prior.plants]
+    curves = [
+        c for pvt in field.pvt for fluid in (pvt.oil, pvt.water) for c in (fluid.shrinkage, fluid.fluidity)
+    ]
+    curves += [pvt.pore_expansion for pvt in field.pvt]
+    past = schedule.days, schedule.status, schedule.injects, schedule.limits, schedule.multiplier
+    parts: dict[str, list[Any]] = {
+        "another grid": [field.units.name, field.grid.shape, field.grid.ijk, field.grid.centre],
+        "other wells": [each for w in field.wells for each in (w.name, [c.cell for c in w.connections])],
+        "other fluids": [
+            *(each for curve in curves for each in (curve.knots, curve.coefficients)),
+            *(each for table in field.tables for each in vars(table).values()),
+        ],
+        "another prior ensemble": [each for g in grids for each in (g.transmissibility, g.pore_volume)],
+        "another initial state": [field.initial.pressure, field.initial.water_saturation],
+        "another schedule for the past": [
+            field.start.isoformat(),
+            *(each[:step] for each in (*past, schedule.efficiency)),
+        ],
+        "other controls": [f"{c.well} {c.kind} {c.interval}" for c in prior.plants[0].columns],
+    }
+    return {subject: _digest(things) for subject, things in parts.items()}
+
+
+def _digest(things: Iterable[Any]) -> str:
+    """In single precision, so that round-off on another machine or library does not disown a state."""
+    digest = hashlib.sha256()
+    for thing in things:
+        digest.update(thing.encode() if isinstance(thing, str) else np.asarray(thing, "<f4").tobytes())
+        digest.update(b";")
+    return digest.hexdigest()[:32]

@@ -1,0 +1,149 @@
+"""Two ways to bring an ensemble into line with measurements: the ensemble Kalman filter, and ES-MDA."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from formulations.closed_loop.kalman import Taper, Update, gaspari_cohn
+from formulations.closed_loop.measurements import Measurements
+from formulations.closed_loop.members import Members, Prior
+from ocp.execution.pool import one_thread
+from ocp.solvers.options import Options
+from simulator.arrays import Floats
+from simulator.errors import InputError
+from simulator.field import Field
+from simulator.saturation import OIL
+
+Forecast = Callable[[Members, int], Members]  # simulates up to a report step
+
+BEYOND_PRIOR = 10.0  # the factor by which permeability may leave the range that the prior has anywhere
+
+
+@dataclass(frozen=True, kw_only=True)
+class Filter(Options, ABC):
+    """`localization` is the distance from a well, on the map, beyond which its data change nothing."""
+
+    localization: float | None = None
+    seed: int = 0
+
+    @abstractmethod
+    def assimilate(self, prior: Prior, members: Members, data: Measurements, forecast: Forecast) -> Members:
+        """The members at the end of the data, of which they have seen those before `members.step`."""
+
+    @abstractmethod
+    def passes(self, data: Measurements, first: int) -> int:
+        """How often, at most, each member is simulated for the data from this step on."""
+
+    def _corrected(
+        self, prior: Prior, members: Members, data: Measurements, draw: int, inflation: float = 1.0
+    ) -> Members:
+        """One Kalman update of rock and state. The noise depends on the step, not on earlier draws."""
+        field, random = prior.field, np.random.default_rng([self.seed, 1, data.steps, draw])
+        taper = Taper(well_tapers(field, self.localization), data.well) if self.localization else None
+        with one_thread():
+            predicted = data.predicted(field, members.responses)
+            update = Update(predicted, data.value, np.sqrt(inflation) * data.error, random)
+            changed = {
+                name: np.clip(update(getattr(members, name), taper), *limits)
+                for name, limits in physical_limits(prior, members).items()
+            }
+            return members._replace(**changed, influx=update(members.influx))
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnKF(Filter):
+    """The ensemble Kalman filter: at each report step with data, update the rock and the state, and go on.
+
+    With `rerun`, the state comes from simulating the updated rock from time zero, so that it conserves mass.
+    """
+
+    rerun: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.rerun, bool):
+            raise InputError(f"EnKF: rerun must be True or False, not {self.rerun!r}")
+
+    def assimilate(self, prior: Prior, members: Members, data: Measurements, forecast: Forecast) -> Members:
+        for step in np.unique(data.step[data.step >= members.step]).tolist():
+            members = self._corrected(prior, forecast(members, step + 1), data.between(step, step + 1), 0)
+            if self.rerun:
+                members = prior.rewound(members)
+        return forecast(members, data.steps)
+
+    def passes(self, data: Measurements, first: int) -> int:
+        steps = np.unique(data.step[data.step >= first])
+        return len(steps) + (data.steps > first and (self.rerun or data.steps - 1 not in steps))
+
+
+@dataclass(frozen=True, kw_only=True)
+class EsMda(Filter):
+    """The ensemble smoother with multiple data assimilation (Emerick and Reynolds 2013).
+
+    It starts from the prior each time, and takes all data so far `iterations` times, with inflated errors.
+    """
+
+    iterations: int = 4
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.iterations > 32:
+            raise InputError(f"EsMda: iterations may be at most 32, not {self.iterations}")
+
+    @property
+    def inflations(self) -> Floats:
+        """Of the variances. Their reciprocals add up to one, so that each datum counts once in all.
+
+        They halve from one iteration to the next: the first steps, far from the data, are the most cautious.
+        """
+        shares = 2.0 ** np.arange(self.iterations)
+        return shares.sum() / shares
+
+    def assimilate(self, prior: Prior, members: Members, data: Measurements, forecast: Forecast) -> Members:
+        if (data.step >= members.step).any():
+            members = prior.afresh(members)
+            for draw, inflation in enumerate(self.inflations):
+                corrected = self._corrected(prior, forecast(members, data.steps), data, draw, inflation)
+                members = prior.rewound(corrected)
+        return forecast(members, data.steps)
+
+    def passes(self, data: Measurements, first: int) -> int:
+        return self.iterations * bool((data.step >= first).any()) + (data.steps > first)
+
+
+def physical_limits(prior: Prior, members: Members) -> dict[str, tuple[Floats | float, Floats | float]]:
+    """A linear update knows of no limits, so its result is clipped to these."""
+    logs, porosity, pressure = prior.members.log_permeability, prior.members.porosity, members.pressure
+    margin, (connate, flooded) = np.log(BEYOND_PRIOR), _saturation_range(prior.field)
+    return {
+        "log_permeability": (logs.min() - margin, logs.max() + margin),
+        "porosity": (porosity.min() / 2, max(porosity.max(), min(1.5 * porosity.max(), 1.0))),
+        "pressure": (min(pressure.min(), pressure.min() / 2), 2 * pressure.max()),
+        # A water zone lies above the flooded end point, and compression takes a cell a little below connate.
+        "saturation": (
+            np.minimum(connate, members.saturation.min(axis=0)),
+            np.maximum(flooded, members.saturation.max(axis=0)),
+        ),
+    }
+
+
+def _saturation_range(field: Field) -> tuple[Floats, Floats]:
+    """By cell, the connate water saturation, and that at which oil stops flowing."""
+    if field.scaling is not None:
+        points = field.scaling.cell_saturation[:, OIL]
+        return points[:, 0], points[:, -1]
+    ends = np.array([t.water_saturation[[0, t.oil_permeability.argmin()]] for t in field.tables])
+    return ends[field.table_region, 0], ends[field.table_region, 1]
+
+
+def well_tapers(field: Field, reach: float) -> Floats:
+    """(cells, wells), by the distance on the map from each cell to the well's nearest connection."""
+    places, tapers = field.grid.centre[:, :2], np.zeros((field.grid.cells, len(field.wells)))
+    for w, well in enumerate(field.wells):
+        if well.connections:
+            distance, _ = KDTree(places[[c.cell for c in well.connections]]).query(places)
+            tapers[:, w] = gaspari_cohn(distance, reach)
+    return tapers

@@ -1,0 +1,95 @@
+"""Rates and pressures that were measured at wells: all that a controller learns of the field."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from ocp.controls import chosen_wells
+from ocp.solvers.options import unknown
+from simulator.arrays import Floats, Ints
+from simulator.checks import POSITIVE, number
+from simulator.errors import InputError
+from simulator.field import Field
+from simulator.interface import output_columns
+
+# What can be measured, by its name in summary.csv.
+QUANTITIES = {"WOPR": "oil_rate", "WWPR": "water_rate", "WWIR": "injection_rate", "WBHP": "bhp"}
+
+
+class Reading(NamedTuple):
+    step: int  # the report step, from 0
+    quantity: int  # its place in QUANTITIES
+    well: int
+    value: float
+    error: float  # a standard deviation
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """The columns of sorted readings. They cover the first `steps` report steps, perhaps with gaps."""
+
+    steps: int
+    step: Ints
+    quantity: Ints
+    well: Ints
+    value: Floats
+    error: Floats
+
+    @classmethod
+    def of(cls, readings: Iterable[Reading], steps: int) -> Self:
+        step, quantity, well, value, error = np.array(sorted(readings), float).reshape(-1, 5).T.copy()
+        return cls(steps, step.astype(int), quantity.astype(int), well.astype(int), value, error)
+
+    def __len__(self) -> int:
+        return len(self.step)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} measurements in {self.steps} report steps>"
+
+    @property
+    def readings(self) -> list[Reading]:
+        return list(map(Reading, *(getattr(self, name).tolist() for name in Reading._fields)))
+
+    def between(self, first: int, stop: int) -> "Measurements":
+        own = slice(*np.searchsorted(self.step, [first, stop]))
+        return Measurements(stop, *(getattr(self, name)[own] for name in Reading._fields))
+
+    def predicted(self, field: Field, responses: Floats) -> Floats:
+        """The counterparts of the readings in responses (..., steps from the first, outputs)."""
+        first = np.array([output_columns(field, name).start for name in QUANTITIES.values()])
+        return responses[..., self.step, first[self.quantity] + self.well]
+
+    def table(self, field: Field) -> pd.DataFrame:
+        """A row for each reading."""
+        days = np.cumsum(field.schedule.days)[self.step]
+        columns = {
+            "date": [field.start + timedelta(seconds=round(86400 * day)) for day in days],
+            "days": days,
+            "well": np.array(field.well_names)[self.well],
+            "quantity": np.array(list(QUANTITIES.values()))[self.quantity],
+            "value": self.value,
+            "error": self.error,
+        }
+        return pd.DataFrame(columns)
+
+
+def error_table(field: Field, errors: Mapping[str, float]) -> Floats:
+    """(quantities, wells), NaN where none is given, from keys such as "WOPR" and "WBHP:INJ*".
+
+    A key that names wells overrides one that does not.
+    """
+    if not isinstance(errors, Mapping):
+        raise InputError(f'errors are given as {{"WOPR": 5, "WBHP:INJ": 10}}, not as {errors!r}')
+    places = {name.upper(): n for n, pair in enumerate(QUANTITIES.items()) for name in pair}
+    table = np.full((len(QUANTITIES), len(field.wells)), np.nan)
+    for key in sorted(errors, key=lambda key: ":" in str(key)):
+        name, _, pattern = (part.strip() for part in str(key).partition(":"))
+        if name.upper() not in places:
+            raise unknown("measured quantity", name.upper(), list(QUANTITIES))
+        wells = np.isin(field.well_names, chosen_wells(field, pattern or "*"))
+        table[places[name.upper()], wells] = number(f"the error of {key}", errors[key], POSITIVE)
+    return table

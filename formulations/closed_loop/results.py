@@ -1,0 +1,93 @@
+"""What a closed loop returns: an `ocp.Result`, with what was learnt."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from formulations.closed_loop.belief import Belief
+from formulations.closed_loop.members import Prior
+from formulations.closed_loop.remainder import periods_begun
+from ocp.ensembles import Ensemble
+from ocp.evaluation import Evaluation
+from ocp.greybox import greybox
+from ocp.reduction.algebra import Point
+from ocp.reduction.program import read_program
+from ocp.reduction.scaling import Scales
+from ocp.result import Result
+from simulator.field import Field
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Learnt(Result):
+    """`state` is all that a later update needs. `strategies` are those to compare this one with."""
+
+    state: Belief
+    strategies: dict[str, Evaluation] = field(default_factory=dict)
+    _prior: Prior
+
+    @property
+    def ensemble(self) -> Ensemble:
+        """The realizations with their updated rock."""
+        members, prior = self.state.members, self._prior
+        sources = members.source[:-1]
+        updated = [prior.field_of(members, row) for row in range(len(sources))]
+        return Ensemble(updated, [prior.names[source] for source in sources], may_drop=prior.may_drop)
+
+    @property
+    def central(self) -> Field:
+        return self._prior.field_of(self.state.members, -1)
+
+    @property
+    def match(self) -> pd.DataFrame:
+        """Each measurement beside the ensemble's mean and deviation, and the central model's value.
+
+        Those of the EnKF without rerun are forecasts, made before the measurement was assimilated.
+        """
+        data, first = self.state.measurements, self._prior.field
+        predicted = data.predicted(first, self.state.members.responses)
+        mean, deviation = predicted[:-1].mean(axis=0), predicted[:-1].std(axis=0, ddof=1)
+        misfit = (data.value - mean) / np.hypot(data.error, deviation)
+        return data.table(first).assign(mean=mean, deviation=deviation, central=predicted[-1], misfit=misfit)
+
+    @property
+    def misfit(self) -> float:
+        """The root mean square of `match["misfit"]`: near 1 if errors and ensemble explain the data."""
+        return float(np.sqrt((self.match["misfit"] ** 2).mean()))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Advice(Learnt):
+    """The past as it was, and the best plan for the rest, on the central model or the ensemble."""
+
+    @property
+    def schedule(self) -> pd.DataFrame:
+        """The dates and controls of the periods to come."""
+        begun = periods_begun(self.model.setting.horizon, self.state.step)
+        return self.periods.drop(columns="first_step").join(self.controls).iloc[begun:]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Experiment(Learnt):
+    """The controls that the loop applied, and what they did in the true field."""
+
+    solves: list[Result]  # the controller's, one for each period
+
+    @property
+    def scores(self) -> dict[str, float]:
+        """The objective of each strategy on the truth."""
+        each = {**self.strategies, "closed_loop": self}
+        order = ("open_loop", "closed_loop", "known_truth", "reactive")
+        return {name: each[name].objective for name in order if name in each and each[name].has_point}
+
+
+def attributes(evaluation: Evaluation, kind: type = Evaluation) -> dict[str, Any]:
+    return {each.name: getattr(evaluation, each.name) for each in fields(kind)}
+
+
+def unevaluated(m: Any) -> Evaluation:
+    """For a loop that ended before it had anything to show."""
+    box, program = greybox(m), read_program(m)
+    point = Point(program.start, np.full((1, box.plant.output_count), np.nan), np.ones(1))
+    return Evaluation(m, {}, box, program, list(box.realizations[:1]), point, Scales.of_bounds(program))

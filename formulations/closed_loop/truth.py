@@ -1,0 +1,96 @@
+"""The hidden field of a twin experiment. The controller is given what `measure` returns, and no more."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from formulations.closed_loop.controller import Solve, is_better
+from formulations.closed_loop.measurements import QUANTITIES, Measurements, Reading, error_table
+from formulations.closed_loop.remainder import controls_of, on_realizations, set_controls
+from ocp.archive import Archive
+from ocp.baselines import evaluate
+from ocp.building import prepared
+from ocp.ensembles import require_alike
+from ocp.evaluation import Evaluation
+from ocp.execution.pool import Shared
+from ocp.greybox import Realization, greybox
+from ocp.result import Result
+from ocp.session import Session
+from simulator.arrays import Floats
+from simulator.checks import whole
+from simulator.errors import InputError
+from simulator.field import Field
+from simulator.interface import output_columns
+from simulator.schedule import Status
+
+
+class Truth:
+    """A field with gauges on its wells, which are read at the end of `every` report step.
+
+    `errors` says what is measured, with the deviation of its noise: {"WOPR": 5, "WBHP:INJ": 10}.
+    """
+
+    def __init__(self, field: Field, errors: Mapping[str, float], *, every: int = 1, seed: int = 0) -> None:
+        if not isinstance(field, Field):
+            raise InputError(f"the truth is a simulator.Field, not {type(field).__name__}")
+        if np.isnan(error_table(field, errors)).all():
+            raise InputError("nothing is measured; give errors for WOPR, WWPR, WWIR or WBHP")
+        self.field, self.errors = field, dict(errors)
+        self.every, self.seed = whole("every", every, 1, field.schedule.steps), whole("seed", seed, 0)
+
+
+class Trial:
+    """The problem `m` on the truth. Its simulations are journaled, but lie outside the budget."""
+
+    def __init__(self, m: Any, truth: Truth) -> None:
+        box, self.truth = greybox(m), truth
+        self.field = prepared(truth.field, m.setting.split)
+        require_alike(self.field, m.setting.field, "'truth'")
+        for realization in box.realizations:
+            grid = realization.plant.value.field.grid
+            if np.array_equal(grid.permeability, self.field.grid.permeability) and np.array_equal(
+                grid.porosity, self.field.grid.porosity
+            ):
+                raise InputError(f"the truth is realization {realization.name}; take it out of the ensemble")
+        self.plant = box.plant.on(self.field)
+        self.m = on_realizations(m, [Realization("truth", 1.0, Shared(self.plant))])
+        self.start = controls_of(m)
+        self._archive = Archive()  # not the session's, which the controller holds
+
+    def outcome(self, plan: Floats, session: Session) -> Evaluation:
+        set_controls(self.m, plan)
+        with session.aside(None) as aside:
+            aside.archive = self._archive
+            return evaluate(self.m, session=aside)
+
+    def measure(self, plan: Floats, steps: range, session: Session) -> Measurements:
+        """Noise depends on the seed, the step and the gauge alone, so that policies meet the same."""
+        run, field = self.outcome(plan, session).trajectory(), self.field
+        responses, errors = np.vstack([run.past, run.responses]), error_table(field, self.truth.errors)
+        readings = []
+        for step in steps:
+            if (step + 1) % self.truth.every:
+                continue
+            exact = np.array([responses[step, output_columns(field, name)] for name in QUANTITIES.values()])
+            noise = np.random.default_rng([self.truth.seed, 2, step]).standard_normal(errors.shape)
+            injects, values = field.schedule.injects[step], exact + errors * noise
+            gauged = np.array([~injects, ~injects, injects, np.ones_like(injects)]) & np.isfinite(errors)
+            gauged &= field.schedule.status[step] == Status.OPEN
+            readings += [Reading(step, q, w, values[q, w], errors[q, w]) for q, w in np.argwhere(gauged)]
+        return Measurements.of(readings, steps.stop)
+
+    def best(self, solve: Solve, plans: list[Floats], simulations: int, session: Session) -> Result:
+        """The optimum with the truth known. There are local ones, so it is sought from several plans."""
+        best = None
+        for plan in (self.start, *plans):
+            set_controls(self.m, plan)
+            with session.aside(simulations) as aside:
+                aside.archive = self._archive
+                result = solve(self.m, session=aside, load=False)
+            if isinstance(result.error, KeyboardInterrupt):
+                raise result.error
+            if best is None or not best.has_point or (result.has_point and is_better(result, best)):
+                best = result
+        assert best is not None
+        return best
