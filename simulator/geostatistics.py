@@ -158,7 +158,7 @@ def channel_cells(
         )  # may stick out, so all layers get alike
         slab = inside[:, :, max(top, 0) : top + layers]
         course = _course(x, y, channels, random)
-        filled += np.count_nonzero(~slab[course])
+        filled += int(np.count_nonzero(~slab[course]))
         slab[course] = True
     return inside.reshape(shape)
 

@@ -13,8 +13,8 @@ GRADIENTS: dict[str, type[GradientOptions]] = {
 }
 
 
-def gradient_named(name: str, seed: int | None = None, **options: Any) -> GradientOptions | None:
-    """What to pass as `solve(..., gradient=)`: None for "adjoint". The seed goes to those that are random."""
+def gradient_named(name: str, **options: Any) -> GradientOptions | None:
+    """What to pass as `solve(..., gradient=)`: None for "adjoint"."""
     if name == "adjoint":
         if options:
             raise InputError(
@@ -23,6 +23,4 @@ def gradient_named(name: str, seed: int | None = None, **options: Any) -> Gradie
         return None
     if name not in GRADIENTS:
         raise unknown("gradient", name, ["adjoint", *GRADIENTS])
-    if seed is not None and not GRADIENTS[name].exact:
-        options["seed"] = seed
     return GRADIENTS[name](**options)

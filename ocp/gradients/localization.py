@@ -23,7 +23,7 @@ def localized(
     """The sum of the fits of the parts (samples, functions, parts), as far as the samples bear it out.
 
     Where one well gains what its neighbour loses, the shares vary far more than their sum, and fitting them
-    apart does harm. So it is blended with the plain fit, in the proportion that best predicts held-out samples.
+    apart does harm. So the sum is blended with the plain fit, as best predicts held-out samples.
     """
     pieces = [(steps, parts[..., n], taper) for n, taper in enumerate(tapers)]
     whole = steps, parts.sum(axis=2), np.ones(steps.shape[1])

@@ -50,7 +50,7 @@ class GradientOptions(Options):
 
 def usable(values: Floats) -> Flags:
     """The samples whose simulations got through. An estimate does without the others."""
-    good = np.isfinite(values).all(axis=1)
+    good = np.asarray(np.isfinite(values).all(axis=1))
     if not good.any():
         raise EvaluationError("every perturbed simulation failed; try a smaller perturbation size")
     return good

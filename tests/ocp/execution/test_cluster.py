@@ -11,11 +11,14 @@ from pathlib import Path
 
 import pytest
 
+import ocp
 from ocp.execution import cluster
 from ocp.execution.choose import open_pool
 from ocp.execution.pool import Shared
 from simulator.errors import InputError, InputWarning
+from tests.models import five_spot
 from tests.ocp.execution.tasks import Model, die_once, use
+from tests.ocp.gradients.test_on_reservoirs import problem
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.slow
@@ -74,6 +77,23 @@ def test_an_exception_is_raised_as_it_was(address):
         with pytest.raises(ZeroDivisionError):
             pool.map(lambda n: 1 / n, [(1,), (0,)])
         assert pool.map(len, [((abs, -1),)]) == [2]  # a tuple that Dask might take for a call
+
+
+def test_a_worker_with_threads_gives_the_serial_answer(tmp_path):
+    def solve(**where):
+        m = problem([five_spot(seed=seed) for seed in range(3)])
+        with ocp.Session(100, **where) as session:
+            return ocp.solve(m, ocp.Sqp(), ocp.StoSAG(), session=session)
+
+    with (
+        scheduler(tmp_path) as (address, _),
+        dask(tmp_path, "worker", address, "--nthreads", "4", "--no-nanny"),
+    ):
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(1, timeout=60)
+        remote = solve(scheduler=address)
+    assert remote.iterations > 1
+    assert remote.controls.equals(solve(workers=1).controls)
 
 
 def test_a_killed_worker_loses_nothing(address, tmp_path):

@@ -18,7 +18,7 @@ def layout(channels, periods):
 
 
 class FunctionProbe(Probe):
-    """`function(realizations, points)` gives (samples, functions), or the shares (samples, functions, wells)."""
+    """`function(realizations, points)` gives (samples, functions), or (samples, functions, wells)."""
 
     def __init__(self, function, x, realizations=1):
         self.function, self.x, self.realizations = function, np.array(x, float), realizations

@@ -52,6 +52,7 @@ def test_a_limit_on_responses_holds(gradient):
     assert result.objective > 0.98 * adjoint.objective
 
 
+@pytest.mark.slow
 def test_the_answer_does_not_depend_on_the_workers():
     def solve(workers):
         with ocp.Session(80, workers=workers) as session:
