@@ -7,7 +7,10 @@ import pandas as pd
 import pytest
 
 from simulator import SimulationError
+from simulator.deck.export import write_deck
+from simulator.editing import subdivide_steps
 from simulator.simulation import Simulator
+from tests.models import five_spot
 from waterflood import load_study, read_result
 from waterflood.examples import catalog
 
@@ -218,11 +221,12 @@ def test_the_examples_have_the_sizes_of_their_papers():
 @pytest.mark.slow
 def test_verify_sets_flow_beside_the_result(small_study, command, flow):
     study = small_study('[[constraint]]\nquantity = "FWIR"\nmax = 70')
+    write_deck(subdivide_steps(five_spot(), 18), ".", "SMALL")  # or each simulator's own time steps show
     ended = command("optimize", study, "--out", "out", "--verify")
     record = read_result("out")
     pairs = record["verification"]
     assert pairs["NPV"]["product"] == pytest.approx(record["objective"])
-    assert pairs["NPV"]["flow"] == pytest.approx(record["objective"], rel=0.01)
+    assert pairs["NPV"]["flow"] == pytest.approx(record["objective"], rel=1e-3)
     assert pairs["max FWIR"]["flow"] <= 70.01 and "in Flow" in ended.out
 
 
