@@ -63,12 +63,8 @@ def optimization(study: Study) -> None:
 
     with peak_memory() as peak, ocp.Session(study.tables.solver.max_simulations, progress=show) as session:
         result = study.solve(study.model, session)
-    print(
-        f"expected NPV {result.objective / 1e6:.2f} M$ (target 45.5), from {result.initial_objective / 1e6:.2f}"
-    )
-    print(
-        f"{result.simulations} simulations, {result.adjoints} adjoints, {result.seconds:.0f} s, {result.status}"
-    )
+    print(f"expected NPV {result.objective / 1e6:.2f} M$ (target 45.5), status {result.status}")
+    print(f"{result.simulations} simulations, {result.adjoints} adjoints, {result.seconds:.0f} s")
     print(f"peak memory of all processes {peak[0] / 1e9:.2f} GB (target 4)")
 
 

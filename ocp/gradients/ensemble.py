@@ -95,7 +95,8 @@ class _Estimator:
         groups = self._groups(realizations, len(probe.x))
         tapers = self.localization.tapers(probe) if self.localization else np.ones((1, len(probe.x)))
         drawn = self.covariance.draw(self.random, len(realizations))
-        drawn[(np.clip(probe.x + drawn, 0, 1) == probe.x).all(axis=1)] *= -1  # else wholly lost to the bounds
+        if (np.clip(probe.x + drawn, 0, 1) == probe.x).all():  # the bounds would leave nothing of them
+            drawn = -drawn
         points = np.clip(probe.x + drawn, 0, 1)
         parts = self._sample(probe, realizations, points)
         if self.options.baseline == "current":
