@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -88,7 +89,7 @@ def place_wells(
             status, message, error = Status.INTERRUPTED, "stopped by the user", interrupt
         except SimulationError as failure:
             status, message, error = Status.FAILED, str(failure), failure
-        turns.undo_if_worse()
+        turns.settle()
         return _result(search, status, message, error, before)
 
 
@@ -98,49 +99,54 @@ class _Turns:
     def __init__(self, search: Search, solve: Callable[[Any], Result]) -> None:
         self.search, self.solve, self.method = search, solve, search.problem.method
         self.settled: tuple[Trial, int] | None = None  # the last solve, and the length of the path then
+        self.trusts_prices = True
+        self.cut_short = False  # the last solve may have ended only to leave some of the budget
 
     def run(self) -> tuple[Status, str]:
-        search, solved = self.search, None
+        search = self.search
         if self.method.starts_placed and not search.is_feasible(search.current):
-            solved = self._optimize(1 / 2)
+            self._optimize(last=False)
         for number in range(1, self.method.rounds + 1):
-            layout = search.current.layout
+            before = search.current
             ending = self._place()
-            if search.current.layout is not layout or solved is None or solved.status is Status.BUDGET:
-                stays = search.current.layout is layout and solved is not None
-                solved = self._optimize(0 if stays or number == self.method.rounds else 1 / 2)
-                if self.undo_if_worse() and solved.status is not Status.BUDGET:
-                    return Status.CONVERGED, "the last moves were undone, since the limits took their gain"
-            elif ending:
+            stays = search.current is before and isinstance(before.evaluation, Result)
+            if not stays or self.cut_short:
+                self._optimize(last=stays or number == self.method.rounds)
+            elif ending and isinstance(solved := before.evaluation, Result):
                 return solved.status, f"{ending}; for the controls, {solved.message}"
-            if search.session.remaining < 2 * len(search.problem.fields):
+            if self._left < 1:
                 raise BudgetSpent("the budget is spent")
         return Status.BUDGET, f"the limit of {self.method.rounds} rounds is reached"
 
-    def undo_if_worse(self) -> bool:
+    def settle(self) -> None:
         """Moves that were judged by shadow prices stand only if they still gain within the limits."""
         search = self.search
         if self.settled and search.prices is not None:
             trial, length = self.settled
             if search.beats(trial, search.current, priced=False):
-                search.current, search.path = trial, search.path[:length]
-                return True
+                search.current, search.path, self.trusts_prices = trial, search.path[:length], False
         self.settled = search.current, len(search.path)
-        search.prices = _shadow_prices(search.current.evaluation)
-        return False
+        search.prices = _shadow_prices(search.current.evaluation) if self.trusts_prices else None
+
+    @property
+    def _left(self) -> float:
+        """Evaluations of a layout."""
+        return self.search.session.remaining / len(self.search.problem.fields)
 
     def _place(self) -> str | None:
         """Why placement ended; None if its part of the budget did."""
         # Elimination that is cut short leaves too many wells for any controls to make up for.
+        reserve = self._left * (2 / 3 if self.method.starts_placed else 1 / 3)
         try:
-            with self.search.keeping(self._reserve(2 / 3 if self.method.starts_placed else 1 / 3)):
+            with self.search.keeping(reserve if np.isfinite(reserve) else 0):
                 return self.method.improve(self.search)
         except BudgetSpent:
             return None
 
-    def _optimize(self, reserve: float) -> Result:
+    def _optimize(self, *, last: bool) -> None:
         search = self.search
-        with search.keeping(self._reserve(reserve)):
+        shares = not last and 2 * WORTH_A_ROUND <= self._left < np.inf
+        with search.keeping(self._left / 2 if shares else 0):
             result = self.solve(search.model(search.current.layout))
         if result.has_point:
             search.current = Trial(search.current.layout, result)
@@ -148,14 +154,8 @@ class _Turns:
             raise KeyboardInterrupt
         if result.status is Status.FAILED:
             raise SimulationError(result.message)
-        if self.settled is None:
-            self.undo_if_worse()
-        return result
-
-    def _reserve(self, fraction: float) -> float:
-        """Evaluations to keep for later."""
-        left = self.search.session.remaining / len(self.search.problem.fields)
-        return fraction * left if WORTH_A_ROUND <= left < np.inf else 0.0
+        self.cut_short = shares and result.status is not Status.CONVERGED
+        self.settle()
 
 
 def _shadow_prices(evaluation: Evaluation) -> np.ndarray | None:
@@ -207,7 +207,7 @@ def _result(
 
 
 def _remarks(search: Search) -> Iterator[str]:
-    for (old, before), (new, after) in zip(search.path, search.path[1:], strict=False):
+    for (old, before), (new, after) in pairwise(search.path):
         for gone in new.merged.keys() - old.merged.keys():
             change = f"{after - before:+,.0f}" if abs(after - before) > 1e3 else f"{after - before:+.3g}"
             yield f"{gone} merged into {new.merged[gone]}, which changed the objective by {change}."

@@ -82,27 +82,30 @@ class Elimination(Method):
         with search.keeping(1):  # for the true value of what is left
             for width in WIDTHS:
                 shares, controls = relaxation.solve(search, shares, controls, width)
-        shares = relaxation.spaced(shares)
-        best = relaxation.trial(search, shares, controls)
+        layout = relaxation.layout(shares := relaxation.spaced(shares))
+        best = search.trial(layout, search.model(layout, controls))
         self._offer(search, best)
+
+        def improves(candidates: Shares) -> bool:
+            nonlocal best
+            layout = relaxation.layout(candidates)
+            trial = search.attempt(layout, lambda: search.model(layout, controls))
+            if trial and search.beats(trial, best, priced=False):
+                self._offer(search, best := trial)
+            return best is trial
+
         # The smooth cost cannot see that the last barrels of a well's rate bear all of its cost. So try
         # fewer wells at their true cost, and share the rate anew among the best number of them.
         while len(shares) > 1 and not relaxation.stopped:
-            ranked, before = list(shares.items()), best
-            for number in _fewer(len(ranked)):
-                fewer = dict(ranked[:number])
-                trial = relaxation.trial(search, fewer, controls)
-                if search.beats(trial, best, priced=False):
-                    best, shares = trial, fewer
-                    self._offer(search, best)
-            if best is before:  # dropping the smallest may still pay, once the others make up for it
-                shares = dict(ranked[:-1])
+            ranked = list(shares.items())
+            gains = [number for number in _fewer(len(ranked)) if improves(dict(ranked[:number]))]
+            # If none gains, dropping the smallest still may, once the others make up for it.
+            shares = dict(ranked[: min(gains, default=-1)])
             with search.keeping(1):
                 tuned, controls = relaxation.solve(search, shares, controls, WIDTHS[-1])
-            if search.beats(trial := relaxation.trial(search, tuned, controls), best, priced=False):
-                best, shares = trial, tuned
-                self._offer(search, best)
-            if best is before:
+            if improves(tuned):
+                shares = tuned
+            elif not gains:
                 break
         if relaxation.stopped:
             raise BudgetSpent("the budget ended before all wells that do not pay were eliminated")
@@ -137,7 +140,7 @@ class _Relaxation:
                 f"{len(self.candidates):,} candidates are more than the {MAX_CANDIDATES:,} that elimination "
                 "takes; raise step, or give a region"
             )
-        self.problem.model(self._layout({self.candidates[0]: 1.0}))
+        self.problem.model(self.layout({self.candidates[0]: 1.0}))
 
     def solve(
         self, search: Search, shares: Shares, controls: Evaluation, width: float
@@ -169,12 +172,8 @@ class _Relaxation:
                 clear[column] = self.sites.clear_of([column])
         return dict(sorted(kept.items(), key=lambda item: -item[1]))
 
-    def trial(self, search: Search, shares: Shares, controls: Evaluation) -> Trial:
+    def layout(self, shares: Shares) -> Layout:
         """These wells as real ones, each at its full cost."""
-        layout = self._layout(shares)
-        return search.trial(layout, search.model(layout, controls))
-
-    def _layout(self, shares: Shares) -> Layout:
         taken = set(self.problem.fields[0].well_names)
         names = list(islice((name for n in count(1) if (name := f"NEW{n}") not in taken), len(shares)))
         rates = self.total * np.array(list(shares.values())) / sum(shares.values())
@@ -184,7 +183,7 @@ class _Relaxation:
 
     def _model(self, shares: Shares, controls: Evaluation, width: float) -> Any:
         """The candidates are hidden behind one idle injector."""
-        ((host, at),) = self._layout({next(iter(shares)): 1.0}).at.items()
+        ((host, at),) = self.layout({next(iter(shares)): 1.0}).at.items()
         idle = replace(self.plan, name=host, at=at, rate=0.0)
         m = self.problem.on(lambda field: add_wells(remove_wells(field, self.problem.wells), [idle]))
         controls.load(m)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations, product
 from typing import Any, Literal, NamedTuple
 
@@ -112,7 +113,7 @@ class _Walk:
             layout = self._moved(moves, length)
             if (key := tuple(layout.at.items())) not in self.seen:
                 self.seen.add(key)
-                trial = self._trial(layout)
+                trial = search.attempt(layout, partial(search.model, layout))
                 if trial and search.beats(trial, search.current):
                     search.accept(trial)
                     self.length = min(self.method.step, 2 * length)
@@ -147,10 +148,13 @@ class _Walk:
             name: [column, *(_ahead(move, 1) for move in moves if move.well == name)]
             for name, column in at.items()
         }
-        slopes = sensitivities(
-            self.search.current.evaluation, self.search.weights, around, self.search.session
-        )
-        moves.sort(key=lambda move: slopes[move.well, move.origin] - slopes[move.well, _ahead(move, 1)])
+        search = self.search
+        try:
+            slopes = sensitivities(search.current.evaluation, search.weights, around, search.session)
+        except SimulationError as error:
+            search.notes.append(f"Directions were tried in no particular order, since {error}")
+        else:
+            moves.sort(key=lambda move: slopes[move.well, move.origin] - slopes[move.well, _ahead(move, 1)])
         wells = dict.fromkeys(move.well for move in moves)
         return [[move for move in moves if move.well == well][: self.method.directions] for well in wells]
 
@@ -193,20 +197,13 @@ class _Walk:
         return alike and np.abs(np.subtract(layout.at[first], layout.at[second])).max() <= 1
 
     def _without(self, gone: str, heir: str) -> Trial | None:
-        layout = self.search.current.layout
+        search, layout = self.search, self.search.current.layout
         at = {name: column for name, column in layout.at.items() if name != gone}
-        return self._trial(layout._replace(at=at, merged=layout.merged | {gone: heir}), (gone, heir))
-
-    def _trial(self, layout: Layout, merger: tuple[str, str] | None = None) -> Trial | None:
-        """None if it cannot be simulated, or if the problem names a well or an interval that it lacks."""
-        try:
-            m = self.search.model(layout)
-            if merger:
-                _add_rates(m, self.search.current.evaluation.controls, *merger)
-            return self.search.trial(layout, m)
-        except (InputError, KeyError, SimulationError) as error:
-            self.search.notes.append(f"A layout was passed over: {error}")
-            return None
+        fewer, controls = (
+            layout._replace(at=at, merged=layout.merged | {gone: heir}),
+            search.current.evaluation.controls,
+        )
+        return search.attempt(fewer, lambda: _with_both_rates(search.model(fewer), controls, gone, heir))
 
 
 def _ahead(move: _Move, cells: int) -> Column:
@@ -222,10 +219,11 @@ def _inherited(field: Field, gone: str, heir: str) -> Field:
     return replace(field, schedule=replace(field.schedule, limits=limits))
 
 
-def _add_rates(m: Any, controls: Any, gone: str, heir: str) -> None:
+def _with_both_rates(m: Any, controls: Any, gone: str, heir: str) -> Any:
     """The same for a rate that is a control, as far as its bounds allow."""
     for channel in greybox(m).channels:
         if channel.name == f"{heir}:rate" and f"{gone}:rate" in controls:
             for variable, more in zip(channel.variables, controls[f"{gone}:rate"], strict=True):
                 if not variable.fixed:
                     variable.set_value(min(variable.value + more, variable.ub))
+    return m

@@ -21,7 +21,7 @@ from ocp.solvers.base import Solver
 from ocp.solvers.options import Options
 from ocp.solvers.outcome import Point
 from simulator.arrays import Floats
-from simulator.errors import InputError
+from simulator.errors import InputError, SimulationError
 from simulator.field import Field
 from simulator.schedule import Status
 from simulator.well_names import match_wells
@@ -150,19 +150,35 @@ class Search:
         self.notes: list[str] = []
         self.path: list[tuple[Layout, float]] = []  # each with its objective
         self.iterations = 0
-        self.current = self.first = self.trial(problem.start)
+        self.current = self.first = self.trial(problem.start, problem.model(problem.start))
         self.sense = self.first.evaluation._program.sense
 
-    def trial(self, layout: Layout, m: Any = None) -> Trial:
-        """Simulate the layout, or this model of it. Raises SimulationError and BudgetSpent."""
-        m = self.problem.model(layout) if m is None else m
+    def trial(self, layout: Layout, m: Any) -> Trial:
+        """Simulate this model of the layout. Raises SimulationError and BudgetSpent."""
         return Trial(layout, evaluate(m, session=self.session))
 
     def model(self, layout: Layout, controls: Evaluation | None = None) -> Any:
         """The layout's model, with these controls or else the present ones."""
         m = self.problem.model(layout)
         (controls or self.current.evaluation).load(m)
+        for realization in greybox(m).realizations:  # layouts are compared on the same realizations
+            if cause := self.current.evaluation.dropped.get(realization.name):
+                self.session.dropped[realization.plant.value.fingerprint] = cause
         return m
+
+    def attempt(self, layout: Layout, model: Callable[[], Any]) -> Trial | None:
+        """None if the layout cannot be simulated, or lacks a well or interval that the problem names."""
+        try:
+            trial = self.trial(layout, model())
+        except (InputError, KeyError, SimulationError) as error:
+            cause = str(error)
+        else:
+            failed = trial.evaluation.dropped.keys() - self.current.evaluation.dropped.keys()
+            if not failed:
+                return trial
+            cause = f"realization {min(failed)} failed"
+        self.notes.append(f"A layout was passed over: {cause}")
+        return None
 
     def accept(self, trial: Trial) -> None:
         self.current, evaluation = trial, trial.evaluation
@@ -189,8 +205,6 @@ class Search:
         With `prices`, a move pays for what it uses of a limit instead, and the next solve restores it.
         """
         ours, theirs = trial.evaluation, other.evaluation
-        if ours.dropped.keys() != theirs.dropped.keys():
-            return False
         margin = self.solver.tolerance * abs(theirs.objective)
         if (
             priced

@@ -56,6 +56,7 @@ def test_cheap_wells_leave_several_and_each_is_charged_in_full():
     assert result.initial_objective == pytest.approx(npv(field), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_it_alternates_with_controls_on_an_ensemble():
     ensemble, method = ocp.Ensemble([small(1), small(2)]), Elimination(wells="INJ", drilling_cost=2e5)
     alone = place_wells(builder(), ensemble, method)
@@ -65,6 +66,7 @@ def test_it_alternates_with_controls_on_an_ensemble():
     assert both.objective == pytest.approx(np.mean(each), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_limit_on_a_producer_is_kept():
     method = Elimination(wells="INJ", drilling_cost=2e4)
     most = 0.7 * place_wells(builder(), small(), method).summary["WWPT:P1"].iloc[-1]

@@ -1,5 +1,5 @@
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 import pyomo.environ as pyo
@@ -93,7 +93,7 @@ def test_wells_that_meet_merge_into_the_better_one_with_both_rates():
     assert result.initial_objective == pytest.approx(npv(pair()) - 2e4, rel=1e-9)
 
     layouts = [own.set_index("well") for _, own in result.path.groupby("layout")]
-    met, alone = next((a, b) for a, b in zip(layouts, layouts[1:], strict=False) if len(b) < len(a))
+    met, alone = next((a, b) for a, b in pairwise(layouts) if len(b) < len(a))
     each = [npv(move_well(five_spot(steps=4), "INJ", tuple(at))) for at in met[["i", "j"]].to_numpy()]
     assert alone["objective"].item() == pytest.approx(max(each) - 1e4, rel=1e-6)
 
