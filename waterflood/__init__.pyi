@@ -1,5 +1,8 @@
 from .comparing import compare as compare
 from .examples.catalog import write_example as write_example
+from .field_data.reading import read_measurements as read_measurements
+from .field_data.state import read_state as read_state
+from .field_data.state import write_state as write_state
 from .findings import Findings as Findings
 from .output.record import read_result as read_result
 from .output.writing import write_results as write_results

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from formulations.closed_loop.belief import Belief
-from formulations.closed_loop.members import Prior
+from formulations.closed_loop.members import Members, Prior
 from formulations.closed_loop.remainder import periods_begun
 from ocp.ensembles import Ensemble
 from ocp.evaluation import Evaluation
@@ -34,6 +34,11 @@ class Learnt(Result):
         sources = members.source[:-1]
         updated = [prior.field_of(members, row) for row in range(len(sources))]
         return Ensemble(updated, [prior.names[source] for source in sources], may_drop=prior.may_drop)
+
+    @property
+    def prior_members(self) -> Members:
+        """As `state.members`, before any data."""
+        return self._prior.members
 
     @property
     def central(self) -> Field:

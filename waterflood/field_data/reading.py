@@ -1,0 +1,177 @@
+"""Reads what was measured in a field, and the controls that were really applied."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from formulations.closed_loop.measurements import QUANTITIES, Measurements, Reading, error_table
+from simulator.errors import InputError
+from simulator.field import Field
+from simulator.schedule import Status
+from simulator.well_names import no_such_well
+from waterflood.field_data.columns import ERROR, WANTED, check_units, find_columns, is_header
+from waterflood.field_data.dates import read_dates
+from waterflood.field_data.numerals import Numerals
+from waterflood.field_data.sheet import Cell, Sheet, is_gap, parse_sheet, read_sheet
+
+SLACK = 1e-3  # days by which a reading may pass the end of its report step
+NOISE = 5.0  # a value more than this many errors below zero is no noisy zero
+LARGEST = 1e12
+
+
+def read_measurements(
+    source: Path | str | pd.DataFrame,
+    field: Field,
+    errors: Mapping[str, float] | None = None,
+    *,
+    dates: str | None = None,
+    decimal: str | None = None,
+) -> Measurements:
+    """From a CSV file or a DataFrame with a row for each date and well. Raises InputError, naming the line.
+
+    `errors`, such as {"WOPR": 5, "WBHP:INJ": 10}, serve where the table gives none. `dates` ("day-first",
+    "month-first") and `decimal` ("point", "comma") settle what the file itself leaves open.
+    Readings that fall in one report step are averaged.
+    """
+    if isinstance(source, pd.DataFrame):
+        sheet = parse_sheet(source.to_csv(index=any(source.index.names)), "the table", is_header, WANTED)
+    else:
+        sheet = read_sheet(source, is_header, WANTED)
+    table = _Table(sheet, field, errors or {}, decimal)
+    days = table.days(dates)
+    steps = np.searchsorted(np.cumsum(field.schedule.days) + SLACK, days).tolist()
+    found: dict[tuple[int, int, int], dict[float, tuple[float, float, int]]] = defaultdict(dict)
+    for row, day, step in zip(sheet.rows, days, steps, strict=True):
+        for cell, reading in table.readings(row, step):
+            earlier = found[reading[:3]].setdefault(day, (reading.value, reading.error, cell.line))
+            if earlier[:2] != reading[3:]:
+                raise sheet.error(cell, f"contradicts line {earlier[2]}, which has the same date and well")
+    if not found:
+        raise InputError("there are no measurements in this table", sheet.path)
+    # Errors of one gauge within one step are far from independent, so the mean is given no smaller one.
+    means = (Reading(*key, *np.mean(sorted(each.values()), axis=0)[:2]) for key, each in found.items())
+    return Measurements.of(means, max(steps) + 1)
+
+
+class _Table:
+    def __init__(self, sheet: Sheet, field: Field, errors: Mapping[str, float], decimal: str | None) -> None:
+        self.sheet, self.field, self.places = sheet, field, find_columns(sheet)
+        check_units(sheet, self.places, field.units)
+        self.errors = error_table(field, errors)
+        numeric = [place for name, place in self.places.items() if name not in ("date", "well")]
+        self.number = Numerals(sheet, (row[place] for row in sheet.rows for place in numeric), decimal)
+        names = list(enumerate(field.well_names))
+        self.wells = {name.upper(): w for w, name in names} | {name: w for w, name in names}
+
+    def days(self, order: str | None) -> list[float]:
+        """Since the deck's start. A column of dates goes before one of days."""
+        sheet, start, end = self.sheet, self.field.start, float(self.field.schedule.days.sum())
+        cells = sheet.column(self.places.get("date", self.places.get("days", 0)))
+        for cell in filter(is_gap, cells):
+            raise InputError("this row has no date; each needs its own", sheet.path, cell.line)
+        if "date" in self.places:
+            days = [(date - start) / timedelta(days=1) for date in read_dates(sheet, cells, order)]
+        else:
+            days = [self.number(cell) for cell in cells]
+        for cell, day in zip(cells, days, strict=True):
+            if not 0 < day <= end + SLACK:
+                span = f"after {start:%Y-%m-%d} and up to {start + timedelta(days=end):%Y-%m-%d}, day {end:g}"
+                raise sheet.error(cell, f"is outside the deck's schedule; measurements lie {span}")
+        return days
+
+    def readings(self, row: list[Cell], step: int) -> list[tuple[Cell, Reading]]:
+        found = []
+        for q, name in enumerate(QUANTITIES.values()):
+            if name not in self.places or math.isnan(value := self.number(cell := row[self.places[name]])):
+                continue
+            well = self._well(row[self.places["well"]])
+            if why := self._absent(name, step, well):
+                if value == 0 or (name == "bhp" and value > 0):
+                    continue  # a filler, or the pressure in a shut well, which is not simulated
+                raise self.sheet.error(cell, f"cannot be: {why}")
+            error = self._error(row, q, well, value)
+            if not -NOISE * error <= value < LARGEST or (name == "bhp" and value <= 0):
+                hint = "rates are positive for injectors too, and a gap is an empty cell"
+                raise self.sheet.error(cell, f"is not a possible value; {hint}")
+            found.append((cell, Reading(step, q, well, value, error)))
+        return found
+
+    def _well(self, cell: Cell) -> int:
+        if not cell.text:
+            raise InputError("this row has no well; each needs its own", self.sheet.path, cell.line)
+        well = self.wells.get(cell.text, self.wells.get(cell.text.upper()))
+        if well is None:
+            raise InputError(no_such_well(self.field.well_names, cell.text[:40]), self.sheet.path, cell.line)
+        return well
+
+    def _absent(self, quantity: str, step: int, well: int) -> str:
+        """Why the model has no such value, if it has none."""
+        schedule, name = self.field.schedule, self.field.wells[well].name
+        if schedule.status[step, well] != Status.OPEN:
+            return f"the deck has {name} shut at that time"
+        if quantity != "bhp" and schedule.injects[step, well] != (quantity == "injection_rate"):
+            return f"{name} is {'an injector' if schedule.injects[step, well] else 'a producer'} at that time"
+        return ""
+
+    def _error(self, row: list[Cell], q: int, well: int, value: float) -> float:
+        mnemonic, name = list(QUANTITIES.items())[q]
+        default, place = float(self.errors[q, well]), self.places.get(name + ERROR)
+        if place is None or is_gap(row[place]):
+            if math.isnan(default):
+                fix = f"fill in a column {name}{ERROR}, or give errors = {{ {mnemonic} = ... }}"
+                raise self.sheet.error(row[self.places[name]], f"has no error; {fix}")
+            return default
+        cell = row[place]
+        error = self.number(cell._replace(text=cell.text.removesuffix("%").strip()))
+        if cell.text.endswith("%") and error > 0:
+            error = float(np.fmax(error / 100 * abs(value), default))
+            if error == 0:
+                raise self.sheet.error(
+                    cell, f"of zero is no error; give a least one in errors, as {mnemonic}"
+                )
+        if not 1 / LARGEST < error < LARGEST:
+            raise self.sheet.error(cell, "must be a positive standard deviation")
+        return error
+
+
+def read_applied(path: Path | str, names: list[str], decimal: str | None = None) -> pd.DataFrame:
+    """A table laid out as controls.csv is, with any of its periods and of the controls in `names`."""
+    wanted = f"period, and controls such as {names[0]}, as in controls.csv"
+    sheet = read_sheet(path, lambda row: len(row) > 1 and "period" in map(str.lower, row), wanted)
+    known = {name.lower(): name for name in ("period", *names)}
+    places: dict[str, int] = {}
+    for place, cell in enumerate(sheet.header):
+        if cell.text.lower() in known:
+            if places.setdefault(known[cell.text.lower()], place) != place:
+                raise sheet.error(cell, "is there twice")
+        elif cell.text.lower() not in ("start_day", "end_day", "start_date"):
+            raise sheet.error(cell, f"is no control of this study; they are {', '.join(names[:20])}")
+    number = Numerals(sheet, (row[place] for row in sheet.rows for place in places.values()), decimal)
+    first, rows = places.pop("period"), {}
+    for row in sheet.rows:
+        period = number(row[first])
+        if not (period >= 0 and period.is_integer()) or period in rows:
+            raise sheet.error(
+                row[first], "is there twice" if period in rows else "is not a whole number from 0"
+            )
+        for cell in (row[place] for place in places.values() if number(row[place]) < 0):
+            raise sheet.error(cell, "cannot be negative")
+        rows[int(period)] = [number(row[place]) for place in places.values()]
+    return pd.DataFrame(list(rows.values()), list(rows), list(places), float).rename_axis("period")
+
+
+def measurements_table(measurements: Measurements, field: Field) -> pd.DataFrame:
+    """In the layout that `read_measurements` takes."""
+    wide = measurements.table(field).pivot(
+        index=["date", "well"], columns="quantity", values=["value", "error"]
+    )
+    names = [name for name in QUANTITIES.values() if name in wide["value"]]
+    columns = {
+        name + end: wide[kind, name] for name in names for kind, end in (("value", ""), ("error", ERROR))
+    }
+    return pd.DataFrame(columns).reset_index()

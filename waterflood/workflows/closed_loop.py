@@ -1,0 +1,204 @@
+"""[closed_loop]: update the ensemble with measurements and replan, against a hidden model or a real field."""
+
+import io
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pyomo.environ as pyo
+
+import ocp
+from formulations.closed_loop import loop
+from formulations.closed_loop.controller import Controller
+from formulations.closed_loop.filters import EnKF, EsMda, Filter
+from formulations.closed_loop.measurements import error_table
+from formulations.closed_loop.results import Advice, Learnt
+from formulations.closed_loop.truth import Trial, Truth
+from ocp.ensembles import as_ensemble, field_of
+from ocp.greybox import greybox
+from simulator.deck.reader import read_deck
+from simulator.field import Field
+from waterflood.field_data.reading import measurements_table, read_applied, read_measurements
+from waterflood.field_data.state import read_state, state_bytes
+from waterflood.findings import Findings
+from waterflood.output.verdict import figure
+from waterflood.output.writing import sparing_the_result
+from waterflood.studies.table import Choice, Count, File, Positive
+from waterflood.workflows.base import Workflow
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from waterflood.studies.study import Study
+
+FILTERS: dict[str, type[Filter]] = {"enkf": EnKF, "es-mda": EsMda}
+POOR_MATCH = 3.0  # a misfit above this is worth a warning
+
+
+class ClosedLoop(Workflow):
+    filter: Choice | None = None
+    optimize: Literal["central", "robust"] = "central"
+    members: Count | None = None
+    solve_simulations: Count | None = None
+    errors: dict[str, Positive] | None = None
+
+    # A twin experiment:
+    truth: File | None = None
+    true_realization: Count | None = None
+    every: Count = 1
+
+    # A real field:
+    measurements: File | None = None
+    state: File | None = None
+    applied: File | None = None
+    dates: Literal["day-first", "month-first"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+
+    @property
+    def files(self) -> set[Path]:
+        return set(self.given("truth", "measurements", "state", "applied").values())
+
+    def check(self, study: "Study") -> None:
+        if len(self.given("truth", "true_realization", "measurements")) != 1:
+            raise self.place.error(
+                "give one of measurements (a CSV file), truth (a deck) and true_realization (a number)"
+            )
+        foreign = ("every",) if self.measurements else ("state", "applied", "dates", "decimal")
+        for key in self.given(*foreign):
+            raise (self.place / key).error(
+                f"this goes with {'a truth' if self.measurements else 'measurements'}"
+            )
+        if study.tables.ensemble is None:
+            raise self.place.error("a closed loop needs prior realizations; add an [ensemble] table")
+        if study.tables.ensemble.hold_out:
+            raise (study.tables.ensemble.place / "hold_out").error(f"this does not work with {self.place}")
+        for other in study.workflows:
+            if other is not self:
+                raise other.place.error(f"this does not work with {self.place}")
+        Controller(study.model, self._loop(study))
+        with (self.place / "errors").blame():
+            error_table(study.field, self.errors or {})
+        if self.measurements:
+            self._field_data(study, study.model)
+        else:
+            m, truth = self._hidden(study, study.model)
+            Controller(m, self._loop(study))
+            Trial(m, truth)
+
+    def run(self, study: "Study", m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
+        return self._update(study, m, session) if self.measurements else self._twin(study, m, session)
+
+    def _twin(self, study: "Study", m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
+        m, truth = self._hidden(study, m)
+        result = self._loop(study).twin(m, truth, study.solver, study.gradient, session=session)
+        findings = _findings(study, result, session, truth.field)
+        if not result.has_point:
+            return findings
+        scores = findings.entries["objectives"] = result.scores
+        scores |= {name: each.objective for name, each in findings.baselines.items() if name not in scores}
+        if len(result.state.measurements):
+            table = measurements_table(result.state.measurements, m.setting.field)
+            findings.tables["measurements.csv"] = table
+        if "known_truth" in scores and (worth := scores["known_truth"] - scores["open_loop"]):
+            won = scores["closed_loop"] - scores["open_loop"]
+            findings.notes.append(
+                f"Knowing the truth would add {figure(worth)} to the open loop; "
+                f"the closed loop wins {100 * won / worth:.1f} % of that."
+            )
+        title = f"{study.objectives[0].name} in the true field"
+        findings.figures["Each strategy in the true field"] = partial(_plot, "strategies", scores, title)
+        return findings
+
+    def _update(self, study: "Study", m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
+        data = self._field_data(study, m)
+        result = self._loop(study).update(
+            m, solver=study.solver, gradient=study.gradient, session=session, **data
+        )
+        findings = _findings(study, result, session, None)
+        findings.files["state.npz"] = state_bytes(result.state)  # also after Ctrl-C, so that none is lost
+        if result.usable:
+            findings.tables["schedule.csv"] = result.schedule
+            findings.notes.append(_next_period(result))
+        return findings
+
+    def _loop(self, study: "Study") -> loop.ClosedLoop:
+        choice = self.filter or Choice.read(self.place / "filter", "enkf")
+        chosen = choice.build(choice.among(FILTERS, "filter"), seed=study.tables.solver.seed)
+        return loop.ClosedLoop(chosen, self.optimize, self.members, self.solve_simulations)
+
+    def _hidden(self, study: "Study", m: pyo.ConcreteModel) -> tuple[pyo.ConcreteModel, Truth]:
+        """The problem on the prior, and the truth."""
+        if self.truth:
+            field = read_deck(self.truth, ignore_unsupported=study.tables.model.ignore_unsupported)
+        else:
+            ensemble, number = as_ensemble(study.reservoir), self.true_realization or 1
+            if number > len(ensemble):
+                raise (self.place / "true_realization").error(f"the ensemble has {len(ensemble)}")
+            field = field_of(ensemble.members[number - 1])
+            m = study.build_model(ensemble.subset(r for r in range(len(ensemble)) if r != number - 1))
+        return m, Truth(field, self.errors or {}, every=self.every, seed=study.tables.solver.seed)
+
+    def _field_data(self, study: "Study", m: pyo.ConcreteModel) -> dict[str, Any]:
+        """The arguments of an update, read and checked."""
+        assert self.measurements is not None
+        options, names = self.given("dates", "decimal"), [channel.name for channel in greybox(m).channels]
+        data: dict[str, Any] = {
+            "measurements": read_measurements(self.measurements, m.setting.field, self.errors, **options),
+            "state": read_state(self.state) if self.state else None,
+            "applied": read_applied(self.applied, names, self.decimal) if self.applied else None,
+        }
+        with (self.place / "state").blame():
+            Controller(m, self._loop(study), data["state"])
+        self._loop(study).prepare(m, **data)
+        return data
+
+
+def _findings(study: "Study", result: Learnt, session: ocp.Session, truth: Field | None) -> Findings:
+    findings, wanted = Findings(result, baselines=dict(result.strategies)), study.tables.baselines
+    if result.has_point and result.error is None and wanted.reactive and study.prices:
+        m = result.model
+        by = wanted.closes or ("interval" if len(m.valve) or m.setting.split else "well")
+        try:
+            with sparing_the_result("the reactive strategy"):
+                reactive = ocp.reactive(m, study.prices, by, water_cut=wanted.water_cut, session=session)
+                findings.baselines["reactive"] = reactive
+        except KeyboardInterrupt:
+            findings.notes.append("Stopped before all baselines were simulated; --resume adds them.")
+    if count := len(result.state.measurements):
+        members, days = result.state.members, study.model.setting.days[result.state.step]
+        findings.entries["assimilation"] = {"measurements": count, "days": days, "misfit": result.misfit}
+        findings.tables["match.csv"] = result.match
+        grids = [field_of(member).grid for member in result.ensemble]
+        findings.files["ensemble/permeability.npy"] = _npy([grid.permeability[:, 0] for grid in grids])
+        findings.files["ensemble/porosity.npy"] = _npy(members.porosity[:-1])
+        findings.figures["Measurements and the ensemble"] = partial(_plot, "data_match", result)
+        findings.figures["Permeability before and after"] = partial(_plot, "rock_maps", result, truth)
+        if result.misfit > POOR_MATCH:
+            findings.notes.append(
+                f"The ensemble misses the measurements by {result.misfit:.1f} standard deviations (match.csv). "
+                "Check the applied controls, the errors and the prior before trusting the plan."
+            )
+    return findings
+
+
+def _next_period(advice: Advice) -> str:
+    row = advice.schedule.iloc[0]
+    controls = [f"{name} {row[name]:.5g}" for name in advice.controls]
+    listed = ", ".join(controls[:8]) + ", ..." * (len(controls) > 8)
+    return (
+        f"From {row['start_date']:%Y-%m-%d}: {listed} (schedule.csv). "
+        "Next time, name this run's state.npz as state in [closed_loop]."
+    )
+
+
+def _npy(rows: Any) -> bytes:
+    file = io.BytesIO()
+    np.save(file, np.array(rows))
+    return file.getvalue()
+
+
+def _plot(name: str, *arguments: Any) -> "Figure":
+    from waterflood.plots import closed_loop  # Matplotlib is slow to load
+
+    return getattr(closed_loop, name)(*arguments)
