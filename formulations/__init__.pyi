@@ -1,3 +1,7 @@
+from .closed_loop.filters import EnKF as EnKF
+from .closed_loop.filters import EsMda as EsMda
+from .closed_loop.loop import ClosedLoop as ClosedLoop
+from .closed_loop.truth import Truth as Truth
 from .comparison import Comparison as Comparison
 from .comparison import Setup as Setup
 from .comparison import compare as compare
@@ -8,7 +12,6 @@ from .placement.alternation import place_wells as place_wells
 from .placement.elimination import Elimination as Elimination
 from .placement.pseudo_wells import PseudoWells as PseudoWells
 from .refinement import Refinement as Refinement
-from .closed_loop.filters import EnKF as EnKF
-from .closed_loop.filters import EsMda as EsMda
-from .closed_loop.loop import ClosedLoop as ClosedLoop
-from .closed_loop.truth import Truth as Truth
+from .shooting import multiple_shooting as multiple_shooting
+from .simultaneous import full_space as full_space
+from .switching import switching_times as switching_times

@@ -12,8 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from formulations.plants import simulate_past
 from ocp.fingerprint import fingerprint
 from ocp.plant import Plant, Run
+from ocp.reduction.program import Program
 from ocp.single_shooting import SWEEP_BYTES, SingleShooting
 from simulator.arrays import Flags, Floats, Ints
 from simulator.editing import select_steps
@@ -103,6 +105,7 @@ class Switched(Plant):
         self._latest = simulator  # while it is in use, the next one shares its engine
         outputs = self._gathering(segments) @ run.responses.ravel()
         outputs[: past.size] = past.ravel()
+        past = past if self.state is None else past[:0]
         return Run(outputs, _Tape(**vars(run) | {"past": past}, simulator=simulator, segments=segments))
 
     def pull_back(self, tape: Any, seeds: csr_array, columns: Ints) -> csr_array:
@@ -118,7 +121,7 @@ class Switched(Plant):
         period = np.where(np.isin(columns, self._times), 0, columns - self._first[column])
         return self.base.reach(seeds, column * self.base.horizon.periods + period)
 
-    def check(self, program: Any) -> None:
+    def check(self, program: Program) -> None:
         for variable in program.variables[program.controls :]:
             if variable.parent_component().name in ("rate", "bhp", "valve"):
                 raise InputError(
@@ -232,9 +235,4 @@ class Switched(Plant):
 
     @cached_property
     def _past(self) -> tuple[Floats, State]:
-        """The responses before the horizon, and the state that they end in."""
-        first = self.base.horizon.steps.start
-        if self.state is not None or not first:
-            return np.zeros((0, self.base.width)), self.state or self.field.initial
-        run = Simulator(self.field, (), range(first), self.base.numerics).run()
-        return run.responses, run.state()
+        return simulate_past(self.base)

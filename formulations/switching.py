@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from formulations.plants import claim, plain_plants
 from formulations.switched_plant import Switched
 from ocp.building import setting
 from ocp.controls import chosen_wells, flowing
 from ocp.greybox import Channel, attach, greybox, with_plants
 from ocp.reduction.program import read_program
-from ocp.single_shooting import SingleShooting
 from ocp.solvers.options import unknown
 from simulator.arrays import Floats
 from simulator.checks import whole
@@ -32,11 +32,8 @@ def switching_times(
     Two switches on one day cancel, so `switches` is the most that a control makes. They start as near to
     the controls' present values as they can. Other controls keep their value for each period.
     """
-    bases = [realization.plant.value for realization in greybox(m).realizations]
-    if not all(isinstance(base, SingleShooting) for base in bases):
-        raise InputError("switching times take a model as ocp.model made it, and this one is reformulated")
-    if any(base.external is not None for base in bases):  # type: ignore[attr-defined]
-        raise InputError("switching times need the built-in simulator, and the model has an external one")
+    bases = plain_plants(m, "switching times")
+    claim(m, "switch_day", "switch_order")
     if kind not in (None, *KINDS):
         raise unknown("kind of control", str(kind), list(KINDS))
     m = m.clone()
@@ -61,16 +58,16 @@ def switching_times(
         for variable, day in zip(variables, first.tolist(), strict=True):
             variable.set_value(day)
         channels[c] = Channel(name, "switch", channels[c].well, "days", variables, first, first)
-    plants = [Switched(base, levels, switches) for base in bases]  # type: ignore[arg-type]
+    plants = [Switched(base, levels, switches) for base in bases]
     attach(m, replace(box, realizations=with_plants(box.realizations, plants), channels=channels))
-    plants[0].check(read_program(m))
+    read_program(m)  # which refuses the constraints that cannot be kept this way
     return m
 
 
 def _levels(m: Any, channel: Channel) -> Floats:
     """By period, the values when on and when off. A producer is on at its lowest pressure."""
     bounds = np.array([(v.value, v.value) if v.fixed else v.bounds for v in channel.variables], float).T
-    if not (np.isfinite(bounds).all() and (0 <= bounds[0]).all() and (bounds[0] <= bounds[1]).all()):
+    if not (np.isfinite(bounds).all() and (bounds[0] >= 0).all() and (bounds[0] <= bounds[1]).all()):
         raise InputError(f"{channel.name} switches between its bounds, which must be finite and not negative")
     if channel.kind != "bhp":
         return bounds[::-1]

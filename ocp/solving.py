@@ -18,6 +18,7 @@ from ocp.reduction.probe import layout_of
 from ocp.reduction.program import Program, read_program
 from ocp.reduction.reduced import ReducedNlp
 from ocp.reduction.runner import Dropped, Runner
+from ocp.resimulation import resimulate
 from ocp.result import Result
 from ocp.session import Progress, Session
 from ocp.solvers.base import Solver
@@ -89,6 +90,7 @@ class _Solve:
         self.before = session.simulations, session.adjoints, session.seconds
         self.log: list[Progress] = []
         self.kept: dict[str, Point] = {}
+        self.latest: Floats | None = None  # the last iterate, scaled
         self.program = read_program(m)
         if self.program.objective is None:
             example = "m.npv = pyo.Objective(expr=ocp.npv(m, prices), sense=pyo.maximize)"
@@ -121,6 +123,9 @@ class _Solve:
         if outcome.best is None:
             unknown = np.full((len(runner.realizations), self.box.plant.output_count), np.nan)
             first = best = Point(self.program.start, unknown, runner.probability)
+        elif self.box.plant.state_count:
+            latest = outcome.best.x if self.latest is None else self.latest
+            outcome, first, best = resimulate(self.nlp, outcome, latest, self.solver.feasibility)
         else:
             first = self._keep("start", self.program.start)
             best = self._keep("best", self.nlp.unscaled(outcome.best.x))
@@ -170,6 +175,7 @@ class _Solve:
 
     def _report(self, iteration: Iteration) -> None:
         nlp, session, current = self.nlp, self.session, iteration.current
+        self.latest = current.x
         best = self._keep("best", nlp.unscaled(iteration.best.x))
         objectives = [point.objective * nlp.scales.size[0] for point in (current, iteration.best)]
         if nlp.members > 1:  # the solver may see a smoothed measure
