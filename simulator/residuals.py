@@ -19,9 +19,9 @@ from simulator.field import Field
 from simulator.forward import Simulated
 from simulator.interface import WELL_OUTPUTS, Input, output_columns, output_count, with_controls
 from simulator.kernels.layout import Matrix, Records
+from simulator.kernels.one_step import linearize_step
 from simulator.kernels.tape import TERM, Moment, Slots, slots_for
 from simulator.numerics import Numerics
-from simulator.one_step import linearize_step
 from simulator.packing.engine import Engine, engine_for
 from simulator.packing.plan import pack_plan, plan_time_steps, wire_inputs
 from simulator.schedule import Limit
