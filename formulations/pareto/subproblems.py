@@ -70,7 +70,7 @@ class NormalBoundaryIntersection(Method):
     """
 
     def subproblem(self, weights: Floats, bias: Floats | float = 0.0) -> Subproblem:
-        base = weights @ self.anchors - np.clip(bias, -4 * ROUNDING, 4 * ROUNDING) * self.extent
+        base = weights @ self.anchors - bias * self.extent
         terms = zip(self.objectives.gains, base.tolist(), self.extent.tolist(), strict=True)
         t = _least([(gain - level) / extent for gain, level, extent in terms])
         # In the first objective's units, so that progress can be read and a relative tolerance has meaning.

@@ -4,7 +4,7 @@ import numpy as np
 
 from formulations.objectives import Halted, Solution, Solves, halt_after
 from formulations.pareto.measures import dominators, verdicts
-from formulations.pareto.subproblems import Method
+from formulations.pareto.subproblems import ROUNDING, AdjustedWeightedSum, Method
 from ocp.solvers.base import Solver
 from ocp.solvers.outcome import Status
 from simulator.arrays import Floats
@@ -12,6 +12,7 @@ from simulator.arrays import Floats
 ANCHOR = 2  # shares of the budget: it starts cold, and every other point depends on it
 RESERVE = 0.3  # for repairs, as a fraction of the shares of the sweep
 ATTEMPTS = 3  # at each point, not counting the repairs of an anchor
+SLIGHT = 0.01
 ASTRAY = 0.1  # a point is solved again if it is off its aim by this fraction of the gap between aims
 
 
@@ -23,7 +24,6 @@ class Tracer:
         self.anchors: list[int] = weights.argmax(axis=0).tolist()  # by objective
         self.found: list[Solution | None] = [None] * len(weights)
         self.attempts, self.simulations = np.zeros((2, len(weights)), int)
-        self.repairs = 0
         self.biases = np.zeros(weights.shape)
         self._reserve = RESERVE * (len(weights) + (ANCHOR - 1) * len(self.anchors))
 
@@ -42,6 +42,8 @@ class Tracer:
                 self._repair_anchors(share)
         if not (self.conflict and self.usable.any()):
             return
+        for objective in range(len(self.anchors)):
+            self._break_tie(objective, share / 2)
 
         last = self.anchors[-1 if start == "last" else 0]
         for done, n in enumerate(between[::-1] if start == "last" else between):
@@ -92,7 +94,8 @@ class Tracer:
         if old is None or new.usable or not old.usable:
             self.found[n] = new
             if n not in self.anchors:
-                self.biases[n] += self._method.offset(self.weights[n], new.gains)
+                bias = self.biases[n] + self._method.offset(self.weights[n], new.gains)
+                self.biases[n] = bias if np.abs(bias).max() < 4 * ROUNDING else 0.0  # else not the rounding's
         halt_after(new.result)
 
     def _require_anchor(self, n: int) -> None:
@@ -114,8 +117,32 @@ class Tracer:
             rival = int(np.where(usable, gains[:, objective], -np.inf).argmax())
             beaten = gains[rival, objective] > gains[n, objective] or not self._at(n).result.feasible
             if usable[rival] and beaten and self.solves.session.remaining > 0:
-                self.repairs += 1
                 self._solve(n, self._at(rival).variables, share)
+
+    def _break_tie(self, objective: int, share: float) -> None:
+        """An optimum need not be unique: the least water is none, whatever the oil before it breaks through.
+
+        So give the others a slight weight, and take the result if it costs the anchor's own objective nothing.
+        """
+        n, session = self.anchors[objective], self.solves.session
+        if (
+            old := self._at(n)
+        ).result.status is not Status.CONVERGED or session.remaining < self.solves.fewest:
+            return
+        method, before = (
+            AdjustedWeightedSum(self.solves.objectives, self.gains[self.anchors]),
+            session.simulations,
+        )
+        problem, label = (
+            method.subproblem(self.weights[n] + SLIGHT),
+            f"{method.objectives.names[objective]}, ties",
+        )
+        new = self.solves.solve(problem, self.solver, old.variables, share, label)
+        self.simulations[n] += session.simulations - before
+        if new is not None:
+            if new.usable and (old.gains - new.gains)[objective] <= SLIGHT**2 / 10 * method.extent[objective]:
+                self.found[n] = new
+            halt_after(new.result)
 
     def _neediest(self) -> tuple[int, Floats] | None:
         """The point that gains most from another solve, and where that should start."""
@@ -125,17 +152,23 @@ class Tracer:
         for n in np.flatnonzero(self.attempts < ATTEMPTS).tolist():
             off = 0.0 if n in self.anchors else np.ptp(self._method.offset(self.weights[n], gains[n])) / gap
             if not usable[n]:
-                need, origin = 3.0, self._nearest(n, n)
+                afresh = self.attempts[n] == 1 and n not in self.anchors
+                need, origin = 3.0, self._blend(n) if afresh else self._at(self._nearest(n, n)).variables
             elif verdict[n] == "dominated":
-                need, origin = 3.0, self._nearest(n, n, usable & dominators(gains[n], gains))
+                need, origin = (
+                    3.0,
+                    self._at(self._nearest(n, n, usable & dominators(gains[n], gains))).variables,
+                )
+            elif off > 1 and self._at(n).result.status is Status.CONVERGED:  # it has not left its neighbour
+                need, origin = 2.0, self._blend(n)
             elif off > ASTRAY:
-                need, origin = min(off, 2.0), n
+                need, origin = min(off, 2.0), self._at(n).variables
             elif self._unfinished(n):
-                need, origin = ASTRAY if n in self.anchors else 0.0, n
+                need, origin = ASTRAY if n in self.anchors else 0.0, self._at(n).variables
             else:
                 continue
-            tasks.append((need / max(self.attempts[n], 1), -self.attempts[n], n, origin))
-        return (max(tasks)[2], self._at(max(tasks)[3]).variables) if tasks and usable.any() else None
+            tasks.append(((need / max(self.attempts[n], 1), -self.attempts[n]), n, origin))
+        return max(tasks, key=lambda task: task[0])[1:] if tasks else None
 
     def _unfinished(self, n: int) -> bool:
         """Whether its share of the budget stopped it, rather than the solver's own limit."""

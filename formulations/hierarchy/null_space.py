@@ -1,0 +1,120 @@
+"""The null-space method (Fonseca 2015, section 5.3.2): move only where the primary has no curvature.
+
+At its optimum the primary falls by d' H d / 2 along a step d, and by a linear term where d leaves a limit
+that binds. The floor's own row accounts for that term; the eigenvectors of H account for the rest.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+
+from formulations.hierarchy.switching import ProjectedWalk
+from ocp.nlp import Derivatives, EvaluationError, Structure
+from ocp.solvers.base import Ending, Solver, Stop
+from ocp.solvers.outcome import Point
+from ocp.solvers.qp import Region, Step
+from ocp.solvers.quasi_newton import Bfgs
+from ocp.solvers.search import Search
+from simulator.arrays import Floats
+from simulator.errors import InputError
+
+PROBE = 0.02  # the largest move in a difference of gradients; much less would measure the simulator's noise
+PROBES = 3  # at most, before one step
+
+
+@dataclass(frozen=True, kw_only=True)
+class NullSpace(Solver):
+    """`allowances` are the losses that the floors allow, in the units of their rows.
+
+    A direction is in the null space unless one `step` along it would lose the whole allowance. So the
+    cut-off follows from the tolerance, and depends neither on units nor on the largest eigenvalue.
+    With "bfgs" the Hessian is learnt from the steps taken. With "differences" each direction is first
+    measured by a difference of adjoint gradients, and changed until it proves to be flat.
+    """
+
+    name = "null-space"
+    seeks_stationary_point = False
+
+    allowances: tuple[float, ...]
+    hessian: Literal["bfgs", "differences"] = "bfgs"
+    step: float = 0.2
+    memory: int = 30
+
+    def check(self, structure: Structure) -> None:
+        if self.hessian == "differences" and not structure.exact_derivatives:
+            raise InputError("differences of estimated gradients are mostly noise; use the method null-space")
+
+    def run(self, search: Search) -> Stop:
+        return _Ridge(search, self).run()
+
+
+class _FromZero(Bfgs):
+    """Begun from the identity, BFGS would find no null space. Here all is flat until shown not to be."""
+
+    def _scale(self, step: Floats, change: Floats) -> float:
+        return self.hessian.scale
+
+
+class _Ridge(ProjectedWalk):
+    ending = Stop(Ending.OPTIMAL, "the null space of the primary holds no further gain")
+
+    def __init__(self, search: Search, options: NullSpace) -> None:
+        super().__init__(search, options.step)
+        self.options = options
+        # The loss is counted in allowances, and summed over the floors.
+        self.weights = np.zeros(len(self.floors))
+        self.weights[self.floors] = -1 / np.array(options.allowances)
+        self.cut_off = 2 / options.step**2
+        self.curvature = _FromZero(len(self.structure.start), 1e-6 * self.cut_off, options.memory)
+        self.last: tuple[Floats, Floats] | None = None
+
+    def derivatives(self, point: Point) -> Derivatives:
+        found = super().derivatives(point)
+        slope = self.weights @ found.jacobian
+        if self.options.hessian == "bfgs" and self.last is not None:
+            self.curvature.update(point.x - self.last[0], slope - self.last[1])
+        self.last = point.x, slope
+        return found
+
+    def advance(self, point: Point) -> Step:
+        step = super().advance(point)
+        for _ in range(PROBES if self.options.hessian == "differences" else 0):
+            if self._proves_flat(point, step.direction):
+                break
+            step = super().advance(point)
+        # If the primary has no ridge at all, take shorter steps, for which more directions count as flat.
+        at_start = np.array_equal(point.x, self.structure.start)
+        while at_start and np.abs(step.direction).max() < 1e-6 and len(self._stiff):
+            self.cut_off *= 4
+            step = super().advance(point)
+        return step
+
+    def region(self, point: Point) -> Region:
+        region, stiff = super().region(point), self._stiff
+        zeros = np.zeros(len(stiff))
+        return region._replace(
+            jacobian=sparse.vstack([region.jacobian, sparse.csr_array(stiff)], format="csr"),
+            row_lower=np.r_[region.row_lower, zeros],
+            row_upper=np.r_[region.row_upper, zeros],
+        )
+
+    @property
+    def _stiff(self) -> Floats:
+        """A row for each eigenvector outside the null space."""
+        scale, basis, offsets = self.curvature.hessian
+        return basis.T[scale + offsets > self.cut_off]
+
+    def _proves_flat(self, point: Point, direction: Floats) -> bool:
+        """The Hessian times the one direction that matters. All of it would cost a simulation a control."""
+        if (length := np.abs(direction).max()) < 1e-9:
+            return True
+        move, slope = direction * min(PROBE / length, 1.0), self.weights @ self.derivatives(point).jacobian
+        try:
+            change = self.weights @ self.search.derivatives(point.x + move).jacobian - slope
+        except EvaluationError:
+            return True  # the line search will shorten the step
+        known = len(self._stiff)
+        self.curvature.update(move, change)
+        return len(self._stiff) <= known and move @ change <= self.cut_off * (move @ move)

@@ -1,0 +1,168 @@
+"""`Hierarchy`, which is called as `ocp.solve` is, and the `Ranked` result that it returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from formulations.hierarchy.null_space import NullSpace
+from formulations.hierarchy.switching import Switching
+from formulations.objectives import Floor, Halted, Objectives, Solution, Solves, as_solver, halt_after
+from ocp.estimation import Gradient
+from ocp.evaluation import Evaluation
+from ocp.result import Result
+from ocp.session import Session
+from ocp.solvers.base import Solver
+from ocp.solvers.options import Options, unknown
+from ocp.solvers.outcome import Status
+from ocp.solving import session_for
+from simulator.errors import InputError
+
+METHODS = ("constraint", "null-space", "null-space-differences", "switching", "projected-switching")
+MARGIN = 0.01  # the part of the allowed loss that is held back, since solvers may exceed a limit slightly
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Ranked(Result):
+    """The last stage's point. Its `objective` is the primary, and its counts are those of all stages."""
+
+    stages: dict[str, Evaluation]  # by objective, the point at which it had been optimized
+    table: pd.DataFrame  # a row for each of those
+
+    ranked_by = "secondary_gain"
+
+    def __repr__(self) -> str:
+        table = self.table.drop(columns="message").to_string(float_format="{:,.7g}".format)
+        return f"{super().__repr__()}\n\n{table}"
+
+
+@dataclass(frozen=True)
+class Hierarchy(Options):
+    """Optimizes the `objectives` in turn: names or components, by default all those of the model.
+
+    Each may then lose the fraction `tolerance` of what it reached, for the sake of those after it.
+    The solver optimizes the primary, and with the method "constraint" the others too.
+    """
+
+    method: str = "constraint"
+    tolerance: float = 0.003
+    objectives: Sequence[Any] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.method not in METHODS:
+            raise unknown("method", str(self.method), list(METHODS))
+        if self.tolerance >= 1:
+            raise InputError(f"tolerance is a fraction, such as 0.003 for 0.3 %, not {self.tolerance:g}")
+
+    @property
+    def label(self) -> str:
+        return self.method
+
+    def __call__(
+        self,
+        m: Any,
+        solver: Solver | str = "ipopt",
+        gradient: Gradient | str | None = None,
+        *,
+        session: Session | None = None,
+        max_simulations: int | None = None,
+        load: bool = True,
+    ) -> Ranked:
+        """The budget is for all stages. Of `m`, only the values change: to those of the result."""
+        objectives = self._prepared(m, solver, gradient)
+        stages: list[Solution] = []
+        with session_for(m, session) as session, session.limit(max_simulations):
+            solves = Solves(objectives, gradient, session)
+            halted = solves.until_halted(lambda: self._descend(solves, as_solver(solver), stages))
+            ranked = _ranked(solves, stages, halted)
+        if load and ranked.has_point:
+            ranked.load(m)
+        return ranked
+
+    def check(self, m: Any, solver: Solver | str = "ipopt", gradient: Gradient | str | None = None) -> None:
+        """Raise InputError for whatever a call would refuse. Simulates nothing."""
+        self._prepared(m, solver, gradient)
+
+    def _prepared(self, m: Any, solver: Solver | str, gradient: Gradient | str | None) -> Objectives:
+        objectives = Objectives(m, self.objectives)
+        objectives.check(objectives.alone(0), solver, gradient)
+        floors = [Floor(n, 0.0, 1.0) for n in range(len(objectives.names) - 1)]
+        objectives.check(objectives.alone(-1, floors), self._solver(as_solver(solver), ()), gradient)
+        return objectives
+
+    def _descend(self, solves: Solves, solver: Solver, stages: list[Solution]) -> None:
+        objectives = solves.objectives
+        floors: list[Floor] = []
+        allowances: list[float] = []
+        for n, name in enumerate(objectives.names):
+            own = self._solver(solver, allowances) if n else solver
+            start = stages[-1].variables if n else objectives.start
+            share = solves.share(1 / (len(objectives.names) - n))
+            found = solves.solve(objectives.alone(n, floors), own, start, share, name)
+            if found is None:
+                assert solves.first is not None
+                spent = Status.BUDGET, f"the budget was spent before {name} had its turn"
+                raise Halted(*spent) if n else Halted(solves.first.status, solves.first.message)
+            if n == 0 or (found.result.feasible and self._honours(found, stages)):
+                stages.append(found)
+            halt_after(found.result)
+            if not found.usable and n == 0:
+                raise Halted(found.result.status, found.result.message)
+            if found is not stages[-1]:
+                raise Halted(
+                    Status.FAILED, f"{name} found no point within the tolerance: {found.result.message}"
+                )
+            loss = self.tolerance * (abs(found.gains[n]) or 1.0)
+            unit = loss * min(MARGIN / solver.feasibility, 100)
+            floors.append(Floor(n, found.gains[n] - (1 - MARGIN) * loss, unit))
+            allowances.append(loss / unit)
+
+    def _honours(self, found: Solution, stages: list[Solution]) -> bool:
+        reached = np.array([stage.gains[n] for n, stage in enumerate(stages)])
+        allowed = self.tolerance * np.where(reached == 0, 1.0, np.abs(reached))
+        return bool((found.gains[: len(stages)] >= reached - allowed).all())
+
+    def _solver(self, solver: Solver, allowances: Sequence[float]) -> Solver:
+        """That of the stages after the first. It stops by the same rules as the user's."""
+        if self.method == "constraint":
+            return solver
+        rules = {option.name: getattr(solver, option.name) for option in fields(Solver)}
+        if self.method.endswith("switching"):
+            return Switching(projected=self.method != "switching", **rules)
+        hessian = "bfgs" if self.method == "null-space" else "differences"
+        return NullSpace(allowances=tuple(allowances), hessian=hessian, **rules)
+
+
+def _ranked(solves: Solves, stages: list[Solution], halted: Halted | None) -> Ranked:
+    names, signs = solves.objectives.names, solves.objectives.signs
+    rows = [
+        (*(stage.gains * signs), str(stage.result.status), stage.result.simulations, stage.result.message)
+        for stage in stages
+    ]
+    table = pd.DataFrame(
+        rows, pd.Index(names[: len(rows)], name="stage"), [*names, "status", "simulations", "message"]
+    )
+    metrics, status, message = {}, Status.CONVERGED, ""
+    if stages:
+        first, last = stages[0].gains, stages[-1].gains
+        lost, gained = (last - first)[:2] / np.where(first == 0, np.nan, np.abs(first))[:2] * (-1, 1) + 0.0
+        metrics = {"secondary": signs[1] * last[1], "primary_loss": lost, "secondary_gain": gained}
+        change = (signs[:2] * (-lost, gained) * 100).tolist()
+        message = (
+            f"{names[1]} {change[1]:+.2f} % and {names[0]} {change[0]:+.3f} % from the optimum of {names[0]}"
+        )
+    for name, stage in zip(names, stages, strict=False):
+        if stage.result.status is not Status.CONVERGED and halted is None:
+            status = status if status is Status.FAILED else stage.result.status
+            message += f"; {name}: {stage.result.message}"
+    if halted is not None:
+        status, message = halted.status, halted.message + f"; {message}" * (len(stages) > 1)
+    common = solves.result(stages[-1] if stages else None, status, message)
+    return Ranked(
+        **common | {"metrics": metrics, "error": halted and halted.error},
+        stages={name: stage.point for name, stage in zip(names, stages, strict=False)},
+        table=table,
+    )

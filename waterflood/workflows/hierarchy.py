@@ -1,0 +1,42 @@
+"""The [hierarchy] table: the study's objectives in order of rank."""
+
+from typing import TYPE_CHECKING, Literal
+
+import pyomo.environ as pyo
+
+import ocp
+from formulations.hierarchy import ranking
+from waterflood.findings import Findings
+from waterflood.studies.table import Positive
+from waterflood.workflows.base import Workflow
+from waterflood.workflows.objectives import cash_flow_figure, deck_of, objective_names
+
+if TYPE_CHECKING:
+    from waterflood.studies.study import Study
+
+
+class Hierarchy(Workflow):
+    method: Literal[
+        "constraint", "null-space", "null-space-differences", "switching", "projected-switching"
+    ] = "constraint"
+    tolerance: Positive = 0.003
+
+    def check(self, study: "Study") -> None:
+        self._loop(study).check(study.model, study.solver, study.gradient)
+
+    def run(self, study: "Study", m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
+        ranked = self._loop(study)(m, study.solver, study.gradient, session=session)
+        findings = Findings(ranked, tables={"stages.csv": ranked.table})
+        if len(ranked.stages) > 1:
+            name, optimum = next(iter(ranked.stages.items()))
+            findings.entries["primary_optimum"] = optimum.objectives
+            findings.decks["primary/PRIMARY.DATA"] = deck_of(optimum)
+            findings.figures |= cash_flow_figure(
+                study, {"hierarchy": ranked, f"best {name}": optimum}, findings
+            )
+        return findings
+
+    def _loop(self, study: "Study") -> ranking.Hierarchy:
+        names = objective_names(study)
+        with (self.place / "tolerance").blame():
+            return ranking.Hierarchy(self.method, self.tolerance, names)
