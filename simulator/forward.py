@@ -17,8 +17,6 @@ from simulator.packing.engine import Engine
 from simulator.packing.plan import pack_plan
 from simulator.packing.reservoir import records, state_values
 
-TUNE = np.array([1.0, 0.3, 10.0, 0.05, 1.0, 0.2, 100.0, 2.0, 0, 0, 0, 0, 0, 0])
-
 
 @dataclass(frozen=True, eq=False)
 class Simulated(Trajectory):
@@ -47,7 +45,7 @@ class Simulated(Trajectory):
         return State(values[:cells], values[cells : 2 * cells], values[2 * cells :], closed.copy())
 
     def fluxes(self, step: int | None = None) -> tuple[Floats, Floats]:
-        """Reservoir volume per day at the end of a report step: through each face, and into each well connection."""
+        """Reservoir volume per day at the end of a report step, by face and into each well connection."""
         engine, n = self.engine, self.time_step_ending(step)
         faces, place = self.field.grid.faces, engine.network.place
         flux = np.zeros(len(place))
@@ -92,7 +90,7 @@ def run_forward(
     time = field.schedule.days[: steps.start].sum()
     clock = records(stepping.CLOCK, 1, time=time, stride=1.0, tolerance=numerics.tolerance)
     responses, plan = np.zeros((len(steps), output_count(field))), pack_plan(field.schedule, steps)
-    run = stepping.Run(planned, clock, history, closed, responses, np.zeros((3, engine.unknowns)), TUNE)
+    run = stepping.Run(planned, clock, history, closed, responses, np.zeros((3, engine.unknowns)))
     work, krylov = engine.fresh_solver(responses.dtype)
     while clock["outcome"][0] == stepping.RUNNING:
         if clock["taken"][0] == len(run.history.steps):

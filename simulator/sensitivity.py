@@ -6,7 +6,7 @@ import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.errors import InputError, SimulationError
-from simulator.forward import TUNE, Simulated
+from simulator.forward import Simulated
 from simulator.interface import output_columns
 from simulator.kernels import lanes
 from simulator.kernels.lanes import LANES, WIDTH, Vector
@@ -30,6 +30,7 @@ def sweep(
     numerics: Numerics,
 ) -> tuple[Floats, Floats]:
     """Carry vectors by report step, and optionally of the state at one end, to their counterparts."""
+    vectors: Any
     (vectors, states), steps = given, len(run.steps)
     inputs, outputs = (
         int(max(wiring.limit.max(initial=-1), wiring.valve.max(initial=-1), wiring.days)) + 1,
@@ -112,7 +113,7 @@ class _Carrier:
 
         job = Sweep(
             self.backwards, self.tolerance, onset[::width].copy(), given, found, perturbations, earlier,
-            self.slots, self.wiring, engine.tape, np.empty(2 * engine.cells), TUNE,
+            self.slots, self.wiring, engine.tape, np.empty(2 * engine.cells),
         )  # fmt: skip
         solver, stride = engine.fresh_solver(element), max(engine.steps_per_call // batches, 2)
         chunks = [(k, min(k + stride, stop)) for k in range(first, stop, stride)]

@@ -49,7 +49,7 @@ class Simulator:
     def run(self, controls: Floats | None = None, state: State | None = None) -> Simulated:
         """Simulate the steps, from `state` if one is given. Raises SimulationError if that fails."""
         field = with_controls(self.field, self.inputs, self._checked(controls), self.steps.start)
-        past = np.empty((0, output_count(field)))
+        past: Floats = np.empty((0, output_count(field)))
         if state is None and self.steps.start > 0:
             past, state = self._past
         run = run_forward(
@@ -58,7 +58,7 @@ class Simulator:
         return replace(run, past=past)
 
     def adjoint(self, trajectory: Simulated, seeds: Vectors) -> Floats:
-        """The gradients (vectors, steps, inputs) of the sums of seeds (vectors, steps, outputs) * responses."""
+        """The gradients (vectors, steps, inputs) of seeds (vectors, steps, outputs) times the responses."""
         return self.adjoint_with_state(trajectory, seeds)[0]
 
     def tangent(self, trajectory: Simulated, directions: Vectors) -> Floats:

@@ -92,7 +92,7 @@ def darcy_flux(face: Record, a: Record, b: Record) -> tuple[float, float, float,
 
 
 @kernel
-def _assemble_faces(faces: Records, phases: Records, residual: Floats, matrix: Matrix) -> None:
+def _assemble_faces(faces: Records, phases: Records, residual: Floats, matrix: Matrix, flux: Floats) -> None:
     first, neighbour, r = flat(matrix.first), flat(matrix.neighbour), flat(residual)
     for a in range(len(matrix.diagonal)):
         total, water_total, own = r[2 * a], r[2 * a + 1], get(matrix.diagonal[a])
@@ -105,6 +105,7 @@ def _assemble_faces(faces: Records, phases: Records, residual: Floats, matrix: M
                 equations(water[3], water[4], oil[3], oil[4]),
             )
             total, water_total, own = total + water[0] + oil[0], water_total + water[0], plus(own, 1.0, by_a)
+            flux[f] = water[0] + oil[0]
             r[2 * b] -= water[0] + oil[0]
             r[2 * b + 1] -= water[0]
             put(matrix.upper[f], by_b)
@@ -186,7 +187,7 @@ def assemble(
     """Fill the residual and the matrix for the cells' `phases`; `old` is the state and masses before."""
     rock, sources = reservoir.rock, reservoir.sources
     _accumulate(len(rock.cells), phases, old[1], step.days, work.residual, work.matrix.diagonal)
-    _assemble_faces(reservoir.faces, phases, work.residual, work.matrix)
+    _assemble_faces(reservoir.faces, phases, work.residual, work.matrix, work.front.flux)
     read_cells(rock, sources, phases, work.surface.links)
     _assemble_wells(sources, orders, phases, work)
     assemble_aquifers(sources, phases, old[0], work)

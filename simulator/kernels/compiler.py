@@ -15,6 +15,9 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_njit: Any = numba.njit
+_config: Any = numba.config
+
 # Reordering sums is left out: it makes LLVM vectorize the short rows of sparse matrices, at a loss.
 _ARITHMETIC = {"contract", "arcp", "nsz"}
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -22,17 +25,17 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wra
 
 def kernel(function: Function) -> Function:
     """A function that only other kernels call."""
-    return numba.njit(function, fastmath=_ARITHMETIC, no_cpython_wrapper=True, **_OPTIONS)
+    return _njit(function, fastmath=_ARITHMETIC, no_cpython_wrapper=True, **_OPTIONS)
 
 
 def inline(function: Function) -> Function:
     """A small kernel that is merged into its callers."""
-    return numba.njit(function, fastmath=_ARITHMETIC, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+    return _njit(function, fastmath=_ARITHMETIC, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 
 
 def reduction(function: Function) -> Function:
     """A kernel whose long sums may be reordered, and so vectorized."""
-    return numba.njit(function, fastmath={*_ARITHMETIC, "reassoc"}, no_cpython_wrapper=True, **_OPTIONS)
+    return _njit(function, fastmath={*_ARITHMETIC, "reassoc"}, no_cpython_wrapper=True, **_OPTIONS)
 
 
 def _cache_directory() -> Path:
@@ -41,7 +44,7 @@ def _cache_directory() -> Path:
     for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
     home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
-    return Path(numba.config.CACHE_DIR or home) / "waterflood-ocp" / digest.hexdigest()[:16]
+    return Path(_config.CACHE_DIR or home) / "waterflood-ocp" / digest.hexdigest()[:16]
 
 
 _CACHE = _cache_directory()
@@ -51,14 +54,14 @@ def entry(purpose: str | None = None) -> Callable[[Function], Function]:
     """A kernel that Python calls. It is cached on disk, and announces a `purpose` that is slow to compile."""
 
     def decorate(function: Function) -> Function:
-        dispatcher = numba.njit(function, fastmath=_ARITHMETIC, nogil=True, **_OPTIONS)
-        users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)
+        dispatcher = _njit(function, fastmath=_ARITHMETIC, nogil=True, **_OPTIONS)
+        users_choice, _config.CACHE_DIR = _config.CACHE_DIR, str(_CACHE)
         try:
             dispatcher.enable_caching()
         except RuntimeError:  # nowhere to write: compile in every process
             pass
         finally:
-            numba.config.CACHE_DIR = users_choice
+            _config.CACHE_DIR = users_choice
         build = dispatcher._compiler.compile
 
         def announce_and_build(*arguments: Any) -> Any:

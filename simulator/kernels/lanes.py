@@ -10,15 +10,17 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 WIDTH = 8
 LANES = np.dtype([("lane", np.float64, WIDTH)])
 
 Vector = Any  # an array of numbers or of LANES
 Number = Any  # one element of a Vector
+
+intrinsic: Any = extending.intrinsic  # callers leave out the first parameter, which a type checker would not
 
 _REGISTER = ir.VectorType(ir.DoubleType(), WIDTH)
 

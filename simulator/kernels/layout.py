@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Flags, Floats, Ints
 from simulator.interface import WELL_OUTPUTS
 from simulator.schedule import Limit
 
@@ -179,6 +179,20 @@ class Krylov(NamedTuple):
     levels: Any  # (3, multigrid rows): solution, right-hand side, residual
 
 
+SIDE = record(integers="node face sign")  # sign: +1 if the face leads away from this cell
+QUEUED = record("potential", "cell")
+
+
+class Front(NamedTuple):
+    """For relaxing saturations cell by cell. Cell i has the sides first[i] : first[i + 1]."""
+
+    first: Ints
+    sides: Records
+    flux: Floats  # of both phases, by face
+    heap: Records
+    waiting: Flags  # by cell: whether it is on the heap
+
+
 TALLY = record("noted_days", "age newton linear refreshes cuts")  # age: iterations on this hierarchy
 
 
@@ -188,4 +202,5 @@ class Workspace(NamedTuple):
     residual: Floats
     matrix: Matrix
     multigrid: Multigrid
+    front: Front
     tally: Records  # one record

@@ -106,20 +106,24 @@ def _fill(phase: Record, weight: float, liquid: tuple, permeability: Pair, pores
     phase.mass_ds = pores[0] * shrinkage * share[1]
 
 
+@inline
+def evaluate_cell(rock: Rock, i: int, state: Floats, phases: Records) -> None:
+    cell, pressure, saturation = rock.cells[i], state[2 * i], state[2 * i + 1]
+    krw, kro, capillary = saturation_functions(rock, i, saturation)
+    water, oil = rock.liquids[cell.pvt, WATER], rock.liquids[cell.pvt, OIL]
+    pores = pore_volume_at(cell, water, pressure)
+    in_water, in_oil = liquid_at(rock.pieces, water, pressure), liquid_at(rock.pieces, oil, pressure)
+    _fill(phases[i, WATER], water.weight, in_water, krw, pores, (saturation, 1.0))
+    _fill(phases[i, OIL], oil.weight, in_oil, kro, pores, (1 - saturation, -1.0))
+    phases[i, WATER].pressure = pressure - capillary[0]
+    phases[i, WATER].pressure_ds = -capillary[1]
+    phases[i, OIL].pressure = pressure
+
+
 @kernel
 def evaluate_cells(rock: Rock, state: Floats, phases: Records) -> None:
     for i in range(len(rock.cells)):
-        cell = rock.cells[i]
-        pressure, saturation = state[2 * i], state[2 * i + 1]
-        krw, kro, capillary = saturation_functions(rock, i, saturation)
-        water, oil = rock.liquids[cell.pvt, WATER], rock.liquids[cell.pvt, OIL]
-        pores = pore_volume_at(cell, water, pressure)
-        in_water, in_oil = liquid_at(rock.pieces, water, pressure), liquid_at(rock.pieces, oil, pressure)
-        _fill(phases[i, WATER], water.weight, in_water, krw, pores, (saturation, 1.0))
-        _fill(phases[i, OIL], oil.weight, in_oil, kro, pores, (1 - saturation, -1.0))
-        phases[i, WATER].pressure = pressure - capillary[0]
-        phases[i, WATER].pressure_ds = -capillary[1]
-        phases[i, OIL].pressure = pressure
+        evaluate_cell(rock, i, state, phases)
 
 
 # Keeps the average pressure defined in a model without oil.

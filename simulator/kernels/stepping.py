@@ -41,7 +41,6 @@ class Run(NamedTuple):
     closed_since: Floats
     responses: Floats  # (report steps, outputs)
     vectors: Floats  # (3, unknowns) of zeros: masses before the step, Newton's update, and the debt
-    tune: Floats
 
 
 @inline
@@ -101,15 +100,15 @@ def _open_step(reservoir: Reservoir, plan: Plan, step: Record, run: Run, work: W
 
 
 @kernel
-def _predict(cells: int, history: History, n: int, tune: Floats) -> None:
+def _predict(cells: int, history: History, n: int) -> None:
     """A first guess for state n + 1: saturations go on as they went."""
     old, new = history.states[n], history.states[n + 1]
     copy(new, old)
     if n > 0:
         ratio = min(history.steps[n].days / history.steps[n - 1].days, 1.5)
         for i in range(cells):
-            change = tune[4] * ratio * (old[2 * i + 1] - history.states[n - 1, 2 * i + 1])
-            new[2 * i + 1] = min(max(old[2 * i + 1] + min(max(change, -tune[5]), tune[5]), 0.0), 1.0)
+            change = ratio * (old[2 * i + 1] - history.states[n - 1, 2 * i + 1])
+            new[2 * i + 1] = min(max(old[2 * i + 1] + min(max(change, -0.1), 0.1), 0.0), 1.0)
 
 
 @kernel
@@ -127,11 +126,11 @@ def _take_step(
     share = min(step.days / history.steps[n - 1].days, 1.0) if n > 0 else 1.0
     for k in range(2 * cells):
         old_mass[k] -= share * debt[k]
-    _predict(cells, history, n, run.tune)
+    _predict(cells, history, n)
     tolerance = run.clock[0].tolerance
-    if last:
-        tolerance = min(tolerance, 1e-5)
-    now = Iterate(old, old_mass, new, run.vectors[1], run.tune)
+    if last:  # nothing may be owed at the end
+        tolerance = min(tolerance, 1e-7)
+    now = Iterate(old, old_mass, new, run.vectors[1])
     if not converge(reservoir, orders, step, now, (work, krylov), tolerance):
         evaluate_cells(reservoir.rock, old, work.phases[1])
         return False

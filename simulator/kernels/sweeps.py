@@ -26,7 +26,6 @@ class Sweep(NamedTuple):
     wiring: Wiring
     tape: Tape
     old_mass: Floats
-    tune: Floats
 
 
 @kernel
@@ -42,12 +41,15 @@ def _play(terms: Records, backwards: bool, perturbations: Vector) -> None:
 
 @kernel
 def _adjoint_weight(matrix: Matrix, cells: int) -> float:
-    """Makes the transposed system's two kinds of equation, whose units differ, count alike."""
+    """Makes the transposed system's two kinds of equation, whose units differ, count alike.
+
+    Pressure's count tenfold, since a Laplacian turns a small residual into a large error.
+    """
     pressure = saturation = 0.0
     for i in range(cells):
         pressure += abs(matrix.diagonal[i].pp)
         saturation += abs(matrix.diagonal[i].ss)
-    return (saturation / pressure) ** 2
+    return (10 * saturation / pressure) ** 2
 
 
 @inline
@@ -98,7 +100,7 @@ def _carry(
     clear(v[emptied : emptied + size])
     copy(given, sweep.given[batch, report])
     _play(first, sweep.backwards, v)
-    guesses = int(sweep.tune[7])
+    guesses = len(sweep.earlier[batch])
     for k in range(guesses):
         copy(krylov.directions[k], sweep.earlier[batch, (n + k) % 2])
     solved = solve(
@@ -141,7 +143,7 @@ def carry_through(
         weight = 1.0
         if sweep.backwards:
             transpose(work.matrix)
-            weight = sweep.tune[6] * _adjoint_weight(work.matrix, len(rock.cells))
+            weight = _adjoint_weight(work.matrix, len(rock.cells))
         prepare(work, step.days)
         goal = Goal(sweep.tolerance, weight, sweep.backwards, 20)
         for batch in range(len(sweep.onset)):

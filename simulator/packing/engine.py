@@ -10,10 +10,10 @@ import numpy as np
 from simulator.field import Field
 from simulator.kernels import lanes, layout
 from simulator.kernels.krylov import RESTART
-from simulator.kernels.layout import Krylov, Matrix, Surface, Workspace
+from simulator.kernels.layout import Front, Krylov, Matrix, Surface, Workspace
 from simulator.kernels.tape import Tape, blank_tape
 from simulator.packing.hierarchy import build_hierarchy
-from simulator.packing.reservoir import network_of, pack_reservoir, state_positions
+from simulator.packing.reservoir import network_of, pack_reservoir, records, state_positions
 
 _WORK_PER_CALL = 300_000  # cells times steps: Python, and so Ctrl-C, gets a turn after this much
 
@@ -44,8 +44,32 @@ class Engine:
         )
         sizes = (nodes, len(network.neighbour), len(network.neighbour), nodes)
         matrix = Matrix(network.first, network.neighbour, *(lanes.zeros((n,), layout.BLOCK) for n in sizes))
-        phases, grid = np.zeros((2, nodes, 2), layout.PHASE), build_hierarchy(self.reservoir, network)
-        return Workspace(phases, surface, np.zeros(self.unknowns), matrix, grid, np.zeros(1, layout.TALLY))
+        columns = self.field.grid.ijk[:, :2][self.field.grid.faces]
+        vertical = np.zeros(len(network.place), bool)
+        vertical[network.place[: len(columns)]] = (columns[:, 0] == columns[:, 1]).all(axis=1)
+        grid = build_hierarchy(self.reservoir.faces["transmissibility"], vertical, network)
+        phases = np.zeros((2, nodes, 2), layout.PHASE)
+        return Workspace(
+            phases, surface, np.zeros(self.unknowns), matrix, grid, self._front(), np.zeros(1, layout.TALLY)
+        )
+
+    def _front(self) -> Front:
+        first, later = self.network.first, self.network.neighbour
+        earlier = np.repeat(np.arange(len(first) - 1), np.diff(first))
+        own = np.r_[later, earlier]
+        order = np.argsort(own, kind="stable")
+        ahead, face = np.divmod(order, max(len(later), 1))
+        sides = records(
+            layout.SIDE, len(own), node=np.r_[earlier, later][order], face=face, sign=2 * ahead - 1
+        )
+        starts = np.searchsorted(own[order], np.arange(self.cells + 1)).astype(np.uint32)
+        return Front(
+            starts,
+            sides,
+            np.zeros(len(later)),
+            np.zeros(self.cells, layout.QUEUED),
+            np.zeros(self.cells, bool),
+        )
 
     def fresh_solver(self, element: np.dtype) -> tuple[Workspace, Krylov]:
         """The workspace with its counts reset, and Krylov vectors of numbers or of lanes."""

@@ -5,22 +5,22 @@ magnitude. So one Ruge-Stuben coarsening serves every step of every run, and the
 the values of the coarse operators.
 """
 
-import os
+from copy import deepcopy
 
 import numpy as np
-from pyamg.classical.interpolate import classical_interpolation, direct_interpolation
+from pyamg.classical.interpolate import classical_interpolation
 from pyamg.classical.split import RS
 from pyamg.strength import classical_strength_of_connection
 from scipy import sparse
 
-from simulator.arrays import Floats, Ints
-from simulator.kernels.layout import Multigrid, Reservoir, Sparse
+from simulator.arrays import Flags, Floats, Ints
+from simulator.kernels.layout import Multigrid, Sparse
 from simulator.packing.reservoir import Network
 
-_COARSEST = 24  # rows that are solved densely
-_STRONG = float(os.environ.get("STRONG", 0.25))
-_TRUNC = float(os.environ.get("TRUNC", 0.0))
-_AGGR = int(os.environ.get("AGGR", 0))
+_COARSEST = 40  # rows that are solved densely
+_SMALL = 500  # cells
+_STRONG = 0.02  # the usual 0.25 takes up to three times the iterations on layered rock
+_NEGLIGIBLE = 0.3  # of a row's largest interpolation weight
 
 
 def _matrix(values: Floats, rows: Ints, columns: Ints, shape: tuple[int, int]) -> sparse.csr_array:
@@ -32,19 +32,17 @@ def _ones(matrix: sparse.csr_array) -> sparse.csr_array:
     return sparse.csr_array((np.ones(matrix.nnz, np.float32), matrix.indices, matrix.indptr), matrix.shape)
 
 
-def _truncate(p, trunc):
-    if not trunc:
-        return p
-    p = p.tocsr()
-    rows = np.repeat(np.arange(p.shape[0]), np.diff(p.indptr))
-    big = np.zeros(p.shape[0])
-    np.maximum.at(big, rows, abs(p.data))
-    total = np.bincount(rows, p.data, p.shape[0])
-    p.data[abs(p.data) < trunc * big[rows]] = 0
-    kept = np.bincount(rows, p.data, p.shape[0])
-    p.data *= total[rows] / kept[rows]
-    p.eliminate_zeros()
-    return p
+def _truncated(weights: sparse.csr_array) -> sparse.csr_array:
+    """Without its small weights, each row keeping its sum."""
+    rows = np.repeat(np.arange(weights.shape[0]), np.diff(weights.indptr))
+    largest = np.zeros(weights.shape[0])
+    np.maximum.at(largest, rows, weights.data)
+    kept = np.where(weights.data > _NEGLIGIBLE * largest[rows], weights.data, 0.0)
+    weights.data = (
+        kept * np.bincount(rows, weights.data)[rows] / np.maximum(np.bincount(rows, kept)[rows], 1e-300)
+    )
+    weights.eliminate_zeros()
+    return weights
 
 
 def _interpolation(operator: sparse.csr_array) -> sparse.csr_array:
@@ -52,24 +50,27 @@ def _interpolation(operator: sparse.csr_array) -> sparse.csr_array:
     coarse = RS(strong)
     if not 0 < coarse.sum() < 0.9 * len(coarse):
         return sparse.csr_array((len(coarse), 0))  # next to no coupling is left, so smoothing will do
-    weights = (direct_interpolation if os.environ.get("DIRECT") else classical_interpolation)(
-        operator, strong, coarse
-    )
+    weights = classical_interpolation(operator, strong, coarse)
     weights.data[~np.isfinite(weights.data)] = 0.0
-    return _truncate(weights, _TRUNC)
+    return weights
+
+
+def _coarsened(operator: sparse.csr_array, interpolation: sparse.csr_array) -> sparse.csr_array:
+    return interpolation.T.tocsr() @ (operator @ interpolation)
 
 
 def _interpolations(laplacian: sparse.csr_array) -> list[sparse.csr_array]:
-    found = []
-    while laplacian.shape[0] > _COARSEST:
-        p = _interpolation(laplacian)
-        if len(found) < _AGGR:
-            p = _truncate(
-                p @ _interpolation((p.T @ laplacian @ p).tocsr()), float(os.environ.get("TRUNC2", 0.3))
-            )
-        found.append(p)
-        laplacian = (found[-1].T @ laplacian @ found[-1]).tocsr()
-    return found or [sparse.eye_array(laplacian.shape[0], format="csr")]
+    if laplacian.shape[0] <= _COARSEST:
+        return [sparse.eye_array(laplacian.shape[0], format="csr")]
+    # The first coarse level would cost more than the finest and save next to no iterations: skip it.
+    first = _interpolation(laplacian)
+    if first.shape[1] > _COARSEST:
+        first = _truncated(first @ _interpolation(_coarsened(laplacian, first)))
+    found = [first]
+    while found[-1].shape[1] > _COARSEST:
+        laplacian = _coarsened(laplacian, found[-1])
+        found.append(_interpolation(laplacian))
+    return found
 
 
 def _stack(
@@ -95,11 +96,11 @@ def _sparse(matrix: sparse.csr_array) -> Sparse:
     )
 
 
-def build_hierarchy(reservoir: Reservoir, network: Network) -> Multigrid:
+def _build(transmissibility: Floats, network: Network) -> Multigrid:
     cells, nodes = len(network.cell), len(network.first) - 1
     earlier = np.repeat(np.arange(nodes), np.diff(network.first))
     rows, columns = np.r_[earlier, network.neighbour], np.r_[network.neighbour, earlier]
-    graph = _matrix(np.tile(reservoir.faces["transmissibility"], 2), rows, columns, (nodes, nodes))
+    graph = _matrix(np.tile(transmissibility, 2), rows, columns, (nodes, nodes))
     between_cells = graph[:cells, :cells]
     between_cells.eliminate_zeros()
     degree = between_cells.sum(axis=1)
@@ -141,3 +142,26 @@ def build_hierarchy(reservoir: Reservoir, network: Network) -> Multigrid:
         coarsest=np.zeros((patterns[-1].shape[0],) * 2),
         scratch=np.zeros((2, total)),
     )
+
+
+_shared: dict[bytes, Multigrid] = {}
+
+
+def build_hierarchy(transmissibility: Floats, vertical: Flags, network: Network) -> Multigrid:
+    """For faces in the matrix's order.
+
+    On a small grid, choosing a hierarchy takes longer than a run, and the rock hardly matters to it. So
+    it is chosen from the anisotropy alone, and shared by all the realizations of an ensemble.
+    """
+    if len(network.cell) > _SMALL:
+        return _build(transmissibility, network)
+    flowing = transmissibility > 0
+    up, across = (transmissibility[flowing & each] for each in (vertical, ~vertical))
+    anisotropy = 10 ** np.round(np.log10(up.mean() / across.mean())) if len(up) and len(across) else 1.0
+    weights = np.where(flowing, np.where(vertical, anisotropy, 1.0), 0.0)
+    key = b"".join(each.tobytes() for each in (weights, network.first, network.neighbour, network.cell))
+    if (hierarchy := _shared.get(key)) is None:
+        if len(_shared) > 16:
+            _shared.clear()
+        hierarchy = _shared[key] = _build(weights, network)
+    return deepcopy(hierarchy)

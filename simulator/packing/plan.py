@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from simulator.arrays import Ints
 from simulator.errors import InputError
 from simulator.field import Field
 from simulator.interface import Input
@@ -15,7 +17,7 @@ from simulator.numerics import Numerics
 from simulator.packing.reservoir import records
 from simulator.schedule import Limit, Schedule
 
-_GROWTH = 3.0
+_YEAR = 365.0
 _MOST_TIME_STEPS = 1_000_000
 
 
@@ -34,35 +36,36 @@ def pack_plan(schedule: Schedule, steps: range) -> Plan:
 
 
 def plan_time_steps(schedule: Schedule, steps: range, numerics: Numerics) -> Records:
-    """The report steps, cut evenly where too long; no step is over three times the longest before it.
+    """The report steps, cut evenly where they are too long, and finely while the field starts up.
 
     The grid does not depend on the controls: if it did, the objective would jump.
     """
-    longest = (
-        np.minimum(schedule.max_step, 365.0)
-        if numerics.max_step is None
-        else np.full(schedule.steps, numerics.max_step)
-    )
+    longest = np.minimum(schedule.max_step, _YEAR)
+    if numerics.max_step is not None:
+        longest[:] = numerics.max_step
     if np.sum(schedule.days / longest) > _MOST_TIME_STEPS:
         raise InputError(f"the schedule needs over {_MOST_TIME_STEPS:,} time steps; allow longer ones")
-    planned, ramp = [], numerics.first_step
-    for k in range(steps.stop):
-        left, sizes = float(schedule.days[k]), []
-        while ramp < longest[k] and left > 1.5 * ramp:
-            sizes.append(ramp)
-            left, ramp = left - ramp, _GROWTH * ramp
-        count = max(math.ceil(left / min(1.05 * ramp, longest[k]) - 1e-6), 1)
-        sizes += [left / count] * count
-        ramp = max(ramp, _GROWTH * sizes[-1])
+    planned, time, first = [], 0.0, numerics.first_step
+    for k, days in enumerate(schedule.days[: steps.stop].tolist()):
+        left, sizes = days, []
+        while left > 0:
+            # 1, 3 and 9 first steps, and from then on about half of the time gone by.
+            allowed = 1.05 * max(min(first + 2 * time, 9 * first), time / 2)
+            count = max(math.ceil(left / min(allowed, longest[k]) - 1e-6), 1)
+            sizes.append(allowed / 1.05 if allowed < longest[k] and count > 2 else left / count)
+            left, time = 0.0 if count == 1 else left - sizes[-1], time + sizes[-1]
         if k in steps:
-            planned += [(0.0, 0.0, size / schedule.days[k], k - steps.start, False) for size in sizes]
-            planned[-1] = (*planned[-1][:-1], True)
+            planned += [
+                (0.0, 0.0, size / days, k - steps.start, n == len(sizes)) for n, size in enumerate(sizes, 1)
+            ]
     return np.array(planned, layout.TIME_STEP)
 
 
 def wire_inputs(field: Field, inputs: Sequence[Input], steps: range) -> Wiring:
     factor = np.array([connection.factor for well in field.wells for connection in well.connections], float)
     limit, valve, days = np.full((len(field.wells), len(Limit)), -1), np.full(len(factor), -1), np.full(1, -1)
+    wires: Ints
+    chosen: Any
     for column, each in enumerate(inputs):
         if each.kind == "days":
             if field.aquifers:

@@ -54,7 +54,8 @@ def _pieces(liquid: Liquid, volume_factor: float) -> Records:
 
 
 def _liquids(field: Field, volume_factor: tuple[float, float]) -> tuple[Records, Records]:
-    liquids, pieces = np.zeros((len(field.pvt), 2), layout.LIQUID), []
+    liquids = np.zeros((len(field.pvt), 2), layout.LIQUID)
+    pieces: list[Records] = []
     for region, pvt in enumerate(field.pvt):
         for phase, liquid in enumerate((pvt.water, pvt.oil)):
             weight = field.units.gravity * liquid.surface_density / volume_factor[phase]
@@ -132,7 +133,8 @@ def _wells(field: Field, network: Network) -> tuple[Records, Records]:
 
 
 def _aquifers(field: Field, network: Network) -> tuple[Records, Records, Floats]:
-    contacts, tables = [np.zeros(0, layout.CONTACT)], [np.zeros((0, 2))]
+    contacts = [np.zeros(0, layout.CONTACT)]
+    tables: list[Floats] = [np.zeros((0, 2))]
     for aquifer in field.aquifers:
         below_datum = field.grid.depth[aquifer.cells] - aquifer.datum_depth
         pressure = aquifer.pressure + field.units.gravity * aquifer.density * below_datum

@@ -1,0 +1,26 @@
+"""One time step between two given states, which need not solve it."""
+
+from simulator.arrays import Floats
+from simulator.kernels.compiler import entry
+from simulator.kernels.layout import Plan, Reservoir, Workspace
+from simulator.kernels.properties import evaluate_cells
+from simulator.kernels.stepping import record_responses
+from simulator.kernels.tape import Moment, Slots, Tape, Wiring, linearize
+
+
+@entry("the residuals")
+def linearize_step(
+    reservoir: Reservoir,
+    plan: Plan,
+    wiring: Wiring,
+    now: Moment,
+    into: tuple[Workspace, Tape, Slots],
+    responses: Floats,
+) -> None:
+    """Leave the step's residual, Jacobian and tape, and add to its report step's `responses`."""
+    work, tape, at = into
+    evaluate_cells(reservoir.rock, now.old_state, now.old_phases)
+    evaluate_cells(reservoir.rock, now.state, now.phases)
+    linearize(reservoir, plan, wiring, now, work, tape, at)
+    orders = plan.orders[now.step.report]
+    record_responses(reservoir, orders, now.step, now.state, work.surface.wellbores, responses)
