@@ -70,11 +70,14 @@ def check_gradient(
     chosen = box.realizations[: whole("realizations", realizations, 1)]
     tight = with_plants(chosen, [r.plant.value.tightened() for r in chosen])
     margin = MARGIN * Scales.of_bounds(program).span
-    program = replace(program, start=np.clip(program.start, program.lower + margin, program.upper - margin))
+    inside = program.lower + margin, program.upper - margin
     random, rows = np.random.default_rng(whole("seed", seed, 0)), []
     with Session() as own, (session or own).uncounted():
-        nlp = ReducedNlp(program, Runner(tight, session or own), None, eager=True)
+        runner, start = Runner(tight, session or own), np.clip(program.start, *inside)
         try:
+            if box.plant.state_count:  # guessed states, such as a uniform pressure, lie on the upwind kinks
+                start = np.clip(runner.simulated(program, start).x, *inside)
+            nlp = ReducedNlp(replace(program, start=start), runner, None, eager=True)
             nlp.calibrate(m.component("scaling_factor"))
             for n in range(directions):
                 direction = random.uniform(-1, 1, len(program.start))
