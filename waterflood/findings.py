@@ -88,6 +88,11 @@ class Findings:
 
         return verdict(self)
 
+    def _repr_html_(self) -> str:
+        from waterflood.report.summary import for_notebook
+
+        return for_notebook(self)
+
 
 def _figures(evaluation: Evaluation) -> dict[str, Any]:
     figures: dict[str, Any] = {"objective": evaluation.objective, "max_violation": evaluation.max_violation}

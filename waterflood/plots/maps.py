@@ -5,21 +5,25 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
+from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import FixedLocator, NullLocator
 
 from simulator.arrays import Floats
 from simulator.field import Field
-from waterflood.plots.style import INK, SKY, plain_ticks
+from waterflood.plots import layout
+from waterflood.plots.labels import shortened
+from waterflood.plots.style import INK, SKY, WIDTH, plain_ticks
 
 ROCK = LinearSegmentedColormap.from_list("rock", ["#4b3f38", "#a5825a", "#e0c48f", "#fbf3dc"])
 OIL = LinearSegmentedColormap.from_list("oil", ["#eaf3fa", "#a9d6c5", "#3c9d78", "#0b4a35"])
+CHANGE = LinearSegmentedColormap.from_list("change", ["#0b4f80", "#7db8de", "#f7f7f7", "#6fba9b", "#0b4a35"])
 INJECTOR: dict[str, Any] = {"marker": "v", "mfc": SKY, "mec": INK, "mew": 0.7, "ls": ""}
 PRODUCER: dict[str, Any] = {"marker": "o", "mfc": "white", "mec": INK, "mew": 0.7, "ls": ""}
 
 
 def from_above(field: Field, values: Floats, weights: Floats | None = None) -> Floats:
-    """(nx, ny): the mean over the active cells of each column, by default by thickness; NaN if it has none."""
+    """(nx, ny): the mean over each column's active cells, by default by thickness; NaN if it has none."""
     grid = field.grid
     weights = grid.size[:, 2] if weights is None else weights
     total, weight = (grid.to_box(each, 0.0).sum(axis=2) for each in (weights * values, weights))
@@ -48,6 +52,21 @@ def proportions(field: Field) -> float:
     """A map's height over its width. A sliver is widened until it can be read."""
     width, height = field.grid.size[:, :2].mean(axis=0) * field.grid.shape[:2]
     return float(np.clip(height / width, 0.25, 2.5))
+
+
+def map_panels(
+    field: Field, count: int, columns: int, *, above: float = 0.0, below: float = 0.0
+) -> tuple[Figure, list[Axes]]:
+    """Room for so many maps of a field, with so many inches above them all and below each."""
+    columns = min(columns, count)
+    slot = WIDTH / columns
+    width = min(slot - 0.95, (2.7 if len(field.wells) <= 12 else 3.8) / proportions(field))
+    height = width * proportions(field)
+    row = layout.ABOVE + height + layout.BELOW + below
+    figure = layout.sheet(above + row * -(-count // columns))
+    left, top = (slot - width) / 2 + 0.2, above + layout.ABOVE
+    corners = [(left + slot * (n % columns), top + row * (n // columns)) for n in range(count)]
+    return figure, [layout.place(figure, *corner, width, height) for corner in corners]
 
 
 def draw_permeability(axes: Axes, field: Field, bar: Axes | None = None) -> AxesImage:
@@ -108,7 +127,7 @@ def name_place(axes: Axes, field: Field, name: str, i: float, j: float, size: fl
     nx, ny, _ = field.grid.shape
     right, top = i > 0.8 * nx + 0.5, j > 0.85 * ny + 0.5
     axes.annotate(
-        name,
+        shortened(name, 16),
         (i, j),
         (0.6 * size * (-1 if right else 1), 0.6 * size * (-1 if top else 1)),
         textcoords="offset points",

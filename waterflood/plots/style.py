@@ -1,8 +1,9 @@
 """The look that all figures share. Nothing here touches pyplot, the backend or the user's settings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import wraps
 from io import BytesIO
+from itertools import cycle, pairwise
 from typing import Any, ParamSpec
 
 import matplotlib as mpl
@@ -77,6 +78,15 @@ def new_figure(height: float, width: float = WIDTH) -> Figure:
     return Plot(figsize=(width, height), layout="constrained")
 
 
+def looks(names: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Lines that differ in print too. The first is the subject, and lies on top."""
+    first, *others = names
+    spare, dashes = cycle([GREEN, PURPLE, SKY, INK]), cycle(["-", (0, (4, 1.5)), (0, (1, 1)), "-."])
+    return {first: {"color": BLUE, "lw": 1.8, "zorder": 3}} | {
+        name: {"color": STRATEGIES.get(name) or next(spare), "lw": 1.2, "ls": next(dashes)} for name in others
+    }
+
+
 class Plain(Formatter):
     """1,500 and 12.5 M, with no exponent or offset in a corner, and as many digits as tell ticks apart."""
 
@@ -87,9 +97,7 @@ class Plain(Formatter):
         largest = max((abs(value) for value in values), default=0.0)
         scale, suffix = (1e9, " bn") if largest >= 1e9 else (1e6, " M") if largest >= 1e6 else (1.0, "")
         scaled = [value / scale for value in values]
-        error = 1e-3 * min(
-            (abs(a - b) for a, b in zip(scaled, scaled[1:], strict=False)), default=largest / scale
-        )  # noqa: RUF007
+        error = 1e-3 * min((abs(a - b) for a, b in pairwise(scaled)), default=largest / scale)
         digits = next((n for n in range(12) if all(abs(round(v, n) - v) <= error for v in scaled)), 12)
         return [f"{v:,.{digits}f}{suffix}" if round(v, digits) else "0" for v in scaled]
 

@@ -1,0 +1,9 @@
+from .controls import plot_controls as plot_controls
+from .convergence import plot_comparison as plot_comparison
+from .convergence import plot_convergence as plot_convergence
+from .distribution import plot_distribution as plot_distribution
+from .flow import plot_flow_graph as plot_flow_graph
+from .objectives import plot_cash_flow as plot_cash_flow
+from .objectives import plot_front as plot_front
+from .rates import plot_rates as plot_rates
+from .sweep import plot_maps as plot_maps

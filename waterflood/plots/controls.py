@@ -1,0 +1,168 @@
+"""Controls by well and period: a panel for each if there are few, else a coloured row for each."""
+
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ocp.controls import Column
+from ocp.evaluation import Evaluation
+from simulator.arrays import Floats
+from simulator.errors import InputError
+from waterflood.plots import layout
+from waterflood.plots.labels import Label, capital, control_label, shortened
+from waterflood.plots.strategies import Found, strategies_of
+from waterflood.plots.style import LIGHT, WIDTH, looks, plain_ticks, styled
+
+MOST_PANELS = 12
+MOST_NAMES = 90  # beyond this many rows, only some are named
+
+
+class Group(NamedTuple):
+    """Controls that share a scale."""
+
+    role: str  # "producer" or "injector"
+    label: Label
+    columns: list[Column]
+
+
+def control_groups(point: Evaluation) -> list[Group]:
+    setting, groups, shown = point.model.setting, {}, set(point.controls)
+    field = setting.field
+    injects = dict(zip(field.well_names, field.schedule.injects[-1], strict=True))
+    for column in setting.columns:
+        if column.name in shown:
+            role = "injector" if injects[column.input.well] else "producer"
+            label = control_label(column.kind, field.units)
+            if column.kind == "rate":
+                label = label._replace(name=f"{column.input.kind} rate")
+            if column.input.kind == "reservoir":
+                label = label._replace(unit=f"reservoir {label.unit.replace('stb', 'bbl')}")
+            groups.setdefault((role, label), Group(role, label, [])).columns.append(column)
+    return list(groups.values())
+
+
+def variables_of(point: Evaluation, column: Column) -> list:
+    """A control's Pyomo variables, by period."""
+    m = point.model
+    return [m.component(column.kind)[(*column.key, period)] for period in m.periods]
+
+
+@styled
+def plot_controls(result: Found) -> Figure:
+    """Each control through time. Up to twelve are shown with their initial values and their bounds."""
+    strategies = strategies_of(result)
+    point = next(iter(strategies.values()))
+    if not (groups := control_groups(point)):
+        raise InputError("there are no controls to draw")
+    if sum(len(group.columns) for group in groups) > MOST_PANELS:
+        return _rows(point, groups)
+    return _panels(dict(list(strategies.items())[: 1 + ("initial" in strategies)]), groups)
+
+
+def _panels(strategies: dict[str, Evaluation], groups: list[Group]) -> Figure:
+    point, look = next(iter(strategies.values())), looks(strategies)
+    tables = {name: (_edges(each), each.controls) for name, each in strategies.items()}
+    days = _edges(point)
+    scale, time = layout.time_scale(days)
+    members = [(group, column) for group in groups for column in group.columns]
+    mixed, counts = len(groups) > 1, layout.rows_of(len(members), 4 if len(groups) == 1 else 3)
+    figure, panels = layout.charts(counts, 1.6, gap=0.85 if mixed else 0.25, legend=[*strategies, "bounds"])
+    entries = {}
+    for number, (axes, (group, column)) in enumerate(zip(panels, members, strict=True)):
+        for name, (edges, table) in tables.items():
+            if column.name in table:
+                values = table[column.name].to_numpy()
+                (entries[name],) = axes.plot(
+                    edges / scale, np.r_[values, values[-1]], ds="steps-post", **look[name]
+                )
+        periods = point.model.setting.days[list(point.model.setting.horizon.edges)] / scale
+        bounds = _bounds(point, column)
+        entries["bounds"], _ = axes.plot(
+            periods, np.r_[bounds, bounds[-1:]], ds="steps-post", color=LIGHT, lw=3.5, zorder=1
+        )
+        low, high = _range(point, group)
+        axes.set(
+            xlim=days[[0, -1]] / scale,
+            ylim=(low - 0.05 * (high - low), high + 0.05 * (high - low)),
+            xlabel=time,
+        )
+        axes.set_title(f"{_name(column, 16)}, {group.role}")
+        if mixed or number % counts[0] == 0:
+            axes.set_ylabel(str(group.label).replace("Bottom-hole pressure", "Well pressure"))
+        else:
+            axes.tick_params(labelleft=False, left=False)
+    layout.add_legend(figure, {name: entries[name] for name in (*strategies, "bounds") if name in entries})
+    return figure
+
+
+def _rows(point: Evaluation, groups: list[Group]) -> Figure:
+    table, days = point.controls, _edges(point)
+    scale, time = layout.time_scale(days)
+    count = sum(len(group.columns) for group in groups)
+    stride = -(-count // MOST_NAMES)
+    row = min(0.2, 0.11 * MOST_NAMES / count)
+    heights = [max(row * len(group.columns), 0.3) for group in groups]
+    figure = layout.sheet(sum(heights) + len(groups) * (layout.ABOVE + layout.BELOW + 0.1))
+    left = max(layout.LEFT, 0.4 + 0.07 * max(len(_name(c)) for group in groups for c in group.columns))
+    top, width = 0.0, WIDTH - left - layout.RIGHT
+    for group, height in zip(groups, heights, strict=True):
+        top += layout.ABOVE + 0.1
+        axes, rows = layout.place(figure, left, top, width, height), len(group.columns)
+        values = table[[column.name for column in group.columns]].to_numpy().T
+        low, high = _range(point, group)
+        colours = "Blues" if group.role == "injector" else "Greens"
+        mesh = axes.pcolormesh(
+            days / scale,
+            np.arange(rows + 1) - 0.5,
+            values,
+            cmap=colours,
+            vmin=low,
+            vmax=high,
+            rasterized=True,
+        )
+        axes.set_yticks(range(0, rows, stride), [_name(column) for column in group.columns[::stride]])
+        axes.tick_params(axis="y", length=0, labelsize=8 if row * stride > 0.14 else 7)
+        axes.set(xlabel=time, ylim=(rows - 0.5, -0.5), title=capital(f"{group.role}s"))
+        axes.spines[:].set(visible=True, color=LIGHT)
+        plain_ticks(axes.xaxis, 10)
+        wells = _surface_names(point, group)
+        if stride == 1:
+            between = [n - 0.5 for n in range(1, rows) if wells[n] != wells[n - 1]]
+            axes.hlines(between, *days[[0, -1]] / scale, color="white", lw=1.6)
+
+        bar = layout.place(figure, left + width - 2.6, top - 0.16, 2.4, 0.09)
+        figure.colorbar(mesh, cax=bar, orientation="horizontal", ticklocation="top").outline.set_visible(
+            False
+        )
+        plain_ticks(bar.xaxis, 4)
+        bar.set_xlabel(str(group.label), ha="right", va="center")
+        bar.xaxis.set_label_coords(-0.05, 0.5)
+        top += height + layout.BELOW
+    return figure
+
+
+def _edges(point: Evaluation) -> Floats:
+    periods = point.periods
+    return np.append(periods["start_day"], periods["end_day"].iloc[-1])
+
+
+def _bounds(point: Evaluation, column: Column) -> Floats:
+    """(periods, 2), as the model has them."""
+    return np.array([variable.bounds for variable in variables_of(point, column)], float)
+
+
+def _range(point: Evaluation, group: Group) -> tuple[float, float]:
+    values = np.concatenate([_bounds(point, column) for column in group.columns], axis=None)
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    return (low, high) if high > low else (low - 0.5, high + 0.5)
+
+
+def _name(column: Column, most: int = 24) -> str:
+    well, interval = shortened(column.input.well, most), column.input.interval
+    return well if interval is None else f"{well} #{interval}"
+
+
+def _surface_names(point: Evaluation, group: Group) -> list[str]:
+    parents = {well.name: well.parent or well.name for well in point.model.setting.field.wells}
+    return [parents[column.input.well] for column in group.columns]

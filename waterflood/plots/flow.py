@@ -1,0 +1,83 @@
+"""The flow graph: which injector feeds which producer."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from simulator.connectivity import flow_graph
+from simulator.interface import Trajectory
+from waterflood.plots import layout, maps
+from waterflood.plots.strategies import Found, runs_of
+from waterflood.plots.style import BLUE, styled
+
+WIDEST = 9.0  # points, for the largest flow
+FAINT = 0.02  # flows below this fraction of the largest are left out
+MOST_LABELS = 10
+
+
+@styled
+def plot_flow_graph(result: Found | Trajectory | Mapping[str, Trajectory], realization: int = 0) -> Figure:
+    """Before and after optimization, a line from each injector to each producer, as wide as the mean flow.
+
+    A result is simulated twice more for this. To share such runs, give them by name instead.
+    """
+    runs = runs_of(result, realization)
+    flows = {name: _flows(run) for name, run in runs.items()}
+    largest = max(max(each.values(), default=0.0) for each in flows.values())
+    field = list(runs.values())[-1].field
+    figure, panels = maps.map_panels(field, len(runs), 2, above=layout.LEGEND)
+    for axes, (name, run) in zip(panels, runs.items(), strict=True):
+        _draw(
+            axes, run, {pair: rate for pair, rate in flows[name].items() if rate > FAINT * largest}, largest
+        )
+        axes.set_title(
+            f"Flow between wells: {name}" if flows[name] else f"No injected water reaches a producer: {name}"
+        )
+    entries = {"injector": Line2D([], [], **maps.INJECTOR), "producer": Line2D([], [], **maps.PRODUCER)}
+    if largest > 0:
+        rate = float(f"{largest / 2:.1g}")
+        unit = field.units.rate.replace("stb", "bbl")
+        entries[f"{rate:,g} reservoir {unit}"] = Line2D(
+            [], [], color=BLUE, alpha=0.55, lw=WIDEST * rate / largest
+        )
+    layout.add_legend(figure, entries)
+    return figure
+
+
+def _flows(run: Trajectory) -> dict[tuple[str, str], float]:
+    """By injector and producer. The intervals of a split well count as one well."""
+    parent = {well.name: well.parent or well.name for well in run.field.wells}
+    flows: dict[tuple[str, str], float] = Counter()  # type: ignore[assignment]
+    for source, sink, rate in flow_graph(run).edges(data="rate"):
+        flows[parent[source], parent[sink]] += rate
+    return flows
+
+
+def _draw(axes: Axes, run: Trajectory, flows: dict[tuple[str, str], float], largest: float) -> None:
+    field, wells = run.field, maps.surface_wells(run.field)
+    maps.draw_map(
+        axes, field, maps.from_above(field, np.ones(field.grid.cells)), cmap=ListedColormap(["#f0f2f4"])
+    )
+    lines = [(wells[source][:2], wells[sink][:2]) for source, sink in flows]
+    widths = [WIDEST * rate / largest for rate in flows.values()]
+    axes.add_collection(
+        LineCollection(lines, linewidths=widths, color=BLUE, alpha=0.55, capstyle="round"), autolim=False
+    )
+    for line, rate in zip(lines, flows.values(), strict=True) if len(flows) <= MOST_LABELS else ():
+        text = f"{rate:,.0f}" if rate >= 10 else f"{rate:.2g}"
+        box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": "none"}
+        axes.text(
+            *np.average(line, axis=0, weights=(0.45, 0.55)),
+            text,
+            ha="center",
+            va="center",
+            fontsize=8,
+            bbox=box,
+        )
+    maps.draw_wells(axes, field)

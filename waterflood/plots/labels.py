@@ -1,0 +1,106 @@
+"""What things are called in figures and in the report, and their units. Needs no Matplotlib."""
+
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+
+from ocp.evaluation import Evaluation
+from ocp.reduction.program import risk_of
+from ocp.risk import Cvar, MeanDeviation, WorstCase
+from simulator.units import Units
+
+STREAMS = {"OP": "oil", "WP": "produced water", "LP": "liquid", "WI": "injected water"}
+RATIOS = {"WCT": "water cut", "VRR": "voidage replacement", "OE": "recovery factor"}
+CONTROLS = {"rate": "rate", "bhp": "bottom-hole pressure", "valve": "valve opening"}
+FRACTION = "fraction"
+
+
+class Label(NamedTuple):
+    name: str
+    unit: str = ""
+
+    def __str__(self) -> str:
+        """As on an axis."""
+        return capital(", ".join(filter(None, self)))
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def shortened(text: str, most: int = 24) -> str:
+    return text if len(text) <= most else f"{text[: most - 7]}…{text[-6:]}"
+
+
+def control_label(kind: str, units: Units) -> Label:
+    return Label(CONTROLS[kind], {"rate": units.rate, "bhp": units.pressure, "valve": FRACTION}[kind])
+
+
+def quantity_label(mnemonic: str, units: Units) -> Label | None:
+    """Of a column of summary.csv such as "FWPR", without its well. None if it is no such thing."""
+    scope, what = mnemonic[:1], mnemonic[1:]
+    if scope not in ("F", "W"):
+        return None
+    if what in RATIOS:
+        return Label(RATIOS[what], FRACTION)
+    if what in ("PR", "BHP"):
+        return Label("average pressure" if what == "PR" else CONTROLS["bhp"], units.pressure)
+    if what in ("VPR", "VIR"):
+        name = "voidage rate" if what == "VPR" else "injection rate"
+        return Label(name, f"reservoir {units.rate.replace('stb', 'bbl')}")
+    if what[:2] in STREAMS and what[2:] == "R":
+        return Label(
+            {"WP": "water", "WI": "injection"}.get(what[:2], STREAMS[what[:2]]) + " rate", units.rate
+        )
+    if what[:2] in STREAMS and what[2:] == "T":
+        return Label(f"total {STREAMS[what[:2]]}", units.volume)
+    return None
+
+
+def objective_of(point: Evaluation) -> Any:
+    """The Pyomo objective that was active when the point was evaluated, if any."""
+    return point._program.objective
+
+
+def maximizes(point: Evaluation) -> bool:
+    return getattr(objective_of(point), "sense", pyo.maximize) == pyo.maximize
+
+
+def objective_label(point: Evaluation, name: str | None = None) -> Label:
+    """Of the active objective, or another by name.
+
+    Its `doc` may be "NPV", a mnemonic, or "name, unit". Without one, "npv" in its name means dollars.
+    """
+    objective = objective_of(point) if name is None else point.model.find_component(name)
+    name = name or getattr(objective, "name", "objective")
+    doc, words = objective is not None and objective.parent_component().doc, name.replace("_", " ")
+    if doc == "NPV" or (not doc and "npv" in name.lower()):
+        return Label(
+            words.replace("npv", "NPV")
+            if "npv" in name.lower()
+            else f"{words} NPV".replace("NPV NPV", "NPV"),
+            "$",
+        )
+    if not doc:
+        return Label(words)
+    mnemonic, _, well = doc.partition(":")
+    if label := quantity_label(mnemonic.strip().upper(), point.model.setting.field.units):
+        return label._replace(name=f"{label.name} of {well}") if well else label
+    return Label(*(part.strip() for part in doc.rsplit(",", 1)))
+
+
+def measured_label(point: Evaluation) -> Label:
+    """Of `point.objective`: for an ensemble, with the risk measure that makes one number of many."""
+    label, objective = objective_label(point), objective_of(point)
+    if len(point.realizations) == 1 or objective is None:
+        return label
+    match risk_of(point.model, objective):
+        case Cvar(fraction=fraction):
+            name = f"{label.name} of the worst {100 * fraction:g} %"
+        case MeanDeviation(multiple=multiple):
+            name = f"risk-adjusted {label.name} ({multiple:g} s.d.)"
+        case WorstCase():
+            name = f"worst-case {label.name}"
+        case risk:
+            name = f"{'expected' if risk.name == 'mean' else risk.name} {label.name}"
+    return label._replace(name=name)

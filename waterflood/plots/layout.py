@@ -1,0 +1,76 @@
+"""Panels placed in inches. Matplotlib's own layout draws a figure several times to find room for labels."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from simulator.arrays import Floats
+from waterflood.plots.style import WIDTH, Plot, plain_ticks
+
+LEFT, RIGHT = 0.8, 0.15  # room for an axis with its label, and a margin
+ABOVE, BELOW = 0.28, 0.47  # room for a title, and for an axis
+LEGEND = 0.25  # a line of a legend
+CHARACTER = 0.075  # the width of one
+
+
+def sheet(height: float) -> Figure:
+    return Plot(figsize=(WIDTH, height), layout="none")
+
+
+def place(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
+    """Measured from the upper left corner, as one reads."""
+    across, down = figure.get_size_inches()
+    return figure.add_axes((left / across, 1 - (top + height) / down, width / across, height / down))
+
+
+def charts(
+    counts: Sequence[int], height: float, *, gap: float = LEFT + 0.1, legend: Sequence[str] = ()
+) -> tuple[Figure, list[Axes]]:
+    """Rows of so many panels each, below room for a legend of these labels."""
+    top = LEGEND * -(-len(legend) // _legend_columns(legend))
+    figure = sheet(top + len(counts) * (ABOVE + height + BELOW))
+    width = (WIDTH - LEFT - RIGHT + gap) / max(counts) - gap
+    panels = [
+        place(figure, LEFT + n * (width + gap), top + ABOVE + row * (ABOVE + height + BELOW), width, height)
+        for row, count in enumerate(counts)
+        for n in range(count)
+    ]
+    for axes in panels:
+        axes.grid(axis="y")
+        plain_ticks(axes.xaxis, 8 if width > 3 else 4)
+        plain_ticks(axes.yaxis, 5 if height > 1.5 else 4)
+    return figure, panels
+
+
+def rows_of(count: int, most: int) -> list[int]:
+    """As few rows as hold so many panels, filled evenly."""
+    columns = -(-count // -(-count // most))
+    return [min(columns, count - first) for first in range(0, count, columns)]
+
+
+def add_legend(figure: Figure, entries: dict[str, Any]) -> None:
+    """Above the panels. Labels are given outright, since Matplotlib skips those that begin with "_"."""
+    legend = figure.legend(
+        list(entries.values()),
+        ["x"] * len(entries),
+        loc="upper left",
+        bbox_to_anchor=(LEFT / WIDTH, 1),
+        ncols=_legend_columns(list(entries)),
+        borderaxespad=0.1,
+        borderpad=0.2,
+        columnspacing=1.6,
+    )
+    for text, label in zip(legend.get_texts(), entries, strict=True):
+        text.set_text(label)
+
+
+def _legend_columns(labels: Sequence[str]) -> int:
+    widths, room = [0.55 + CHARACTER * len(label) for label in labels], WIDTH - LEFT
+    return max(1, len(labels) if sum(widths) <= room else int(room / max(widths)))
+
+
+def time_scale(days: Floats) -> tuple[float, str]:
+    """The days in one unit of a time axis that ends on the last of these, and its label."""
+    return (365.25, "Time, years") if days[-1] > 1200 else (1.0, "Time, days")

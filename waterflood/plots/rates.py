@@ -1,0 +1,156 @@
+"""The field's rates and pressure through time, and whatever else is limited, with the limits drawn in."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ocp.evaluation import Evaluation
+from simulator.arrays import Floats
+from simulator.summary import summary_columns
+from waterflood.plots import layout
+from waterflood.plots.labels import capital, quantity_label, shortened
+from waterflood.plots.limits import Limit, limits_of
+from waterflood.plots.strategies import Found, strategies_of
+from waterflood.plots.style import BLUE, RED, looks, styled
+
+ALWAYS = {
+    "FOPR": "Oil produced",
+    "FWPR": "Water produced",
+    "FWIR": "Water injected",
+    "FPR": "Reservoir pressure",
+}
+MOST_WELL_PANELS = 6
+RANGE = "range of realizations"
+
+
+@styled
+def plot_rates(result: Found, baselines: Mapping[str, Evaluation] | None = None) -> Figure:
+    """Beside the initial strategy and any `baselines`. Of an ensemble: expected values, and their range."""
+    strategies = strategies_of(result, baselines)
+    (own, point), look = next(iter(strategies.items())), looks(strategies)
+    setting = point.model.setting
+    limits = [limit for limit in limits_of(point) if limit.mnemonic]
+    of_field = list(dict.fromkeys([*ALWAYS, *(limit.mnemonic for limit in limits if not limit.wells)]))
+    of_wells = [limit for limit in limits if limit.wells and not _at_end(limit)][:MOST_WELL_PANELS]
+    series = {name: _series(each, of_field) for name, each in strategies.items()}
+    first, start = series[own][0][0], setting.days[setting.horizon.steps.start]
+    scale, time = layout.time_scale(setting.days)
+
+    labels = [
+        *strategies,
+        *[RANGE] * (len(point.realizations) > 1),
+        *["limit"] * bool(limits),
+        *["history"] * bool(start > first),
+    ]
+    figure, panels = layout.charts(layout.rows_of(len(of_field) + len(of_wells), 2), 1.65, legend=labels)
+    entries: dict[str, Any] = {}
+    for axes, mnemonic in zip(panels, of_field, strict=False):
+        for name, (days, values) in series.items():
+            # A rate holds over the step that it ends; a total grows from one end to the next.
+            each, style = np.c_[values[mnemonic][:, :1], values[mnemonic]], "steps-pre"
+            if mnemonic == "FPR" or _is_total(mnemonic):
+                each[:, 0], style = np.nan, "default"
+            mean = strategies[name].probability.to_numpy() @ each
+            (entries[name],) = axes.plot(days / scale, mean, ds=style, **look[name])
+            if name == own and len(each) > 1:
+                entries[RANGE] = axes.fill_between(
+                    days / scale,
+                    each.min(axis=0),
+                    each.max(axis=0),
+                    step="pre" if style != "default" else None,
+                    color=BLUE,
+                    alpha=0.14,
+                    lw=0,
+                )
+        label = quantity_label(mnemonic, setting.field.units)
+        assert label is not None
+        axes.set(title=ALWAYS.get(mnemonic, f"{capital(label.name)} of the field"), ylabel=str(label))
+        for limit in limits:
+            if limit.mnemonic == mnemonic:
+                entries["limit"] = _draw_limit(axes, limit, setting.days / scale)
+    for axes, limit in zip(panels[len(of_field) :], of_wells, strict=True):
+        _draw_wells(axes, limit, setting.days / scale)
+        entries["limit"] = _draw_limit(axes, limit, setting.days / scale)
+    for axes, mnemonic in zip(panels, [*of_field, *(limit.mnemonic for limit in of_wells)], strict=True):
+        axes.set(xlabel=time, xlim=(first / scale, setting.days[-1] / scale))
+        if mnemonic not in ("FPR", "WBHP"):
+            axes.set_ylim(0, 1.08 * axes.dataLim.y1 if axes.dataLim.y1 > 1e-9 else 1)
+        if start > first:
+            entries["history"] = axes.axvspan(first / scale, start / scale, color="#f0f2f4", lw=0, zorder=0)
+    layout.add_legend(figure, {label: entries[label] for label in labels if label in entries})
+    return figure
+
+
+def _series(point: Evaluation, mnemonics: list[str]) -> tuple[Floats, dict[str, Floats]]:
+    """The days that begin and end the steps, and each quantity as (realizations, steps)."""
+    summaries = []
+    for r in range(len(point.realizations)):
+        run = point.trajectory(r)
+        summary = summary_columns(run)
+        produced = summary["FVPR"]
+        summary["FVRR"] = np.divide(
+            summary["FVIR"], produced, out=np.zeros_like(produced), where=produced > 0
+        )
+        if "FOE" in mnemonics:
+            summary["FOE"] = summary["FOPT"] / point.model.setting.field.oil_in_place()
+        summaries.append(summary)
+    days = np.cumsum(np.r_[0.0, run.field.schedule.days])[-len(produced) - 1 :]
+    return days, {name: np.array([summary[name] for summary in summaries]) for name in mnemonics}
+
+
+def _is_total(mnemonic: str) -> bool:
+    return mnemonic == "FOE" or mnemonic.endswith(("PT", "IT"))
+
+
+def _at_end(limit: Limit) -> bool:
+    return _is_total(limit.mnemonic)
+
+
+def _steps(limit: Limit) -> np.ndarray:
+    """The report step of each row: the last part of its index."""
+    return np.array([index[-1] if isinstance(index, tuple) else index for index in limit.rows["index"]], int)
+
+
+def _draw_limit(axes: Axes, limit: Limit, times: Floats) -> Any:
+    """A row holds until the next, since a limit on controls has rows only where a period begins."""
+    look: dict[str, Any] = {"color": RED, "lw": 1.2, "ls": (0, (5, 2)), "zorder": 4}
+    for side, pick in (("lower", "max"), ("upper", "min")):
+        values = limit.rows[side].where(np.isfinite(limit.rows[side]))
+        if values.isna().all():
+            continue
+        if _at_end(limit) and limit.rows["index"].isna().all():
+            (line,) = axes.plot([0.85 * times[-1], times[-1]], [values.agg(pick)] * 2, **look)
+        else:
+            by_step = values.groupby(_steps(limit)).agg(pick)
+            (line,) = axes.plot(
+                np.r_[times[by_step.index], times[-1]],
+                np.r_[by_step, by_step.iloc[-1]],
+                ds="steps-post",
+                **look,
+            )
+    return line
+
+
+def _draw_wells(axes: Axes, limit: Limit, times: Floats) -> None:
+    """A line for each well that is limited, as the constraint sees it."""
+    rows = limit.rows.assign(
+        step=_steps(limit), well=[i[0] if isinstance(i, tuple) else "" for i in limit.rows["index"]]
+    )
+    wells = rows.groupby("well", sort=False)
+    for _, own in wells:
+        values = own["value"].to_numpy()
+        axes.plot(
+            np.r_[times[own["step"]], times[-1]],
+            np.r_[values, values[-1]],
+            ds="steps-post",
+            color=BLUE,
+            lw=1.8 if len(wells) == 1 else 0.9,
+            alpha=1 if len(wells) < 6 else 0.5,
+        )
+    which = (
+        shortened(limit.wells) if len(wells) == 1 else f"each of {len(wells)} wells {shortened(limit.wells)}"
+    )
+    axes.set(title=f"{capital(limit.label.name)} of {which}", ylabel=str(limit.label))

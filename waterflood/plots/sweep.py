@@ -1,0 +1,62 @@
+"""Maps of the rock, and of the oil that each strategy leaves in it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from simulator.interface import Trajectory
+from waterflood.plots import layout, maps
+from waterflood.plots.strategies import Found, runs_of
+from waterflood.plots.style import plain_ticks, styled
+
+BAR = 0.6  # inches, for a colour bar and its label
+
+
+@styled
+def plot_maps(result: Found | Trajectory | Mapping[str, Trajectory], realization: int = 0) -> Figure:
+    """Permeability, the oil left at the end before and after optimization, and the difference.
+
+    A result is simulated twice more for this. To share such runs, give them by name instead.
+    Saturations are averaged over the layers by pore volume, and permeability by thickness.
+    """
+    runs = runs_of(result, realization)
+    field = list(runs.values())[-1].field
+    left = {
+        name: 100 * maps.from_above(run.field, 1 - run.state().water_saturation, run.field.grid.pore_volume)
+        for name, run in runs.items()
+    }
+    figure, panels = maps.map_panels(field, 1 + len(runs) + (len(runs) == 2), 2, below=BAR)
+    axes = panels.pop(0 if len(runs) != 2 else 2)
+    maps.draw_permeability(axes, field, _bar(axes))
+    maps.draw_wells(axes, field)
+    axes.set_title("Permeability along I")
+
+    low, high = np.nanmin(list(left.values())), np.nanmax(list(left.values()))
+    for axes, (name, values) in zip(panels, left.items(), strict=False):
+        _draw(axes, runs[name], values, "Oil saturation, %", cmap=maps.OIL, vmin=low - 0.5, vmax=high + 0.5)
+        axes.set_title(f"Oil left at the end: {name}")
+    if len(runs) == 2:
+        (first, before), (last, after) = left.items()
+        most = max(np.nanmax(np.abs(after - before)), 0.01)
+        label = "Change in oil saturation, % of pore volume"
+        _draw(panels[-1], runs[last], after - before, label, cmap=maps.CHANGE, vmin=-most, vmax=most)
+        panels[-1].set_title(f"Oil left: {last} less {first}")
+    return figure
+
+
+def _draw(axes: Axes, run: Trajectory, values: np.ndarray, label: str, **colours: Any) -> None:
+    image, bar = maps.draw_map(axes, run.field, values, **colours), _bar(axes)
+    axes.figure.colorbar(image, cax=bar, orientation="horizontal", label=label).outline.set_visible(False)
+    plain_ticks(bar.xaxis, 5)
+    maps.draw_wells(axes, run.field)
+
+
+def _bar(axes: Axes) -> Axes:
+    """Below the map's own axis."""
+    figure: Any = axes.figure
+    box, (across, down) = axes.get_position(), figure.get_size_inches()
+    middle, top = (box.x0 + box.x1) / 2 * across, (1 - box.y0) * down + layout.BELOW
+    return layout.place(figure, middle - 1.4, top + 0.03, 2.8, 0.09)

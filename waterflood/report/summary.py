@@ -1,0 +1,124 @@
+"""The top of the report: how the run ended, and what its schedule is worth beside the others.
+
+It draws nothing and simulates nothing, so it is also what a notebook shows of findings.
+"""
+
+from importlib.resources import files
+
+from ocp.evaluation import Evaluation
+from waterflood.findings import Findings
+from waterflood.output.verdict import TOLERATED
+from waterflood.plots.labels import Label, capital, maximizes, measured_label, objective_label, objective_of
+from waterflood.plots.strategies import strategies_of
+from waterflood.report.markup import Html, joined, note, table, tag
+from waterflood.report.words import amount, number, percent, standing
+
+TOTALS = {
+    "oil_volume": "Oil produced",
+    "water_volume": "Water produced",
+    "injection_volume": "Water injected",
+}
+MEANINGS = {
+    "initial": "is the schedule that the search started from",
+    "reactive": "follows the initial schedule, and closes a well or an interval once it makes too much water",
+    "nominal": "was optimized for the first realization alone, and is tried here on all",
+    "open loop": "was optimized once, and never revised in the light of measurements",
+    "known truth": "was optimized on the true field, which no operator knows",
+}
+
+
+def style_sheet() -> Html:
+    return tag("style", Html((files(__package__) / "page.css").read_text("utf-8")))
+
+
+def for_notebook(findings: Findings) -> str:
+    parts = [status(findings)]
+    if findings.point.has_point:
+        parts += [headline(findings), strategy_table(findings)]
+    return joined([style_sheet(), tag("div", *parts, kind="waterflood")])
+
+
+def status(findings: Findings) -> Html:
+    record, point = findings.to_dict(), findings.point
+    tone, head, meaning = standing(
+        record["status"],
+        feasible=findings.result.feasible,
+        has_point=point.has_point,
+        limited=point.has_point and not point.constraints.empty,
+    )
+    remarks = [f"Realization {name} failed and is left out: {cause}" for name, cause in point.dropped.items()]
+    items = [tag("li", text) for text in (*remarks, *findings.notes)]
+    reason = note(f"Why it stopped: {record['message'].rstrip('.')}.")
+    parts = [tag("p", tag("b", f"{head}."), " ", meaning), reason, *[tag("ul", *items)] * bool(items)]
+    return tag("div", *parts, kind=f"status {tone}", role="status")
+
+
+def headline(findings: Findings) -> Html:
+    """The objective, and its gain over each other strategy. A schedule that breaks a limit claims no gain."""
+    (own, point), *others = strategies_of(findings).items()
+    label = measured_label(point)
+    feasible = findings.result.feasible
+    caveat = "while breaking a limit" if not feasible else "" if maximizes(point) else "lower is better"
+    cards = [_card(capital(f"{label.name}, {own}"), amount(point.objective, label.unit, brief=True), caveat)]
+    for name, other in others if feasible else ():
+        gain = point.objective - other.objective
+        figure, detail = amount(gain, label.unit, signed=True, brief=True), ""
+        if other.objective > 0:  # a share of a loss means nothing
+            figure, detail = percent(gain / other.objective, signed=True), figure
+        if other.max_violation > TOLERATED:
+            detail = "; ".join(filter(None, [detail, f"{name} breaks a limit"]))
+        cards.append(_card(f"Against {name}", figure, detail))
+    return tag("div", *cards, kind="cards")
+
+
+def _card(title: str, figure: str, detail: str) -> Html:
+    return tag("div", tag("small", title), tag("b", figure), tag("small", detail))
+
+
+def strategy_table(findings: Findings) -> Html:
+    strategies = strategies_of(findings)
+    point = next(iter(strategies.values()))
+    setting, label = point.model.setting, measured_label(point)
+    active = getattr(objective_of(point), "name", None)
+    secondary = [name for name in point.objectives if name != active]
+    limited = not point.constraints.empty
+    head = [
+        "Strategy",
+        str(label),
+        *(str(objective_label(point, name)) for name in secondary),
+        *(str(Label(title, setting.field.units.volume)) for title in TOTALS.values()),
+        *["Limits"] * limited,
+    ]
+    rows = [
+        [
+            capital(name),
+            number(each.objective),
+            *(number(each.objectives.get(other)) for other in secondary),
+            *map(number, _totals(each)),
+            *[_limits(each)] * limited,
+        ]
+        for name, each in strategies.items()
+    ]
+    text = [f"{capital(name)} {MEANINGS[name]}." for name in strategies if name in MEANINGS]
+    if label.unit == "$":
+        text.insert(
+            0, "NPV, the net present value, is the oil's revenue less the costs, discounted to the start."
+        )
+    if setting.horizon.steps.start:
+        text.append("Volumes leave out the history.")
+    if len(point.realizations) > 1:
+        text.append("Volumes are expected values.")
+    return joined([table(head, rows, words=[len(head) - 1] * limited), note(" ".join(text))])
+
+
+def _totals(point: Evaluation) -> list[float]:
+    """Over the steps that are optimized."""
+    runs = map(point.trajectory, range(len(point.realizations)))
+    each = [[run[volume].sum() for volume in TOTALS] for run in runs]
+    return list(point.probability.to_numpy() @ each)
+
+
+def _limits(point: Evaluation) -> str:
+    if point.max_violation <= TOLERATED:
+        return "kept"
+    return tag("span", f"missed by {percent(point.max_violation)}", kind="broken")

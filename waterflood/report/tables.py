@@ -1,0 +1,124 @@
+"""The report's smaller tables."""
+
+import math
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from formulations.comparison import Comparison
+from ocp.evaluation import Evaluation
+from waterflood.findings import Findings
+from waterflood.plots.controls import control_groups
+from waterflood.plots.distribution import samples_of
+from waterflood.plots.labels import Label, capital, maximizes, measured_label, objective_label, quantity_label
+from waterflood.report.markup import Html, folded, joined, note, table, tag
+from waterflood.report.words import UNKNOWN, amount, counted, duration, number, percent
+
+MOST_CELLS = 10_000  # of the table of controls
+
+
+def control_table(point: Evaluation) -> Html:
+    controls, groups = point.controls, control_groups(point)
+    if controls.size > MOST_CELLS:
+        return note("The numbers are in controls.csv.")
+    head = ["From", *(f"{date:%Y-%m-%d}" for date in point.periods["start_date"])]
+    rows = [
+        [
+            joined([column.name, " ", tag("small", group.label.unit)]),
+            *map(number, controls[column.name].round(6)),
+        ]
+        for group in groups
+        for column in group.columns
+    ]
+    return folded("The numbers, by well and period", table(head, rows))
+
+
+def distribution_table(findings: Findings) -> Html:
+    unit, parts = objective_label(findings.point).unit, []
+    names = ("mean", "standard deviation", "lowest", "highest")
+    for title, sample in samples_of(findings).items():
+        rows, (own, point) = [], next(iter(sample.items()))
+        for name, strategy in sample.items():
+            values, probability = strategy.distribution(), strategy.probability
+            mean = values @ probability
+            figures = mean, math.sqrt((values - mean) ** 2 @ probability), values.min(), values.max()
+            gains = (point.distribution() - values).dropna() * (1 if maximizes(point) else -1)
+            wins = "" if strategy is point else f"{(gains > 0).sum()} of {len(gains)}"
+            rows.append([capital(name), *map(number, figures), wins])
+        parts.append(
+            table([title, *(str(Label(name, unit)) for name in names), f"{capital(own)} is better in"], rows)
+        )
+    return joined(parts)
+
+
+def comparison_table(comparison: Comparison, point: Evaluation) -> Html:
+    summary, label = comparison.table, measured_label(point)
+    usual = ("runs", "objective", "spread", "max_violation", "simulations", "adjoints", "seconds", "status")
+    extra, seeded = [name for name in summary if name not in usual], summary["runs"].max() > 1
+    head = [
+        "Set-up",
+        str(label),
+        *["Runs", str(Label("spread", label.unit))] * int(seeded),
+        *(capital(name.replace("_", " ")) for name in extra),
+        *("Limits missed by", "Simulations", "Adjoints", "Time, s", "Status"),
+    ]
+    rows = [
+        [
+            name,
+            number(row["objective"]),
+            *[number(row["runs"]), number(row["spread"])] * int(seeded),
+            *(number(row[column]) for column in extra),
+            percent(row["max_violation"]) if row["max_violation"] >= 5e-5 else UNKNOWN,
+            *(f"{row[column]:,.0f}" for column in ("simulations", "adjoints")),
+            f"{row['seconds']:,.1f}",
+            row["status"],
+        ]
+        for name, row in summary.iterrows()
+    ]
+    text = "All had the same start and budget. Only runs that kept the limits and did not fail have an objective."
+    text += " Figures are means over the seeds, and the spread is their standard deviation." * int(seeded)
+    return joined([table(head, rows, words=[len(head) - 1]), note(text)])
+
+
+def verification_table(pairs: dict[str, dict[str, float]], point: Evaluation) -> Html:
+    def title(name: str) -> str:
+        side, _, quantity = name.rpartition(" ")
+        mnemonic, _, well = quantity.partition(":")
+        if not (label := quantity_label(mnemonic, point.model.setting.field.units)):
+            return str(Label(name, "$" * (name == "NPV")))
+        words = {"max": "highest", "min": "lowest"}.get(side, ""), label.name, well and f"of {well}"
+        return str(label._replace(name=" ".join(filter(None, words))))
+
+    rows = [
+        [title(name), number(pair["product"]), number(pair["flow"]), percent(pair["difference"], signed=True)]
+        for name, pair in pairs.items()
+    ]
+    return table(["Quantity", "Here", "In OPM Flow", "Difference"], rows)
+
+
+def basis(findings: Findings, record: dict[str, Any]) -> Html:
+    """What the figures rest on, and what they cost."""
+    study, field = findings.study, findings.point.model.setting.field
+    facts = {}
+    if study is not None and (prices := study.prices):
+        for name in ("oil_price", "water_production_cost", "water_injection_cost"):
+            values = np.atleast_1d(getattr(prices, name))
+            span = " to ".join(dict.fromkeys(amount(value, "$") for value in (values.min(), values.max())))
+            facts[capital(name.replace("_", " "))] = f"{span} per {field.units.volume}"
+        facts["Discount rate"] = f"{100 * prices.discount_rate:g} % a year"
+    if field.source is not None:
+        facts["Deck"] = field.source.path.name
+    if study is not None:
+        facts["Simulator"] = "OPM Flow" if study.uses_flow else "built in"
+        gradient = study.tables.solver.gradient
+        facts["Solver"] = record.get("best_setup") or ", ".join(
+            [study.solver.label, *([gradient.name] if gradient else [])]
+        )
+    effort = f"{counted(record['simulations'], 'simulation')} and {counted(record['adjoints'], 'adjoint')}"
+    facts["Effort"] = f"{effort} in {duration(record['seconds'])}"
+    facts["Written by"] = f"waterflood-ocp {version('waterflood-ocp')}, in {field.units.name} units"
+    parts = [tag("dl", *(tag("div", tag("dt", name), tag("dd", text)) for name, text in facts.items()))]
+    if study is not None:
+        parts.append(folded(f"The study file, {study.document.path.name}", tag("pre", study.document.text)))
+    return joined(parts)

@@ -1,0 +1,88 @@
+"""Numbers and statuses in plain words."""
+
+import math
+from typing import NamedTuple
+
+from waterflood.plots.labels import FRACTION
+
+UNKNOWN = "\N{EN DASH}"
+MINUS = "\N{MINUS SIGN}"
+
+
+class Standing(NamedTuple):
+    tone: str  # "good", "fair" or "bad"
+    headline: str
+    meaning: str
+
+
+def standing(status: str, *, feasible: bool, has_point: bool, limited: bool) -> Standing:
+    """What a status lets the reader conclude, and no more."""
+    if not has_point:
+        headline = "Interrupted" if status == "interrupted" else "Failed"
+        return Standing(
+            "bad", f"{headline}: there is no result", "Not even the initial strategy was simulated."
+        )
+    if not feasible:
+        cause = {"interrupted": "Interrupted", "failed": "Failed"}.get(status, "Infeasible")
+        meaning = (
+            "The schedule shown is the one that came closest. It breaks a limit, and is not a recommendation."
+        )
+        return Standing("bad", f"{cause}: no schedule was found that keeps every limit", meaning)
+    keeps = "keeps every limit" if limited else "stays within its bounds"
+    best = f"The schedule shown is the best that was found until then. It {keeps}"
+    return {
+        "converged": Standing(
+            "good",
+            "Converged",
+            f"The schedule {keeps}, and the search found no small change that is worth making. "
+            "A very different schedule could still do better.",
+        ),
+        "budget": Standing(
+            "fair", "Stopped at its budget, before converging", f"{best}, and a longer run may improve on it."
+        ),
+        "interrupted": Standing(
+            "fair", "Interrupted before converging", f"{best}, but it is not an optimum."
+        ),
+    }.get(status, Standing("bad", "Failed before converging", f"{best}, but it is not an optimum."))
+
+
+def number(value: float | None, *, signed: bool = False) -> str:
+    """To four digits, or in full if it has more."""
+    if value is None or not math.isfinite(value):
+        return UNKNOWN
+    size = abs(value)
+    return _sign(value, signed) + (f"{size:,.0f}" if size >= 1e3 else f"{size:.4g}")
+
+
+def amount(value: float, unit: str, *, signed: bool = False, brief: bool = False) -> str:
+    """With its unit. A brief one is in millions or billions."""
+    if not math.isfinite(value):
+        return UNKNOWN
+    size, text = abs(value), number(abs(value))
+    if brief and size >= 1e6:
+        text = f"{size / 1e9:,.3f} billion" if size >= 1e9 else f"{size / 1e6:.2f} million"
+    if unit == "$":
+        return f"{_sign(value, signed)}${text}"
+    return f"{_sign(value, signed)}{text} {'' if unit == FRACTION else unit}".strip()
+
+
+def percent(fraction: float, *, signed: bool = False) -> str:
+    if not math.isfinite(fraction):
+        return UNKNOWN
+    size = abs(100 * fraction)
+    sign = _sign(fraction if size >= 0.005 else 0, signed)
+    return f"{sign}{size:,.{2 if size < 1 else 1}f}\N{NO-BREAK SPACE}%"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.1f} seconds"
+    return f"{seconds / 60:.0f} minutes" if seconds < 6000 else f"{seconds / 3600:.1f} hours"
+
+
+def _sign(value: float, signed: bool) -> str:
+    return MINUS if value < 0 else "+" if signed and value > 0 else ""
