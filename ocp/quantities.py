@@ -112,6 +112,8 @@ def limit(
     else:
         index = [key[0] if len(key) == 1 else key for key in rows]
         constraint = pyo.Constraint(index, rule=lambda _, *key: (lower, rows[key], upper))
+    _, colon, pattern = quantity.partition(":")
+    constraint.doc = mnemonic + colon + pattern.strip()  # tells figures what is limited
     side = "max" if lower is None else "min" if upper is None else "range"
     _add(m, name, f"{quantity.strip(' *?')}_{side}", constraint)
     if risk is not None:
@@ -139,6 +141,7 @@ def limit_change(
         return -most, variables[period] - variables[period - 1], most
 
     constraint = pyo.Constraint([(c, p) for c in channels for p in range(1, len(m.periods))], rule=rule)
+    constraint.doc = f"change:{kinds[0]}"
     _add(m, name, f"{kinds[0]}_change", constraint)
     return constraint
 
