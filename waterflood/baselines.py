@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import pyomo.environ as pyo
+
 import ocp
 from ocp.evaluation import Evaluation
 from waterflood.findings import Findings
@@ -14,15 +16,9 @@ def add_baselines(
 ) -> None:
     """All lie outside the budget. A workflow that brings its own baselines gets none of the usual ones."""
     wanted, m, usual = study.tables.baselines, study.model, not findings.baselines
-    if usual and wanted.reactive and study.uses_flow:
-        findings.notes.append("There is no reactive baseline with Flow as the simulator.")
-    elif usual and wanted.reactive and study.prices:
+    if usual and wanted.reactive:
         announce("Simulating the reactive strategy")
-        by_interval = len(m.valve) > 0 or bool(m.setting.split)
-        by = wanted.closes or ("interval" if by_interval else "well")
-        with sparing_the_result("the reactive strategy"):
-            reactive = ocp.reactive(m, study.prices, by, water_cut=wanted.water_cut, session=session)
-            findings.baselines["reactive"] = reactive
+        add_reactive(study, m, findings, session)
     if usual and wanted.nominal and len(findings.point.realizations) > 1 and study.tables.control:
         announce("Optimizing the first realization alone, for the nominal strategy")
         with sparing_the_result("the nominal strategy"):
@@ -34,6 +30,18 @@ def add_baselines(
         with sparing_the_result("the trial on realizations held out"):
             strategies = {"optimized": findings.point, "initial": findings.initial}
             findings.held_out = {name: _held_out(study, each, session) for name, each in strategies.items()}
+
+
+def add_reactive(study: Study, m: pyo.ConcreteModel, findings: Findings, session: ocp.Session) -> None:
+    wanted = study.tables.baselines
+    if wanted.reactive and study.uses_flow:
+        findings.notes.append("There is no reactive baseline with Flow as the simulator.")
+    elif wanted.reactive and study.prices:
+        by_interval = len(m.valve) > 0 or bool(m.setting.split)
+        by = wanted.closes or ("interval" if by_interval else "well")
+        with sparing_the_result("the reactive strategy"):
+            reactive = ocp.reactive(m, study.prices, by, water_cut=wanted.water_cut, session=session)
+            findings.baselines["reactive"] = reactive
 
 
 def _held_out(study: Study, strategy: Evaluation, session: ocp.Session) -> Evaluation:

@@ -53,7 +53,7 @@ def compare(
         run.announce(f"\n{name}, seed {seed}" if seed else f"\n{name}")
         return run.session(f"{JOURNAL}s/{fingerprint(name).hex()[:8]}-seed-{seed}")
 
-    run.announce(run.describe())
+    run.announce(run.describe(run.study.model))
     with run.begun():
         _warm_up()
         comparison = race(contenders, seeds=seeds or table.seeds, sessions=session)
@@ -131,7 +131,11 @@ def _best(comparison: Comparison, m: Any) -> tuple[str, int]:
     sense = next(m.component_objects(pyo.Objective, active=True)).sense
     runs = comparison.runs
     runs = runs.assign(missed=runs["max_violation"].where(~runs["usable"], -1.0))
-    best = runs.sort_values(["missed", "objective"], ascending=[True, sense == pyo.minimize], kind="stable")
+    # Fronts and hierarchies have a measure of their own, of which more is better.
+    measures = {getattr(result, "ranked_by", "objective") for result in comparison.results.values()}
+    measure = measures.pop() if len(measures) == 1 and measures <= set(runs) else "objective"
+    ascending = measure == "objective" and sense == pyo.minimize
+    best = runs.sort_values(["missed", measure], ascending=[True, ascending], kind="stable")
     return best["setup"].iloc[0], int(best["seed"].iloc[0])
 
 

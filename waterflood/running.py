@@ -1,11 +1,15 @@
 """Runs a study from start to finish, as `waterflood optimize` does."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import pyomo.environ as pyo
+
 import ocp
+from ocp.greybox import greybox
 from ocp.solvers.options import Options
 from ocp.solvers.outcome import Status
 from simulator.errors import InputError
@@ -39,7 +43,7 @@ def optimize(study: Study | Path | str, out: Path | str | None = None, **options
     """
     run = Run(study, out, RunOptions(**options))  # type: ignore[arg-type]
     m = run.study.prepare()
-    run.announce(run.describe())
+    run.announce(run.describe(m))
     with run.begun(), run.session(JOURNAL) as session:
         findings = run.study.run(m, session)
         findings.history = session.history
@@ -64,10 +68,15 @@ class Run:
         if options.verify:
             self.study.flow.find()
 
-    def describe(self) -> str:
-        study, m = self.study, self.study.model
-        free = sum(v.lb != v.ub for kind in (m.rate, m.bhp, m.valve) for v in kind.values() if not v.fixed)
-        parts = [f"{len(study.field.wells)} wells", f"{free:,} controls in {len(m.periods)} periods"]
+    def describe(self, m: pyo.ConcreteModel) -> str:
+        study, free = self.study, Counter[bool]()
+        for channel in greybox(m).channels:
+            free[channel.kind == "switch"] += sum(v.lb != v.ub and not v.fixed for v in channel.variables)
+        parts = [f"{len(study.field.wells)} well" + "s" * (len(study.field.wells) != 1)]
+        if free[False]:
+            parts.append(f"{free[False]:,} controls in {len(m.periods)} period" + "s" * (len(m.periods) > 1))
+        if free[True]:
+            parts.append(f"{free[True]:,} switching days")
         if not study.uses_flow:
             parts.insert(0, f"{study.field.grid.cells:,} cells")
         if isinstance(study.reservoir, ocp.Ensemble):

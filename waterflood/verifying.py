@@ -23,10 +23,8 @@ def verify(study: "Study", point: Evaluation, deck: Path) -> dict[str, dict[str,
     A difference is ours less Flow's, as a fraction of the larger.
     """
     setting, replay = point.model.setting, flow_summary(deck, study.flow)
-    start_day = setting.days[setting.horizon.steps.start]
-    ours, theirs = (
-        _figures(study, table, start_day) for table in (summary_table(point.trajectory()), replay)
-    )
+    days = setting.days[setting.horizon.steps.start :]
+    ours, theirs = (_figures(study, table, days) for table in (summary_table(point.trajectory()), replay))
     pairs = {name: (ours[name], theirs[name]) for name in ours if name in theirs}
     return {
         name: {"product": a, "flow": b, "difference": (a - b) / (max(abs(a), abs(b)) or 1.0)}
@@ -34,12 +32,15 @@ def verify(study: "Study", point: Evaluation, deck: Path) -> dict[str, dict[str,
     }
 
 
-def _figures(study: "Study", summary: pd.DataFrame, start_day: float) -> dict[str, float]:
-    ahead = summary["DAYS"] > start_day + 1e-3
+def _figures(study: "Study", summary: pd.DataFrame, days: np.ndarray) -> dict[str, float]:
+    """`days` bound the model's steps. A deck may have more; each is discounted with the one it is in."""
+    slack = 1e-6 * days[-1]  # Flow writes single precision
+    ahead = summary["DAYS"] > days[0] + slack
     figures = {}
     if study.prices:
         volumes = np.diff(summary[TOTALS], axis=0, prepend=0.0)[ahead]
-        figures["NPV"] = _npv(study.prices, volumes, summary["DAYS"][ahead].to_numpy() - start_day)
+        ends = days.take(np.searchsorted(days, summary["DAYS"][ahead] - slack), mode="clip")
+        figures["NPV"] = _npv(study.prices, volumes, ends - days[0])
     figures |= {name: float(summary[name].iloc[-1]) for name in TOTALS}
     for limit in study.tables.constraint:
         if limit.quantity in summary and limit.quantity not in TOTALS:

@@ -45,12 +45,13 @@ def check_gradient(given: Namespace) -> int:
     import ocp
 
     study = _study(given)
+    m = study.formulate()
     with study.place.blame():
         if given.quality:
             estimate: Any = study.gradient
-            say(str(ocp.gradient_quality(study.model, estimate, given.quality)))
+            say(str(ocp.gradient_quality(m, estimate, given.quality)))
             return USABLE
-        check = ocp.check_gradient(study.model, given.directions, given.seed, tolerance=given.tolerance)
+        check = ocp.check_gradient(m, given.directions, given.seed, tolerance=given.tolerance)
     say(str(check))
     return USABLE if check.passed else NO_RESULT
 

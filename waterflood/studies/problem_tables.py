@@ -69,7 +69,7 @@ class ObjectiveTable(EconomicsTable):
             expression = ocp.npv(m, prices)
         else:
             raise economics.place.error("the key oil_price is missing")
-        objective = pyo.Objective(expr=expression, sense=getattr(pyo, self.sense))
+        objective = pyo.Objective(expr=expression, sense=getattr(pyo, self.sense), doc=self.quantity or "NPV")
         m.add_component(self.name, objective)
         if self.risk:
             m.risk[objective] = self.risk.measure()

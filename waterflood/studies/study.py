@@ -134,6 +134,15 @@ class Study:
         loops = [workflow for workflow in self.workflows if workflow.loops]
         return loops[0] if loops else Workflow.read(self.place, {})
 
+    def formulate(self) -> pyo.ConcreteModel:
+        """The model, posed as tables such as [transcription] ask."""
+        m = self.model
+        for workflow in self.workflows:
+            with workflow.place.blame():
+                workflow.check(self)
+                m = workflow.formulate(self, m)
+        return m
+
     def prepare(self) -> pyo.ConcreteModel:
         """The model as it will be solved. Raises InputError for whatever is known not to work."""
         workflow, m = self.workflow, self.model
@@ -147,10 +156,7 @@ class Study:
             )
         if self.tables.schedule.refine and not workflow.refines:
             raise (self.tables.schedule.place / "refine").error(f"this does not work with {workflow.place}")
-        for each in self.workflows:
-            with each.place.blame():
-                each.check(self)
-                m = each.formulate(self, m)
+        m = self.formulate()
         if self.tables.control:
             with self.tables.solver.place.blame():
                 check(m, self.solver, self.gradient)
@@ -175,10 +181,11 @@ class Study:
 
     @property
     def files(self) -> set[Path]:
-        """The decks and includes that were read."""
+        """The decks, includes and other inputs."""
         ensembles = (as_ensemble(part) for part in self._reservoirs if part is not None)
         sources = (field_of(member).source for ensemble in ensembles for member in ensemble)
-        return {file for source in sources if source for file in source.files}
+        decks = {file for source in sources if source for file in source.files}
+        return decks.union(*(workflow.files for workflow in self.workflows))
 
     @property
     def identity(self) -> str:

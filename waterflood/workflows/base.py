@@ -1,5 +1,6 @@
 """What a workflow is: a table of a study, and what it does to the run."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
 import pyomo.environ as pyo
@@ -29,6 +30,11 @@ class Workflow(Table):
     def refines(self) -> bool:
         """Whether it solves through `study.solve`, and so honours `refine` in [schedule]."""
         return not self.loops
+
+    @property
+    def files(self) -> set[Path]:
+        """Those that it reads, which no result may replace."""
+        return set()
 
     def check(self, study: "Study") -> None:
         """Raise InputError if this cannot work in the study. It is called before any simulation."""
