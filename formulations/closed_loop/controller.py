@@ -25,7 +25,6 @@ from ocp.baselines import evaluate
 from ocp.evaluation import Evaluation
 from ocp.execution.pool import Shared
 from ocp.greybox import Realization, greybox
-from ocp.nlp import BudgetSpent
 from ocp.result import Result
 from ocp.session import Session
 from ocp.single_shooting import SingleShooting
@@ -64,6 +63,8 @@ class Controller:
         self.prior = Prior(greybox(m).realizations, m.setting.may_drop)
         if (policy.members or 0) > len(self.prior.plants):
             raise InputError(f"members is {policy.members}, and the ensemble has {len(self.prior.plants)}")
+        if (policy.solve_simulations or np.inf) < self.realizations:
+            raise InputError(f"solve_simulations is less than the {self.realizations} of one evaluation")
         self.plan = controls_of(m)  # (periods, channels)
         self.previous: Evaluation | None = None  # the plan before the latest, on the latest model
         self.members, self.measurements = self.prior.members, Measurements.of([], 0)
@@ -77,6 +78,11 @@ class Controller:
             for period, step in enumerate(self.horizon.edges[:-1]):
                 if step < len(belief.controls) and np.isfinite(belief.controls[step]).all():
                     self.plan[period] = belief.controls[step]
+
+    @property
+    def realizations(self) -> int:
+        """How many a plan is optimized on."""
+        return (self.policy.members or len(self.prior.plants)) if self.policy.optimize == "robust" else 1
 
     @property
     def belief(self) -> Belief:
@@ -139,13 +145,15 @@ class Controller:
         """
         step, begun = self.members.step, periods_begun(self.horizon, self.members.step)
         m, start = self.model(), np.vstack([self.plan[:begun], controls_of(self.m)[begun:]])
+        fixed = np.array([[v.fixed for v in channel.variables] for channel in greybox(m).channels]).T
+        last = np.where(fixed, start, self.plan)
         solve = partial(solve, m, session=session, label=f"day {self.m.setting.days[step]:g}", load=False)
         with session.limit(self.policy.solve_simulations):
             set_controls(m, start)
             result = solve()
             self.previous = result.initial
-            if result.has_point and result.error is None and not np.array_equal(start, self.plan):
-                set_controls(m, self.plan)
+            if result.has_point and result.error is None and not np.array_equal(start, last):
+                set_controls(m, last)
                 result = self._second_opinion(result, solve, session)
         if result.has_point:
             result.load()
@@ -171,7 +179,7 @@ class Controller:
         try:
             with session.uncounted():  # so that a spent budget cannot cost the better plan
                 self.previous = evaluate(result.model, session=session)
-        except (SimulationError, BudgetSpent):
+        except SimulationError:
             return result
         if not is_better(self.previous, result):
             return result

@@ -142,18 +142,19 @@ class ClosedLoop(Policy):
                     strategies["known_truth"] = trial.best(solve, plans[1:], allowed, session)
             except STOPS as stop:
                 ending = ending if ending.error else Ending.of(stop)
+            outcome.load()
             tolerance = (solver_named(solver) if isinstance(solver, str) else solver).feasibility
             feasible = outcome.has_point and outcome.max_violation <= tolerance
             if not feasible and ending.error is None:
                 missed = f"in the true field a limit is missed by {100 * outcome.max_violation:.3g} %"
                 ending = Ending(Status.INFEASIBLE, f"{missed}; {ending.message}")
             shown = summary.of(outcome, initial, ending, feasible=feasible)
-            return Experiment(**shown, strategies=strategies, solves=solves)
+            return Experiment(**shown, strategies=strategies, truth=trial.field, solves=solves)
 
     def _require_budget(self, controller: Controller, measurements: Measurements, session: Session) -> None:
         rows = len(controller.members.source)
         needed = rows * self.filter.passes(controller.combined(measurements), controller.members.step)
-        needed += (self.members or rows - 1) if self.optimize == "robust" else 1
+        needed += controller.realizations
         if needed > session.remaining:
             raise InputError(
                 f"assimilating these measurements and evaluating one plan take {needed} simulations, "
@@ -166,28 +167,23 @@ def manage(
 ) -> tuple[list[Result], Ending]:
     """Wang's loop. All that it has of the field is `measure(plan, steps)`. Returns the optimizations."""
     solves: list[Result] = []
-    edges, days = controller.horizon.edges, controller.m.setting.days
+    edges = controller.horizon.edges
     try:
         for step in edges:
             if step:
-                controller.learn(
-                    measure(controller.plan.copy(), range(controller.members.step, step)), session
-                )
+                steps = range(controller.members.step, step)
+                controller.learn(measure(controller.plan.copy(), steps), session)
             if step == edges[-1]:
-                break
+                return solves, _after_all(solves)
             result = controller.optimize(solve, session)
             solves += [result] * result.has_point
+            ending = Ending(result.status, result.message, result.error)
             if result.error is not None or not result.has_point:
-                ending = Ending(result.status, result.message, result.error)
                 break
     except STOPS as stop:
         ending = Ending.of(stop)
-    else:
-        if step == edges[-1]:
-            return solves, _after_all(solves)
-    return solves, ending._replace(
-        message=f"{ending.message}; the plan was not revised after day {days[controller.members.step]:g}"
-    )
+    planned = f"{len(solves)} of the {len(edges) - 1} optimizations were begun, and the last plan was kept"
+    return solves, ending._replace(message=f"{ending.message}; {planned}")
 
 
 def _after_all(solves: list[Result]) -> Ending:

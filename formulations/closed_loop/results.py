@@ -77,6 +77,7 @@ class Advice(Learnt):
 class Experiment(Learnt):
     """The controls that the loop applied, and what they did in the true field."""
 
+    truth: Field
     solves: list[Result]  # the controller's, one for each period
 
     @property

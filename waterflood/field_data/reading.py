@@ -1,6 +1,7 @@
 """Reads what was measured in a field, and the controls that were really applied."""
 
 import math
+import warnings
 from collections import defaultdict
 from collections.abc import Mapping
 from datetime import timedelta
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from formulations.closed_loop.measurements import QUANTITIES, Measurements, Reading, error_table
-from simulator.errors import InputError
+from simulator.errors import InputError, InputWarning
 from simulator.field import Field
 from simulator.schedule import Status
 from simulator.well_names import no_such_well
@@ -51,6 +52,9 @@ def read_measurements(
             earlier = found[reading[:3]].setdefault(day, (reading.value, reading.error, cell.line))
             if earlier[:2] != reading[3:]:
                 raise sheet.error(cell, f"contradicts line {earlier[2]}, which has the same date and well")
+    if table.unused:
+        cause = f"is of a shut well, whose pressure is not simulated; {len(table.unused)} such are not used"
+        warnings.warn(str(sheet.error(table.unused[0], cause)), InputWarning, stacklevel=2)
     if not found:
         raise InputError("there are no measurements in this table", sheet.path)
     # Errors of one gauge within one step are far from independent, so the mean is given no smaller one.
@@ -63,6 +67,7 @@ class _Table:
         self.sheet, self.field, self.places = sheet, field, find_columns(sheet)
         check_units(sheet, self.places, field.units)
         self.errors = error_table(field, errors)
+        self.unused: list[Cell] = []
         numeric = [place for name, place in self.places.items() if name not in ("date", "well")]
         self.number = Numerals(sheet, (row[place] for row in sheet.rows for place in numeric), decimal)
         names = list(enumerate(field.well_names))
@@ -91,9 +96,11 @@ class _Table:
                 continue
             well = self._well(row[self.places["well"]])
             if why := self._absent(name, step, well):
-                if value == 0 or (name == "bhp" and value > 0):
-                    continue  # a filler, or the pressure in a shut well, which is not simulated
-                raise self.sheet.error(cell, f"cannot be: {why}")
+                if name == "bhp" and value > 0:
+                    self.unused.append(cell)
+                elif value != 0:  # zeros are common as fillers
+                    raise self.sheet.error(cell, f"cannot be: {why}")
+                continue
             error = self._error(row, q, well, value)
             if not -NOISE * error <= value < LARGEST or (name == "bhp" and value <= 0):
                 hint = "rates are positive for injectors too, and a gap is an empty cell"

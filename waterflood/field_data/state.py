@@ -40,7 +40,7 @@ def state_bytes(state: Belief) -> bytes:
 
 
 def read_state(path: Path | str) -> Belief:
-    """Raises InputError for another kind of file or a damaged one. An update checks that it fits its study."""
+    """Raises InputError for another kind of file or a damaged one. An update checks the study."""
     try:
         with zipfile.ZipFile(path) as archive:
             # Stored without compression, a state takes no more memory than its size on disk.

@@ -1,3 +1,6 @@
+from .closed_loop import plot_match as plot_match
+from .closed_loop import plot_scores as plot_scores
+from .closed_loop import plot_updated_rock as plot_updated_rock
 from .controls import plot_controls as plot_controls
 from .convergence import plot_comparison as plot_comparison
 from .convergence import plot_convergence as plot_convergence
@@ -5,5 +8,6 @@ from .distribution import plot_distribution as plot_distribution
 from .flow import plot_flow_graph as plot_flow_graph
 from .objectives import plot_cash_flow as plot_cash_flow
 from .objectives import plot_front as plot_front
+from .placement import plot_placement as plot_placement
 from .rates import plot_rates as plot_rates
 from .sweep import plot_maps as plot_maps

@@ -1,7 +1,6 @@
 """[closed_loop]: update the ensemble with measurements and replan, against a hidden model or a real field."""
 
 import io
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -18,7 +17,7 @@ from formulations.closed_loop.truth import Trial, Truth
 from ocp.ensembles import as_ensemble, field_of
 from ocp.greybox import greybox
 from simulator.deck.reader import read_deck
-from simulator.field import Field
+from waterflood import plots
 from waterflood.field_data.reading import measurements_table, read_applied, read_measurements
 from waterflood.field_data.state import read_state, state_bytes
 from waterflood.findings import Findings
@@ -28,8 +27,6 @@ from waterflood.studies.table import Choice, Count, File, Positive
 from waterflood.workflows.base import Workflow
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from waterflood.studies.study import Study
 
 FILTERS: dict[str, type[Filter]] = {"enkf": EnKF, "es-mda": EsMda}
@@ -92,7 +89,7 @@ class ClosedLoop(Workflow):
     def _twin(self, study: "Study", m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
         m, truth = self._hidden(study, m)
         result = self._loop(study).twin(m, truth, study.solver, study.gradient, session=session)
-        findings = _findings(study, result, session, truth.field)
+        findings = _findings(study, result, session)
         if not result.has_point:
             return findings
         scores = findings.entries["objectives"] = result.scores
@@ -106,8 +103,9 @@ class ClosedLoop(Workflow):
                 f"Knowing the truth would add {figure(worth)} to the open loop; "
                 f"the closed loop wins {100 * won / worth:.1f} % of that."
             )
-        title = f"{study.objectives[0].name} in the true field"
-        findings.figures["Each strategy in the true field"] = partial(_plot, "strategies", scores, title)
+        findings.figures["Each strategy in the true field"] = lambda: plots.plot_scores(
+            result, findings.baselines
+        )
         return findings
 
     def _update(self, study: "Study", m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
@@ -115,7 +113,7 @@ class ClosedLoop(Workflow):
         result = self._loop(study).update(
             m, solver=study.solver, gradient=study.gradient, session=session, **data
         )
-        findings = _findings(study, result, session, None)
+        findings = _findings(study, result, session)
         findings.files["state.npz"] = state_bytes(result.state)  # also after Ctrl-C, so that none is lost
         if result.usable:
             findings.tables["schedule.csv"] = result.schedule
@@ -154,7 +152,7 @@ class ClosedLoop(Workflow):
         return data
 
 
-def _findings(study: "Study", result: Learnt, session: ocp.Session, truth: Field | None) -> Findings:
+def _findings(study: "Study", result: Learnt, session: ocp.Session) -> Findings:
     findings, wanted = Findings(result, baselines=dict(result.strategies)), study.tables.baselines
     if result.has_point and result.error is None and wanted.reactive and study.prices:
         m = result.model
@@ -172,11 +170,11 @@ def _findings(study: "Study", result: Learnt, session: ocp.Session, truth: Field
         grids = [field_of(member).grid for member in result.ensemble]
         findings.files["ensemble/permeability.npy"] = _npy([grid.permeability[:, 0] for grid in grids])
         findings.files["ensemble/porosity.npy"] = _npy(members.porosity[:-1])
-        findings.figures["Measurements and the ensemble"] = partial(_plot, "data_match", result)
-        findings.figures["Permeability before and after"] = partial(_plot, "rock_maps", result, truth)
+        findings.figures["Measurements and the ensemble"] = lambda: plots.plot_match(result)
+        findings.figures["Permeability before and after"] = lambda: plots.plot_updated_rock(result)
         if result.misfit > POOR_MATCH:
             findings.notes.append(
-                f"The ensemble misses the measurements by {result.misfit:.1f} standard deviations (match.csv). "
+                f"The ensemble misses the measurements by {result.misfit:.1f} deviations (match.csv). "
                 "Check the applied controls, the errors and the prior before trusting the plan."
             )
     return findings
@@ -196,9 +194,3 @@ def _npy(rows: Any) -> bytes:
     file = io.BytesIO()
     np.save(file, np.array(rows))
     return file.getvalue()
-
-
-def _plot(name: str, *arguments: Any) -> "Figure":
-    from waterflood.plots import closed_loop  # Matplotlib is slow to load
-
-    return getattr(closed_loop, name)(*arguments)
