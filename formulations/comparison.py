@@ -126,6 +126,9 @@ def race(
         curves += [(name, seed, p.simulations, p.adjoints, p.seconds, p.best) for p in session.log]
         if interrupted := result.status == Status.INTERRUPTED:
             break
+    for row, result in zip(rows, results.values(), strict=True):
+        if hasattr(result, "metrics_among"):  # such as hypervolumes, which compare only in a common box
+            row |= result.metrics_among(list(results.values()))
     columns = ["setup", "seed", "simulations", "adjoints", "seconds", "best"]
     curve_table = pd.DataFrame(curves, columns=columns).astype({"best": float})
     return Comparison(results, pd.DataFrame(rows), curve_table, interrupted)

@@ -29,9 +29,8 @@ class Lagrangian:
 
     def value(self, point: Point) -> float:
         estimates = self.estimates(point)
-        return (
-            point.objective + (estimates @ estimates - self.multipliers @ self.multipliers) / 2 / self.penalty
-        )
+        growth = float(estimates @ estimates - self.multipliers @ self.multipliers)
+        return point.objective + growth / (2 * self.penalty)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +47,7 @@ class AugLag(Solver):
     patience: int = 30
     penalty: float = 1.0
     inner_iterations: int = 15
-    step: float = 0.2
+    step: float = 0.1
     memory: int = 20
 
     def run(self, search: Search) -> Stop:
@@ -81,9 +80,8 @@ class AugLag(Solver):
         stepper.restart()
         for _ in range(self.inner_iterations):
             direction = stepper.step(gradient, Region.linear(search.structure, point.x)).direction
-            line = Line(
-                search.ray(point, direction), lagrangian.value, lagrangian.value(point), gradient @ direction
-            )
+            slope = float(gradient @ direction)
+            line = Line(search.ray(point, direction), lagrangian.value, lagrangian.value(point), slope)
             if stepper.negligible(line.slope, line.value):
                 return point, FIRST_ORDER
             trial = stepper.along(line, direction)

@@ -47,6 +47,7 @@ class Solver(Options, ABC):
     name: ClassVar[str]
     takes: ClassVar[Takes] = Takes.INEQUALITIES | Takes.EQUALITIES
     uses_derivatives: ClassVar[bool] = True
+    seeks_stationary_point: ClassVar[bool] = True  # False if it may rightly stop where a gain is left
     restores_after: ClassVar[int] = 6  # infeasible iterations; 0 for never. See restoration.py.
 
     max_iterations: int = 1000

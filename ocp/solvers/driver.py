@@ -66,7 +66,7 @@ def _judge(search: Search, stop: Stop, measured: Optimality | None) -> tuple[Sta
         return Status.INFEASIBLE, f"{_shortfall(search.structure, best)}; {stop.reason}"
     if stop.ending is Ending.EXHAUSTED:
         return Status.BUDGET, stop.reason
-    trusted = measured is not None and search.structure.exact_derivatives
+    trusted = search.structure.exact_derivatives and search.solver.seeks_stationary_point
     if trusted and measured and measured.gain > STUCK * max(abs(best.objective), 1.0):
         return Status.FAILED, f"stuck where the gradient still promises a clear gain: {stop.reason}"
     return Status.CONVERGED, stop.reason

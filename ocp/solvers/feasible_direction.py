@@ -23,7 +23,7 @@ class FeasibleDirection(Solver):
     name = "feasible-direction"
     takes = Takes.LINEAR | Takes.INEQUALITIES
 
-    step: float = 0.2
+    step: float = 0.1
     memory: int = 20
 
     def run(self, search: Search) -> Stop:
@@ -38,7 +38,7 @@ class FeasibleDirection(Solver):
                     row_lower=np.minimum(region.row_lower, 0), row_upper=np.maximum(region.row_upper, 0)
                 )
             tangent, (multipliers, _) = stepper.step(gradient, region)
-            if point.feasible and stepper.negligible(gradient @ tangent, point.objective):
+            if point.feasible and stepper.negligible(float(gradient @ tangent), point.objective):
                 return FIRST_ORDER
             direction = _lean_inwards(stepper, point, gradient, region, tangent)
             trial = stepper.along(_line(search, point, gradient, region, direction), direction)

@@ -49,6 +49,17 @@ class Ipopt(Solver):
             _set_options(cyipopt.Problem(1, 0, SimpleNamespace(objective=sum, gradient=sum)), self.options)
 
     def run(self, search: Search) -> Stop:
+        """IPOPT can lose its way far from its best point. It then begins again there, while that helps."""
+        start = project(search.structure, search.structure.start)
+        while True:
+            before = search.best
+            stop = self._solve(search, start)
+            best, last = search.history[-1].best, search.history[-1].current
+            if stop.ending is not Ending.STALLED or last.feasible or not search.improved_on(before):
+                return stop
+            start = best.x
+
+    def _solve(self, search: Search, start: Floats) -> Stop:
         import cyipopt
 
         s = search.structure
@@ -56,7 +67,6 @@ class Ipopt(Solver):
         problem = cyipopt.Problem(
             len(s.start), len(s.linear), callbacks, s.lower, s.upper, s.constraint_lower, s.constraint_upper
         )
-        start = project(s, s.start)
         _set_options(problem, {**self._defaults(search, start), **self.options})
         with callbacks.catching_interrupts():
             _, info = problem.solve(start)
@@ -79,9 +89,11 @@ class Ipopt(Solver):
             "hessian_approximation": "limited-memory",
             "limited_memory_max_history": self.memory,
             "limited_memory_aug_solver": "extended",  # several times as fast with a long history
+            "mumps_pivot_order": 6,  # QAMD, which sets the history's dense columns aside
             "mu_strategy": "monotone",
             "mu_init": barrier,
             **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), barrier),
+            "accept_after_max_steps": 4,  # at a kink, further halving only spends simulations
             "nlp_scaling_method": "none",
             "obj_scaling_factor": scale,
             "bound_relax_factor": 0.0,  # a rate below zero cannot be simulated

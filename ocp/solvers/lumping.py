@@ -38,24 +38,24 @@ class Lumped(Wrapper):
             return search.within(self.solver, search).run()
         # It is no use to solve a stage more exactly than its aggregates follow the limits.
         solver = self.solver.with_options(tolerance=max(self.tolerance, self.width / 100))
-        previous = None
+        objective, violation = np.inf, np.inf  # of the stage before
         for _ in range(self.stages):
             inner = search.within(solver, _Aggregates(search, families, start))
             stop = inner.run()
-            assert inner.best is not None
-            point = search.point(inner.best.x)
-            if stop.ending in (Ending.BROKEN, Ending.EXHAUSTED):
+            if stop.ending in (Ending.BROKEN, Ending.EXHAUSTED) or inner.best is None:
                 return stop
-            if previous is not None:
-                settled = abs(point.objective - previous.objective) <= solver.tolerance * abs(point.objective)
-                hopeless = not inner.best.feasible and point.violation > 0.99 * previous.violation
-                if settled if point.feasible else hopeless:
+            point = search.point(inner.best.x)
+            if inner.best.feasible:
+                if point.feasible and abs(point.objective - objective) <= solver.tolerance * abs(
+                    point.objective
+                ):
                     return stop
-            # If the aggregates leave no room, the original limits still may.
-            families = [
-                f.adjusted(point.constraints) if inner.best.feasible else f.sharpened() for f in families
-            ]
-            previous, start = point, point.x
+                families, objective = [f.adjusted(point.constraints) for f in families], point.objective
+            elif point.feasible or point.violation < 0.99 * violation:
+                families = [f.sharpened() for f in families]  # the original limits may leave room
+            else:
+                return stop
+            start, violation = point.x, point.violation
         return Stop(Ending.EXHAUSTED, f"the limit of {self.stages} stages of lumping is reached")
 
 
@@ -92,19 +92,13 @@ class _Family(NamedTuple):
         shares = self.shares(constraints) + 1e-3 / len(self.rows)  # so that no row is lost from sight
         highest = float(self.excess(constraints).max())
         margin = 0.0 if self.margin is None else float(np.clip(self.margin + highest, 0, self.width))
-        width = self.width * SHRINK
-        return self._replace(
-            width=width, offsets=width * np.log(shares / shares.sum()) + margin, margin=margin
-        )
-
-
-SHRINK = 1.0
+        return self._replace(offsets=self.width * np.log(shares / shares.sum()) + margin, margin=margin)
 
 
 def _families(s: Structure, width: float) -> list[_Family]:
     members: dict[str, list[int]] = {}
     for row in np.flatnonzero(~s.linear & (s.constraint_lower < s.constraint_upper)):
-        members.setdefault(s.constraint_names[row].rsplit("[", 1)[0], []).append(int(row))
+        members.setdefault(s.constraint_names[int(row)].rsplit("[", 1)[0], []).append(int(row))
     families = []
     for name, listed in members.items():
         for sign, limits in ((1.0, s.constraint_upper), (-1.0, s.constraint_lower)):
@@ -127,7 +121,8 @@ class _Aggregates(Derived):
             start=start,
             constraint_lower=np.r_[s.constraint_lower[self.kept], np.full(count, -np.inf)],
             constraint_upper=np.r_[s.constraint_upper[self.kept], np.zeros(count)],
-            constraint_names=[s.constraint_names[row] for row in self.kept] + [f.name for f in self.families],
+            constraint_names=[s.constraint_names[int(row)] for row in self.kept]
+            + [f.name for f in self.families],
             sparsity=_stack(s.sparsity[self.kept], np.ones((count, len(start)))),
             linear=np.r_[s.linear[self.kept], np.zeros(count, bool)],
         )

@@ -41,6 +41,9 @@ class Region(NamedTuple):
     def within(self, reach: float) -> "Region":
         return self._replace(lower=np.maximum(self.lower, -reach), upper=np.minimum(self.upper, reach))
 
+    def shifted(self, by: Floats) -> "Region":
+        return self._replace(row_lower=self.row_lower + by, row_upper=self.row_upper + by)
+
     def narrowed(self, margin: Floats) -> "Region":
         """With each row's limits drawn in by its margin, as far as the gap between them allows."""
         margin = np.minimum(margin, (self.row_upper - self.row_lower) / 4)

@@ -20,7 +20,7 @@ def restore(s: Structure, point: Point, jacobian: csr_array, evaluate: Callable[
     """Take the shortest steps to a little inside the linearized limits, for as long as they work."""
     for _ in range(3):
         region = Region.linearized(s, point.x, point.constraints, jacobian)
-        inner = region.narrowed(0.3 * point.violation * ~s.linear)
+        inner = region.narrowed(0.3 * point.violation * ~s.linear).within(0.2)
         step = solve_qp(Hessian.identity(len(point.x)), np.zeros(len(point.x)), inner)
         try:
             nearer = step and evaluate(point.x + step.direction)

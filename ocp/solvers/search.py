@@ -24,6 +24,8 @@ class Search(Nlp):
         self.nlp, self.solver, self.callback = nlp, solver, callback
         self.structure = nlp.structure
         self.history: list[Iteration] = []
+        self.evaluations = 0
+        self.costs: list[int] = []  # the evaluations up to each iteration
         self.best: Point | None = None
         self.restored = 0  # the iteration of the last restoration
         self.latest: Point | None = None
@@ -81,7 +83,7 @@ class Search(Nlp):
         return Values(point.objective, point.constraints)
 
     def values_at(self, points: Sequence[Floats]) -> list[Values | None]:
-        return [p and Values(p.objective, p.constraints) for p in self.points(points)]
+        return [Values(p.objective, p.constraints) if p else None for p in self.points(points)]
 
     def derivatives(self, x: Floats) -> Derivatives:
         x = self.structure.clip(x)
@@ -105,6 +107,7 @@ class Search(Nlp):
         current = point or self.latest
         assert current is not None and self.best is not None
         self.history.append(Iteration(len(self.history), current, self.best))
+        self.costs.append(self.evaluations)
         if self.callback is not None:
             self.callback(self.history[-1])
 
@@ -114,12 +117,26 @@ class Search(Nlp):
         if point is not None and self._wants_restoring(point):
             self.restored = len(self.history)
             restore(self.structure, point, self.derivatives(point.x).jacobian, self.point)
+            self.nlp.values(point.x)  # free; an outer search now knows again where the iterate is
         self.report(point)
-        if reason := stalled(self.history, self.solver):
+        if reason := stalled(self.history, self.solver, self._patience()):
             raise Halt(self, Stop(Ending.STALLED, reason))
         if len(self.history) > self.solver.max_iterations:
             reason = f"the limit of {self.solver.max_iterations} iterations is reached"
             raise Halt(self, Stop(Ending.EXHAUSTED, reason))
+
+    def _patience(self) -> int:
+        """Fewer iterations will do to tell a stall if their line searches were long ones."""
+        patience = self.solver.patience
+        if (
+            self.solver.uses_derivatives
+            and self.structure.exact_derivatives
+            and self.history[-1].best.feasible
+        ):
+            for span in range(3, min(patience, len(self.costs))):
+                if self.costs[-1] - self.costs[-1 - span] >= 2 * patience:
+                    return span
+        return patience
 
     def _wants_restoring(self, point: Point) -> bool:
         """Whether the iterates have for some time been better than the best, but slightly infeasible."""
@@ -136,6 +153,7 @@ class Search(Nlp):
         )
 
     def _record(self, x: Floats, values: Values | None) -> Point | None:
+        self.evaluations += 1
         if values is None or not (np.isfinite(values.objective) and np.isfinite(values.constraints).all()):
             return None
         violation = float(np.abs(self.structure.excess(values.constraints)).max(initial=0.0))
@@ -151,7 +169,7 @@ def _require_finite(*arrays: Floats) -> None:
         raise EvaluationError("a derivative is not a finite number")
 
 
-def stalled(history: Sequence[Iteration], solver: Solver) -> str | None:
+def stalled(history: Sequence[Iteration], solver: Solver, patience: int) -> str | None:
     """The stall rule: the best point has stopped improving, and the iterates have settled.
 
     Barrier and penalty methods travel far without a new best point, so iterates that still move are
@@ -159,7 +177,7 @@ def stalled(history: Sequence[Iteration], solver: Solver) -> str | None:
     """
     best = history[-1].best
     small = solver.tolerance * max(abs(best.objective), solver.tolerance)
-    for span, may_move in ((solver.patience, False), (5 * solver.patience, True)):
+    for span, may_move in ((patience, False), (5 * solver.patience, True)):
         if len(history) <= span:
             return None
         before = history[-1 - span].best

@@ -23,7 +23,7 @@ class Sqp(Solver):
 
     name = "sqp"
 
-    step: float = 0.2
+    step: float = 0.1
     memory: int = 20
 
     def run(self, search: Search) -> Stop:
@@ -71,8 +71,7 @@ def _merit_line(
             return point
         # Only the constraints' curvature spoils the full step. Aim again, allowing for the error seen.
         error = point.constraints - start.constraints - region.jacobian @ direction
-        shifted = region._replace(row_lower=region.row_lower - error, row_upper=region.row_upper - error)
-        corrected = stepper.step(gradient, shifted).direction
+        corrected = stepper.step(gradient, region.shifted(region.excess(direction) - error)).direction
         if np.linalg.norm(corrected - direction) > np.linalg.norm(direction):
             return point
         return min(point, search.point(start.x + corrected), key=merit)

@@ -25,6 +25,15 @@ class Stepper:
         self.penalty = 1e3 * max(float(np.abs(gradient).sum()), 1.0)
 
     def step(self, gradient: Floats, region: Region) -> Step:
+        step = self._solve(gradient, region)
+        left = region.excess(step.direction)
+        if np.abs(left).max(initial=0.0) <= self.search.solver.feasibility:
+            return step
+        # The limits are out of reach. Straining for them would throw every control to the end of its
+        # move, however little that helps, and shut wells for good. So ask for half of the way.
+        return self._solve(gradient, region.shifted((left + region.excess(np.zeros(len(gradient)))) / 2))
+
+    def _solve(self, gradient: Floats, region: Region) -> Step:
         region = region.within(self.reach)
         step = solve_qp(self.bfgs.hessian, gradient, region, self.penalty)
         if step is None:

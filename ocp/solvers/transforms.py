@@ -63,9 +63,8 @@ class Transform(Wrapper):
             if measured is None or measured.gain < self.tolerance * abs(best.objective):
                 return stop
             inside = self._inside(s, best.x)
-            pinned = (np.abs(inside - best.x) > 1e-9) & (
-                measured.step / np.where(inside == best.x, 1, inside - best.x) > 1
-            )
+            nudge = inside - best.x
+            pinned = measured.step * nudge > 0.1 * nudge**2
             if not pinned.any():
                 return stop
             start = np.where(pinned, inside, best.x)

@@ -24,7 +24,11 @@ class Wrapper(Solver):
         if not isinstance(self.solver, Solver):
             name = type(self).__name__
             raise InputError(f"{name} wraps a solver, as in {name}(Sqp()), not {self.solver!r}")
-        for shared in (*(option.name for option in fields(Solver)), "uses_derivatives"):
+        for shared in (
+            *(option.name for option in fields(Solver)),
+            "uses_derivatives",
+            "seeks_stationary_point",
+        ):
             object.__setattr__(self, shared, getattr(self.solver, shared))
         super().__post_init__()
 

@@ -9,7 +9,7 @@ INF = np.inf
 
 
 class Analytic(Nlp):
-    """`rows` are (function, lower, upper); a list of coefficients in place of the function is a linear row."""
+    """`rows` are (function, lower, upper); a list of coefficients as the function makes a linear row."""
 
     def __init__(self, objective, start, bounds=(-INF, INF), rows=(), optimum=None, budget=INF):
         self.objective, self.optimum, self.budget = objective, optimum, budget

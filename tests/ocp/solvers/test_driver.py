@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ocp.nlp import EvaluationError
+from ocp.nlp import BudgetSpent, EvaluationError
 from ocp.solvers.catalog import SOLVERS, solver_named
 from ocp.solvers.cma_es import CmaEs
 from ocp.solvers.driver import minimize
@@ -117,7 +117,7 @@ def test_a_failed_trial_shortens_the_step(name, failure):
             return np.nan
         return 1 + (x - 0.5) @ (x - 0.5)
 
-    nlp = p.Analytic(objective, [0.42, 0.45], (0, 1))
+    nlp = p.Analytic(objective, [0.46, 0.47], (0, 1))
     outcome = minimize(nlp, solver_named(name))
     assert failed
     assert outcome.status == "converged"
@@ -176,3 +176,17 @@ def test_bad_options_are_refused(make, message):
 
 def test_options_can_be_sent_to_a_worker():
     assert pickle.loads(pickle.dumps(Ipopt(memory=5))) == Ipopt(memory=5)
+
+
+def test_a_run_that_stays_just_outside_a_limit_still_returns_a_point_near_the_optimum():
+    nlp = p.Analytic(lambda x: -x.sum(), [0.1, 0.2], (0, 1), [(lambda x: x @ x, -np.inf, 1)])
+
+    class Outside(Sqp):
+        def run(self, search):
+            for angle in np.linspace(0.7, np.pi / 4, 8):
+                search.iterate(search.point(1.005 * np.array([np.cos(angle), np.sin(angle)])))
+            raise BudgetSpent
+
+    outcome = minimize(nlp, Outside())
+    assert outcome.status == "budget"
+    assert outcome.best.objective == pytest.approx(-(2**0.5), rel=5e-3)

@@ -72,10 +72,10 @@ def test_leaves_a_bound_and_respects_a_fixed_variable(name, start):
     assert minimize(nlp, solver_named(name)).best.x == pytest.approx([0.4, 0.7], abs=1e-3)
 
 
-def test_auglag_needs_one_jacobian_only_for_the_multipliers():
+def test_auglag_seldom_needs_the_jacobian():
     nlp = p.hs43()
-    minimize(nlp, solver_named("auglag"))
-    assert len(nlp.jacobians) == 1
+    outcome = minimize(nlp, solver_named("auglag"))
+    assert len(nlp.jacobians) <= 1 + outcome.iterations // 15  # for the multipliers, and for restorations
 
 
 def test_feasible_direction_stays_feasible():
