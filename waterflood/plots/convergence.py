@@ -15,7 +15,7 @@ from waterflood.findings import Findings
 from waterflood.plots import layout
 from waterflood.plots.labels import Label, measured_label, shortened
 from waterflood.plots.strategies import strategies_of
-from waterflood.plots.style import BLUE, RED, SERIES, looks, plain_ticks, styled
+from waterflood.plots.style import BLUE, CRIMSON, SERIES, looks, plain_ticks, styled
 
 if TYPE_CHECKING:
     from formulations.comparison import Comparison
@@ -62,7 +62,9 @@ def plot_convergence(result: Result | Findings) -> Figure:
     (entries["iterate"],) = axes.plot(history["simulations"][kept], history["objective"][kept], **dots)
     if not kept.all():
         (entries["beyond a limit"],) = axes.plot(
-            history["simulations"][~kept], history["objective"][~kept], **dots | {"color": RED, "mfc": "none"}
+            history["simulations"][~kept],
+            history["objective"][~kept],
+            **dots | {"color": CRIMSON, "mfc": "none"},
         )
     for name, value in levels.items():
         entries[name] = axes.axhline(value, **look[name])
@@ -86,7 +88,7 @@ def _progress(history: pd.DataFrame, column: str) -> pd.Series:
 
 def _draw_violation(axes: Axes, history: pd.DataFrame) -> None:
     percent = 100 * np.maximum(history["violation"], NEGLIGIBLE)
-    axes.semilogy(history["simulations"], percent, color=RED, lw=1.1, marker=".", ms=3)
+    axes.semilogy(history["simulations"], percent, color=CRIMSON, lw=1.1, marker=".", ms=3)
     powers = range(-3, int(np.ceil(np.log10(percent.max()))) + 1)
     axes.set_yticks([10.0**n for n in powers], ["≤0.001", *(f"{10.0**n:,g}" for n in powers[1:])])
     axes.yaxis.set_minor_locator(NullLocator())

@@ -31,7 +31,7 @@ def plot_flow_graph(result: Found | Trajectory | Mapping[str, Trajectory], reali
     flows = {name: _flows(run) for name, run in runs.items()}
     largest = max(max(each.values(), default=0.0) for each in flows.values())
     field = list(runs.values())[-1].field
-    figure, panels = maps.map_panels(field, len(runs), 2, above=layout.LEGEND)
+    figure, panels = maps.map_panels(field, len(runs), 2, above=layout.LEGEND + 0.1, below=0.1 - layout.BELOW)
     for axes, (name, run) in zip(panels, runs.items(), strict=True):
         _draw(
             axes, run, {pair: rate for pair, rate in flows[name].items() if rate > FAINT * largest}, largest
@@ -81,3 +81,4 @@ def _draw(axes: Axes, run: Trajectory, flows: dict[tuple[str, str], float], larg
             bbox=box,
         )
     maps.draw_wells(axes, field)
+    axes.set_axis_off()

@@ -22,7 +22,9 @@ def sheet(height: float) -> Figure:
 def place(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
     """Measured from the upper left corner, as one reads."""
     across, down = figure.get_size_inches()
-    return figure.add_axes((left / across, 1 - (top + height) / down, width / across, height / down))
+    axes = figure.add_axes((left / across, 1 - (top + height) / down, width / across, height / down))
+    axes.xaxis.set_label_coords(0.5, -0.25 / height)  # or else every tick is measured to place it
+    return axes
 
 
 def charts(

@@ -14,7 +14,7 @@ from waterflood.plots import layout
 from waterflood.plots.labels import capital, quantity_label, shortened
 from waterflood.plots.limits import Limit, limits_of
 from waterflood.plots.strategies import Found, strategies_of
-from waterflood.plots.style import BLUE, RED, looks, styled
+from waterflood.plots.style import BLUE, CRIMSON, looks, styled
 
 ALWAYS = {
     "FOPR": "Oil produced",
@@ -34,7 +34,7 @@ def plot_rates(result: Found, baselines: Mapping[str, Evaluation] | None = None)
     setting = point.model.setting
     limits = [limit for limit in limits_of(point) if limit.mnemonic]
     of_field = list(dict.fromkeys([*ALWAYS, *(limit.mnemonic for limit in limits if not limit.wells)]))
-    of_wells = [limit for limit in limits if limit.wells and not _at_end(limit)][:MOST_WELL_PANELS]
+    of_wells = [limit for limit in limits if limit.wells and not _is_total(limit.mnemonic)][:MOST_WELL_PANELS]
     series = {name: _series(each, of_field) for name, each in strategies.items()}
     first, start = series[own][0][0], setting.days[setting.horizon.steps.start]
     scale, time = layout.time_scale(setting.days)
@@ -105,10 +105,6 @@ def _is_total(mnemonic: str) -> bool:
     return mnemonic == "FOE" or mnemonic.endswith(("PT", "IT"))
 
 
-def _at_end(limit: Limit) -> bool:
-    return _is_total(limit.mnemonic)
-
-
 def _steps(limit: Limit) -> np.ndarray:
     """The report step of each row: the last part of its index."""
     return np.array([index[-1] if isinstance(index, tuple) else index for index in limit.rows["index"]], int)
@@ -116,12 +112,12 @@ def _steps(limit: Limit) -> np.ndarray:
 
 def _draw_limit(axes: Axes, limit: Limit, times: Floats) -> Any:
     """A row holds until the next, since a limit on controls has rows only where a period begins."""
-    look: dict[str, Any] = {"color": RED, "lw": 1.2, "ls": (0, (5, 2)), "zorder": 4}
+    look: dict[str, Any] = {"color": CRIMSON, "lw": 1.1, "zorder": 4}
     for side, pick in (("lower", "max"), ("upper", "min")):
         values = limit.rows[side].where(np.isfinite(limit.rows[side]))
         if values.isna().all():
             continue
-        if _at_end(limit) and limit.rows["index"].isna().all():
+        if limit.rows["index"].isna().all():
             (line,) = axes.plot([0.85 * times[-1], times[-1]], [values.agg(pick)] * 2, **look)
         else:
             by_step = values.groupby(_steps(limit)).agg(pick)

@@ -15,6 +15,7 @@ WIDTH = 9.0  # inches: a figure this wide fills the report's column
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
+CRIMSON = "#b2182b"  # of limits
 INK, GREY, LIGHT = "#22282e", "#7d868f", "#d5dade"
 SERIES = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK, GREY)
 STRATEGIES = {"optimized": BLUE, "initial": GREY, "reactive": ORANGE, "nominal": PURPLE}

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from datetime import timedelta
 from functools import cached_property, partial
 
+from simulator.connectivity import SNAPSHOTS
 from simulator.interface import Trajectory
 from waterflood import plots
 from waterflood.findings import Findings
@@ -162,7 +163,7 @@ class _Sections:
     @property
     def _sample(self) -> str:
         names = self.point.realizations
-        return f" This is one of {len(names)} realizations: {names[0]}." * (len(names) > 1)
+        return f" Of the {len(names)} realizations, this is the first ({names[0]})." * (len(names) > 1)
 
     def maps(self) -> list[str]:
         if self._unmapped:
@@ -179,7 +180,7 @@ class _Sections:
             return []
         text = (
             "A line joins an injector to each producer that it feeds. Its width is the flow that it drives "
-            f"there, averaged over time; the faintest are left out.{self._sample}"
+            f"there, averaged over up to {SNAPSHOTS} dates.{self._sample}"
         )
         return [
             note(text),

@@ -12,6 +12,7 @@ from waterflood.findings import Findings
 from waterflood.plots.controls import control_groups
 from waterflood.plots.distribution import samples_of
 from waterflood.plots.labels import Label, capital, maximizes, measured_label, objective_label, quantity_label
+from waterflood.plots.strategies import own_name
 from waterflood.report.markup import Html, folded, joined, note, table, tag
 from waterflood.report.words import UNKNOWN, amount, counted, duration, number, percent
 
@@ -35,21 +36,20 @@ def control_table(point: Evaluation) -> Html:
 
 
 def distribution_table(findings: Findings) -> Html:
-    unit, parts = objective_label(findings.point).unit, []
+    unit, rows, own = objective_label(findings.point).unit, [], own_name(findings.result)
     names = ("mean", "standard deviation", "lowest", "highest")
-    for title, sample in samples_of(findings).items():
-        rows, (own, point) = [], next(iter(sample.items()))
+    for sample in samples_of(findings).values():
+        point = sample[own]
+        held_out = ", held out" * (point is not findings.point)
         for name, strategy in sample.items():
             values, probability = strategy.distribution(), strategy.probability
             mean = values @ probability
             figures = mean, math.sqrt((values - mean) ** 2 @ probability), values.min(), values.max()
             gains = (point.distribution() - values).dropna() * (1 if maximizes(point) else -1)
             wins = "" if strategy is point else f"{(gains > 0).sum()} of {len(gains)}"
-            rows.append([capital(name), *map(number, figures), wins])
-        parts.append(
-            table([title, *(str(Label(name, unit)) for name in names), f"{capital(own)} is better in"], rows)
-        )
-    return joined(parts)
+            rows.append([capital(name) + held_out, *map(number, figures), wins])
+    head = ["Strategy", *(str(Label(name, unit)) for name in names), f"{capital(own)} is better in"]
+    return table(head, rows)
 
 
 def comparison_table(comparison: Comparison, point: Evaluation) -> Html:
@@ -76,7 +76,7 @@ def comparison_table(comparison: Comparison, point: Evaluation) -> Html:
         ]
         for name, row in summary.iterrows()
     ]
-    text = "All had the same start and budget. Only runs that kept the limits and did not fail have an objective."
+    text = "All had the same start and budget. A run that failed or broke a limit has no objective."
     text += " Figures are means over the seeds, and the spread is their standard deviation." * int(seeded)
     return joined([table(head, rows, words=[len(head) - 1]), note(text)])
 
@@ -117,7 +117,7 @@ def basis(findings: Findings, record: dict[str, Any]) -> Html:
         )
     effort = f"{counted(record['simulations'], 'simulation')} and {counted(record['adjoints'], 'adjoint')}"
     facts["Effort"] = f"{effort} in {duration(record['seconds'])}"
-    facts["Written by"] = f"waterflood-ocp {version('waterflood-ocp')}, in {field.units.name} units"
+    facts["Written by"] = f"waterflood-ocp {version('waterflood-ocp')}"
     parts = [tag("dl", *(tag("div", tag("dt", name), tag("dd", text)) for name, text in facts.items()))]
     if study is not None:
         parts.append(folded(f"The study file, {study.document.path.name}", tag("pre", study.document.text)))

@@ -61,6 +61,8 @@ def amount(value: float, unit: str, *, signed: bool = False, brief: bool = False
     size, text = abs(value), number(abs(value))
     if brief and size >= 1e6:
         text = f"{size / 1e9:,.3f} billion" if size >= 1e9 else f"{size / 1e6:.2f} million"
+    elif unit == "$" and size >= 0.1:
+        text = f"{size:,.0f}" if size >= 100 or size == round(size) else f"{size:.2f}"
     if unit == "$":
         return f"{_sign(value, signed)}${text}"
     return f"{_sign(value, signed)}{text} {'' if unit == FRACTION else unit}".strip()
