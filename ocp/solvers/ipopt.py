@@ -93,7 +93,8 @@ class Ipopt(Solver):
             "mu_strategy": "monotone",
             "mu_init": barrier,
             **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), barrier),
-            "accept_after_max_steps": 4,  # at a kink, further halving only spends simulations
+            # At a kink, further halving only spends simulations. But a forced step may leave curved limits.
+            "accept_after_max_steps": 4 if search.structure.linear.all() else -1,
             "nlp_scaling_method": "none",
             "obj_scaling_factor": scale,
             "bound_relax_factor": 0.0,  # a rate below zero cannot be simulated

@@ -67,6 +67,7 @@ def test_a_slack_constraint_changes_nothing(solver):
     assert result.shadow_price(result.model.plant) == 0
 
 
+@slow
 @pytest.mark.parametrize("solver", MAIN)
 def test_the_unit_system_changes_nothing(solver):
     result = ocp.solve(flood(PLANT, units=FIELD), solver)
@@ -89,7 +90,7 @@ def test_a_start_at_zero_rate_or_on_a_bound_does_not_stick(solver, rate):
     assert result.objective == pytest.approx(optimum("ipopt", None).objective, rel=2e-3)
 
 
-@pytest.mark.parametrize("solver", ["ipopt", "sqp", "auglag"])
+@pytest.mark.parametrize("solver", MAIN)
 def test_an_impossible_limit_ends_infeasible_promptly(solver):
     m = flood()
     ocp.limit(m, "FOPT", min=1e5, name="contract")  # more than there is in place
@@ -119,6 +120,7 @@ def test_wangs_first_case_is_bang_bang(solver):
     assert (pressures[-1, [0, 3]] > 1000).all()
 
 
+@slow
 def test_strong_channels_choke_their_producers_by_degrees():
     pressures = wangs_pressures(five_spot.field(), "ipopt")
     assert pressures[:, [1, 2]] == pytest.approx(400, abs=5)

@@ -53,6 +53,7 @@ def path_limited(n=12):
     return p.Analytic(lambda x: -weights @ x, np.ones(n), (0, 1), rows, -weights.sum() / 2 + weights[0] / 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", [Ipopt(), Sqp(), AugLag()], ids=lambda s: s.name)
 def test_lumping_keeps_the_original_limits_without_their_jacobian(solver):
     nlp = path_limited()
