@@ -35,6 +35,12 @@ def main(methods: tuple[str, ...] = METHODS) -> None:
             thesis = "{} % for {} %".format(*THESIS[method]) if method in THESIS else ""
             figures = f"{long:9.1f}{short:10.1f}{loss:9.3f}{gain:9.1f}{found.simulations:6}"
             print(f"{method:<24}{figures}  {thesis}", flush=True)
+    found.load(m)
+    m.npv.deactivate()
+    most = ocp.solve(m, study.solver, max_simulations=BUDGET // 4).objectives
+    first = found.stages["npv"].objectives
+    loss, gain = (100 * abs(most[name] / first[name] - 1) for name in first)
+    print(f"With no tolerance to keep, the short term gains {gain:.1f} % for {loss:.2f} %.")
 
 
 if __name__ == "__main__":

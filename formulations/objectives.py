@@ -157,10 +157,13 @@ class Solves:
             halt_after(result)
             return None
         variables = np.array([variable.value for variable in self.objectives.variables], float)
-        point = self._evaluate(variables)
-        self.initial = self.initial or self._evaluate(self.objectives.start)
-        gains = self.objectives.signs * [point.objectives[name] for name in self.objectives.names]
-        return Solution(point, gains, variables, result)
+        if self.initial is None or self.initial.dropped != result.dropped:
+            self.initial = self._evaluate(self.objectives.start)
+        return self._solution(variables, result)
+
+    def comparable(self, old: Solution, new: Solution) -> Solution:
+        """The old solution, without any realizations that have been dropped since."""
+        return old if old.point.dropped == new.point.dropped else self._solution(old.variables, old.result)
 
     def until_halted(self, loop: Callable[[], None]) -> Halted | None:
         """Run the loop, and say what cut it short. Ctrl-C may also come between two solves."""
@@ -194,6 +197,11 @@ class Solves:
             _multipliers=None,  # a subproblem's are not in the units of any one objective
         )
         return {field.name: getattr(whole, field.name) for field in fields(whole)}
+
+    def _solution(self, variables: Floats, result: Result) -> Solution:
+        point = self._evaluate(variables)
+        gains = self.objectives.signs * [point.objectives[name] for name in self.objectives.names]
+        return Solution(point, gains, variables, result)
 
     def _evaluate(self, variables: Floats) -> Evaluation:
         """A point that was simulated before, and so costs nothing."""

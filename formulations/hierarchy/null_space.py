@@ -26,7 +26,7 @@ PROBES = 3  # at most, before one step
 
 @dataclass(frozen=True, kw_only=True)
 class NullSpace(Solver):
-    """`allowances` are the losses that the floors allow, in the units of their rows.
+    """`allowance` is the loss that each floor allows, in the units of its row.
 
     A direction is in the null space unless one `step` along it would lose the whole allowance. So the
     cut-off follows from the tolerance, and depends neither on units nor on the largest eigenvalue.
@@ -37,7 +37,7 @@ class NullSpace(Solver):
     name = "null-space"
     seeks_stationary_point = False
 
-    allowances: tuple[float, ...]
+    allowance: float
     hessian: Literal["bfgs", "differences"] = "bfgs"
     step: float = 0.2
     memory: int = 30
@@ -64,8 +64,7 @@ class _Ridge(ProjectedWalk):
         super().__init__(search, options.step)
         self.options = options
         # The loss is counted in allowances, and summed over the floors.
-        self.weights = np.zeros(len(self.floors))
-        self.weights[self.floors] = -1 / np.array(options.allowances)
+        self.weights = self.floors / -options.allowance
         self.cut_off = 2 / options.step**2
         self.curvature = _FromZero(len(self.structure.start), 1e-6 * self.cut_off, options.memory)
         self.last: tuple[Floats, Floats] | None = None

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from ocp.solvers.base import Solver
 from ocp.solvers.options import Options, unknown
 from ocp.solvers.outcome import Status
 from ocp.solving import session_for
+from simulator.arrays import Floats
 from simulator.errors import InputError
 
 METHODS = ("constraint", "null-space", "null-space-differences", "switching", "projected-switching")
@@ -90,50 +91,55 @@ class Hierarchy(Options):
         objectives = Objectives(m, self.objectives)
         objectives.check(objectives.alone(0), solver, gradient)
         floors = [Floor(n, 0.0, 1.0) for n in range(len(objectives.names) - 1)]
-        objectives.check(objectives.alone(-1, floors), self._solver(as_solver(solver), ()), gradient)
+        objectives.check(objectives.alone(-1, floors), self._solver(as_solver(solver), 1.0), gradient)
         return objectives
 
     def _descend(self, solves: Solves, solver: Solver, stages: list[Solution]) -> None:
-        objectives = solves.objectives
-        floors: list[Floor] = []
-        allowances: list[float] = []
-        for n, name in enumerate(objectives.names):
-            own = self._solver(solver, allowances) if n else solver
-            start = stages[-1].variables if n else objectives.start
-            share = solves.share(1 / (len(objectives.names) - n))
-            found = solves.solve(objectives.alone(n, floors), own, start, share, name)
+        """Appends to `stages`, each of which keeps the tolerances of those before it. Raises Halted."""
+        objectives, count = solves.objectives, len(solves.objectives.names)
+        primary = solves.solve(
+            objectives.alone(0), solver, objectives.start, solves.share(1 / count), objectives.names[0]
+        )
+        stages += [primary] if primary else []
+        assert solves.first is not None
+        ending = primary.result if primary else solves.first
+        halt_after(ending)
+        if not (primary and primary.usable):
+            raise Halted(ending.status, ending.message)
+
+        while (n := len(stages)) < count:
+            name, dropped = objectives.names[n], stages[0].point.dropped
+            reached, allowed = self._allowed(stages)
+            unit = min(MARGIN / solver.feasibility, 100)  # of a floor's row, in allowed losses
+            floors = [Floor(i, reached[i] - (1 - MARGIN) * allowed[i], unit * allowed[i]) for i in range(n)]
+            own, share = self._solver(solver, 1 / unit), solves.share(1 / (count - n))
+            found = solves.solve(objectives.alone(n, floors), own, stages[-1].variables, share, name)
             if found is None:
-                assert solves.first is not None
-                spent = Status.BUDGET, f"the budget was spent before {name} had its turn"
-                raise Halted(*spent) if n else Halted(solves.first.status, solves.first.message)
-            if n == 0 or (found.result.feasible and self._honours(found, stages)):
+                raise Halted(Status.BUDGET, f"the budget was spent before {name} had its turn")
+            stages[:] = [solves.comparable(stage, found) for stage in stages]
+            reached, allowed = self._allowed(stages)
+            if found.result.feasible and (found.gains[:n] >= reached - allowed).all():
                 stages.append(found)
             halt_after(found.result)
-            if not found.usable and n == 0:
-                raise Halted(found.result.status, found.result.message)
-            if found is not stages[-1]:
+            if len(stages) == n and found.point.dropped == dropped:  # or else the floors were out of date
                 raise Halted(
                     Status.FAILED, f"{name} found no point within the tolerance: {found.result.message}"
                 )
-            loss = self.tolerance * (abs(found.gains[n]) or 1.0)
-            unit = loss * min(MARGIN / solver.feasibility, 100)
-            floors.append(Floor(n, found.gains[n] - (1 - MARGIN) * loss, unit))
-            allowances.append(loss / unit)
 
-    def _honours(self, found: Solution, stages: list[Solution]) -> bool:
+    def _allowed(self, stages: list[Solution]) -> tuple[Floats, Floats]:
+        """What each stage reached in its own objective, and how much of that may be lost."""
         reached = np.array([stage.gains[n] for n, stage in enumerate(stages)])
-        allowed = self.tolerance * np.where(reached == 0, 1.0, np.abs(reached))
-        return bool((found.gains[: len(stages)] >= reached - allowed).all())
+        return reached, self.tolerance * np.where(reached == 0, 1.0, np.abs(reached))
 
-    def _solver(self, solver: Solver, allowances: Sequence[float]) -> Solver:
+    def _solver(self, solver: Solver, allowance: float) -> Solver:
         """That of the stages after the first. It stops by the same rules as the user's."""
         if self.method == "constraint":
             return solver
         rules = {option.name: getattr(solver, option.name) for option in fields(Solver)}
         if self.method.endswith("switching"):
             return Switching(projected=self.method != "switching", **rules)
-        hessian = "bfgs" if self.method == "null-space" else "differences"
-        return NullSpace(allowances=tuple(allowances), hessian=hessian, **rules)
+        hessian: Literal["bfgs", "differences"] = "bfgs" if self.method == "null-space" else "differences"
+        return NullSpace(allowance=allowance, hessian=hessian, **rules)
 
 
 def _ranked(solves: Solves, stages: list[Solution], halted: Halted | None) -> Ranked:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from formulations.objectives import Halted, Solution, Solves, halt_after
+from formulations.objectives import Halted, Solution, Solves, Subproblem, halt_after
 from formulations.pareto.measures import dominators, verdicts
 from formulations.pareto.subproblems import ROUNDING, AdjustedWeightedSum, Method
 from ocp.solvers.base import Solver
@@ -11,8 +11,8 @@ from simulator.arrays import Floats
 
 ANCHOR = 2  # shares of the budget: it starts cold, and every other point depends on it
 RESERVE = 0.3  # for repairs, as a fraction of the shares of the sweep
-ATTEMPTS = 3  # at each point, not counting the repairs of an anchor
-SLIGHT = 0.01
+ATTEMPTS = 3  # at each point; but a beaten anchor is always repaired
+SLIGHT = 0.01  # the weight of the other objectives, to break a tie at an anchor
 ASTRAY = 0.1  # a point is solved again if it is off its aim by this fraction of the gap between aims
 
 
@@ -78,17 +78,12 @@ class Tracer:
         return not (gains >= best - self.solver.tolerance * np.abs(best)).all(axis=1).any()
 
     def _solve(self, n: int, origin: Floats, share: float) -> None:
-        solves, objectives = self.solves, self.solves.objectives
-        if solves.first is not None and solves.session.remaining < solves.members:
-            return
+        objectives, old = self.solves.objectives, self.found[n]
         if n in self.anchors:
             problem, label = objectives.alone(self.anchors.index(n)), objectives.names[self.anchors.index(n)]
         else:
             problem, label = self._method.subproblem(self.weights[n], self.biases[n]), f"point {n + 1}"
-        before, old = solves.session.simulations, self.found[n]
-        self.attempts[n] += 1
-        new = solves.solve(problem, self.solver, origin, share, label + ", again" * (old is not None))
-        self.simulations[n] += solves.session.simulations - before
+        new = self._attempt(n, problem, origin, share, label + ", again" * (old is not None))
         if new is None:
             return
         if old is None or new.usable or not old.usable:
@@ -97,6 +92,19 @@ class Tracer:
                 bias = self.biases[n] + self._method.offset(self.weights[n], new.gains)
                 self.biases[n] = bias if np.abs(bias).max() < 4 * ROUNDING else 0.0  # else not the rounding's
         halt_after(new.result)
+
+    def _attempt(
+        self, n: int, problem: Subproblem, origin: Floats, share: float, label: str
+    ) -> Solution | None:
+        solves, before = self.solves, self.solves.session.simulations
+        if solves.first is not None and solves.session.remaining < solves.members:
+            return None
+        self.attempts[n] += 1
+        new = solves.solve(problem, self.solver, origin, share, label)
+        self.simulations[n] += solves.session.simulations - before
+        if new is not None:
+            self.found = [old and solves.comparable(old, new) for old in self.found]
+        return new
 
     def _require_anchor(self, n: int) -> None:
         found, first = self.found[n], self.solves.first
@@ -122,25 +130,16 @@ class Tracer:
     def _break_tie(self, objective: int, share: float) -> None:
         """An optimum need not be unique: the least water is none, whatever the oil before it breaks through.
 
-        So give the others a slight weight, and take the result if it costs the anchor's own objective nothing.
+        So give the others a slight weight, and take the result if the anchor's own objective is no worse.
         """
-        n, session = self.anchors[objective], self.solves.session
-        if (
-            old := self._at(n)
-        ).result.status is not Status.CONVERGED or session.remaining < self.solves.fewest:
+        n, objectives = self.anchors[objective], self.solves.objectives
+        if self._at(n).result.status is not Status.CONVERGED:
             return
-        method, before = (
-            AdjustedWeightedSum(self.solves.objectives, self.gains[self.anchors]),
-            session.simulations,
-        )
-        problem, label = (
-            method.subproblem(self.weights[n] + SLIGHT),
-            f"{method.objectives.names[objective]}, ties",
-        )
-        new = self.solves.solve(problem, self.solver, old.variables, share, label)
-        self.simulations[n] += session.simulations - before
-        if new is not None:
-            if new.usable and (old.gains - new.gains)[objective] <= SLIGHT**2 / 10 * method.extent[objective]:
+        method = AdjustedWeightedSum(objectives, self.gains[self.anchors])
+        problem, label = method.subproblem(self.weights[n] + SLIGHT), f"{objectives.names[objective]}, ties"
+        if new := self._attempt(n, problem, self._at(n).variables, share, label):
+            loss = (self._at(n).gains - new.gains) / method.extent
+            if new.usable and loss[objective] <= SLIGHT**2 / 10:  # a smooth front would lose about the square
                 self.found[n] = new
             halt_after(new.result)
 

@@ -16,7 +16,7 @@ def analytic(objectives, start, sense=pyo.maximize):
 
 
 def concave(scale=1.0):
-    """Minimized, with the front f2 = scale (1 - f1^2), which bulges away from the ideal (Zitzler's second)."""
+    """Minimized, with the front f2 = scale (1 - f1^2), which bulges away from the ideal."""
     return analytic(
         lambda x: (x[0], scale * (1 - x[0] ** 2 + (x[1] - 0.3) ** 2 + (x[2] - x[0]) ** 2)),
         [0.4, 0.9, 0.1],

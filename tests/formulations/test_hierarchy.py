@@ -24,11 +24,19 @@ def ridge():
 @pytest.mark.parametrize(("method", "tolerance"), [("null-space", 1e-6), ("null-space-differences", 0.003)])
 def test_null_space_follows_a_ridge_without_loss(method, tolerance):
     m = ridge()
+    m.x[3].fix()
     found = Hierarchy(method, tolerance)(m, "sqp")
     assert found.status == "converged"
     assert [x.value for x in m.x.values()] == pytest.approx([1, 1, 0.5, 0], abs=2e-3)
     assert found.objective >= 1 - 1e-6
     assert found.metrics["secondary_gain"] == pytest.approx(2.5 / 0.9 - 1, abs=5e-3)
+
+
+def test_a_binding_bound_is_not_taken_for_a_ridge():
+    """f1 has no curvature in x3, but falls by 10 for each unit that x3 leaves its bound."""
+    m = ridge()
+    assert Hierarchy("null-space-differences", 0.003)(m, "sqp").objective >= 0.997
+    assert m.x[3].value <= 3e-4 and m.x[0].value == pytest.approx(1)
 
 
 @pytest.mark.parametrize("method", METHODS)

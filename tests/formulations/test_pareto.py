@@ -7,6 +7,7 @@ import ocp
 from formulations import Pareto, Setup, compare
 from formulations.pareto import measures
 from formulations.pareto.subproblems import lattice
+from ocp.solvers.catalog import SOLVERS
 from simulator.errors import InputError, SimulationError
 from tests.formulations.objectives import analytic, concave, waterflood
 from tests.ocp.waterfloods import Watched, ensemble, raising, small
@@ -47,6 +48,7 @@ def test_adjusted_weights_do_not_depend_on_units():
     assert spread("weighted-sum")[1] == pytest.approx(250 / 250.75, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_three_objectives_on_a_sphere():
     m = analytic(lambda x: (x[0], x[1], x[2]), [0.3, 0.3, 0.3])
     m.ball = pyo.Constraint(expr=sum(x**2 for x in m.x.values()) <= 1)
@@ -111,6 +113,22 @@ def test_mean_against_risk_with_estimated_gradients():
     assert len(front.non_dominated) == 3 and front.table["oil"].is_monotonic_decreasing
     for n, point in front.points.items():
         assert front.table.loc[n, "water"] == pytest.approx(point.distribution(m.water.expr).max())
+
+
+def test_a_realization_dropped_midway_leaves_every_point():
+    members = [Watched(small(0)), Watched(small(1), raising(SimulationError("no"), 20))]
+    members[1].fingerprint = "other"
+    front = Pareto("nbi", 3)(waterflood(ocp.Ensemble(members, may_drop=1)), "sqp", max_simulations=70)
+    assert front.usable and all(
+        len(point.realizations) == 1 for point in [front.initial, *front.points.values()]
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("solver", [*SOLVERS, ocp.LogTransform(ocp.Sqp())], ids=str)
+def test_every_solver_traces_a_front(solver):
+    front = Pareto("nbi", 3)(waterflood(), solver, max_simulations=120 if solver == "cma-es" else 45)
+    assert len(front.non_dominated) == 3 and front.table["short"].is_monotonic_increasing
 
 
 def test_a_resumed_front_is_the_same(tmp_path):

@@ -32,7 +32,7 @@ class Hierarchy(Workflow):
             findings.entries["primary_optimum"] = optimum.objectives
             findings.decks["primary/PRIMARY.DATA"] = deck_of(optimum)
             findings.figures |= cash_flow_figure(
-                study, {"hierarchy": ranked, f"best {name}": optimum}, findings
+                study, {"hierarchy": ranked, f"best {name.replace('_', ' ')}": optimum}, findings
             )
         return findings
 

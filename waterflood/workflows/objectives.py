@@ -1,7 +1,7 @@
 """What the [pareto] and [hierarchy] tables share."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pyomo.environ as pyo
 
@@ -9,6 +9,7 @@ from ocp.evaluation import Evaluation
 from simulator.errors import InputError
 from simulator.field import Field
 from simulator.interface import Trajectory
+from waterflood import plots
 from waterflood.findings import Findings
 
 if TYPE_CHECKING:
@@ -30,12 +31,6 @@ def deck_of(point: Evaluation) -> Field | Trajectory:
     return point.trajectory() if len(point.realizations) == 1 else point.field
 
 
-def figure_of(name: str, *arguments: Any) -> "Figure":
-    from waterflood.plots import objectives  # Matplotlib is slow to load
-
-    return getattr(objectives, name)(*arguments)
-
-
 def cash_flow_figure(
     study: "Study", strategies: dict[str, Evaluation], findings: Findings
 ) -> dict[str, Callable[[], "Figure"]]:
@@ -43,4 +38,4 @@ def cash_flow_figure(
     if not (prices := study.prices):
         return {}
     caption = "Cumulative cash flow by strategy"
-    return {caption: lambda: figure_of("cash_flow_figure", strategies | findings.baselines, prices)}
+    return {caption: lambda: plots.plot_cash_flow(strategies | findings.baselines, prices)}

@@ -7,10 +7,11 @@ from pydantic import Field
 
 import ocp
 from formulations.pareto import front as fronts
+from waterflood import plots
 from waterflood.findings import Findings
 from waterflood.studies.table import Count
 from waterflood.workflows.base import Workflow
-from waterflood.workflows.objectives import cash_flow_figure, deck_of, figure_of, objective_names
+from waterflood.workflows.objectives import cash_flow_figure, deck_of, objective_names
 
 if TYPE_CHECKING:
     from waterflood.studies.study import Study
@@ -45,9 +46,10 @@ class Pareto(Workflow):
             "front.csv lists all points, and the folder front has their decks."
         )
         ends = (front.non_dominated * front.senses).idxmax()
-        strategies = {f"best {name} (point {n})": front.points[n] for name, n in ends.items()}
-        strategies[f"chosen (point {front.chosen})"] = front
-        findings.figures["Pareto front"] = lambda: figure_of("front_figure", front, findings.baselines)
+        strategies = {f"point {front.chosen}": front} | {
+            f"best {name.replace('_', ' ')}": front.points[n] for name, n in ends.items()
+        }
+        findings.figures["Pareto front"] = lambda: plots.plot_front(findings)
         findings.figures |= cash_flow_figure(study, strategies, findings)
         return findings
 
