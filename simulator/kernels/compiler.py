@@ -8,15 +8,16 @@ import hashlib
 import os
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _njit: Any = numba.njit
-_config: Any = numba.config
 
 # Reordering sums is left out: it makes LLVM vectorize the short rows of sparse matrices, at a loss.
 _ARITHMETIC = {"contract", "arcp", "nsz"}
@@ -44,10 +45,34 @@ def _cache_directory() -> Path:
     for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
     home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
-    return Path(_config.CACHE_DIR or home) / "waterflood-ocp" / digest.hexdigest()[:16]
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or home) / "waterflood-ocp" / digest.hexdigest()[:16]
 
 
-_CACHE = _cache_directory()
+class _Locator(caching._CacheLocator):
+    """The same place for every installation of the same kernels."""
+
+    directory = str(_cache_directory())
+
+    @classmethod
+    def from_function(cls, py_func: Any, py_file: str) -> "_Locator":
+        return cls()
+
+    def get_cache_path(self) -> str:
+        return self.directory
+
+    def get_source_stamp(self) -> str:
+        return Path(self.directory).name
+
+    def get_disambiguator(self) -> str:
+        return ""
+
+
+class _Store(caching.CompileResultCacheImpl):
+    _locator_classes = [_Locator]  # noqa: RUF012
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _Store
 
 
 def entry(purpose: str | None = None) -> Callable[[Function], Function]:
@@ -55,13 +80,9 @@ def entry(purpose: str | None = None) -> Callable[[Function], Function]:
 
     def decorate(function: Function) -> Function:
         dispatcher = _njit(function, fastmath=_ARITHMETIC, nogil=True, **_OPTIONS)
-        users_choice, _config.CACHE_DIR = _config.CACHE_DIR, str(_CACHE)
-        try:
-            dispatcher.enable_caching()
-        except RuntimeError:  # nowhere to write: compile in every process
-            pass
-        finally:
-            _config.CACHE_DIR = users_choice
+        with suppress(OSError):  # with nowhere to write, every process compiles
+            _Locator().ensure_cache_path()
+            dispatcher._cache = _Cache(function)
         build = dispatcher._compiler.compile
 
         def announce_and_build(*arguments: Any) -> Any:

@@ -10,6 +10,7 @@ from simulator.kernels.multigrid import cycle, refresh
 from simulator.kernels.wellbore import BHP_LIMIT
 
 RESTART = 20
+_PIECE = 256  # elements that several operations work on while they are in the fastest cache
 _LIFETIME = 40  # iterations, after which new coarse operators have paid for themselves
 
 
@@ -105,6 +106,46 @@ def _precondition(
 
 
 @kernel
+def _project(krylov: Krylov, k: int, residual: Vector, weight: float) -> Number:
+    """Make image k orthogonal to earlier ones and take it off the residual, whose square is returned."""
+    image, overlap, zero = krylov.images[k], flat(krylov.triangle[k]), zero_of(residual)
+    size, lengths = flat(krylov.triangle[RESTART]), flat(krylov.triangle[RESTART + 1])
+    clear(krylov.triangle[k])
+    along = remaining = zero
+    for start in range(0, len(residual), _PIECE):
+        piece = image[start : start + _PIECE]
+        for j in range(k + 1):
+            overlap[j] += _dot(krylov.images[j][start : start + _PIECE], piece, weight)
+        along += _dot(residual[start : start + _PIECE], piece, weight)
+    size[k] = overlap[k] * (1 + 1e-10) + 1e-300  # the margin damps a direction that merely repeats others
+    for j in range(k):
+        overlap[j] = overlap[j] / size[j]
+        size[k] -= overlap[j] * overlap[j] * size[j]
+    lengths[k] = along / size[k]
+    for start in range(0, len(residual), _PIECE):
+        piece, rest = image[start : start + _PIECE], residual[start : start + _PIECE]
+        for j in range(k):
+            add_multiple(piece, zero - overlap[j], krylov.images[j][start : start + _PIECE])
+        add_multiple(rest, zero - lengths[k], piece)
+        remaining += _dot(rest, rest, weight)
+    return remaining
+
+
+@kernel
+def _combine(krylov: Krylov, count: int, solution: Vector) -> None:
+    """Add the steps taken. Only the images were made orthogonal; the directions catch up here."""
+    lengths = flat(krylov.triangle[RESTART + 1])
+    for i in range(count - 1, -1, -1):
+        for j in range(i):
+            lengths[j] -= lengths[i] * flat(krylov.triangle[i])[j]
+    for start in range(0, len(solution), _PIECE):
+        for i in range(count):
+            add_multiple(
+                solution[start : start + _PIECE], lengths[i], krylov.directions[i][start : start + _PIECE]
+            )
+
+
+@kernel
 def solve(
     work: Workspace, krylov: Krylov, residual: Vector, solution: Vector, guesses: int, goal: Goal
 ) -> bool:
@@ -112,37 +153,23 @@ def solve(
 
     The first `guesses` directions are already filled in; the best combination of them is the start.
     """
-    tally, weight = work.tally[0], goal.pressure_weight
-    size, lengths = flat(krylov.triangle[RESTART]), flat(krylov.triangle[RESTART + 1])
-    remaining = _dot(residual, residual, weight)
+    tally, system = work.tally[0], (work.matrix, work.multigrid)
+    remaining = _dot(residual, residual, goal.pressure_weight)
     enough = goal.tolerance**2 * remaining
     clear(solution)
     for _ in range(goal.restarts):
         k = 0
         while k < RESTART and not all_within(remaining, enough):
-            image, overlap = krylov.images[k], flat(krylov.triangle[k])
+            direction, image = krylov.directions[k], krylov.images[k]
             if k < guesses:
-                multiply(work.matrix, krylov.directions[k], image)
+                multiply(work.matrix, direction, image)
             else:
-                system = (work.matrix, work.multigrid)
-                _precondition(system, krylov.levels, goal.transposed, residual, krylov.directions[k], image)
+                _precondition(system, krylov.levels, goal.transposed, residual, direction, image)
                 tally.age += 1
                 tally.linear += 1
-            dependent = zero_of(residual) + 1e-300  # what is left of a repeated direction is round-off
-            for j in range(k):
-                overlap[j] = _dot(krylov.images[j], image, weight) / size[j]
-                add_multiple(image, 0.0 - overlap[j], krylov.images[j])
-                dependent += 1e-14 * overlap[j] * overlap[j] * size[j]
-            size[k] = _dot(image, image, weight) + dependent
-            lengths[k] = _dot(image, residual, weight) / size[k]
-            add_multiple(residual, 0.0 - lengths[k], image)
-            remaining = _dot(residual, residual, weight)
+            remaining = _project(krylov, k, residual, goal.pressure_weight)
             k += 1
-        # Only the images were made orthogonal; the directions catch up here, all at once.
-        for i in range(k - 1, -1, -1):
-            add_multiple(solution, lengths[i], krylov.directions[i])
-            for j in range(i):
-                lengths[j] -= lengths[i] * flat(krylov.triangle[i])[j]
+        _combine(krylov, k, solution)
         if all_within(remaining, enough):
             return True
         guesses = 0

@@ -122,8 +122,8 @@ def _take_step(
     _open_step(reservoir, plan, step, run, work)
     note_masses(cells, work.phases[1], old_mass)
     # What Newton's method leaves unbalanced is owed by the following steps, so errors in mass do not
-    # add up. A short step takes on only its share, lest it be shocked.
-    share = min(step.days / history.steps[n - 1].days, 1.0) if n > 0 else 1.0
+    # add up. A much shorter step takes on only a share, lest it be shocked.
+    share = min(10 * step.days / history.steps[n - 1].days, 1.0) if n > 0 else 1.0
     for k in range(2 * cells):
         old_mass[k] -= share * debt[k]
     _predict(cells, history, n)
