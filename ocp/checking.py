@@ -18,7 +18,7 @@ from simulator.checks import POSITIVE, number, whole
 from simulator.errors import InputError, SimulationError
 
 # Fractions of the controls' ranges. A long step may cross a kink, and a short one drowns in round-off.
-STEPS = (1e-5, 1e-6, 1e-4, 1e-7)
+STEPS = (1e-5, 1e-6, 1e-4, 1e-7, 1e-8)
 MARGIN = 1e-3  # by which the point is moved off its bounds, to leave room on both sides
 
 
