@@ -1,0 +1,80 @@
+"""What the speed benchmarks share: clocks, Flow as the peer, and the rows of their tables."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+from simulator.arrays import Floats
+from simulator.flow import Flow
+from simulator.interface import Trajectory, output_columns
+
+REPEATS = 3
+
+
+def public_data() -> Path:
+    if not (folder := os.environ.get("WATERFLOOD_DATA")):
+        sys.exit("Set WATERFLOOD_DATA to the folder of public decks.")
+    return Path(folder).resolve()
+
+
+def egg_deck() -> Path:
+    return public_data() / "egg" / "Egg_Model_ECL.DATA"
+
+
+def study(name: str) -> Path:
+    """One of the Egg studies, which lie beside the public decks."""
+    return public_data().parent / "studies" / f"{name}.toml"
+
+
+def seconds(action: Callable[[], object], repeats: int = REPEATS) -> float:
+    """The median wall time."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - began)
+    return median(times)
+
+
+def flow_seconds(deck: Path, options: tuple[str, ...] = ("--linear-solver=cprw",)) -> float:
+    """The median of the simulation times that Flow reports on one thread, which leave out its start."""
+    times = []
+    for _ in range(REPEATS):
+        with tempfile.TemporaryDirectory() as out:
+            log = Path(f"{Flow(options=options).run(deck, out)}.PRT").read_text(errors="replace")
+        times.append(float(re.findall(r"(?:Total time \(seconds\)|Simulation time): +([\d.e+-]+)", log)[-1]))
+    return median(times)
+
+
+def command(*words: object) -> float:
+    """Run `waterflood` in a process of its own, and return its peak memory in MB."""
+    with tempfile.TemporaryDirectory() as out:
+        line = [sys.executable, "-m", "waterflood", *map(str, words), "--out", out]
+        child = subprocess.Popen(line, stdout=subprocess.DEVNULL)
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise RuntimeError(f"{line} failed")
+    return megabytes(usage.ru_maxrss)
+
+
+def megabytes(maxrss: int) -> float:
+    return maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+def npv_seeds(run: Trajectory) -> Floats:
+    seeds = np.zeros((1, *run.responses.shape))
+    for quantity, price in (("oil_volume", 126), ("water_volume", -19), ("injection_volume", -6)):
+        seeds[..., output_columns(run.field, quantity)] = price
+    return seeds
+
+
+def row(*cells: object) -> None:
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
