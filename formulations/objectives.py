@@ -130,6 +130,7 @@ class Solves:
         self.fewest = FEWEST * self.members
         self.first: Result | None = None
         self.initial: Evaluation | None = None
+        self.error: BaseException | None = None
         self._before = session.simulations, session.adjoints, session.seconds, len(session.log)
 
     def share(self, fraction: float) -> float:
@@ -170,14 +171,18 @@ class Solves:
         try:
             loop()
         except Halted as halted:
+            self.error = halted.error
             return halted
         except KeyboardInterrupt as interrupt:
             if self.first is None:
                 raise
-            return Halted(Status.INTERRUPTED, "stopped by the user", interrupt)
+            self.error = interrupt
+            return Halted(Status.INTERRUPTED, "stopped by the user")
         return None
 
-    def result(self, chosen: Solution | None, status: Status, message: str) -> dict[str, Any]:
+    def result(
+        self, chosen: Solution | None, status: Status, message: str, metrics: dict[str, float]
+    ) -> dict[str, Any]:
         """The fields of a Result that stands for all the solves."""
         assert self.first is not None
         session, (simulations, adjoints, seconds, rows) = self.session, self._before
@@ -187,6 +192,8 @@ class Solves:
             **{field.name: getattr(point, field.name) for field in fields(Evaluation)},
             status=status,
             message=message,
+            metrics=metrics,
+            error=self.error,
             feasible=chosen is not None and chosen.result.feasible,
             initial=self.initial or self.first.initial,
             iterations=sum(row.iteration > 0 for row in session.log[rows:]),

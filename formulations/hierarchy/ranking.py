@@ -166,9 +166,8 @@ def _ranked(solves: Solves, stages: list[Solution], halted: Halted | None) -> Ra
             message += f"; {name}: {stage.result.message}"
     if halted is not None:
         status, message = halted.status, halted.message + f"; {message}" * (len(stages) > 1)
-    common = solves.result(stages[-1] if stages else None, status, message)
     return Ranked(
-        **common | {"metrics": metrics, "error": halted and halted.error},
+        **solves.result(stages[-1] if stages else None, status, message, metrics),
         stages={name: stage.point for name, stage in zip(names, stages, strict=False)},
         table=table,
     )

@@ -45,7 +45,7 @@ class Walk:
             direction, (multipliers, _) = self.advance(point)
             path = partial(self._out_and_back, point, direction)
             merit = partial(_merit, multipliers[: len(self.floors)] * self.floors)
-            line = Line(path, merit, merit(point), gradient @ direction)
+            line = Line(path, merit, merit(point), float(gradient @ direction))
             if stepper.negligible(line.slope, point.objective):
                 return self.ending
             trial = stepper.along(line, direction)
@@ -119,4 +119,4 @@ class Switching(Solver):
 
 def _merit(prices: Floats, point: Point) -> float:
     """A step back may end well above a floor. The next step can spend that margin, so it counts as a gain."""
-    return point.objective + prices @ point.constraints if point.feasible else np.inf
+    return point.objective + float(prices @ point.constraints) if point.feasible else np.inf

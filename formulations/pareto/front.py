@@ -153,9 +153,8 @@ class Pareto(Options):
                 message += f"; point {self.choose} is not on the front, so {chosen} is chosen"
         else:
             chosen = min(points, key=lambda n: points[n].result.max_violation, default=None)
-        common = tracer.solves.result(points.get(chosen or 0), status, message)
         return Front(
-            **common | {"metrics": metrics, "error": halted and halted.error},
+            **tracer.solves.result(points.get(chosen or 0), status, message, metrics),
             table=table,
             points={n: found.point for n, found in points.items()},
             senses=dict(zip(objectives.names, objectives.signs.tolist(), strict=True)),

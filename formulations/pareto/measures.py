@@ -10,7 +10,7 @@ MARGIN = 0.1  # the reference of the hypervolume lies this far beyond the worst,
 
 def dominators(point: Floats, gains: Floats) -> Flags:
     """Which rows are at least as good as the point in every objective, and better in one."""
-    return (gains >= point).all(axis=1) & (gains > point).any(axis=1)
+    return np.asarray((gains >= point).all(axis=1) & (gains > point).any(axis=1))
 
 
 def non_dominated(gains: Floats) -> Flags:
@@ -75,7 +75,7 @@ def verdicts(gains: Floats, usable: Flags, precedence: list[int]) -> list[str]:
     for n in (n for n in precedence if usable[n] and not dominators(gains[n], rivals).any()):
         if not (np.abs(gains[kept] - gains[n]) <= near).all(axis=1).any():
             kept.append(n)
-    for n in np.flatnonzero(usable):
+    for n in np.flatnonzero(usable).tolist():
         alike = (np.abs(gains[kept] - gains[n]) <= near).all(axis=1).any()
         found[n] = "front" if n in kept else "duplicate" if alike else "dominated"
     return found

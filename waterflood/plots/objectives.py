@@ -68,7 +68,7 @@ def _draw_pair(axes: Axes, front: Front, across: str, up: str, others: dict[str,
     if front.chosen in best.index:
         axes.plot(*best.loc[front.chosen, [across, up]], "o", ms=11, mfc="none", color=INK, label="chosen")
     for number, (x, y) in best[[across, up]].iterrows() if len(best) <= NUMBERED else ():
-        outwards = 9 * front.senses[across], 9 * front.senses[up]
+        outwards = 8 * front.senses[across], 8 * front.senses[up]
         axes.annotate(
             str(number), (x, y), outwards, textcoords="offset points", ha="center", va="center", size=8
         )
