@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -46,7 +47,7 @@ class Filter(Options, ABC):
         with one_thread():
             predicted = data.predicted(field, members.responses)
             update = Update(predicted, data.value, np.sqrt(inflation) * data.error, random)
-            changed = {
+            changed: dict[str, Any] = {
                 name: np.clip(update(getattr(members, name), taper), *limits)
                 for name, limits in physical_limits(prior, members).items()
             }
@@ -135,7 +136,7 @@ def _saturation_range(field: Field) -> tuple[Floats, Floats]:
     if field.scaling is not None:
         points = field.scaling.cell_saturation[:, OIL]
         return points[:, 0], points[:, -1]
-    ends = np.array([t.water_saturation[[0, t.oil_permeability.argmin()]] for t in field.tables])
+    ends = np.array([t.water_saturation[[0, int(t.oil_permeability.argmin())]] for t in field.tables])
     return ends[field.table_region, 0], ends[field.table_region, 1]
 
 

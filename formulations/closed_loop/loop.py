@@ -87,7 +87,8 @@ class ClosedLoop(Policy):
             ending = Ending(result.status, result.message, result.error)
             shown = summary.of(result, result.initial, ending, feasible=result.feasible)
             strategies = {"previous_plan": controller.previous} if controller.previous else {}
-            return Advice(**shown | {"_multipliers": result._multipliers}, strategies=strategies)
+            shown["_multipliers"] = result._multipliers
+            return Advice(**shown, strategies=strategies)
 
     def prepare(
         self, m: Any, measurements: Measurements, state: Belief | None, applied: pd.DataFrame | None

@@ -40,6 +40,9 @@ class Members(NamedTuple):
         """The report step that is to come."""
         return self.responses.shape[1]
 
+    def rows(self, chosen: list[int]) -> "Members":
+        return Members._make(each[chosen] for each in self)
+
     def state(self, row: int) -> State:
         return _state(self.pressure[row], self.saturation[row], self.influx[row], self.closed_since[row])
 
@@ -101,8 +104,7 @@ class Prior:
 
     def afresh(self, members: Members) -> Members:
         """These members as they were before any data."""
-        rows = np.append(members.source[:-1], -1)
-        return Members(*(each[rows] for each in self.members))
+        return self.members.rows([*members.source[:-1], -1])
 
     def forecast(self, members: Members, stop: int, controls: Floats, session: Session) -> Members:
         """Simulate up to step `stop`. `controls` has a row for every report step."""
@@ -118,11 +120,11 @@ class Prior:
             if answer.failure is not None:
                 self._drop(members, row, answer.failure)
         kept = [row for row, answer in enumerate(answers) if answer.failure is None]
-        members = Members(*(each[kept] for each in members))
+        members = members.rows(kept)
         outputs = np.array([answers[row].outputs for row in kept])
         *state, responses = np.split(outputs, np.cumsum(self._steppers[0].value.state_sizes), axis=1)
         responses = responses.reshape(len(kept), stop - members.step, -1)
-        return Members(*members[:3], *state, np.concatenate([members.responses, responses], axis=1))
+        return Members._make([*members[:3], *state, np.concatenate([members.responses, responses], axis=1)])
 
     def _drop(self, members: Members, row: int, cause: str) -> None:
         if row == len(members.source) - 1:

@@ -61,7 +61,8 @@ def plot_updated_rock(result: Learnt) -> Figure:
     if isinstance(result, Experiment):
         logs["Truth"] = result.truth, np.log(np.maximum(result.truth.grid.permeability[:, 0], 1e-3))
     maps: list[Floats] = [np.exp(from_above(*pair)) for pair in logs.values()]
-    shades = LogNorm(min(map(np.nanmin, maps)) / 1.1, max(map(np.nanmax, maps)) * 1.1)
+    everywhere = np.concatenate([each[np.isfinite(each)] for each in maps])
+    shades = LogNorm(everywhere.min() / 1.1, everywhere.max() * 1.1)
     prior, updated = before.std(axis=0), after.std(axis=0)
     left = from_above(field, np.divide(updated, prior, out=np.ones_like(prior), where=prior > 1e-12))
 

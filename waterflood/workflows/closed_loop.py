@@ -18,11 +18,11 @@ from ocp.ensembles import as_ensemble, field_of
 from ocp.greybox import greybox
 from simulator.deck.reader import read_deck
 from waterflood import plots
+from waterflood.baselines import add_reactive
 from waterflood.field_data.reading import measurements_table, read_applied, read_measurements
 from waterflood.field_data.state import read_state, state_bytes
 from waterflood.findings import Findings
 from waterflood.output.verdict import figure
-from waterflood.output.writing import sparing_the_result
 from waterflood.studies.table import Choice, Count, File, Positive
 from waterflood.workflows.base import Workflow
 
@@ -103,6 +103,8 @@ class ClosedLoop(Workflow):
                 f"Knowing the truth would add {figure(worth)} to the open loop; "
                 f"the closed loop wins {100 * won / worth:.1f} % of that."
             )
+            if (ending := getattr(result.strategies["known_truth"], "status", None)) != "converged":
+                findings.notes.append(f"The search on the truth ended as {ending}, so it may be worth more.")
         findings.figures["Each strategy in the true field"] = lambda: plots.plot_scores(
             result, findings.baselines
         )
@@ -153,14 +155,10 @@ class ClosedLoop(Workflow):
 
 
 def _findings(study: "Study", result: Learnt, session: ocp.Session) -> Findings:
-    findings, wanted = Findings(result, baselines=dict(result.strategies)), study.tables.baselines
-    if result.has_point and result.error is None and wanted.reactive and study.prices:
-        m = result.model
-        by = wanted.closes or ("interval" if len(m.valve) or m.setting.split else "well")
+    findings = Findings(result, baselines=dict(result.strategies))
+    if result.has_point and result.error is None:
         try:
-            with sparing_the_result("the reactive strategy"):
-                reactive = ocp.reactive(m, study.prices, by, water_cut=wanted.water_cut, session=session)
-                findings.baselines["reactive"] = reactive
+            add_reactive(study, result.model, findings, session)
         except KeyboardInterrupt:
             findings.notes.append("Stopped before all baselines were simulated; --resume adds them.")
     if count := len(result.state.measurements):
