@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from ocp.controls import Column
@@ -15,6 +16,7 @@ from waterflood.plots.strategies import Found, strategies_of
 from waterflood.plots.style import LIGHT, WIDTH, looks, plain_ticks, styled
 
 MOST_PANELS = 12
+SHADES = {"injector": ["white", "#9cc9e6", "#1f74ad"], "producer": ["white", "#a3d6bf", "#24855f"]}
 MOST_NAMES = 90  # beyond this many rows, only some are named
 
 
@@ -101,17 +103,17 @@ def _rows(point: Evaluation, groups: list[Group]) -> Figure:
     scale, time = layout.time_scale(days)
     count = sum(len(group.columns) for group in groups)
     stride = -(-count // MOST_NAMES)
-    row = min(0.2, 0.11 * MOST_NAMES / count)
+    row = min(0.16, 0.11 * MOST_NAMES / count)
     heights = [max(row * len(group.columns), 0.3) for group in groups]
-    figure = layout.sheet(sum(heights) + len(groups) * (layout.ABOVE + layout.BELOW + 0.1))
+    figure = layout.sheet(sum(heights) + len(groups) * (layout.ABOVE + layout.BELOW + 0.15))
     left = max(layout.LEFT, 0.4 + 0.07 * max(len(_name(c)) for group in groups for c in group.columns))
     top, width = 0.0, WIDTH - left - layout.RIGHT
     for group, height in zip(groups, heights, strict=True):
-        top += layout.ABOVE + 0.1
+        top += layout.ABOVE + 0.15
         axes, rows = layout.place(figure, left, top, width, height), len(group.columns)
         values = table[[column.name for column in group.columns]].to_numpy().T
         low, high = _range(point, group)
-        colours = "Blues" if group.role == "injector" else "Greens"
+        colours = LinearSegmentedColormap.from_list(group.role, SHADES[group.role])
         mesh = axes.pcolormesh(
             days / scale,
             np.arange(rows + 1) - 0.5,

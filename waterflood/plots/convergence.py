@@ -12,6 +12,7 @@ from matplotlib.ticker import NullLocator
 from ocp.result import Result
 from simulator.errors import InputError
 from waterflood.findings import Findings
+from waterflood.output.verdict import TOLERATED
 from waterflood.plots import layout
 from waterflood.plots.labels import Label, measured_label, shortened
 from waterflood.plots.strategies import strategies_of
@@ -26,6 +27,8 @@ NEGLIGIBLE = 1e-5  # a violation below this fraction lies on the floor of its pa
 
 def history_of(result: Result | Findings) -> pd.DataFrame:
     """With the number of the solve that each row belongs to."""
+    if not isinstance(result, Result | Findings):
+        raise InputError(f"only what ocp.solve returns has a history, not {type(result).__name__}")
     findings = result if isinstance(result, Findings) else Findings(result)
     history = findings.result.history if findings.history is None else findings.history
     return history.assign(solve=(history["iteration"].diff().fillna(0) <= 0).cumsum())
@@ -38,7 +41,7 @@ def plot_convergence(result: Result | Findings) -> Figure:
     if history.empty:
         raise InputError("there is no convergence to draw, since no iteration was finished")
     point, look = next(iter(strategies.values())), looks(strategies)
-    label, broken = measured_label(point), bool((history["violation"] > NEGLIGIBLE).any())
+    label, broken = measured_label(point), bool((history["violation"] > TOLERATED).any())
     # The solves of an outer loop have labels, and need not share the objective that is reported.
     if history["label"].nunique() > 1:
         strategies, label = {}, Label("progress of each solve", "%")
@@ -51,7 +54,7 @@ def plot_convergence(result: Result | Findings) -> Figure:
         (entries["best within the limits" if broken else "best so far"],) = axes.plot(
             solve["simulations"], solve["best"], ds="steps-post", color=BLUE, zorder=3
         )
-    kept = history["best"].notna() & (history["violation"] <= 1e-3)
+    kept = history["best"].notna() & (history["violation"] <= TOLERATED)
     dots: dict[str, Any] = {
         "marker": "o",
         "ls": "",

@@ -31,11 +31,10 @@ def plot_flow_graph(result: Found | Trajectory | Mapping[str, Trajectory], reali
     flows = {name: _flows(run) for name, run in runs.items()}
     largest = max(max(each.values(), default=0.0) for each in flows.values())
     field = list(runs.values())[-1].field
-    figure, panels = maps.map_panels(field, len(runs), 2, above=layout.LEGEND + 0.1, below=0.1 - layout.BELOW)
+    width = WIDEST / (2 if maps.is_crowded(field) else 1) / (largest or 1.0)  # points for a unit of flow
+    figure, panels = maps.map_panels(field, len(runs), above=layout.LEGEND + 0.1, below=0.1 - layout.BELOW)
     for axes, (name, run) in zip(panels, runs.items(), strict=True):
-        _draw(
-            axes, run, {pair: rate for pair, rate in flows[name].items() if rate > FAINT * largest}, largest
-        )
+        _draw(axes, run, {pair: rate for pair, rate in flows[name].items() if rate > FAINT * largest}, width)
         axes.set_title(
             f"Flow between wells: {name}" if flows[name] else f"No injected water reaches a producer: {name}"
         )
@@ -43,9 +42,7 @@ def plot_flow_graph(result: Found | Trajectory | Mapping[str, Trajectory], reali
     if largest > 0:
         rate = float(f"{largest / 2:.1g}")
         unit = field.units.rate.replace("stb", "bbl")
-        entries[f"{rate:,g} reservoir {unit}"] = Line2D(
-            [], [], color=BLUE, alpha=0.55, lw=WIDEST * rate / largest
-        )
+        entries[f"{rate:,g} reservoir {unit}"] = Line2D([], [], color=BLUE, alpha=0.55, lw=width * rate)
     layout.add_legend(figure, entries)
     return figure
 
@@ -59,26 +56,26 @@ def _flows(run: Trajectory) -> dict[tuple[str, str], float]:
     return flows
 
 
-def _draw(axes: Axes, run: Trajectory, flows: dict[tuple[str, str], float], largest: float) -> None:
+def _draw(axes: Axes, run: Trajectory, flows: dict[tuple[str, str], float], width: float) -> None:
     field, wells = run.field, maps.surface_wells(run.field)
     maps.draw_map(
         axes, field, maps.from_above(field, np.ones(field.grid.cells)), cmap=ListedColormap(["#f0f2f4"])
     )
     lines = [(wells[source][:2], wells[sink][:2]) for source, sink in flows]
-    widths = [WIDEST * rate / largest for rate in flows.values()]
+    widths = [width * rate for rate in flows.values()]
     axes.add_collection(
         LineCollection(lines, linewidths=widths, color=BLUE, alpha=0.55, capstyle="round"), autolim=False
     )
-    for line, rate in zip(lines, flows.values(), strict=True) if len(flows) <= MOST_LABELS else ():
-        text = f"{rate:,.0f}" if rate >= 10 else f"{rate:.2g}"
-        box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": "none"}
-        axes.text(
-            *np.average(line, axis=0, weights=(0.45, 0.55)),
-            text,
-            ha="center",
-            va="center",
-            fontsize=8,
-            bbox=box,
-        )
+    if len(flows) <= MOST_LABELS:
+        size = np.array(field.grid.shape[:2])
+        taken = [np.array(well[:2]) for well in wells.values()]
+        for (start, end), rate in zip(np.array(lines), flows.values(), strict=True):
+            # Of a few places along its line, a number takes the farthest from the wells and other numbers.
+            spots = start + np.outer((0.5, 0.4, 0.6, 0.3, 0.7), end - start)
+            room = np.linalg.norm((spots[:, None] - taken) / size, axis=2).min(axis=1)
+            taken.append(spots[np.minimum(room, 0.15).argmax()])
+            text = f"{rate:,.0f}" if rate >= 10 else f"{rate:.2g}"
+            box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": "none"}
+            axes.text(*taken[-1], text, ha="center", va="center", fontsize=8, bbox=box)
     maps.draw_wells(axes, field)
     axes.set_axis_off()

@@ -11,7 +11,7 @@ from waterflood.plots.style import WIDTH, Plot, plain_ticks
 
 LEFT, RIGHT = 0.8, 0.15  # room for an axis with its label, and a margin
 ABOVE, BELOW = 0.28, 0.47  # room for a title, and for an axis
-LEGEND = 0.25  # a line of a legend
+LEGEND = 0.28  # a line of a legend
 CHARACTER = 0.075  # the width of one
 
 
@@ -41,7 +41,7 @@ def charts(
     ]
     for axes in panels:
         axes.grid(axis="y")
-        plain_ticks(axes.xaxis, 8 if width > 3 else 4)
+        plain_ticks(axes.xaxis, 8 if width > 4 else 6 if width > 3 else 4)
         plain_ticks(axes.yaxis, 5 if height > 1.5 else 4)
     return figure, panels
 
@@ -60,7 +60,7 @@ def add_legend(figure: Figure, entries: dict[str, Any]) -> None:
         loc="upper left",
         bbox_to_anchor=(LEFT / WIDTH, 1),
         ncols=_legend_columns(list(entries)),
-        borderaxespad=0.1,
+        borderaxespad=0.4,
         borderpad=0.2,
         columnspacing=1.6,
     )

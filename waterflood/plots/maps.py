@@ -8,6 +8,7 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import FixedLocator, NullLocator
+from matplotlib.transforms import Bbox
 
 from simulator.arrays import Floats
 from simulator.field import Field
@@ -55,12 +56,12 @@ def proportions(field: Field) -> float:
 
 
 def map_panels(
-    field: Field, count: int, columns: int, *, above: float = 0.0, below: float = 0.0
+    field: Field, count: int, *, above: float = 0.0, below: float = 0.0
 ) -> tuple[Figure, list[Axes]]:
     """Room for so many maps of a field, with so many inches above them all and below each."""
-    columns = min(columns, count)
+    columns = 1 if is_crowded(field) and proportions(field) < 0.55 else min(2, count)
     slot = WIDTH / columns
-    width = min(slot - 0.95, (2.7 if len(field.wells) <= 12 else 3.8) / proportions(field))
+    width = min(slot - 0.95, 7.0, (3.8 if is_crowded(field) else 2.7) / proportions(field))
     height = width * proportions(field)
     row = layout.ABOVE + height + layout.BELOW + below
     figure = layout.sheet(above + row * -(-count // columns))
@@ -84,13 +85,18 @@ def draw_permeability(axes: Axes, field: Field, bar: Axes | None = None) -> Axes
 def log_scale(bar: Any) -> None:
     """Writes the numbers of a logarithmic colour bar out in full."""
     low, high = bar.norm.vmin, bar.norm.vmax
-    steps = (1,) if high > 300 * low else (1, 3) if high > 30 * low else (1, 2, 5)
+    steps: tuple[float, ...] = (1,) if high > 300 * low else (1, 3) if high > 30 * low else (1, 2, 5)
+    steps = (1, 1.5, 2, 3, 5, 7) if high < 8 * low else steps
     ticks = [
         step * 10.0**power for power in range(-3, 8) for step in steps if low <= step * 10.0**power <= high
     ]
     bar.locator, bar.minorlocator = FixedLocator(ticks, nbins=6), NullLocator()
     bar.set_ticklabels([f"{tick:,g}" for tick in bar.locator()])
     bar.outline.set_visible(False)
+
+
+def is_crowded(field: Field) -> bool:
+    return len(surface_wells(field)) > 15
 
 
 def surface_wells(field: Field) -> dict[str, tuple[int, int, bool]]:
@@ -105,7 +111,7 @@ def surface_wells(field: Field) -> dict[str, tuple[int, int, bool]]:
 def draw_wells(axes: Axes, field: Field, *, names: bool = True) -> None:
     """Injectors as blue triangles and producers as white discs, labelled so for a legend."""
     wells = surface_wells(field)
-    size = 7 if len(wells) <= 15 else 5
+    size = 5 if is_crowded(field) else 7
     for label, look in (("injector", INJECTOR), ("producer", PRODUCER)):
         if places := [(i, j) for i, j, injects in wells.values() if injects == (look is INJECTOR)]:
             axes.plot(
@@ -118,22 +124,46 @@ def draw_wells(axes: Axes, field: Field, *, names: bool = True) -> None:
                 zorder=4,
                 **look,
             )
-    for name, (i, j, _) in wells.items() if names else ():
-        name_place(axes, field, name, i, j, size)
+    if not names:
+        return
+    # Each name takes the corner of its mark where it hides least of the other marks and names.
+    axes.apply_aspect()
+    points = axes.transData.transform([well[:2] for well in wells.values()]) * 72 / axes.figure.dpi
+    taken = [Bbox([point - size / 2, point + size / 2]) for point in points]
+    for (name, (i, j, _)), point in zip(wells.items(), points, strict=True):
+        extent = np.array([0.65 * len(shortened(name, 16)), 1.1]) * _font_size(size)
+        corners = np.array(_inwards(field, i, j)) * [(1, 1), (1, -1), (-1, 1), (-1, -1)]
+        boxes = [
+            Bbox(np.sort(point + corner * (0.6 * size + np.outer((0, 1), extent)), axis=0))
+            for corner in corners
+        ]
+        best = int(np.argmin([box.count_overlaps(taken) for box in boxes]))
+        taken.append(boxes[best])
+        name_place(axes, field, name, i, j, size, corners[best])
 
 
-def name_place(axes: Axes, field: Field, name: str, i: float, j: float, size: float = 7) -> None:
-    """Writes a name beside a mark, on the side that keeps it inside the map."""
-    nx, ny, _ = field.grid.shape
-    right, top = i > 0.8 * nx + 0.5, j > 0.85 * ny + 0.5
+def name_place(
+    axes: Axes, field: Field, name: str, i: float, j: float, size: float = 7, corner: Any = None
+) -> None:
+    """Writes a name at a `corner` of a mark, such as (1, -1); by default the one that is inside the map."""
+    across, up = _inwards(field, i, j) if corner is None else corner
     axes.annotate(
         shortened(name, 16),
         (i, j),
-        (0.6 * size * (-1 if right else 1), 0.6 * size * (-1 if top else 1)),
+        (0.6 * size * across, 0.6 * size * up),
         textcoords="offset points",
-        ha="right" if right else "left",
-        va="top" if top else "bottom",
-        fontsize=4 + 0.5 * size,
+        ha="left" if across > 0 else "right",
+        va="bottom" if up > 0 else "top",
+        fontsize=_font_size(size),
         bbox={"boxstyle": "square,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.75},
-        zorder=5,
+        zorder=3.5,
     )
+
+
+def _inwards(field: Field, i: float, j: float) -> tuple[int, int]:
+    nx, ny, _ = field.grid.shape
+    return -1 if i > 0.8 * nx + 0.5 else 1, -1 if j > 0.85 * ny + 0.5 else 1
+
+
+def _font_size(mark: float) -> float:
+    return 4 + 0.5 * mark

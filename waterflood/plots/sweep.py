@@ -28,8 +28,9 @@ def plot_maps(result: Found | Trajectory | Mapping[str, Trajectory], realization
         name: 100 * maps.from_above(run.field, 1 - run.state().water_saturation, run.field.grid.pore_volume)
         for name, run in runs.items()
     }
-    figure, panels = maps.map_panels(field, 1 + len(runs) + (len(runs) == 2), 2, below=BAR)
-    axes = panels.pop(0 if len(runs) != 2 else 2)
+    figure, panels = maps.map_panels(field, 1 + len(runs) + (len(runs) == 2), below=BAR)
+    side_by_side = len(runs) == 2 and panels[0].get_position().y0 == panels[1].get_position().y0
+    axes = panels.pop(2 if side_by_side else 0)  # before and after stay next to each other
     maps.draw_permeability(axes, field, _bar(axes))
     maps.draw_wells(axes, field)
     axes.set_title("Permeability along I")
@@ -51,7 +52,7 @@ def _draw(axes: Axes, run: Trajectory, values: np.ndarray, label: str, **colours
     image, bar = maps.draw_map(axes, run.field, values, **colours), _bar(axes)
     axes.figure.colorbar(image, cax=bar, orientation="horizontal", label=label).outline.set_visible(False)
     plain_ticks(bar.xaxis, 5)
-    maps.draw_wells(axes, run.field)
+    maps.draw_wells(axes, run.field, names=not maps.is_crowded(run.field))
 
 
 def _bar(axes: Axes) -> Axes:

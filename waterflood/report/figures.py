@@ -43,7 +43,9 @@ class Gallery:
         svg = re.sub(
             r"<metadata>.*?</metadata>|<style.*?</style>", "", svg[svg.index("<svg") :], flags=re.DOTALL
         )
-        svg = re.sub(r'<g id="[^"]*"', "<g", svg)  # the figures of a page would repeat these names
+        svg = re.sub(
+            r'(<(?:g|image)\b[^>]*?) id="[^"]*"', r"\1", svg
+        )  # the figures of a page would repeat these names
         width = f"max-width: {min(figure.get_figwidth() / WIDTH, 1):.0%}"
         return tag("figure", Html(svg), role="img", aria_label=description, style=width)
 

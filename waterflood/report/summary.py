@@ -6,6 +6,7 @@ It draws nothing and simulates nothing, so it is also what a notebook shows of f
 from importlib.resources import files
 
 from ocp.evaluation import Evaluation
+from ocp.result import Result
 from waterflood.findings import Findings
 from waterflood.output.verdict import TOLERATED
 from waterflood.plots.labels import Label, capital, maximizes, measured_label, objective_label, objective_of
@@ -45,10 +46,11 @@ def status(findings: Findings) -> Html:
         feasible=findings.result.feasible,
         has_point=point.has_point,
         limited=point.has_point and not point.constraints.empty,
+        looped=type(findings.result) is not Result,
     )
     remarks = [f"Realization {name} failed and is left out: {cause}" for name, cause in point.dropped.items()]
     items = [tag("li", text) for text in (*remarks, *findings.notes)]
-    reason = note(f"Why it stopped: {record['message'].rstrip('.')}.")
+    reason = note(f"In detail: {record['message'].rstrip('.')}.")
     parts = [tag("p", tag("b", f"{head}."), " ", meaning), reason, *[tag("ul", *items)] * bool(items)]
     return tag("div", *parts, kind=f"status {tone}", role="status")
 

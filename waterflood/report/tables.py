@@ -116,7 +116,7 @@ def basis(findings: Findings, record: dict[str, Any]) -> Html:
             [study.solver.label, *([gradient.name] if gradient else [])]
         )
     effort = f"{counted(record['simulations'], 'simulation')} and {counted(record['adjoints'], 'adjoint')}"
-    facts["Effort"] = f"{effort} in {duration(record['seconds'])}"
+    facts |= {"Effort": effort, "Time": duration(record["seconds"])}
     facts["Written by"] = f"waterflood-ocp {version('waterflood-ocp')}"
     parts = [tag("dl", *(tag("div", tag("dt", name), tag("dd", text)) for name, text in facts.items()))]
     if study is not None:

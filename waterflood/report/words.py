@@ -15,8 +15,8 @@ class Standing(NamedTuple):
     meaning: str
 
 
-def standing(status: str, *, feasible: bool, has_point: bool, limited: bool) -> Standing:
-    """What a status lets the reader conclude, and no more."""
+def standing(status: str, *, feasible: bool, has_point: bool, limited: bool, looped: bool) -> Standing:
+    """What a status lets the reader conclude, and no more. The end of an outer loop is no local optimum."""
     if not has_point:
         headline = "Interrupted" if status == "interrupted" else "Failed"
         return Standing(
@@ -30,12 +30,12 @@ def standing(status: str, *, feasible: bool, has_point: bool, limited: bool) -> 
         return Standing("bad", f"{cause}: no schedule was found that keeps every limit", meaning)
     keeps = "keeps every limit" if limited else "stays within its bounds"
     best = f"The schedule shown is the best that was found until then. It {keeps}"
+    end = "the method ran to its end" if looped else "the search found no small change that is worth making"
     return {
         "converged": Standing(
             "good",
             "Converged",
-            f"The schedule {keeps}, and the search found no small change that is worth making. "
-            "A very different schedule could still do better.",
+            f"The schedule {keeps}, and {end}. A very different schedule could still do better.",
         ),
         "budget": Standing(
             "fair", "Stopped at its budget, before converging", f"{best}, and a longer run may improve on it."
@@ -61,7 +61,7 @@ def amount(value: float, unit: str, *, signed: bool = False, brief: bool = False
     size, text = abs(value), number(abs(value))
     if brief and size >= 1e6:
         text = f"{size / 1e9:,.3f} billion" if size >= 1e9 else f"{size / 1e6:.2f} million"
-    elif unit == "$" and size >= 0.1:
+    elif unit == "$":
         text = f"{size:,.0f}" if size >= 100 or size == round(size) else f"{size:.2f}"
     if unit == "$":
         return f"{_sign(value, signed)}${text}"
