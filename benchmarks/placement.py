@@ -52,13 +52,13 @@ def pseudo_wells() -> None:
 def elimination() -> None:
     field, method = four_producers.field(), Elimination(total_rate=10_000, drilling_cost=200_000)
     central = add_wells(field, [Injector("INJ", (8, 8), rate=method.total_rate)])
-    print("\n| discount rate | wells left | largest | iterations | simulations | NPV | one central well |")
+    print("\n| oil price | wells left | largest | iterations | simulations | NPV | one central well |")
     print("|---|---|---|---|---|---|---|")
-    for rate in (0.0, 0.05, 0.1, 0.2):
-        build = builder(ocp.Prices(50, 15, discount_rate=rate))
+    for price in (10, 15, 20, 30, 50):
+        build = builder(ocp.Prices(price, 0.3 * price, discount_rate=0.1))
         result, alone = place_wells(build, field, method), ocp.evaluate(build(central)).objective
         print(
-            f"| {rate} | {len(result.locations)} | {result.locations['NEW1']} | {result.iterations} |",
+            f"| {price} | {len(result.locations)} | {result.locations['NEW1']} | {result.iterations} |",
             end=" ",
         )
         print(

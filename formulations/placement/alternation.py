@@ -114,7 +114,7 @@ class _Turns:
                 self._optimize(last=stays or number == self.method.rounds)
             elif ending and isinstance(solved := before.evaluation, Result):
                 return solved.status, f"{ending}; for the controls, {solved.message}"
-            if self._left < 1:
+            if self.search.left < 1:
                 raise BudgetSpent("the budget is spent")
         return Status.BUDGET, f"the limit of {self.method.rounds} rounds is reached"
 
@@ -128,15 +128,10 @@ class _Turns:
         self.settled = search.current, len(search.path)
         search.prices = _shadow_prices(search.current.evaluation) if self.trusts_prices else None
 
-    @property
-    def _left(self) -> float:
-        """Evaluations of a layout."""
-        return self.search.session.remaining / len(self.search.problem.fields)
-
     def _place(self) -> str | None:
         """Why placement ended; None if its part of the budget did."""
         # Elimination that is cut short leaves too many wells for any controls to make up for.
-        reserve = self._left * (2 / 3 if self.method.starts_placed else 1 / 3)
+        reserve = self.search.left * (2 / 3 if self.method.starts_placed else 1 / 3)
         try:
             with self.search.keeping(reserve if np.isfinite(reserve) else 0):
                 return self.method.improve(self.search)
@@ -145,8 +140,8 @@ class _Turns:
 
     def _optimize(self, *, last: bool) -> None:
         search = self.search
-        shares = not last and 2 * WORTH_A_ROUND <= self._left < np.inf
-        with search.keeping(self._left / 2 if shares else 0):
+        shares = not last and 2 * WORTH_A_ROUND <= self.search.left < np.inf
+        with search.keeping(self.search.left / 2 if shares else 0):
             result = self.solve(search.model(search.current.layout))
         if result.has_point:
             search.current = Trial(search.current.layout, result)

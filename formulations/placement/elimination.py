@@ -5,6 +5,7 @@ tends to the true cost as the width w shrinks. The solver projects its steps ont
 wells can vanish in one iteration.
 """
 
+import math
 from dataclasses import dataclass, replace
 from itertools import count, islice
 from typing import Any
@@ -22,6 +23,7 @@ from ocp.nlp import BudgetSpent
 from ocp.solvers.outcome import Status
 from ocp.solvers.sqp import Sqp
 from ocp.solving import solve
+from simulator.arrays import Flags
 from simulator.errors import InputError, SimulationError
 from simulator.field import Field
 from simulator.interface import Input
@@ -78,8 +80,8 @@ class Elimination(Method):
     def improve(self, search: Search) -> str:
         relaxation = _Relaxation(self, search.problem)
         shares, controls = dict.fromkeys(relaxation.candidates, 1.0), search.current.evaluation
-        relaxation.stopped = search.session.remaining < 2 * len(search.problem.fields)
-        with search.keeping(1):  # for the true value of what is left
+        relaxation.stopped = search.left < 2
+        with search.keeping(int(np.clip(search.left / 3, 1, 10))):  # for true values, below
             for width in WIDTHS:
                 shares, controls = relaxation.solve(search, shares, controls, width)
         layout = relaxation.layout(shares := relaxation.spaced(shares))
@@ -96,9 +98,9 @@ class Elimination(Method):
 
         # The smooth cost cannot see that the last barrels of a well's rate bear all of its cost. So try
         # fewer wells at their true cost, and share the rate anew among the best number of them.
-        while len(shares) > 1 and not relaxation.stopped:
+        while len(shares) > 1:
             ranked = list(shares.items())
-            gains = [number for number in _fewer(len(ranked)) if improves(dict(ranked[:number]))]
+            gains = [number for number in _fewer(len(ranked), search.left) if improves(dict(ranked[:number]))]
             # If none gains, dropping the smallest still may, once the others make up for it.
             shares = dict(ranked[: min(gains, default=-1)])
             with search.keeping(1):
@@ -149,13 +151,15 @@ class _Relaxation:
         if len(shares) == 1 or self.stopped:
             return shares, controls
         m = self._model(shares, controls, width)
-        solver = Sqp(max_iterations=self.method.iterations, feasibility=search.solver.feasibility, patience=3)
+        solver = Sqp(
+            step=0.2, max_iterations=self.method.iterations, feasibility=search.solver.feasibility, patience=3
+        )
         result = solve(m, solver, session=search.session, label=f"{len(shares)} candidates")
         if result.status is Status.INTERRUPTED:
             raise KeyboardInterrupt
         if result.error is not None and not isinstance(result.error, BudgetSpent):
             raise SimulationError(result.message)
-        self.stopped = search.session.remaining < len(self.problem.fields)
+        self.stopped = search.left < 1
         if not result.has_point:
             return shares, controls
         found = sorted(((m.share[column].value, column) for column in shares), reverse=True)
@@ -164,7 +168,7 @@ class _Relaxation:
     def spaced(self, shares: Shares) -> Shares:
         """A well that is too near to a larger one gives it its share."""
         kept: Shares = {}
-        clear = {}
+        clear: dict[Column, Flags] = {}
         for column, share in shares.items():
             heir = next((other for other in kept if not holds(clear[other], column)), column)
             kept[heir] = kept.get(heir, 0.0) + share
@@ -216,12 +220,13 @@ class _Relaxation:
         return m
 
 
-def _fewer(wells: int) -> list[int]:
-    """Numbers of wells to try, falling by one or by a fifth."""
+def _fewer(wells: int, evaluations: float) -> list[int]:
+    """Numbers of wells to try: falling by one or by a fifth, or faster if the budget is short."""
     numbers = [wells - 1]
     while numbers[-1] > 1:
         numbers.append(min(numbers[-1] - 1, round(0.8 * numbers[-1])))
-    return numbers
+    stride = math.ceil(len(numbers) / int(np.clip(evaluations, 1, len(numbers))))
+    return numbers[::-stride][::-1]
 
 
 def _template(method: Elimination, problem: Problem) -> Injector:

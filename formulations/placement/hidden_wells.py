@@ -83,7 +83,8 @@ class HiddenWells(Plant):
 
 def _fold(small: Field, large: Field, hosts: list[int]) -> csr_array:
     """Turns a step's responses of the large field into those of the small one. Pressures do not add up."""
-    rows, columns = [], []
+    rows: list[int] = []
+    columns: list[int] = []
     for quantity in (*WELL_OUTPUTS, "average_pressure"):
         own, first = output_columns(small, quantity), output_columns(large, quantity).start
         wells = [*range(own.stop - own.start), *(hosts if quantity.endswith(("_rate", "_volume")) else ())]

@@ -214,6 +214,11 @@ class Search:
             return bool(self.weights @ (ours._values - theirs._values) > margin)
         return self._point(trial, margin).beats(self._point(other, 0.0))
 
+    @property
+    def left(self) -> float:
+        """How many evaluations of a layout the budget still covers."""
+        return self.session.remaining / len(self.problem.fields)
+
     @contextmanager
     def keeping(self, evaluations: float) -> Iterator[None]:
         """Inside the block, spend the budget only down to this many evaluations of a layout."""

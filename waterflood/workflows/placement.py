@@ -77,7 +77,7 @@ class Placement(Workflow, OptionTable):
         findings = Findings(
             result,
             tables={"placement.csv": result.path},
-            figures={"Where the wells are placed": partial(_figure, result)},
+            figures={"Where the wells are placed": partial(_figure, result)} if wells else {},
             notes=[f"Wells: {wells}."] * bool(wells) + result.notes,
         )
         if result.status not in ("interrupted", "failed"):

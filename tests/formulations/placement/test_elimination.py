@@ -84,6 +84,11 @@ def test_a_spent_budget_still_charges_every_well(budget):
     assert result.objective == pytest.approx(npv(result.field) - 1e4 * len(result.locations), rel=1e-9)
 
 
+def test_a_short_budget_is_enough_to_drop_dear_wells():
+    result = place_wells(builder(), small(), Elimination(wells="INJ", drilling_cost=5e5), max_simulations=9)
+    assert len(result.locations) == 1
+
+
 def test_a_budget_that_places_nothing_is_a_failure():
     result = place_wells(builder(), small(), Elimination(wells="INJ", drilling_cost=1e4), max_simulations=1)
     assert not result.usable and "no wells were placed" in result.message
@@ -113,7 +118,7 @@ def test_too_many_candidates_are_refused():
 @pytest.mark.slow
 def test_wangs_homogeneous_case_leaves_the_centre():
     method = Elimination(total_rate=10_000, drilling_cost=200_000)
-    result = place_wells(builder(prices=ocp.Prices(50, 15)), four_producers.field(), method)
+    result = place_wells(builder(prices=ocp.Prices(15, 4.5, 0, 0.1)), four_producers.field(), method)
     assert result.locations == {"NEW1": (8, 8)} and result.iterations < 71
     # Far more wells vanish than there are iterations to lose them one at a time.
     assert int(result.history["label"].str.extract(r"(\d+) candidates")[0].dropna().unique()[1]) < 100
