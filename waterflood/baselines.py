@@ -48,5 +48,6 @@ def _held_out(study: Study, strategy: Evaluation, session: ocp.Session) -> Evalu
     # A model of the built-in simulator can be moved to other fields; one of Flow is built anew.
     m = study.build_model(study.held_out) if study.uses_flow else strategy.model.clone()
     strategy.load(m)
+    drill = getattr(strategy, "drill", lambda same: same)  # a strategy that places wells brings them along
     with session.uncounted():
-        return ocp.evaluate(m, on=None if study.uses_flow else study.held_out, session=session)
+        return ocp.evaluate(m, on=None if study.uses_flow else drill(study.held_out), session=session)

@@ -19,7 +19,6 @@ from simulator.errors import InputError
 from simulator.well_names import matching
 from waterflood.baselines import add_baselines
 from waterflood.findings import Findings
-from waterflood.output.writing import sparing_the_result
 from waterflood.studies.table import OneOrMore, OptionTable
 from waterflood.workflows.base import Workflow
 
@@ -86,13 +85,7 @@ class Placement(Workflow, OptionTable):
         return findings
 
     def _compare(self, study: "Study", findings: Findings, result: Placed, session: ocp.Session) -> None:
-        """The realizations held out must get the new wells too, and the baselines pay for the old ones."""
-        if study.held_out is not None:
-            with sparing_the_result("the trial on realizations held out"):
-                findings.held_out = {
-                    "optimized": ocp.evaluate(result.model, result.drill(study.held_out), session=session),
-                    "initial": ocp.evaluate(result.initial.model, study.held_out, session=session),
-                }
+        """The baselines pay for the wells that they keep."""
         if self.options.drilling_cost and self.wells:
             charged = copy(study)
             charged.model = result.initial.model
