@@ -54,7 +54,7 @@ def evaluate(
 def reactive(
     m: Any,
     prices: Prices,
-    by: Literal["well", "interval"] = "well",
+    close: Literal["well", "interval"] = "well",
     *,
     water_cut: float | None = None,
     session: Session | None = None,
@@ -70,7 +70,7 @@ def reactive(
     for realization in box.realizations:
         plant = realization.plant.value
         plants.append(
-            plant.on(with_water_cut_limit(plant.field, cut, by, first_step=steps.start), plant.state)
+            plant.on(with_water_cut_limit(plant.field, cut, close, first_step=steps.start), plant.state)
         )
     realizations = with_plants(box.realizations, plants)
     return _evaluation(m, _from_first_controls(m), realizations, m.setting.may_drop, session)

@@ -4,6 +4,7 @@ from .building import build_field as build_field
 from .building import build_grid as build_grid
 from .building import cartesian as cartesian
 from .building import corner_point as corner_point
+from .connectivity import flow_graph as flow_graph
 from .deck.export import write_deck as write_deck
 from .deck.passthrough import read_wells as read_wells
 from .deck.reader import read_deck as read_deck
@@ -20,6 +21,7 @@ from .field import Field as Field
 from .field import State as State
 from .flow import Flow as Flow
 from .flow import FlowSimulator as FlowSimulator
+from .flow import flow_summary as flow_summary
 from .geostatistics import Channels as Channels
 from .geostatistics import Facies as Facies
 from .geostatistics import Variogram as Variogram
@@ -27,6 +29,7 @@ from .geostatistics import channel_rock as channel_rock
 from .geostatistics import gaussian_rock as gaussian_rock
 from .interface import Input as Input
 from .interface import Trajectory as Trajectory
+from .interface import output_columns as output_columns
 from .numerics import Numerics as Numerics
 from .saturation import SaturationTable as SaturationTable
 from .simulation import Simulator as Simulator

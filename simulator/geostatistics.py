@@ -104,12 +104,12 @@ class Rock(NamedTuple):
 
 
 def gaussian_field(
-    shape: Sequence[int], cell_size: Sequence[float], variogram: Variogram, seed: Seed = 0
+    shape: Sequence[int], cell: Sequence[float], variogram: Variogram, seed: Seed = 0
 ) -> Floats:
     """A stationary field of mean 0 and variance 1, by filtering white noise on a larger, periodic grid."""
     from scipy import fft
 
-    counts, sizes = _three_axes(shape, cell_size)
+    counts, sizes = _three_axes(shape, cell)
     periods = [fft.next_fast_len(n, real=True) for n in _periods(counts, sizes, variogram)]
     lags = np.ix_(*(fft.fftfreq(n) * n * size for n, size in zip(periods, sizes, strict=True)))
     spectrum = np.maximum(fft.rfftn(variogram.at(*lags)).real, 0.0)
@@ -120,30 +120,26 @@ def gaussian_field(
 
 
 def gaussian_rock(
-    shape: Sequence[int], cell_size: Sequence[float], variogram: Variogram, facies: Facies, seed: Seed = 0
+    shape: Sequence[int], cell: Sequence[float], variogram: Variogram, facies: Facies, seed: Seed = 0
 ) -> Rock:
     """Permeability and porosity that share a variogram."""
     random = np.random.default_rng(seed)
-    return _rock(facies, *(gaussian_field(shape, cell_size, variogram, random) for _ in range(2)))
+    return _rock(facies, *(gaussian_field(shape, cell, variogram, random) for _ in range(2)))
 
 
-def channel_rock(
-    shape: Sequence[int], cell_size: Sequence[float], channels: Channels, seed: Seed = 0
-) -> Rock:
+def channel_rock(shape: Sequence[int], cell: Sequence[float], channels: Channels, seed: Seed = 0) -> Rock:
     """The sand of `channel_cells` (for the same seed) and its background, each with some texture."""
     random = np.random.default_rng(seed)
-    inside = channel_cells(shape, cell_size, channels, random)
+    inside = channel_cells(shape, cell, channels, random)
     texture = Variogram(4 * channels.width, 2 * channels.width, channels.thickness, channels.angle)
-    fields = [gaussian_field(shape, cell_size, texture, random) for _ in range(2)]
+    fields = [gaussian_field(shape, cell, texture, random) for _ in range(2)]
     sand, background = _rock(channels.sand, *fields), _rock(channels.background, *fields)
     return Rock(*(np.where(inside, a, b) for a, b in zip(sand, background, strict=True)))
 
 
-def channel_cells(
-    shape: Sequence[int], cell_size: Sequence[float], channels: Channels, seed: Seed = 0
-) -> Flags:
+def channel_cells(shape: Sequence[int], cell: Sequence[float], channels: Channels, seed: Seed = 0) -> Flags:
     """Which cells lie in a channel."""
-    (nx, ny, nz), (dx, dy, dz) = _three_axes(shape, cell_size)
+    (nx, ny, nz), (dx, dy, dz) = _three_axes(shape, cell)
     _require(
         channels.width >= min(dx, dy),
         f"channels {channels.width:g} wide would fall between cells of {dx:g} by {dy:g}; widen them",
@@ -182,16 +178,16 @@ def _rock(facies: Facies, first: Floats, second: Floats) -> Rock:
     return Rock(facies.permeability * np.exp(facies.log_deviation * first), porosity)
 
 
-def _three_axes(shape: Sequence[int], cell_size: Sequence[float]) -> tuple[list[int], list[float]]:
+def _three_axes(shape: Sequence[int], cell: Sequence[float]) -> tuple[list[int], list[float]]:
     whole = len(shape) in (2, 3) and all(isinstance(n, int | np.integer) and n > 0 for n in shape)
     _require(whole, f"a grid's shape is two or three positive whole numbers, not {tuple(shape)}")
-    sized = len(shape) <= len(cell_size) <= 3 and all(0 < size < math.inf for size in cell_size)
-    _require(sized, f"a cell needs a positive size along each of {len(shape)} axes, not {tuple(cell_size)}")
+    sized = len(shape) <= len(cell) <= 3 and all(0 < size < math.inf for size in cell)
+    _require(sized, f"a cell needs a positive size along each of {len(shape)} axes, not {tuple(cell)}")
     counts = [*map(int, shape), 1][:3]
     _require(
         math.prod(counts) <= MAX_CELLS, f"a generated grid has at most {MAX_CELLS:,} cells, not {counts}"
     )
-    return counts, [*cell_size, 1.0][:3]
+    return counts, [*cell, 1.0][:3]
 
 
 def _periods(counts: list[int], sizes: list[float], variogram: Variogram) -> list[int]:
