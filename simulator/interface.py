@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, Protocol
+from typing import TYPE_CHECKING, Literal, Protocol
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from simulator.arrays import Flags, Floats
 from simulator.errors import InputError
 from simulator.field import Field
 from simulator.schedule import Limit
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # Rates and pressures hold at the end of a report step, as in ECLIPSE's summary; volumes are summed over
 # it. Rates are those of the flowing well; volumes, like field rates, include its efficiency factor.
@@ -105,6 +108,13 @@ class Trajectory:
     def __getitem__(self, quantity: str) -> Floats:
         """One response as (steps, wells), or (steps, 1) for the field."""
         return self.responses[:, output_columns(self.field, quantity)]
+
+    @property
+    def summary(self) -> "pd.DataFrame":
+        """The columns of summary.csv, with a row for each report step."""
+        from simulator.summary import summary_table
+
+        return summary_table(self)
 
 
 class BlackBox(Protocol):
