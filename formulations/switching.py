@@ -47,7 +47,10 @@ def switching_times(
     )
 
     edges, names = m.setting.days[list(m.setting.horizon.edges)], [box.channels[c].name for c in levels]
-    days = [_nearest(box.channels[c], own, edges, switches) for c, own in levels.items()]
+    days = [
+        _padded(_nearest(box.channels[c], own, edges, switches), switches, edges, (n + 0.5) / len(levels))
+        for n, (c, own) in enumerate(levels.items())
+    ]
     m.switch_day = pyo.Var(names, range(switches), bounds=(float(edges[0]), float(edges[-1])), doc="days")
     m.switch_order = pyo.Constraint(
         names, range(1, switches), rule=lambda m, name, n: m.switch_day[name, n - 1] <= m.switch_day[name, n]
@@ -87,10 +90,16 @@ def _nearest(channel: Channel, levels: Floats, edges: Floats, switches: int) -> 
     counts = [switches]
     for row in least[:0:-1]:
         counts.append(int(row[: counts[-1] + 1].argmin()))
-    days = np.repeat(edges[:-1], np.diff(counts[:0:-1], prepend=0))
-    # Spare switches cancel in pairs, spread out so that each may grow where it pays. An odd one comes last.
+    return np.repeat(edges[:-1], np.diff(counts[:0:-1], prepend=0))
+
+
+def _padded(days: Floats, switches: int, edges: Floats, turn: float) -> Floats:
+    """Spare switches cancel in pairs, spread out so that each may grow where it pays. An odd one comes last.
+
+    Each control has its own `turn`, between 0 and 1, or the whole field would be shut at once.
+    """
     pairs, odd = divmod(switches - len(days), 2)
-    spare = np.linspace(edges[0], edges[-1], pairs + 2)[1:-1]
+    spare = edges[0] + (edges[-1] - edges[0]) * (np.arange(pairs) + 0.75 + turn / 2) / (pairs + 1)
     return np.sort(np.concatenate([days, spare, spare, edges[-1:].repeat(odd)]))
 
 

@@ -74,7 +74,7 @@ def test_a_bang_bang_schedule_is_taken_over():
     m.valve["P2", 1, 4].value = m.valve["P2", 1, 5].value = 0.2
     days = [[v.value for v in channel.variables] for channel in greybox(switching_times(m, 4)).channels]
     np.testing.assert_allclose(days[0], [0, 120, 360, 600], atol=3)
-    np.testing.assert_allclose(days[1], [360, 360, 480, 720], atol=3)  # a spare pair, and a spare last one
+    np.testing.assert_allclose(days[1], [405, 405, 480, 720], atol=3)  # a spare pair, and a spare last one
 
 
 def test_switches_on_report_dates_give_what_the_periods_give():
@@ -139,9 +139,7 @@ def test_a_total_is_limited_on_an_ensemble():
 
 
 def test_aquifers_need_an_estimated_gradient(tmp_path):
-    m = switching_times(
-        flood(read(tmp_path, **FEATURES["Fetkovich aquifer"]), [ocp.Rate("INJ", (0, 300), 300)])
-    )
+    m = switching_times(flood(read(tmp_path, **FEATURES["Fetkovich aquifer"]), [ocp.Rate("P1", (0, 40), 0)]))
     with pytest.raises(InputError, match="StoSAG"):
         ocp.solve(m)
     result = ocp.solve(m, "sqp", ocp.StoSAG(perturbations=2), max_simulations=12)

@@ -20,8 +20,8 @@ PRICES = ocp.Prices(100, 10, 5, 0.1)
 both = pytest.mark.parametrize("lifted", [multiple_shooting, full_space])
 
 
-def flood(field=None, periods=2, water=10, **options):
-    controls = [ocp.Bhp("P*", (185, 200)), ocp.Rate("I*", (0, 80))]
+def flood(field=None, periods=2, water=10, controls=None, **options):
+    controls = controls or [ocp.Bhp("P*", (185, 200)), ocp.Rate("I*", (0, 80))]
     m = ocp.model(field or five_spot(3, 4), periods, controls, **options)
     m.npv = pyo.Objective(expr=ocp.npv(m, PRICES), sense=pyo.maximize)
     ocp.limit(m, "FWPR", max=water, name="water")
@@ -74,11 +74,11 @@ def test_an_optimum_that_the_simulator_does_not_bear_out_is_not_called_one(monke
 @both
 @pytest.mark.parametrize("case", ["after a past", "from a state", "with an aquifer"])
 def test_derivatives_match_differences_where_the_states_are_wrong(lifted, case, tmp_path):
-    field = layered((3, 3, 2), 4)
+    field, controls = layered((3, 3, 2), 4), None
     if case == "with an aquifer":
-        field = read(tmp_path, **FEATURES["Fetkovich aquifer"])
+        field, controls = read(tmp_path, **FEATURES["Fetkovich aquifer"]), [ocp.Rate("P*", (0, 60))]
     state = field.initial if case == "from a state" else None
-    m = lifted(flood(field, start=field.schedule.steps - 3, state=state))
+    m = lifted(flood(field, controls=controls, start=field.schedule.steps - 3, state=state))
     simulated = ocp.evaluate(m)
     simulated.load()
     box, random = greybox(m), np.random.default_rng(0)
