@@ -2,21 +2,27 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, is_dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 
+from ocp.building import model
+from ocp.controls import Rate
 from ocp.estimation import Gradient
 from ocp.greybox import greybox
+from ocp.quantities import recovery
 from ocp.session import Session
 from ocp.solvers.base import Solver
 from ocp.solvers.catalog import solver_named
 from ocp.solvers.outcome import Status
 from ocp.solving import check, solve
+from simulator.building import Uniform, build_field, build_grid, cartesian
 from simulator.checks import whole
 from simulator.errors import InputError
+from simulator.well_plans import Injector, Producer
 
 
 @dataclass(frozen=True)
@@ -114,6 +120,7 @@ def race(
         for name, contender in zip(_distinct([c.name for c in contenders]), contenders, strict=True)
         for seed in range(seeds if contender.random else 1)
     ]
+    _warm_up()
     results, rows, curves, interrupted = {}, [], [], False
     for name, seed, run in plan:
         try:
@@ -132,6 +139,16 @@ def race(
     columns = ["setup", "seed", "simulations", "adjoints", "seconds", "best"]
     curve_table = pd.DataFrame(curves, columns=columns).astype({"best": float})
     return Comparison(results, pd.DataFrame(rows), curve_table, interrupted)
+
+
+@cache
+def _warm_up() -> None:
+    """Load the compiled simulator and its adjoint, so that the first contender is not charged for that."""
+    grid = build_grid(cartesian((3, 1, 1), (30, 30, 5)), permeability=100, porosity=0.2)
+    wells = [Injector("I", (1, 1), rate=1), Producer("P", (3, 1), bhp=190)]
+    m = model(build_field(grid, wells, days=[1], initial=Uniform(200)), controls=[Rate("I", (0, 2))])
+    m.recovery = pyo.Objective(expr=recovery(m), sense=pyo.maximize)
+    solve(m, max_simulations=2)
 
 
 def _contender(m: Any, setup: Setup) -> Contender:
@@ -163,7 +180,8 @@ def _contender(m: Any, setup: Setup) -> Contender:
 def _label(part: Any) -> str:
     if isinstance(part, partial):
         return _label(part.func)
-    name = getattr(part, "label", None) or getattr(part, "__name__", type(part).__name__)
+    name = getattr(part, "label", None) or getattr(part, "name", None)
+    name = name or getattr(part, "__name__", type(part).__name__)
     return name.strip("<>").lower().replace("_", " ")
 
 

@@ -16,7 +16,7 @@ from simulator.errors import InputError
 from waterflood.findings import Findings
 from waterflood.output.folder import JOURNAL
 from waterflood.running import Run, RunOptions
-from waterflood.studies.study import Study, load_study
+from waterflood.studies.study import Study
 from waterflood.workflows import WORKFLOWS
 
 DEFAULT_SETUPS = ("ipopt", "sqp", "auglag")
@@ -55,7 +55,6 @@ def compare(
 
     run.announce(run.describe(run.study.model))
     with run.begun():
-        _warm_up()
         comparison = race(contenders, seeds=seeds or table.seeds, sessions=session)
         if comparison.runs.empty:
             raise KeyboardInterrupt
@@ -120,11 +119,6 @@ def _name(variant: Study, changes: dict[str, Any]) -> str:
     parts += ["refined"] * bool(variant.tables.schedule.refine)
     parts += [str(changes[key].get("method", key)) for key in WORKFLOWS if changes.get(key) is not None]
     return ", ".join(parts)
-
-
-def _warm_up() -> None:
-    """Load the compiled simulator and its adjoint, so that the first set-up is not charged for that."""
-    ocp.solve(load_study("five-spot").model, max_simulations=2)
 
 
 def _best(comparison: Comparison, m: Any) -> tuple[str, int]:
