@@ -29,7 +29,8 @@ class Group(NamedTuple):
 
 
 def control_groups(point: Evaluation) -> list[Group]:
-    setting, groups, shown = point.model.setting, {}, set(point.controls)
+    setting, shown = point.model.setting, set(point.controls)
+    groups: dict[tuple[str, Label], Group] = {}
     field = setting.field
     injects = dict(zip(field.well_names, field.schedule.injects[-1], strict=True))
     for column in setting.columns:

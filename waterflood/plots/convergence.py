@@ -64,10 +64,11 @@ def plot_convergence(result: Result | Findings) -> Figure:
     }
     (entries["iterate"],) = axes.plot(history["simulations"][kept], history["objective"][kept], **dots)
     if not kept.all():
+        dots |= {"color": CRIMSON, "mfc": "none"}
         (entries["beyond a limit"],) = axes.plot(
             history["simulations"][~kept],
             history["objective"][~kept],
-            **dots | {"color": CRIMSON, "mfc": "none"},
+            **dots,
         )
     for name, value in levels.items():
         entries[name] = axes.axhline(value, **look[name])

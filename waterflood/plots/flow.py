@@ -1,6 +1,6 @@
 """The flow graph: which injector feeds which producer."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
@@ -50,7 +50,7 @@ def plot_flow_graph(result: Found | Trajectory | Mapping[str, Trajectory], reali
 def _flows(run: Trajectory) -> dict[tuple[str, str], float]:
     """By injector and producer. The intervals of a split well count as one well."""
     parent = {well.name: well.parent or well.name for well in run.field.wells}
-    flows: dict[tuple[str, str], float] = Counter()  # type: ignore[assignment]
+    flows: dict[tuple[str, str], float] = defaultdict(float)
     for source, sink, rate in flow_graph(run).edges(data="rate"):
         flows[parent[source], parent[sink]] += rate
     return flows
@@ -76,6 +76,6 @@ def _draw(axes: Axes, run: Trajectory, flows: dict[tuple[str, str], float], widt
             taken.append(spots[np.minimum(room, 0.15).argmax()])
             text = f"{rate:,.0f}" if rate >= 10 else f"{rate:.2g}"
             box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": "none"}
-            axes.text(*taken[-1], text, ha="center", va="center", fontsize=8, bbox=box)
+            axes.text(taken[-1][0], taken[-1][1], text, ha="center", va="center", fontsize=8, bbox=box)
     maps.draw_wells(axes, field)
     axes.set_axis_off()

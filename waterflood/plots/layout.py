@@ -16,7 +16,9 @@ CHARACTER = 0.075  # the width of one
 
 
 def sheet(height: float) -> Figure:
-    return Plot(figsize=(WIDTH, height), layout="none")
+    figure = Plot(figsize=(WIDTH, height))
+    figure.set_layout_engine("none")  # whatever the user's settings say
+    return figure
 
 
 def place(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:

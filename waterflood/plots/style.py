@@ -9,6 +9,7 @@ from typing import Any, ParamSpec
 import matplotlib as mpl
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import Formatter, MaxNLocator
 
 WIDTH = 9.0  # inches: a figure this wide fills the report's column
@@ -27,7 +28,7 @@ SETTINGS: dict[Any, Any] = {
     "text.color": INK,
     "figure.facecolor": "white",
     "axes.facecolor": "white",
-    "axes.prop_cycle": mpl.cycler(color=SERIES),
+    "axes.prop_cycle": cycler(color=SERIES),
     "axes.edgecolor": GREY,
     "axes.linewidth": 0.6,
     "axes.labelcolor": INK,

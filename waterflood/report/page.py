@@ -82,9 +82,8 @@ class _Sections:
         self.show = gallery.show
 
     def plan(self) -> list[tuple[str, Callable[[], list[str]]]]:
-        basis = ("Basis", lambda: [tables.basis(self.findings, self.record)])
         if not self.point.has_point:
-            return [basis]
+            return [("Basis", self.basis)]
         return [
             ("Result", lambda: [summary.headline(self.findings), summary.strategy_table(self.findings)]),
             ("Set-ups compared", self.comparison),
@@ -97,8 +96,11 @@ class _Sections:
             ("Where the injected water goes", self.flow_graph),
             ("Convergence", self.convergence),
             ("Checked in OPM Flow", self.verification),
-            basis,
+            ("Basis", self.basis),
         ]
+
+    def basis(self) -> list[str]:
+        return [tables.basis(self.findings, self.record)]
 
     def extra(self, caption: str) -> list[str]:
         return [self.show(self.findings.figures[caption], caption)]

@@ -36,6 +36,8 @@ def for_notebook(findings: Findings) -> str:
     parts = [status(findings)]
     if findings.point.has_point:
         parts += [headline(findings), strategy_table(findings)]
+    if findings.comparison is not None:
+        parts.append(Html(findings.comparison._repr_html_()))
     return joined([style_sheet(), tag("div", *parts, kind="waterflood")])
 
 
