@@ -111,22 +111,24 @@ def _project(krylov: Krylov, k: int, residual: Vector, weight: float) -> Number:
     image, overlap, zero = krylov.images[k], flat(krylov.triangle[k]), zero_of(residual)
     size, lengths = flat(krylov.triangle[RESTART]), flat(krylov.triangle[RESTART + 1])
     clear(krylov.triangle[k])
-    along = remaining = zero
     for start in range(0, len(residual), _PIECE):
         piece = image[start : start + _PIECE]
-        for j in range(k + 1):
+        for j in range(k):
             overlap[j] += _dot(krylov.images[j][start : start + _PIECE], piece, weight)
-        along += _dot(residual[start : start + _PIECE], piece, weight)
-    size[k] = overlap[k] * (1 + 1e-10) + 1e-300  # the margin damps a direction that merely repeats others
+    along, size[k], remaining = zero, zero + 1e-300, zero
     for j in range(k):
         overlap[j] = overlap[j] / size[j]
-        size[k] -= overlap[j] * overlap[j] * size[j]
-    lengths[k] = along / size[k]
+        size[k] += 1e-14 * overlap[j] * overlap[j] * size[j]  # what is left of a repeat is round-off
     for start in range(0, len(residual), _PIECE):
-        piece, rest = image[start : start + _PIECE], residual[start : start + _PIECE]
+        piece = image[start : start + _PIECE]
         for j in range(k):
             add_multiple(piece, zero - overlap[j], krylov.images[j][start : start + _PIECE])
-        add_multiple(rest, zero - lengths[k], piece)
+        size[k] += _dot(piece, piece, weight)
+        along += _dot(residual[start : start + _PIECE], piece, weight)
+    lengths[k] = along / size[k]
+    for start in range(0, len(residual), _PIECE):
+        rest = residual[start : start + _PIECE]
+        add_multiple(rest, zero - lengths[k], image[start : start + _PIECE])
         remaining += _dot(rest, rest, weight)
     return remaining
 

@@ -112,3 +112,16 @@ def test_derivatives_from_state_to_state():
     assert np.sum(weights * by_tangent) == pytest.approx(
         weights[0] @ (final(1e-7) - final(-1e-7)) / 2e-7, rel=1e-5
     )
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-5, 1e-8, 1e-11])
+def test_each_single_response_has_its_gradient_at_any_tolerance(tolerance):
+    inputs = [Input("water", "I1"), Input("bhp", "P1"), Input("valve", "P1", 1), Input("valve", "P1", 2)]
+    numerics = Numerics(tolerance=1e-4, gradient_tolerance=tolerance)
+    simulator = Simulator(layered(), inputs, range(2, 6), numerics)
+    run = simulator.run(np.tile([60, 190, 0.5, 0.5], (4, 1)))
+    seeds = np.eye(run.responses.size).reshape(-1, *run.responses.shape)
+    jacobian = simulator.tangent(run, np.eye(16).reshape(16, 4, 4)).reshape(16, -1).T
+    for by_adjoint in (simulator.adjoint(run, seeds), [simulator.adjoint(run, each[None]) for each in seeds]):
+        error = np.reshape(by_adjoint, jacobian.shape) - jacobian
+        assert np.linalg.norm(error) < 100 * tolerance * np.linalg.norm(jacobian)
