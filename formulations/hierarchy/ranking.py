@@ -12,7 +12,7 @@ from formulations.hierarchy.switching import Switching
 from formulations.objectives import Floor, Halted, Objectives, Solution, Solves, as_solver, halt_after
 from ocp.estimation import Gradient
 from ocp.evaluation import Evaluation
-from ocp.result import Result
+from ocp.result import Result, _figure
 from ocp.session import Session
 from ocp.solvers.base import Solver
 from ocp.solvers.options import Options, unknown
@@ -35,7 +35,7 @@ class Ranked(Result):
     ranked_by = "secondary_gain"
 
     def __repr__(self) -> str:
-        table = self.table.drop(columns="message").to_string(float_format="{:,.7g}".format)
+        table = self.table.drop(columns="message").to_string(float_format=_figure)
         return f"{super().__repr__()}\n\n{table}"
 
 

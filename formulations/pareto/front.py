@@ -14,7 +14,7 @@ from formulations.pareto.subproblems import METHODS, lattice
 from formulations.pareto.tracing import Tracer
 from ocp.estimation import Gradient
 from ocp.evaluation import Evaluation
-from ocp.result import Result
+from ocp.result import Result, _figure
 from ocp.session import Session
 from ocp.solvers.base import Solver
 from ocp.solvers.options import Options, unknown
@@ -56,10 +56,10 @@ class Front(Result):
         return self.metrics | {"hypervolume": relative_hypervolume(self._gains, gains[non_dominated(gains)])}
 
     def __repr__(self) -> str:
-        return f"{super().__repr__()}\n\n{self._shown.to_string(float_format='{:,.7g}'.format, na_rep='-')}"
+        return f"{super().__repr__()}\n\n{self._shown.to_string(float_format=_figure, na_rep='-')}"
 
     def _repr_html_(self) -> str:
-        return self._shown.to_html(float_format="{:,.7g}".format, na_rep="-", border=0)
+        return self._shown.to_html(float_format=_figure, na_rep="-", border=0)
 
     @property
     def _shown(self) -> pd.DataFrame:
