@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 import waterflood
-from formulations import Front
+from formulations.pareto.front import Front
 
 THESIS = ((47.035, 23.004), (46.42, 31.75), (40.269, 34.053))  # M$, from 14,000 simulations
 STUDY = """

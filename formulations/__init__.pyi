@@ -2,11 +2,9 @@ from .closed_loop.filters import EnKF as EnKF
 from .closed_loop.filters import EsMda as EsMda
 from .closed_loop.loop import ClosedLoop as ClosedLoop
 from .closed_loop.truth import Truth as Truth
-from .comparison import Comparison as Comparison
 from .comparison import Setup as Setup
 from .comparison import compare as compare
 from .hierarchy.ranking import Hierarchy as Hierarchy
-from .pareto.front import Front as Front
 from .pareto.front import Pareto as Pareto
 from .placement.alternation import place_wells as place_wells
 from .placement.elimination import Elimination as Elimination

@@ -1,6 +1,4 @@
 import json
-import runpy
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -61,11 +59,3 @@ def test_compare_ranks_hierarchies_by_their_gain(tmp_path):
 def test_bad_tables(name, changes, text):
     with pytest.raises(InputError, match=text):
         waterflood.load_study(name, **changes).prepare()
-
-
-@pytest.mark.slow
-def test_the_script_for_on_off_valves(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    front = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "robust_valve_front.py"))["front"]
-    assert len(front.non_dominated) >= 4 and len(front.realizations) == 4
-    assert front.objective > front.initial_objective and (tmp_path / "valve_front.png").exists()

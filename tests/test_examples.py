@@ -1,0 +1,137 @@
+"""Runs each script of the course, and checks the point that it teaches."""
+
+import runpy
+from itertools import pairwise
+from pathlib import Path
+from types import SimpleNamespace
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from pytest import approx
+
+import ocp
+
+COURSE = Path(__file__).parents[1] / "examples"
+LESSONS = {}
+
+
+def lesson(check):
+    """`check` is named after its script, and is given the script's variables."""
+    LESSONS[check.__name__] = check
+    return check
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::simulator.errors.InputWarning")
+@pytest.mark.parametrize("script", sorted(COURSE.glob("*.py")), ids=lambda script: script.stem)
+def test_a_script_shows_what_it_teaches(script, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    variables = runpy.run_path(str(script), run_name="__main__")
+    plt.close("all")
+    LESSONS[script.stem[3:]](SimpleNamespace(**variables))
+    assert [file.name for file in tmp_path.iterdir()] == [f"{script.stem}.png"]
+
+
+def test_every_script_is_numbered_listed_and_checked():
+    scripts, contents = sorted(COURSE.glob("*.py")), (COURSE / "README.md").read_text(encoding="utf-8")
+    assert [script.stem for script in scripts] == [f"{n:02}_{name}" for n, name in enumerate(LESSONS, 1)]
+    for script in scripts:
+        assert f"({script.name})" in contents and "# Try next:" in script.read_text(encoding="utf-8")
+
+
+@lesson
+def simulation(s):
+    assert s.breakthrough[30] < s.breakthrough[1] / 2 and s.recovery[30] < 0.7 * s.recovery[1]
+    left = s.field.oil_in_place(s.run.state()) / s.field.oil_in_place()
+    assert s.recovery[30] + left == approx(1, abs=1e-3)
+
+
+@lesson
+def adjoint(s):
+    central = s.errors["central"]
+    assert central.min() < 1e-6 and min(central[0], central[-1]) > 100 * central.min()
+    assert (np.sign(s.gradient.sum(axis=0)) == [1, -1, -1, 1]).all()  # choke the two wells in the channel
+
+
+@lesson
+def pyomo_model(s):
+    ready_made = s.result.value(ocp.npv(s.m, ocp.Prices(126, 19, 6, discount_rate=0.1)))
+    assert s.result.objective == approx(ready_made - 4000 * s.m.capacity.value)
+    assert s.result.usable and s.result.objective > 1.2 * s.result.initial_objective
+    assert s.result.controls.sum(axis=1).max() == approx(s.m.capacity.value, rel=1e-3)  # none bought in vain
+
+
+@lesson
+def shadow_prices(s):
+    for (more, roomy), (less, tight) in pairwise(s.results.items()):
+        secant = (roomy.objective - tight.objective) / (more - less)
+        assert 0 < roomy.shadow_price(s.m.plant) < tight.shadow_price(s.m.plant)
+        assert secant == approx((roomy.shadow_price(s.m.plant) + tight.shadow_price(s.m.plant)) / 2, rel=0.2)
+        assert tight.summary["FWPR"].max() == approx(less, rel=1e-3)
+
+
+@lesson
+def transcriptions(s):
+    single = s.results["single shooting"]
+    for result in s.results.values():
+        assert result.status == "converged" and result.objective == approx(single.objective, rel=1e-4)
+        np.testing.assert_allclose(result.controls, single.controls, rtol=1e-2)
+
+
+@lesson
+def solvers(s):
+    reached = s.comparison.table["objective"]
+    assert reached["ipopt"] == approx(reached["sqp"], rel=2e-3)
+    assert reached["sqp"] > reached["steepest-ascent"] > 1.05 * reached["sqp, finite-differences"]
+
+
+@lesson
+def bang_bang(s):
+    assert s.at_a_bound > 0.95
+    assert s.switched.objective - s.free.initial_objective > 0.95 * (
+        s.free.objective - s.free.initial_objective
+    )
+    near, middle, far = (day.value for day in s.on_off.switch_day.values())
+    assert near < middle < far
+
+
+@lesson
+def ensemble_gradients(s):
+    stosag, enopt = s.quality["StoSAG"]["mean"], s.quality["EnOpt"]["mean"]
+    assert stosag.is_monotonic_decreasing and stosag[32] < 20 and enopt[32] > 60
+    gain = {name: result.objective - result.initial_objective for name, result in s.results.items()}
+    assert gain["adjoint"] > gain["StoSAG"] > 0.85 * gain["adjoint"] > gain["EnOpt"]
+
+
+@lesson
+def risk(s):
+    assert s.inside.mean().idxmax() == "mean"
+    assert s.inside.apply(lambda values: values.nsmallest(3).mean()).idxmax() == "CVaR"
+    assert s.outside.mean()["mean"] > s.outside.mean()["nominal"]
+
+
+@lesson
+def fronts(s):
+    points = s.front.non_dominated
+    assert len(points) == 6
+    assert points["long_term"].is_monotonic_decreasing and points["short_term"].is_monotonic_increasing
+    assert s.loss <= 0.003 and s.gain > 10 * s.loss
+
+
+@lesson
+def closed_loop(s):
+    scores = s.result.scores
+    to_win = scores["known_truth"] - scores["open_loop"]
+    assert 0 < 0.7 * to_win < scores["closed_loop"] - scores["open_loop"] <= to_win
+
+
+@lesson
+def placement(s):
+    assert s.result.status == "converged" and s.result.locations == {"INJ": (8, 8)}
+
+
+@lesson
+def all_together(s):
+    assert len(s.front.non_dominated) >= 4 and len(s.front.realizations) == 4
+    assert s.front.objective > s.front.initial_objective
