@@ -71,7 +71,9 @@ class Input:
     def connections(self, field: Field) -> Flags:
         """Which of the field's connections this valve acts on."""
         own = field.wells[self.well_index(field)]
-        chosen = [w is own and self.interval in (None, c.interval) for w in field.wells for c in w.connections]
+        chosen = [
+            w is own and self.interval in (None, c.interval) for w in field.wells for c in w.connections
+        ]
         if not any(chosen):
             raise InputError(f"well {self.well} has no connection in interval {self.interval}")
         return np.array(chosen)

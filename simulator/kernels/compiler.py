@@ -68,7 +68,7 @@ class _Locator(caching._CacheLocator):
 
 
 class _Store(caching.CompileResultCacheImpl):
-    _locator_classes = [_Locator]  # noqa: RUF012
+    _locator_classes: Any = (_Locator,)
 
 
 class _Cache(caching.FunctionCache):
