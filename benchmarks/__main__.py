@@ -12,7 +12,7 @@ from pathlib import Path
 
 from benchmarks.measuring import study
 
-PERFORMANCE = ["speed", "growth", "kernels", "reduction", "qp", "reading"]
+PERFORMANCE = ["speed", "growth", "kernels", "reduction", "qp", "reading", "report"]
 VALIDATION = [
     "agreement",
     "ensemble_gradients",

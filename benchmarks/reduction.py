@@ -17,8 +17,6 @@ import pyomo.environ as pyo
 import ocp
 import simulator
 from ocp.building import default_numerics
-from ocp.greybox import greybox
-from ocp.reduction.program import read_program
 from ocp.solving import check
 from simulator.simulation import Simulator
 
@@ -99,20 +97,6 @@ def overhead(name: str, field: simulator.Field, periods: int, controls: list, si
     )
 
 
-def jacobian_cost(field: simulator.Field, controls: list) -> None:
-    m = npv_model(field, 40, controls)
-    ocp.limit(m, "FWPR", max=50)
-    program, plant = read_program(m), greybox(m).plant
-    run = plant.run(program.constant_inputs)
-    seeds = program.algebra.seeds(program.start, run.outputs)
-    for rows in (seeds[:1], seeds[1:3]):  # loads the compiled code
-        plant.pull_back(run.tape, rows, program.columns)
-    one, many = (
-        timed(plant.pull_back, run.tape, rows, program.columns)[0] for rows in (seeds[:1], seeds[1:])
-    )
-    print(f"Egg, Jacobian of {seeds.shape[0] - 1} rows: {many:.2f} s, or {many / one:.1f} single adjoints")
-
-
 def main() -> None:
     large_model()
     five_spot = pattern(11, [(6, 6)], [(1, 1), (1, 11), (11, 1), (11, 11)], steps=32)
@@ -122,7 +106,6 @@ def main() -> None:
         egg = simulator.read_deck(Path(data) / "egg" / "Egg_Model_ECL.DATA")
         rates = [ocp.Rate("INJECT*", (1, 79.5))]
         overhead("Egg", egg, 40, rates, simulations=20)
-        jacobian_cost(egg, rates)
 
 
 if __name__ == "__main__":
