@@ -129,7 +129,7 @@ def lift(m: Any, kind: type[Lifted]) -> pyo.ConcreteModel:
 
 
 def _refuse_economic_limits(base: SingleShooting, name: str) -> None:
-    schedule, closed = base.field.schedule, base.state and base.state.closed_since
+    schedule, closed = base.field.schedule, (base.state or base.field.initial).closed_since
     limited = ((schedule.min_oil_rate > 0) | (schedule.max_water_cut < 1)).any(axis=0)
     if limited.any() or (closed is not None and np.isfinite(closed).any()):
         raise InputError(

@@ -105,8 +105,8 @@ class Switched(Plant):
         self._latest = simulator  # while it is in use, the next one shares its engine
         outputs = self._gathering(segments) @ run.responses.ravel()
         outputs[: past.size] = past.ravel()
-        past = past if self.state is None else past[:0]
-        return Run(outputs, _Tape(**vars(run) | {"past": past}, simulator=simulator, segments=segments))
+        run = replace(run, past=past if self.state is None else past[:0])
+        return Run(outputs, _Tape(**vars(run), simulator=simulator, segments=segments))
 
     def pull_back(self, tape: Any, seeds: csr_array, columns: Ints) -> csr_array:
         seeds, chain = seeds @ self._gathering(tape.segments), self._chain(tape.segments)[:, columns]

@@ -46,7 +46,7 @@ def resimulate(
     status, reason = outcome.status, outcome.reason
     if not chosen.judged.feasible and status not in (Status.INTERRUPTED, Status.FAILED):
         excess = np.abs(nlp.structure.excess(chosen.judged.constraints))
-        worst = nlp.structure.constraint_names[excess.argmax()]
+        worst = nlp.structure.constraint_names[int(excess.argmax())]
         missed = f"{worst} misses its limit by {100 * excess.max():.3g} %"
         status, reason = Status.INFEASIBLE, f"when the best controls are simulated, {missed}"
         reason += "; the budget is spent" * (nlp.runner.session.remaining < 1)

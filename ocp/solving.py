@@ -120,15 +120,15 @@ class _Solve:
 
     def result(self, outcome: Outcome) -> Result:
         session, runner = self.session, self.nlp.runner
-        if outcome.best is None:
+        if (found := outcome.best) is None:
             unknown = np.full((len(runner.realizations), self.box.plant.output_count), np.nan)
             first = best = Point(self.program.start, unknown, runner.probability)
         elif self.box.plant.state_count:
-            latest = outcome.best.x if self.latest is None else self.latest
+            latest = self.nlp.structure.start if self.latest is None else self.latest
             outcome, first, best = resimulate(self.nlp, outcome, latest, self.solver.feasibility)
         else:
             first = self._keep("start", self.program.start)
-            best = self._keep("best", self.nlp.unscaled(outcome.best.x))
+            best = self._keep("best", self.nlp.unscaled(found.x))
         common = self.m, runner.dropped, self.box, self.program, runner.realizations
         return Result(
             *common,

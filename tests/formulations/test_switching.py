@@ -63,7 +63,7 @@ def test_gradients_match_differences_with_every_kind_of_control(seed):
 
 
 def test_the_start_can_be_checked_and_is_near_the_models_own():
-    m = valves()
+    m = valves(numerics=Numerics(max_step=10))  # or the cuts of long time steps would tell
     switched = switching_times(m, 3)
     assert ocp.check_gradient(switched, directions=1).passed
     assert ocp.evaluate(switched).objective == pytest.approx(ocp.evaluate(m).objective, rel=0.02)

@@ -65,8 +65,11 @@ def test_jacobian_matches_differences_and_keeps_to_its_pattern(solved):
         return np.concatenate(unsolved[:2], axis=None)
 
     jacobian = equations.jacobian(equations.at(controls, states))
-    direction = 1e-7 * point * random.normal(size=len(point))
-    error = jacobian @ direction - (values(point + direction) - values(point - direction)) / 2
-    assert (np.abs(error) <= 1e-5 * (abs(jacobian) @ np.abs(direction)) + 1e-11).all()
+    direction, matches = point * random.normal(size=len(point)), []
+    # The longer step may cross a kink, and the shorter drown in round-off.
+    for step in (1e-6 * direction, 1e-7 * direction):
+        error = jacobian @ step - (values(point + step) - values(point - step)) / 2
+        matches.append(np.abs(error) <= 1e-5 * (abs(jacobian) @ np.abs(step)) + 1e-11)
+    assert np.any(matches, axis=0).all()
     assert abs(jacobian - jacobian * equations.pattern).sum() == 0
     assert equations.pattern.nnz < 0.05 * np.prod(jacobian.shape)
