@@ -18,6 +18,7 @@ from simulator.packing.reservoir import records
 from simulator.schedule import Limit, Schedule
 
 _YEAR = 365.0
+_STRETCH = 1.12  # a start-up step is made this much longer rather than cut in two
 _MOST_TIME_STEPS = 1_000_000
 
 
@@ -50,9 +51,9 @@ def plan_time_steps(schedule: Schedule, steps: range, numerics: Numerics) -> Rec
         left, sizes = days, []
         while left > 0:
             # 1, 3 and 9 first steps, and from then on about half of the time gone by.
-            allowed = 1.05 * max(min(first + 2 * time, 9 * first), time / 2)
+            allowed = _STRETCH * max(min(first + 2 * time, 9 * first), time / 2)
             count = max(math.ceil(left / min(allowed, longest[k]) - 1e-6), 1)
-            sizes.append(allowed / 1.05 if allowed < longest[k] and count > 2 else left / count)
+            sizes.append(allowed / _STRETCH if allowed < longest[k] and count > 2 else left / count)
             left, time = 0.0 if count == 1 else left - sizes[-1], time + sizes[-1]
         if k in steps:
             planned += [
