@@ -43,7 +43,9 @@ def egg() -> None:
     adjoint = seconds(lambda: simulator.adjoint(run, npv_seeds(run)))
     row("Egg, adjoint", f"{adjoint:.3g} s", "", f"{adjoint / forward:.2f} simulations", "0.5")
 
-    steps = np.arange(len(rates))
+    # At the rates that egg-constrained.toml allows.
+    run, steps = simulator.run(np.full(rates.shape, 180 / 8)), np.arange(len(rates))
+    adjoint = seconds(lambda: simulator.adjoint(run, npv_seeds(run)))
     water = np.zeros((len(steps), *run.responses.shape))
     water[steps, steps, output_columns(field, "water_rate")] = 1
     simulator.adjoint(run, water[:8])

@@ -32,10 +32,8 @@ def sweep(
     """Carry vectors by report step, and optionally of the state at one end, to their counterparts."""
     vectors: Any
     (vectors, states), steps = given, len(run.steps)
-    inputs, outputs = (
-        int(max(wiring.limit.max(initial=-1), wiring.valve.max(initial=-1), wiring.days)) + 1,
-        run.responses.shape[1],
-    )
+    inputs = int(max(wiring.limit.max(initial=-1), wiring.valve.max(initial=-1), wiring.days)) + 1
+    outputs = run.responses.shape[1]
     columns, found_columns = (outputs, inputs) if backwards else (inputs, outputs)
     dense = not hasattr(vectors, "tocsr")
     vectors = np.asarray(vectors, float) if dense else vectors.tocsr()
@@ -54,19 +52,16 @@ def sweep(
         onset[states.any(axis=1)] = steps - 1 if backwards else 0
     if backwards:
         averaged, wanted = np.zeros(steps, bool), np.zeros(outputs, bool)
-        wanted[output_columns(run.field, "reservoir_rate")] = wanted[
-            output_columns(run.field, "average_pressure")
-        ] = True
+        for quantity in ("reservoir_rate", "average_pressure"):
+            wanted[output_columns(run.field, quantity)] = True
         averaged[entry[wanted[entry % columns]] // columns] = True
         wiring = wiring._replace(averaged=averaged)
     order = np.argsort(-onset if backwards else onset, kind="stable")
     order = order[(onset[order] >= 0) & (onset[order] < steps)]
 
     carrier = _Carrier(engine, run, wiring, backwards, numerics, (inputs, outputs))
-    found, ends = (
-        np.zeros((count, steps, found_columns)),
-        np.zeros((count, 0 if states is None else len(engine.positions))),
-    )
+    found = np.zeros((count, steps, found_columns))
+    ends = np.zeros((count, 0 if states is None else len(engine.positions)))
     fit = int(_MEMORY / (8 * (6 * engine.state_size + steps * (inputs + outputs))))
     size = max(fit // WIDTH * WIDTH, 1)
     for group in (order[k : k + size] for k in range(0, len(order), size)):
@@ -120,14 +115,12 @@ class _Carrier:
         for chunk in reversed(chunks) if self.backwards else chunks:
             if not carry_through(engine.reservoir, self.run.plan, history, job, solver, chunk):
                 raise SimulationError("the linear solver does not converge for the derivatives")
-        at_end = (
-            np.empty((count, 0))
-            if states is None
-            else _by_lane(perturbations)[batch[:, None], target, lane[:, None]]
-        )
+        at_end = _by_lane(perturbations)[
+            batch[:, None], target[: 0 if states is None else None], lane[:, None]
+        ]
         return _by_lane(found)[batch, ..., lane], at_end
 
 
 def _by_lane(array: Vector) -> Floats:
     """A view whose last axis is the lane."""
-    return array["lane"] if array.dtype == LANES else array[..., None]
+    return array["lane"] if array.dtype.names else array[..., None]

@@ -78,10 +78,13 @@ def darcy_flux(face: Record, a: Record, b: Record) -> tuple[float, float, float,
     """One phase's flux from a to b, upwinded by its own potential; its derivatives in a's p, s, then b's."""
     half_height = 0.5 * face.height
     potential_drop = a.pressure - b.pressure - (a.weight + b.weight) * half_height
-    drive = face.transmissibility * potential_drop
-    from_a, from_b = max(drive, 0.0), min(drive, 0.0)
-    upwind = 1.0 if potential_drop >= 0 else 0.0
-    conductance = face.transmissibility * (upwind * a.mobility + (1 - upwind) * b.mobility)
+    drive, forwards = face.transmissibility * potential_drop, potential_drop >= 0
+    from_a = drive if forwards else 0.0
+    from_b, mobilities = (
+        drive - from_a,
+        (a.mobility, b.mobility),
+    )  # both are read, so that no branch is needed
+    conductance = face.transmissibility * (mobilities[0] if forwards else mobilities[1])
     return (
         conductance * potential_drop,
         conductance * (1 - a.weight_dp * half_height) + from_a * a.mobility_dp,

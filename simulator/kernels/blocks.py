@@ -115,7 +115,7 @@ def relax(matrix: Matrix, residual: Vector, correction: Vector) -> None:
     # The residual now lacks L times the forward sweep's result, so the way back owes it only the change.
     for a in range(len(matrix.diagonal) - 1, -1, -1):
         ahead_total = ahead_water = zero_of(residual)
-        for f in range(first[a + 1] - 1, first[a] - 1, -1):
+        for f in range(first[a], first[a + 1]):
             b = 2 * neighbour[f]
             total, water = apply(matrix.upper[f], y[b], y[b + 1])
             ahead_total, ahead_water = ahead_total + total, ahead_water + water

@@ -9,7 +9,7 @@ from simulator.kernels.compiler import kernel
 from simulator.kernels.krylov import Goal, prepare, solve
 from simulator.kernels.layout import OIL, WATER, Krylov, Record, Records, Reservoir, Workspace
 from simulator.kernels.properties import evaluate_cells
-from simulator.kernels.transport import predict_fluxes, relax_front
+from simulator.kernels.transport import NONLINEAR, predict_fluxes, relax_front
 
 _MOST_ITERATIONS = 30
 _PATIENCE = 8  # iterations, after which plain Newton updates are damped, to break a cycle across a kink
@@ -66,12 +66,16 @@ def _freeze_mobilities(cells: int, work: Workspace) -> None:
 
 
 @kernel
-def _move(cells: int, state: Floats, update: Floats, damping: float, bar: float) -> None:
+def _move(cells: int, state: Floats, update: Floats, damping: float, bar: float) -> float:
+    """Apply the update, and return the largest change of saturation that it asks for."""
+    largest = 0.0
     for i in range(cells):
         reach = 0.5 * abs(state[2 * i]) + 50 * bar
         state[2 * i] -= min(max(damping * update[2 * i], -reach), reach)
         change = damping * min(max(update[2 * i + 1], -_LARGEST_CHANGE), _LARGEST_CHANGE)
         state[2 * i + 1] = min(max(state[2 * i + 1] - change, 0.0), 1.0)
+        largest = max(largest, abs(update[2 * i + 1]))
+    return largest
 
 
 @kernel
@@ -102,9 +106,9 @@ def converge(
             _freeze_mobilities(cells, work)
         prepare(work, step.days)
         solve(work, krylov, work.residual, now.update, 0, Goal(0.07 if error > 1e-3 else 1e-3, 1.0, False, 2))
-        _move(cells, now.state, now.update, damping, reservoir.sources.bar)
+        largest = _move(cells, now.state, now.update, damping, reservoir.sources.bar)
         evaluate_cells(reservoir.rock, now.state, phases)
-        if early:
+        if early and largest > NONLINEAR:
             predict_fluxes(reservoir, orders, now.update, work)
             relax_front(reservoir, step.days, now.old_mass, now.state, now.update, work)
         work.tally[0].newton += 1

@@ -59,56 +59,43 @@ def _slots_of_step(at: Slots, n: int) -> Slots:
 
 
 @kernel
+def _solve_from_earlier(
+    earlier: Vector, n: int, right: Vector, solution: Vector, solver: tuple[Workspace, Krylov], goal: Goal
+) -> bool:
+    work, krylov = solver
+    for k in range(2):
+        copy(krylov.directions[k], earlier[(n + k) % 2])
+    solved = solve(work, krylov, right, solution, 2, goal)
+    copy(earlier[(n + 1) % 2], solution)
+    return solved
+
+
+@kernel
 def _carry(
     sweep: Sweep, batch: int, n: int, report: int, solver: tuple[Workspace, Krylov], goal: Goal
 ) -> bool:
     """Take one batch through one linearized step."""
-    (work, krylov), at, v, tape = (
-        solver,
-        _slots_of_step(sweep.slots, n),
-        sweep.perturbations[batch],
-        sweep.tape,
-    )
-    before, after = (
-        tape.terms[: tape.extent[0].split],
-        tape.terms[tape.extent[0].split : tape.extent[0].length],
-    )
+    at, v, extent = _slots_of_step(sweep.slots, n), sweep.perturbations[batch], sweep.tape.extent[0]
+    before, after = sweep.tape.terms[: extent.split], sweep.tape.terms[extent.split : extent.length]
+    unknowns, size = len(solver[0].residual), at.inputs - at.residual
+    residual, new = v[at.residual : at.residual + unknowns], v[at.new : at.new + unknowns]
     inputs, outputs = v[at.inputs : at.outputs], v[at.outputs : at.factor]
-    unknowns, size = len(work.residual), at.inputs - at.residual
     clear(v[at.inputs :])
     if sweep.backwards:
-        given, found, right, solution, emptied, first, second = (
-            outputs,
-            inputs,
-            at.new,
-            at.residual,
-            at.old,
-            after,
-            before,
-        )
+        clear(v[at.old : at.old + size])
+        copy(outputs, sweep.given[batch, report])
+        _play(after, True, v)
+        solved = _solve_from_earlier(sweep.earlier[batch], n, new, residual, solver, goal)
+        _play(before, True, v)
+        add_multiple(sweep.found[batch, report], 1.0, inputs)
     else:
-        given, found, right, solution, emptied, first, second = (
-            inputs,
-            outputs,
-            at.residual,
-            at.new,
-            at.new,
-            before,
-            after,
-        )
-        clear(v[at.residual : at.inputs])
-    clear(v[emptied : emptied + size])
-    copy(given, sweep.given[batch, report])
-    _play(first, sweep.backwards, v)
-    guesses = len(sweep.earlier[batch])
-    for k in range(guesses):
-        copy(krylov.directions[k], sweep.earlier[batch, (n + k) % 2])
-    solved = solve(
-        work, krylov, v[right : right + unknowns], v[solution : solution + unknowns], guesses, goal
-    )
-    copy(sweep.earlier[batch, (n + 1) % 2], v[solution : solution + unknowns])
-    _play(second, sweep.backwards, v)
-    add_multiple(sweep.found[batch, report], 1.0, found)
+        clear(residual)
+        clear(v[at.new : at.new + size])
+        copy(inputs, sweep.given[batch, report])
+        _play(before, False, v)
+        solved = _solve_from_earlier(sweep.earlier[batch], n, residual, new, solver, goal)
+        _play(after, False, v)
+        add_multiple(sweep.found[batch, report], 1.0, outputs)
     return solved
 
 
@@ -129,16 +116,8 @@ def carry_through(
         n = stop - 1 - k if sweep.backwards else first + k
         step, fresh = history.steps[n], n if sweep.backwards else n + 1
         evaluate_cells(rock, history.states[fresh], work.phases[fresh % 2])
-        old, new = work.phases[n % 2], work.phases[(n + 1) % 2]
-        now = Moment(
-            step,
-            history.closed_since[n + 1],
-            history.states[n],
-            old,
-            history.states[n + 1],
-            new,
-            sweep.old_mass,
-        )
+        old, new = (history.states[n], work.phases[n % 2]), (history.states[n + 1], work.phases[(n + 1) % 2])
+        now = Moment(step, history.closed_since[n + 1], old[0], old[1], new[0], new[1], sweep.old_mass)
         linearize(reservoir, plan, sweep.wiring, now, work, sweep.tape, _slots_of_step(sweep.slots, n))
         weight = 1.0
         if sweep.backwards:
@@ -147,9 +126,8 @@ def carry_through(
         prepare(work, step.days)
         goal = Goal(sweep.tolerance, weight, sweep.backwards, 20)
         for batch in range(len(sweep.onset)):
-            begun = (
-                step.report <= sweep.onset[batch] if sweep.backwards else step.report >= sweep.onset[batch]
-            )
+            onset = sweep.onset[batch]
+            begun = step.report <= onset if sweep.backwards else step.report >= onset
             if begun and not _carry(sweep, batch, n, step.report, solver, goal):
                 return False
     return True

@@ -14,7 +14,7 @@ from simulator.kernels.layout import OIL, WATER, Front, Record, Records, Reservo
 from simulator.kernels.properties import evaluate_cell
 
 # Changes of saturation: one too large to trust a linearization with, and one that is worth passing on.
-_NONLINEAR, _NOTICEABLE = 0.04, 0.012
+NONLINEAR, _NOTICEABLE = 0.04, 0.012
 
 
 @kernel
@@ -128,7 +128,7 @@ def relax_front(
     for n in range(len(reservoir.sources.contacts)):  # cells on an aquifer are left to Newton's method
         front.waiting[reservoir.sources.contacts[n].cell] = True
     for i in range(len(cells)):
-        if abs(update[2 * i + 1]) > _NONLINEAR:
+        if abs(update[2 * i + 1]) > NONLINEAR:
             size = _enqueue(front, size, i, state[2 * i] - weight * cells[i].depth)
     visits = 0
     while size > 0:
