@@ -44,14 +44,17 @@ def seconds(action: Callable[[], object], repeats: int = REPEATS) -> float:
     return median(times)
 
 
-def flow_seconds(deck: Path, options: tuple[str, ...] = ("--linear-solver=cprw",)) -> float:
-    """The median of the simulation times that Flow reports on one thread, which leave out its start."""
-    times = []
-    for _ in range(REPEATS):
-        with tempfile.TemporaryDirectory() as out:
-            log = Path(f"{Flow(options=options).run(deck, out)}.PRT").read_text(errors="replace")
-        times.append(float(re.findall(r"(?:Total time \(seconds\)|Simulation time): +([\d.e+-]+)", log)[-1]))
-    return median(times)
+def flow_seconds(deck: Path, *options: str) -> float:
+    """The simulation time that Flow reports on one thread, which leaves out its start."""
+    with tempfile.TemporaryDirectory() as out:
+        log = Path(f"{Flow(options=options).run(deck, out)}.PRT").read_text(errors="replace")
+    return float(re.findall(r"(?:Total time \(seconds\)|Simulation time): +([\d.e+-]+)", log)[-1])
+
+
+def in_turns(**measures: Callable[[], float]) -> dict[str, float]:
+    """The median of each over three rounds. Taking turns spreads a slow spell of the machine over all."""
+    rounds = [{name: measure() for name, measure in measures.items()} for _ in range(REPEATS)]
+    return {name: median(each[name] for each in rounds) for name in measures}
 
 
 def command(*words: object) -> float:
