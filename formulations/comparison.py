@@ -16,9 +16,9 @@ from ocp.greybox import greybox
 from ocp.quantities import recovery
 from ocp.session import Session
 from ocp.solvers.base import Solver
-from ocp.solvers.catalog import solver_named
+from ocp.solvers.catalog import as_solver
 from ocp.solvers.outcome import Status
-from ocp.solving import check, solve
+from ocp.solving import as_gradient, check, solve
 from simulator.building import Uniform, build_field, build_grid, cartesian
 from simulator.checks import whole
 from simulator.errors import InputError
@@ -152,12 +152,7 @@ def _warm_up() -> None:
 
 
 def _contender(m: Any, setup: Setup) -> Contender:
-    solver = solver_named(setup.solver) if isinstance(setup.solver, str) else setup.solver
-    gradient = setup.gradient
-    if isinstance(gradient, str):
-        from ocp.gradients.catalog import gradient_named
-
-        gradient = gradient_named(gradient)
+    solver, gradient = as_solver(setup.solver), as_gradient(setup.gradient)
     method = None if setup.method is solve else setup.method
     parts = [part for part in (solver, gradient, setup.formulation, method) if part is not None]
     name = setup.name or ", ".join(map(_label, parts))

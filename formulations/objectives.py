@@ -22,7 +22,6 @@ from ocp.result import Result
 from ocp.risk import Mean
 from ocp.session import Session
 from ocp.solvers.base import Solver
-from ocp.solvers.catalog import solver_named
 from ocp.solvers.options import unknown
 from ocp.solvers.outcome import Status
 from ocp.solving import check, solve
@@ -225,10 +224,6 @@ def halt_after(result: Result) -> None:
     """A simulation that fails spoils one solve. Ctrl-C, or any other error, ends them all."""
     if result.error is not None and not isinstance(result.error, SimulationError | EvaluationError):
         raise Halted(result.status, result.message, result.error)
-
-
-def as_solver(solver: Solver | str) -> Solver:
-    return solver_named(solver) if isinstance(solver, str) else solver
 
 
 def _names(m: Any, chosen: Sequence[Any] | None) -> list[str]:

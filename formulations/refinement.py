@@ -13,7 +13,7 @@ from ocp.nlp import Derivatives, Nlp, Values
 from ocp.reduction.program import read_program
 from ocp.result import Result
 from ocp.solvers.base import Ending, Solver, Stop
-from ocp.solvers.catalog import solver_named
+from ocp.solvers.catalog import as_solver
 from ocp.solvers.search import Search
 from ocp.solvers.wrapper import Derived, Wrapper
 from ocp.solving import check, solve
@@ -67,7 +67,7 @@ class Refinement:
             return tuple(numbers.setdefault(key, len(numbers)) for key in keys)
 
         return _Staged(
-            solver_named(solver) if isinstance(solver, str) else solver,
+            as_solver(solver),
             stages=tuple(groups(count) for count in counts if count < finest),
             iterations=whole("iterations", self.iterations, 1),
         )

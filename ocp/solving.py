@@ -22,7 +22,7 @@ from ocp.resimulation import resimulate
 from ocp.result import Result
 from ocp.session import Progress, Session
 from ocp.solvers.base import Solver
-from ocp.solvers.catalog import solver_named
+from ocp.solvers.catalog import as_solver
 from ocp.solvers.driver import minimize
 from ocp.solvers.outcome import Iteration, Outcome, Status
 from simulator.arrays import Floats
@@ -86,7 +86,7 @@ class _Solve:
         self, m: Any, solver: Solver | str, gradient: Gradient | str | None, session: Session, label: str
     ) -> None:
         self.m, self.box, self.session, self.label = m, greybox(m), session, label
-        self.solver, self.gradient = _as_solver(solver), _as_gradient(gradient)
+        self.solver, self.gradient = as_solver(solver), as_gradient(gradient)
         self.before = session.simulations, session.adjoints, session.seconds
         self.log: list[Progress] = []
         self.kept: dict[str, Point] = {}
@@ -205,15 +205,7 @@ def _no_derivatives(_: Any) -> Floats:
     raise EvaluationError("this simulator has no adjoint")
 
 
-def _as_solver(solver: Any) -> Solver:
-    if isinstance(solver, str):
-        return solver_named(solver)
-    if not isinstance(solver, Solver):
-        raise InputError(f"a solver is an object such as ocp.Ipopt(), or its name, not {solver!r}")
-    return solver
-
-
-def _as_gradient(gradient: Any) -> Gradient | None:
+def as_gradient(gradient: Any) -> Gradient | None:
     if isinstance(gradient, str):
         from ocp.gradients.catalog import gradient_named
 

@@ -21,7 +21,7 @@ from ocp.nlp import BudgetSpent
 from ocp.result import Result
 from ocp.session import Session
 from ocp.solvers.base import Solver
-from ocp.solvers.catalog import solver_named
+from ocp.solvers.catalog import as_solver
 from ocp.solvers.outcome import Status
 from simulator.arrays import Floats
 from simulator.errors import InputError, SimulationError
@@ -144,7 +144,7 @@ class ClosedLoop(Policy):
             except STOPS as stop:
                 ending = ending if ending.error else Ending.of(stop)
             outcome.load()
-            tolerance = (solver_named(solver) if isinstance(solver, str) else solver).feasibility
+            tolerance = as_solver(solver).feasibility
             feasible = outcome.has_point and outcome.max_violation <= tolerance
             if not feasible and ending.error is None:
                 missed = f"in the true field a limit is missed by {100 * outcome.max_violation:.3g} %"

@@ -9,12 +9,13 @@ import pandas as pd
 
 from formulations.hierarchy.null_space import NullSpace
 from formulations.hierarchy.switching import Switching
-from formulations.objectives import Floor, Halted, Objectives, Solution, Solves, as_solver, halt_after
+from formulations.objectives import Floor, Halted, Objectives, Solution, Solves, halt_after
 from ocp.estimation import Gradient
 from ocp.evaluation import Evaluation
 from ocp.result import Result, _figure
 from ocp.session import Session
 from ocp.solvers.base import Solver
+from ocp.solvers.catalog import as_solver
 from ocp.solvers.options import Options, unknown
 from ocp.solvers.outcome import Status
 from ocp.solving import session_for

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations.objectives import Halted, Objectives, Solves, as_solver
+from formulations.objectives import Halted, Objectives, Solves
 from formulations.pareto.measures import compromise, non_dominated, relative_hypervolume, spacing
 from formulations.pareto.subproblems import METHODS, lattice
 from formulations.pareto.tracing import Tracer
@@ -17,6 +17,7 @@ from ocp.evaluation import Evaluation
 from ocp.result import Result, _figure
 from ocp.session import Session
 from ocp.solvers.base import Solver
+from ocp.solvers.catalog import as_solver
 from ocp.solvers.options import Options, unknown
 from ocp.solvers.outcome import Status
 from ocp.solving import session_for

@@ -19,8 +19,9 @@ from ocp.reduction.program import read_program
 from ocp.result import Result
 from ocp.session import Session
 from ocp.solvers.base import Solver
+from ocp.solvers.catalog import as_solver
 from ocp.solvers.outcome import Status
-from ocp.solving import _as_solver, check, session_for, solve
+from ocp.solving import check, session_for, solve
 from simulator.errors import InputError, SimulationError
 from simulator.field import Field
 
@@ -66,7 +67,7 @@ def place_wells(
     If the model has controls, `solve` optimizes them between the rounds of placement. Bad input raises
     InputError, and a start that cannot be simulated SimulationError. After that there is always a result.
     """
-    problem, solver = Problem(build, reservoir, method), _as_solver(solver)
+    problem, solver = Problem(build, reservoir, method), as_solver(solver)
     m = problem.model(problem.start)
     has_controls = bool(read_program(m).variables)
     if has_controls:

@@ -11,6 +11,7 @@ from ocp.solvers.ipopt import Ipopt
 from ocp.solvers.options import unknown
 from ocp.solvers.scipy_solvers import Lbfgsb, Slsqp
 from ocp.solvers.sqp import Sqp
+from simulator.errors import InputError
 
 SOLVERS: dict[str, type[Solver]] = {
     solver.name: solver
@@ -32,3 +33,11 @@ def solver_named(name: str, **options: Any) -> Solver:
     if name not in SOLVERS:
         raise unknown("solver", name, list(SOLVERS))
     return SOLVERS[name](**options)
+
+
+def as_solver(solver: Any) -> Solver:
+    if isinstance(solver, str):
+        return solver_named(solver)
+    if not isinstance(solver, Solver):
+        raise InputError(f"a solver is an object such as ocp.Ipopt(), or its name, not {solver!r}")
+    return solver
