@@ -19,6 +19,7 @@ from ocp.solvers.base import Solver
 from ocp.solvers.catalog import as_solver
 from ocp.solvers.outcome import Status
 from ocp.solving import as_gradient, check, solve
+from ocp.wording import figure
 from simulator.building import Uniform, build_field, build_grid, cartesian
 from simulator.checks import whole
 from simulator.errors import InputError
@@ -77,11 +78,11 @@ class Comparison:
     def __repr__(self) -> str:
         if self.runs.empty:
             return "no run was finished"
-        return self.table.to_string(float_format=_figure, na_rep="-")
+        return self.table.to_string(float_format=figure, na_rep="-")
 
     def _repr_html_(self) -> str:
         return (
-            repr(self) if self.runs.empty else self.table.to_html(float_format=_figure, na_rep="-", border=0)
+            repr(self) if self.runs.empty else self.table.to_html(float_format=figure, na_rep="-", border=0)
         )
 
 
@@ -208,7 +209,3 @@ def _tally(statuses: pd.Series) -> str:
     return (
         statuses.iloc[0] if len(counts) == 1 else ", ".join(f"{n} {status}" for status, n in counts.items())
     )
-
-
-def _figure(number: float) -> str:
-    return f"{number:,.0f}" if abs(number) >= 1e3 else f"{number:.4g}"

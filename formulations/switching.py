@@ -11,6 +11,7 @@ from formulations.plants import claim, plain_plants
 from formulations.switched_plant import Switched
 from ocp.building import setting
 from ocp.controls import chosen_wells, flowing
+from ocp.evaluation import STRUCTURAL
 from ocp.greybox import Channel, attach, greybox, with_plants
 from ocp.reduction.program import read_program
 from ocp.solvers.options import unknown
@@ -55,6 +56,7 @@ def switching_times(
     m.switch_order = pyo.Constraint(
         names, range(1, switches), rule=lambda m, name, n: m.switch_day[name, n - 1] <= m.switch_day[name, n]
     )
+    m.switch_order.doc = STRUCTURAL
     channels = list(box.channels)
     for c, name, first in zip(levels, names, _apart(np.array(days), edges[0], edges[-1]), strict=True):
         variables = [m.switch_day[name, n] for n in range(switches)]

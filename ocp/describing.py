@@ -10,6 +10,7 @@ from pyomo.core.expr.visitor import identify_variables
 from ocp.evaluation import component_name
 from ocp.greybox import Channel, greybox
 from ocp.reduction.program import Program, Row, read_program, risk_of
+from ocp.wording import counted
 
 WIDTH = 90  # of an expression that is written out
 
@@ -32,20 +33,20 @@ def statement(m: Any) -> str:
         ],
         "over": [
             *_controls(box.channels, free),
-            *(f"{name}: {_count(own.count(name), 'variable')}" for name in dict.fromkeys(own)),
+            *(f"{name}: {counted(own.count(name), 'variable')}" for name in dict.fromkeys(own)),
         ],
-        "states": [f"x[k]: pressure and water saturation in {_count(field.grid.cells, 'cell')}{each}"],
+        "states": [f"x[k]: pressure and water saturation in {counted(field.grid.cells, 'cell')}{each}"],
         "subject to": [
             "g(x[k], x[k-1], u[k]) = 0: the balances of oil and water, and the wells' equations",
-            f"y[k] = h(x[k], u[k]): the responses of {_count(len(field.wells), 'well')}",
+            f"y[k] = h(x[k], u[k]): the responses of {counted(len(field.wells), 'well')}",
             *_constraints(m, program),
         ],
         "horizon": [
-            f"day {days[0]:g} to day {days[1]:g}: {_count(len(horizon.steps), 'report step')} k, "
-            f"in {_count(horizon.periods, 'control period')}"
+            f"day {days[0]:g} to day {days[1]:g}: {counted(len(horizon.steps), 'report step')} k, "
+            f"in {counted(horizon.periods, 'control period')}"
         ],
         "size": [
-            f"{_count(len(free), 'free variable')}; {_count(len(program.rows), 'constraint')}, "
+            f"{counted(len(free), 'free variable')}; {counted(len(program.rows), 'constraint')}, "
             f"of which {simulated:,} on responses"
         ],
     }
@@ -63,7 +64,7 @@ def _controls(channels: list[Channel], free: set[int]) -> list[str]:
         low, high = min(v.lb for v in movable), max(v.ub for v in movable)
         return (
             f"{channel.kind} in [{low:g}, {high:g}] {channel.unit}".strip()
-            + f", {_count(len(movable), 'period')}"
+            + f", {counted(len(movable), 'period')}"
         )
 
     lines = []
@@ -106,7 +107,3 @@ def _text(expression: Any) -> str:
 
 def _risk(m: Any, component: Any) -> str:
     return f"; by {risk_of(m, component).name}" if len(greybox(m).realizations) > 1 else ""
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -24,6 +24,7 @@ from simulator.interface import Trajectory
 from simulator.summary import summary_columns
 
 BINDING = 1e-3  # a constraint this near its limit, as a fraction, is shown as binding
+STRUCTURAL = "structural"  # the `doc` of a constraint that a formulation needs, and the user did not state
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -230,6 +231,13 @@ class Evaluation:
         compiler = Compiler(self._meaning)
         form = compiler.measured(compiler.form(expression), Mean(), 1.0)
         return compiler.finish([form], 0, self._point.outputs.shape[1])
+
+
+def stated_limits(point: Evaluation) -> pd.DataFrame:
+    """The rows of `point.constraints` that are the user's, without those that a formulation added."""
+    sources = [row.source for row in point._program.rows]
+    stated = [source is not None and source.parent_component().doc != STRUCTURAL for source in sources]
+    return point.constraints[np.array(stated, bool)]
 
 
 def component_name(row: Row) -> str:

@@ -11,6 +11,7 @@ from ocp.reduction.algebra import Point
 from ocp.reduction.reduced import ReducedNlp
 from ocp.solvers import outcome as scaled
 from ocp.solvers.outcome import Outcome, Status
+from ocp.wording import percentage
 from simulator.arrays import Floats
 
 LENIENCE = 10  # times the solver's feasibility: what is left of the residuals moves the responses a little
@@ -47,7 +48,7 @@ def resimulate(
     if not chosen.judged.feasible and status not in (Status.INTERRUPTED, Status.FAILED):
         excess = np.abs(nlp.structure.excess(chosen.judged.constraints))
         worst = nlp.structure.constraint_names[int(excess.argmax())]
-        missed = f"{worst} misses its limit by {100 * excess.max():.3g} %"
+        missed = f"{worst} misses its limit by {percentage(excess.max())}"
         status, reason = Status.INFEASIBLE, f"when the best controls are simulated, {missed}"
         reason += "; the budget is spent" * (nlp.runner.session.remaining < 1)
     elif status is Status.INFEASIBLE:

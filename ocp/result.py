@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ocp.evaluation import Evaluation
+from ocp.evaluation import Evaluation, stated_limits
 from ocp.session import Progress, history_table
 from ocp.solvers.outcome import Multipliers, Status
+from ocp.wording import figure
 from simulator.errors import InputError
 
 
@@ -109,15 +110,13 @@ class Result(Evaluation):
     def _facts(self) -> list[tuple[str, str]]:
         facts = [("status", f"{self.status}: {self.message}")]
         if self.has_point:
-            facts.append(("objective", f"{_figure(self.objective)}, from {_figure(self.initial_objective)}"))
+            facts.append(("objective", f"{figure(self.objective)}, from {figure(self.initial_objective)}"))
         if self.has_point and len(self._realizations) > 1:
             each = self.distribution()
-            facts.append(
-                ("realizations", f"{len(each)}, from {_figure(each.min())} to {_figure(each.max())}")
-            )
+            facts.append(("realizations", f"{len(each)}, from {figure(each.min())} to {figure(each.max())}"))
         facts += [("dropped", f"{name}: {cause}") for name, cause in self.dropped.items()]
         if self.has_point and self._program.rows:
-            table = self.constraints
+            table = stated_limits(self)
             binding = table[table["binding"]].groupby("constraint", sort=False).size()
             facts.append(("violation", f"{self.max_violation:.2g} of the limit"))
             facts.append(("binding", ", ".join(f"{name} ({n})" for name, n in binding.items()) or "none"))
@@ -142,7 +141,3 @@ class Result(Evaluation):
 
 def _known(number: float) -> float | None:
     return float(number) if math.isfinite(number) else None
-
-
-def _figure(number: float) -> str:
-    return f"{number:,.0f}" if abs(number) >= 1e4 else f"{number:.6g}"

@@ -23,6 +23,7 @@ from ocp.session import Session
 from ocp.solvers.base import Solver
 from ocp.solvers.catalog import as_solver
 from ocp.solvers.outcome import Status
+from ocp.wording import percentage
 from simulator.arrays import Floats
 from simulator.errors import InputError, SimulationError
 
@@ -147,7 +148,7 @@ class ClosedLoop(Policy):
             tolerance = as_solver(solver).feasibility
             feasible = outcome.has_point and outcome.max_violation <= tolerance
             if not feasible and ending.error is None:
-                missed = f"in the true field a limit is missed by {100 * outcome.max_violation:.3g} %"
+                missed = f"in the true field a limit is missed by {percentage(outcome.max_violation)}"
                 ending = Ending(Status.INFEASIBLE, f"{missed}; {ending.message}")
             shown = summary.of(outcome, initial, ending, feasible=feasible)
             return Experiment(**shown, strategies=strategies, truth=trial.field, solves=solves)

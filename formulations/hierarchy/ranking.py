@@ -12,13 +12,14 @@ from formulations.hierarchy.switching import Switching
 from formulations.objectives import Floor, Halted, Objectives, Solution, Solves, halt_after
 from ocp.estimation import Gradient
 from ocp.evaluation import Evaluation
-from ocp.result import Result, _figure
+from ocp.result import Result
 from ocp.session import Session
 from ocp.solvers.base import Solver
 from ocp.solvers.catalog import as_solver
 from ocp.solvers.options import Options, unknown
 from ocp.solvers.outcome import Status
 from ocp.solving import session_for
+from ocp.wording import figure
 from simulator.arrays import Floats
 from simulator.errors import InputError
 
@@ -36,7 +37,7 @@ class Ranked(Result):
     ranked_by = "secondary_gain"
 
     def __repr__(self) -> str:
-        table = self.table.drop(columns="message").to_string(float_format=_figure)
+        table = self.table.drop(columns="message").to_string(float_format=figure)
         return f"{super().__repr__()}\n\n{table}"
 
 

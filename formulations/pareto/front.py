@@ -14,13 +14,14 @@ from formulations.pareto.subproblems import METHODS, lattice
 from formulations.pareto.tracing import Tracer
 from ocp.estimation import Gradient
 from ocp.evaluation import Evaluation
-from ocp.result import Result, _figure
+from ocp.result import Result
 from ocp.session import Session
 from ocp.solvers.base import Solver
 from ocp.solvers.catalog import as_solver
 from ocp.solvers.options import Options, unknown
 from ocp.solvers.outcome import Status
 from ocp.solving import session_for
+from ocp.wording import figure
 from simulator.arrays import Floats
 from simulator.checks import whole
 from simulator.errors import InputError
@@ -57,10 +58,10 @@ class Front(Result):
         return self.metrics | {"hypervolume": relative_hypervolume(self._gains, gains[non_dominated(gains)])}
 
     def __repr__(self) -> str:
-        return f"{super().__repr__()}\n\n{self._shown.to_string(float_format=_figure, na_rep='-')}"
+        return f"{super().__repr__()}\n\n{self._shown.to_string(float_format=figure, na_rep='-')}"
 
     def _repr_html_(self) -> str:
-        return self._shown.to_html(float_format=_figure, na_rep="-", border=0)
+        return self._shown.to_html(float_format=figure, na_rep="-", border=0)
 
     @property
     def _shown(self) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from ocp.solvers.base import Ending, Solver, Stop
 from ocp.solvers.optimality import Optimality, optimality
 from ocp.solvers.outcome import Iteration, Outcome, Point, Status
 from ocp.solvers.search import Search
+from ocp.wording import percentage
 
 # A stalled run has not converged if a gradient step still promises this fraction of the objective.
 # Kinks keep the gradient of a simulated objective from vanishing, so the test cannot be a tight one.
@@ -74,4 +75,4 @@ def _judge(search: Search, stop: Stop, measured: Optimality | None) -> tuple[Sta
 
 def _shortfall(structure: Structure, point: Point) -> str:
     worst = structure.constraint_names[int(np.abs(structure.excess(point.constraints)).argmax())]
-    return f"no feasible point was found: at best, {worst} misses its limit by {100 * point.violation:.3g} %"
+    return f"no feasible point was found: at best, {worst} misses its limit by {percentage(point.violation)}"
