@@ -94,15 +94,20 @@ class Findings:
         return for_notebook(self)
 
 
+def statistics(evaluation: Evaluation) -> dict[str, float]:
+    """Of the objective, over the realizations."""
+    each, probability = evaluation.distribution(), evaluation.probability
+    mean = each @ probability
+    deviation = math.sqrt((each - mean) ** 2 @ probability)
+    return {"mean": mean, "deviation": deviation, "min": each.min(), "max": each.max()}
+
+
 def _figures(evaluation: Evaluation) -> dict[str, Any]:
     figures: dict[str, Any] = {"objective": evaluation.objective, "max_violation": evaluation.max_violation}
     if len(objectives := evaluation.objectives) > 1:
         figures["objectives"] = objectives
     if len(evaluation.realizations) > 1:
-        each, probability = evaluation.distribution(), evaluation.probability
-        mean = each @ probability
-        deviation = math.sqrt((each - mean) ** 2 @ probability)
-        figures["distribution"] = {"mean": mean, "deviation": deviation, "min": each.min(), "max": each.max()}
+        figures["distribution"] = statistics(evaluation)
     if evaluation.dropped:
         figures["dropped"] = evaluation.dropped
     return figures

@@ -12,13 +12,14 @@ import ocp
 from ocp.greybox import greybox
 from ocp.solvers.options import Options
 from ocp.solvers.outcome import Status
+from ocp.wording import counted
 from simulator.errors import InputError
 from waterflood.baselines import add_baselines
 from waterflood.findings import Findings
 from waterflood.output.folder import DECK, JOURNAL, Folder
 from waterflood.output.writing import sparing_the_result, update_record, write_data, write_page
 from waterflood.studies.study import Study, load_study
-from waterflood.verifying import verify
+from waterflood.verifying import caveats, verify
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,17 +73,17 @@ class Run:
         study, free = self.study, Counter[bool]()
         for channel in greybox(m).channels:
             free[channel.kind == "switch"] += sum(v.lb != v.ub and not v.fixed for v in channel.variables)
-        parts = [f"{len(study.field.wells)} well" + "s" * (len(study.field.wells) != 1)]
+        parts = [counted(len(study.field.wells), "well")]
         if free[False]:
-            parts.append(f"{free[False]:,} controls in {len(m.periods)} period" + "s" * (len(m.periods) > 1))
+            parts.append(f"{counted(free[False], 'control')} in {counted(len(m.periods), 'period')}")
         if free[True]:
-            parts.append(f"{free[True]:,} switching days")
+            parts.append(counted(free[True], "switching day"))
         if not study.uses_flow:
             parts.insert(0, f"{study.field.grid.cells:,} cells")
         if isinstance(study.reservoir, ocp.Ensemble):
             parts.append(f"{len(study.reservoir)} realizations")
         if rows := m.nconstraints():
-            parts.append(f"{rows:,} constraints")
+            parts.append(counted(rows, "constraint"))
         if self.budget:
             parts.append(f"at most {self.budget:,} simulations")
         return f"{study.title}: {', '.join(parts)}"
@@ -130,6 +131,7 @@ class Run:
                 self.announce("Replaying the exported deck in OPM Flow")
                 with sparing_the_result("the replay in Flow"):
                     findings.entries["verification"] = verify(self.study, findings.point, folder.path / DECK)
+                    findings.notes += caveats(self.study, findings.point)
             write_page(findings, folder)
         except KeyboardInterrupt:
             findings.notes.append("Stopped before the report was written; --resume adds it.")

@@ -4,11 +4,12 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ocp.wording import figure, percentage
 from simulator.deck.reader import read_deck
 from simulator.field import Field
 from waterflood.output.files import write_csv
 from waterflood.output.folder import Folder
-from waterflood.output.verdict import aligned, figure
+from waterflood.output.verdict import aligned
 
 if TYPE_CHECKING:
     from waterflood.studies.study import Study
@@ -39,7 +40,7 @@ def simulate_study(study: "Study", folder: Folder, workers: int | None, schedule
         facts.insert(0, ("Realizations", f"{len(start.realizations)}; volumes are expected values"))
     facts += [("Dropped", f"{name}: {cause}") for name, cause in start.dropped.items()]
     if len(start.constraints):
-        facts.append(("Violation", f"{100 * start.max_violation:.3g} % of a limit"))
+        facts.append(("Violation", f"{percentage(start.max_violation)} of a limit"))
     return _written(study.field, start.summary, folder, session.seconds, facts)
 
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from waterflood.studies.study import Study
 
 TOTALS = ["FOPT", "FWPT", "FWIT"]
+TUNING = "--enable-tuning=true"
 
 
 def verify(study: "Study", point: Evaluation, deck: Path) -> dict[str, dict[str, float]]:
@@ -30,6 +31,18 @@ def verify(study: "Study", point: Evaluation, deck: Path) -> dict[str, dict[str,
         name: {"product": a, "flow": b, "difference": (a - b) / (max(abs(a), abs(b)) or 1.0)}
         for name, (a, b) in pairs.items()
     }
+
+
+def caveats(study: "Study", point: Evaluation) -> list[str]:
+    """Sentences on why the two may differ, where the user can remove the cause."""
+    schedule = point.field.schedule
+    limited = schedule.max_step[schedule.max_step < schedule.days]
+    if study.uses_flow or not limited.size or TUNING in map(str.lower, study.flow.options):
+        return []
+    return [
+        f"The deck's TUNING limits the time step to {limited.min():g} days, but Flow ignores TUNING without "
+        f'{TUNING}, which may explain a difference. Under [flow], set options = ["{TUNING}"].'
+    ]
 
 
 def _figures(study: "Study", summary: pd.DataFrame, days: np.ndarray) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """The command line, its exit statuses and the files that it writes."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from simulator.deck.export import write_deck
 from simulator.editing import subdivide_steps
 from simulator.simulation import Simulator
 from tests.models import five_spot
-from waterflood import load_study, read_result
+from waterflood import load_study, optimize, read_result
 from waterflood.examples import catalog
 
 ENSEMBLE = "[ensemble]\nsize = 4\nhold_out = 1\nvariogram = { major = 100 }\n"
@@ -228,6 +229,30 @@ def test_verify_sets_flow_beside_the_result(small_study, command, flow):
     assert pairs["NPV"]["product"] == pytest.approx(record["objective"])
     assert pairs["NPV"]["flow"] == pytest.approx(record["objective"], rel=1e-3)
     assert pairs["max FWIR"]["flow"] <= 70.01 and "in Flow" in ended.out
+
+
+@pytest.mark.parametrize(
+    ("longest", "options", "noted"), [(5, [], True), (5, ["--enable-tuning=true"], False), (1e4, [], False)]
+)
+def test_verify_says_when_flow_ignores_tuning(small_study, command, monkeypatch, longest, options, noted):
+    monkeypatch.setattr("simulator.flow.Flow.find", lambda self: "flow")
+    monkeypatch.setattr("waterflood.running.verify", lambda *_: {})
+    study, deck = small_study(f"[flow]\noptions = {options}\n"), Path("SMALL.DATA")
+    deck.write_text(deck.read_text().replace("\nSCHEDULE\n", f"\nSCHEDULE\nTUNING\n1 {longest} /\n/\n/\n"))
+    ended = command("optimize", study, "--out", "out", "--verify", "--max-simulations", 1)
+    assert (ended.status, ended.err) == (0, "")
+    assert ('options = ["--enable-tuning=true"]' in ended.out) == noted
+
+
+@pytest.mark.parametrize(
+    ("quantity", "most", "step", "per"), [("FWIR", 20, 1, "m3/day"), ("FOE", 0.2, 0.01, "0.01")]
+)
+def test_the_verdict_gives_a_shadow_price_its_unit(small_study, quantity, most, step, per):
+    study = small_study(f'[[constraint]]\nquantity = "{quantity}"\nmax = {most}')
+    findings = optimize(study, max_simulations=40)
+    price = findings.result.shadow_price(findings.result.model.component(f"{quantity}_max"))
+    shown = re.search(rf"shadow price ([\d,.]+) \$ per {per}\n", repr(findings))
+    assert shown and float(shown[1].replace(",", "")) == pytest.approx(step * price, rel=1e-3)
 
 
 @pytest.mark.slow

@@ -4,11 +4,14 @@ import json
 from pathlib import Path
 
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 
+import ocp
 import waterflood
 from simulator.deck.reader import read_deck
 from simulator.schedule import Limit
+from waterflood.plots.limits import limits_of
 
 WATER = '[[constraint]]\nquantity = "FWPR"\nmax = 15.0\n'
 COARSE = ("[economics]", "[numerics]\nfirst_step = 90.0\n\n[economics]")  # few time steps, so few states
@@ -18,7 +21,8 @@ def test_switching_writes_an_on_off_schedule(small_study, command):
     study = small_study(
         '[switching]\nswitches = 2\nwells = "P*"\n', ("min = 180.0", "min = 180.0\ninitial = 181.0")
     )
-    assert command("optimize", study, "--out", "out").status == 0
+    ended = command("optimize", study, "--out", "out")
+    assert ended.status == 0 and "switch_order" not in ended.out
     record, controls = json.loads(Path("out/result.json").read_text()), pd.read_csv("out/controls.csv")
     assert record["objective"] > record["initial_objective"]
     assert set(controls.filter(like=":bhp").to_numpy().ravel()) == {180, 199}
@@ -26,6 +30,14 @@ def test_switching_writes_an_on_off_schedule(small_study, command):
     schedule = read_deck("out/optimized/OPTIMIZED.DATA").schedule
     assert set(schedule.limits[:, 1:, Limit.BHP].ravel()) == {180, 199}
     assert schedule.days.cumsum() == pytest.approx(pd.read_csv("out/summary.csv")["DAYS"], abs=1e-3)
+
+
+def test_the_order_of_switches_is_no_limit(small_study):
+    m = waterflood.load_study(small_study('[switching]\nswitches = 2\nwells = "P*"\n')).formulate()
+    m.late = pyo.Constraint(expr=m.switch_day[next(iter(m.switch_day))] >= 0)
+    point = ocp.evaluate(m)
+    assert set(point.constraints["constraint"]) == {"switch_order", "late"}
+    assert [limit.name for limit in limits_of(point)] == ["late"]
 
 
 def test_formulations_are_compared(small_study):

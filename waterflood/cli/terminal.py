@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from ocp.wording import figure
 from simulator.errors import InputError, SimulationError
-from waterflood.output.verdict import figure
 
 if TYPE_CHECKING:
     from ocp.session import Progress

@@ -3,16 +3,12 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from ocp.wording import figure, percentage
+
 if TYPE_CHECKING:
     from waterflood.findings import Findings
 
 TOLERATED = 1e-3  # a limit is said to be missed beyond this fraction
-
-
-def figure(number: float | None) -> str:
-    if number is None or number != number:
-        return "-"
-    return f"{number:,.0f}" if abs(number) >= 1e4 else f"{number:.5g}"
 
 
 def aligned(facts: list[tuple[str, str]]) -> str:
@@ -61,18 +57,24 @@ def _described(figures: dict[str, Any], optimum: float | None = None) -> str:
     if optimum is not None and value is not None and min(optimum, value) > 0:
         text += f" (optimized: {100 * (optimum / value - 1):+.1f} %)"
     if (figures["max_violation"] or 0) > TOLERATED:
-        text += f", missing a limit by {100 * figures['max_violation']:.3g} %"
+        text += f", missing a limit by {percentage(figures['max_violation'])}"
     return text
 
 
 def _limits(findings: "Findings") -> Iterator[tuple[str, str]]:
-    for name, rows in findings.point.constraints.groupby("constraint", sort=False):
-        if not (binding := int(rows["binding"].sum())) or name == "residual":
+    from waterflood.plots.labels import FRACTION, measured_label, price_step  # Pyomo is slow to load
+    from waterflood.plots.limits import limits_of
+
+    for limit in limits_of(findings.point):
+        rows = limit.rows
+        if not (binding := int(rows["binding"].sum())):
             continue
         missed = int((rows["violation"] > TOLERATED).sum())
-        text = f"{name} is {'missed' if missed else 'reached'}"
+        text = f"{limit.name} is {'missed' if missed else 'reached'}"
         if len(rows) > 1:
             text += f" in {missed or binding} of its {len(rows)} rows"
         if "shadow_price" in rows and rows["shadow_price"].notna().all():
-            text += f"; shadow price {figure(rows['shadow_price'].sum())} a unit"
+            (step, per), unit = price_step(limit.label.unit), measured_label(findings.point).unit
+            price = f"{figure(step * rows['shadow_price'].sum())} {'' if unit == FRACTION else unit}"
+            text += f"; shadow price {price.strip()} per {per}"
         yield "Limit", text

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ocp.evaluation import Evaluation
+from ocp.wording import counted
 from simulator.errors import InputError
 from waterflood.findings import Findings
 from waterflood.plots import layout
@@ -24,7 +25,7 @@ def samples_of(
         samples[f"{count} realizations that were optimized"] = strategies
     if isinstance(result, Findings) and (held := result.held_out):
         count = len(held["optimized"].realizations)
-        title = f"{count} realization{'s' * (count > 1)} held out"
+        title = f"{counted(count, 'realization')} held out"
         samples[title] = {own if name == "optimized" else name: each for name, each in held.items()}
     return samples
 

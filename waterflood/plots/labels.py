@@ -32,6 +32,11 @@ def shortened(text: str, most: int = 24) -> str:
     return text if len(text) <= most else f"{text[: most - 7]}…{text[-6:]}"
 
 
+def price_step(unit: str) -> tuple[float, str]:
+    """The change in a limit that a shadow price is quoted for, and its name. A whole fraction is too much."""
+    return (0.01, "0.01") if unit == FRACTION else (1.0, unit or "unit")
+
+
 def control_label(kind: str, units: Units) -> Label:
     return Label(CONTROLS[kind], {"rate": units.rate, "bhp": units.pressure, "valve": FRACTION}[kind])
 

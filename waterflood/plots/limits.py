@@ -1,11 +1,11 @@
-"""A model's constraints, each with the quantity that it limits, where that can be told."""
+"""The user's constraints, each with the quantity that it limits, where that can be told."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ocp.evaluation import Evaluation
+from ocp.evaluation import Evaluation, stated_limits
 from waterflood.plots.labels import CONTROLS, Label, control_label, quantity_label
 
 
@@ -19,9 +19,9 @@ class Limit(NamedTuple):
 
 def limits_of(point: Evaluation) -> list[Limit]:
     """`ocp.limit` puts the quantity in a constraint's `doc`. Others are recognized by their values."""
-    limits, units, table = [], point.model.setting.field.units, point.constraints
+    limits, units = [], point.model.setting.field.units
     summary = None
-    for name, rows in table[table["constraint"] != "residual"].groupby("constraint", sort=False):
+    for name, rows in stated_limits(point).groupby("constraint", sort=False):
         doc = getattr(point.model.find_component(name), "doc", None) or ""
         if not doc and set(rows["index"]) <= set(point.model.steps):
             summary = point.summary if summary is None else summary

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from datetime import timedelta
 from functools import cached_property, partial
 
+from ocp.wording import counted
 from simulator.connectivity import SNAPSHOTS
 from simulator.interface import Trajectory
 from waterflood import plots
@@ -18,7 +19,6 @@ from waterflood.report import summary, tables
 from waterflood.report.figures import Gallery
 from waterflood.report.markup import Html, joined, note, tag
 from waterflood.report.prices import limit_tables
-from waterflood.report.words import counted
 
 # The browser itself refuses scripts, and anything that the file does not hold.
 POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"

@@ -12,7 +12,7 @@ from ocp.result import Result
 from simulator.errors import InputError
 from waterflood.output.verdict import TOLERATED
 from waterflood.plots.controls import control_groups, variables_of
-from waterflood.plots.labels import FRACTION, capital, maximizes, measured_label
+from waterflood.plots.labels import capital, maximizes, measured_label, price_step
 from waterflood.plots.limits import limits_of
 from waterflood.report.markup import Html, folded, joined, note, table, tag
 from waterflood.report.words import UNKNOWN, amount, number, percent
@@ -119,11 +119,11 @@ def _state(side: Side) -> str:
 
 
 def _worth(side: Side, rows: pd.DataFrame, money: str) -> str:
-    """Easing a lower limit lowers it. A fraction is eased by 0.01, since a whole one is no small change."""
+    """Easing a lower limit lowers it."""
     price = (side.sign or 1) * rows["shadow_price"].sum(skipna=False)
     if math.isnan(price) or not rows["binding"].any():
         return UNKNOWN
-    step, per = (0.01, "0.01") if side.unit == FRACTION else (1.0, side.unit or "unit")
+    step, per = price_step(side.unit)
     return f"{amount(price * step, money, signed=True)} per {per}"
 
 

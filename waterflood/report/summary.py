@@ -5,7 +5,7 @@ It draws nothing and simulates nothing, so it is also what a notebook shows of f
 
 from importlib.resources import files
 
-from ocp.evaluation import Evaluation
+from ocp.evaluation import Evaluation, stated_limits
 from ocp.result import Result
 from waterflood.findings import Findings
 from waterflood.output.verdict import TOLERATED
@@ -47,7 +47,7 @@ def status(findings: Findings) -> Html:
         record["status"],
         feasible=findings.result.feasible,
         has_point=point.has_point,
-        limited=point.has_point and not point.constraints.empty,
+        limited=point.has_point and not stated_limits(point).empty,
         looped=type(findings.result) is not Result,
     )
     remarks = [f"Realization {name} failed and is left out: {cause}" for name, cause in point.dropped.items()]
@@ -85,7 +85,7 @@ def strategy_table(findings: Findings) -> Html:
     setting, label = point.model.setting, measured_label(point)
     active = getattr(objective_of(point), "name", None)
     secondary = [name for name in point.objectives if name != active]
-    limited = not point.constraints.empty
+    limited = not stated_limits(point).empty
     head = [
         "Strategy",
         str(label),

@@ -1,6 +1,5 @@
 """The report's smaller tables."""
 
-import math
 from importlib.metadata import version
 from typing import Any
 
@@ -8,13 +7,14 @@ import numpy as np
 
 from formulations.comparison import Comparison
 from ocp.evaluation import Evaluation
-from waterflood.findings import Findings
+from ocp.wording import counted
+from waterflood.findings import Findings, statistics
 from waterflood.plots.controls import control_groups
 from waterflood.plots.distribution import samples_of
 from waterflood.plots.labels import Label, capital, maximizes, measured_label, objective_label, quantity_label
 from waterflood.plots.strategies import own_name
 from waterflood.report.markup import Html, folded, joined, note, table, tag
-from waterflood.report.words import UNKNOWN, amount, counted, duration, number, percent
+from waterflood.report.words import UNKNOWN, amount, duration, number, percent
 
 MOST_CELLS = 10_000  # of the table of controls
 
@@ -42,9 +42,7 @@ def distribution_table(findings: Findings) -> Html:
         point = sample[own]
         held_out = ", held out" * (point is not findings.point)
         for name, strategy in sample.items():
-            values, probability = strategy.distribution(), strategy.probability
-            mean = values @ probability
-            figures = mean, math.sqrt((values - mean) ** 2 @ probability), values.min(), values.max()
+            values, figures = strategy.distribution(), statistics(strategy).values()
             gains = (point.distribution() - values).dropna() * (1 if maximizes(point) else -1)
             wins = "" if strategy is point else f"{(gains > 0).sum()} of {len(gains)}"
             rows.append([capital(name) + held_out, *map(number, figures), wins])

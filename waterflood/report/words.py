@@ -76,10 +76,6 @@ def percent(fraction: float, *, signed: bool = False) -> str:
     return f"{sign}{size:,.{2 if size < 1 else 1}f}\N{NO-BREAK SPACE}%"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def duration(seconds: float) -> str:
     if seconds < 100:
         return f"{seconds:.1f} seconds"

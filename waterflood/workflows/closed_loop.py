@@ -16,13 +16,13 @@ from formulations.closed_loop.results import Advice, Learnt
 from formulations.closed_loop.truth import Trial, Truth
 from ocp.ensembles import as_ensemble, field_of
 from ocp.greybox import greybox
+from ocp.wording import figure
 from simulator.deck.reader import read_deck
 from waterflood import plots
 from waterflood.baselines import add_reactive
 from waterflood.field_data.reading import measurements_table, read_applied, read_measurements
 from waterflood.field_data.state import read_state, state_bytes
 from waterflood.findings import Findings
-from waterflood.output.verdict import figure
 from waterflood.studies.table import Choice, Count, File, Positive
 from waterflood.workflows.base import Workflow
 
