@@ -195,14 +195,14 @@ class CellArrays:
 
     def _source(self, record: Record, name: str) -> Floats:
         if name in names.TRANSMISSIBILITIES:
-            if _target(record) not in names.TRANSMISSIBILITIES:
-                raise record.error(f"setting {_target(record)} from {name} is not supported")
-        elif name not in self and name not in self.defaults and not _target(record).startswith("FIP"):
+            if target_of(record) not in names.TRANSMISSIBILITIES:
+                raise record.error(f"setting {target_of(record)} from {name} is not supported")
+        elif name not in self and name not in self.defaults and not target_of(record).startswith("FIP"):
             raise record.error(f"{name} is used before it has been given")
         return self[name]
 
 
-def _target(record: Record) -> str:
+def target_of(record: Record) -> str:
     return record.word(2 if record.keyword in ("COPY", "COPYREG") else 1)
 
 

@@ -10,6 +10,7 @@ REGIONS = ("SATNUM", "PVTNUM", "EQLNUM", "FIPNUM", "MULTNUM", "FLUXNUM", "OPERNU
 _IDLE = (
     *("SGL", "SGCR", "SGU", "SOGCR", "KRG", "KRGR", "KRORG", "PCG"),
     *("IMBNUM", "ISWL", "ISWCR", "ISWU", "ISOWCR", "IKRW", "IKRWR", "IKRO", "IKRORW", "IPCW"),
+    *("SGLPC", "ISGL", "ISGCR", "ISGU", "ISOGCR", "ISWLPC", "IKRG", "IKRGR", "IKRORG", "IPCG"),
     *("SGAS", "RS", "RV", "PBUB"),
     *(f"WORK{number}" for number in range(1, 10)),
 )
@@ -41,7 +42,7 @@ RECORD_LISTS = frozenset(
 SINGLE_RECORDS = frozenset(
     {"BOX", "SPECGRID", "GRIDUNIT", "GRIDOPTS", "PINCH", "MINPV", "MINPORV", "ENDSCALE", "SCALECRS"}
 )
-FLAGS = frozenset({"ENDBOX", "NONNC", "NEWTRAN"})
+FLAGS = frozenset({"ENDBOX", "NONNC", "NEWTRAN", "OLDTRAN"})
 
 
 def sections_of(array: str) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """The keywords that tell wells how to flow."""
 
 import math
+from dataclasses import replace
 
 from simulator.deck.records import Record
 from simulator.deck.well_state import Control, Wellbook, WellState
@@ -38,6 +39,14 @@ def wconprod(book: Wellbook, record: Record) -> None:
 def wconinje(book: Wellbook, record: Record) -> None:
     record.at_most(15)
     _predict(book, record, injects=True)
+
+
+def wconinj(book: Wellbook, record: Record) -> None:
+    """WCONINJE's forerunner, which has two items on re-injection before the pressure limit."""
+    record.at_most(12)
+    if record.given(9):
+        record.within(9, 0, math.inf)  # here, where an error can give the item's own number
+    wconinje(book, replace(record, keyword="WCONINJE", items=record.items[:6] + record.items[8:]))
 
 
 def _predict(book: Wellbook, record: Record, injects: bool) -> None:

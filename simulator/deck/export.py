@@ -10,9 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
+from simulator.deck.cell_arrays import target_of
+from simulator.deck.cell_keywords import BOX_OPERATIONS, REGION_OPERATIONS
 from simulator.deck.keywords import HARMLESS, Shape, is_known, shape_of
 from simulator.deck.model_export import model_text
 from simulator.deck.passthrough import amended_schedule
+from simulator.deck.props import dissolved_gas
 from simulator.deck.reader import field_of
 from simulator.deck.records import Keyword, Record
 from simulator.deck.refusals import Refusals, supported_part
@@ -34,14 +37,16 @@ _NAMES_A_FILE = ("GDFILE", "IMPORT", "RESTART", "LOAD")
 
 # Harmless keywords that would keep an export from running: NOSIM says not to, and Flow lacks the others.
 _LEFT_OUT = ("NOSIM", "LOTUS", "RPTHM", "RPTPRINT", "AUTOSAVE", "CVCRIT", "TSCRIT", "MAXSTEP", "MINSTEP")
+# Flow stops at these unless the deck has a gas phase.
+_GAS_TABLES = ("SGOF", "SGFN", "SLGOF", "SGOFLET")
 
 
 def write_deck(field: Field | Trajectory, directory: Path | str, name: str = "OPTIMIZED") -> Path:
     """Write NAME.DATA and the SCHEDULE.INC that it includes, and return the path of the former.
 
     A field that came from a deck keeps that deck's text, with its includes in line, as long as it still
-    describes the same reservoir. Any other field is written out in full. Given a run instead of its
-    field, the schedule also says when wells stood idle, which Flow needs in order to do the same.
+    describes the same reservoir in a way that Flow reads. Any other field is written out in full. Given a run
+    instead of its field, the schedule also says when wells stood idle, so that Flow does the same.
     """
     field = as_flowed(field) if isinstance(field, Trajectory) else field
     if not re.fullmatch(r"[\w+-][\w.+-]*", name):
@@ -72,11 +77,12 @@ def _texts(field: Field) -> tuple[Iterable[str], Iterable[str]]:
     kept = [[keyword for keyword in step.keywords if _outlasts(keyword, same_wells)] for step in steps]
     groups = {record.text(1) for step in kept for k in step if k.name == "GRUPTREE" for record in k.records}
     sizes = _well_sizes(field, deck.record("WELLDIMS"), len(groups))
+    deck = replace(deck, keywords=tuple(k for k in deck.keywords if k.name not in _GAS_TABLES))
     return _own_text(deck, {"WELLDIMS": sizes}), schedule_text(field, kept)
 
 
 def _own_deck(field: Field) -> tuple[Deck, Field] | None:
-    """The field's deck and what it reads as, unless it has gone or describes another reservoir by now."""
+    """The field's deck and what it reads as, unless it has gone, has changed or is beyond Flow."""
     if (source := field.source) is None:
         return None
     try:
@@ -85,9 +91,21 @@ def _own_deck(field: Field) -> tuple[Deck, Field] | None:
             original = field_of(deck, source.ignore_unsupported)
     except InputError:
         return None
-    if not _same(_reservoir(field), _reservoir(original)):
+    if _beyond_flow(deck) or not _same(_reservoir(field), _reservoir(original)):
         return None
     return supported_part(deck, Refusals(deck.path, ignore=True)), original
+
+
+def _beyond_flow(deck: Deck) -> bool:
+    """Whether Flow 2022.10 would stop at the way that the deck describes its reservoir, or misread it."""
+    equil = deck.find("EQUIL")
+    if dissolved_gas(deck) or (equil and any(record.integer(9, 0) > 0 for record in equil.records)):
+        return True
+    # Flow takes the sizes and tops of blocks from the last keyword of each name, and from nothing else.
+    given = Counter(keyword.name for keyword in deck.keywords)
+    operations = (k for k in deck.section("GRID") if k.name in (*BOX_OPERATIONS, *REGION_OPERATIONS))
+    changed = {target_of(record) for keyword in operations for record in keyword.records}
+    return not given["ZCORN"] and any(given[n] > 1 or n in changed for n in ("DX", "DY", "DZ", "TOPS"))
 
 
 def _reservoir(field: Field) -> tuple[object, ...]:

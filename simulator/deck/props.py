@@ -5,17 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simulator.arrays import Floats
+from simulator.arrays import Floats, Ints
 from simulator.deck.records import Keyword, Record
 from simulator.deck.runspec import table_count
 from simulator.deck.syntax import Deck
 from simulator.errors import InputError, InputWarning
 from simulator.fluids import Liquid, Pvt
 from simulator.saturation import SaturationTable
-from simulator.units import Units
+from simulator.units import FIELD, Units
 
 _WATER_DENSITY = 999.014  # kg/m3 at surface conditions
 _OIL_DENSITY = 600.0
+_GAS_DENSITY, _AIR_DENSITY = 1.0, 1.22
 
 
 def read_pvt(deck: Deck, units: Units) -> tuple[Pvt, ...]:
@@ -24,8 +25,10 @@ def read_pvt(deck: Deck, units: Units) -> tuple[Pvt, ...]:
     oils, waters = regional(_one_of(deck, "PVDO", "PVCDO"), count), regional(_one_of(deck, "PVTW"), count)
     rocks = regional(rock, count) if (rock := deck.find("ROCK")) else [deck.record("ROCK")] * count
     regions = []
-    for density, oil, water, rock_record in zip(densities, oils, waters, rocks, strict=True):
+    gases: list[Record | None] = [*dissolved_gas(deck)] or [None] * count
+    for density, oil, water, rock_record, gas in zip(densities, oils, waters, rocks, gases, strict=True):
         oil_density, water_density = _densities(density, units)
+        oil_density += _gas_in_oil(gas, density, units) if gas else 0.0
         rock_record.at_most(6)
         regions.append(
             Pvt(
@@ -38,6 +41,21 @@ def read_pvt(deck: Deck, units: Units) -> tuple[Pvt, ...]:
             )
         )
     return tuple(regions)
+
+
+def dissolved_gas(deck: Deck) -> list[Record]:
+    """For each PVT region, the constant gas-oil ratio and the bubble point; none if the oil has no gas."""
+    if not (deck.find("RSCONST") or deck.find("RSCONSTT")):
+        return []
+    keyword, count = _one_of(deck, "RSCONST", "RSCONSTT"), table_count(deck, "TABDIMS", 2)
+    return regional(keyword, count) if keyword.name == "RSCONSTT" else regional(keyword, 1) * count
+
+
+def check_bubble_point(deck: Deck, pressure: Floats, region: Ints) -> None:
+    for number, record in enumerate(dissolved_gas(deck)):
+        if (lowest := pressure[region == number].min(initial=np.inf)) < record.within(2, 0, np.inf):
+            cause = f"the initial pressure goes down to {lowest:g}, below the bubble point; no gas is freed"
+            warnings.warn(str(record.error(cause)), InputWarning, 2)
 
 
 def read_saturation_tables(deck: Deck) -> tuple[SaturationTable, ...]:
@@ -93,6 +111,15 @@ def _densities(record: Record, units: Units) -> tuple[float, float]:
     if record.keyword == "GRAVITY":
         return water * 141.5 / (131.5 + record.within(1, -100, 1000, 45.5)), water * record.positive(2, 1.0)
     return record.positive(1, _OIL_DENSITY / units.kilograms_per_m3), record.positive(2, water)
+
+
+def _gas_in_oil(gas: Record, densities: Record, units: Units) -> float:
+    """Gas that stays in solution acts only by its mass, which adds to the oil's surface density."""
+    gas.at_most(2)
+    ratio = gas.within(1, 0, 1e6) * (1000 * units.volume_per_cube if units is FIELD else 1)  # from Mscf/stb
+    if densities.keyword == "GRAVITY":
+        return ratio * densities.within(3, 0, 100, 0.7773) * _AIR_DENSITY / units.kilograms_per_m3
+    return ratio * densities.within(3, 0, 1e4, _GAS_DENSITY / units.kilograms_per_m3)
 
 
 def _compressible(record: Record, density: float, units: Units) -> Liquid:

@@ -9,7 +9,7 @@ import numpy as np
 from simulator.compartments import warn_of_compartments
 from simulator.deck.aquifers import read_aquifers
 from simulator.deck.keywords import SCHEDULE_KEYWORDS, SUPPORTED, Shape, shape_of
-from simulator.deck.props import read_pvt, read_saturation_tables, regional
+from simulator.deck.props import check_bubble_point, read_pvt, read_saturation_tables, regional
 from simulator.deck.refusals import Refusals, supported_part
 from simulator.deck.reservoir import read_reservoir
 from simulator.deck.runspec import Runspec, check_file_units, check_oil_and_water, table_count
@@ -91,6 +91,7 @@ def _reservoir(deck: Deck, spec: Runspec) -> Field:
     deck = dataclasses.replace(deck, keywords=tuple(static))
     pvt, tables = read_pvt(deck, spec.units), read_saturation_tables(deck)
     rock = read_reservoir(deck.keywords, spec.units, pvt, tables)
+    check_bubble_point(deck, rock.initial.pressure, rock.pvt_region)
     field = Field(
         title=spec.title,
         units=spec.units,

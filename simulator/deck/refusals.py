@@ -16,6 +16,7 @@ from simulator.errors import InputError, InputWarning
 
 _PLACES_SHOWN = 10
 _OPERATIONS = (*BOX_OPERATIONS, *REGION_OPERATIONS)
+_INJECTING = ("WCONINJE", "WCONINJ")
 _PHYSICS = {
     "a gas phase": "GAS DISGAS VAPOIL PVTO PVCO SGAS RS RV PBUB CO2STORE",
     "polymer": "POLYMER PLYVISC PLYROCK PLYADS PLYMAX PLYSHEAR TLMIXPAR WPOLYMER",
@@ -40,10 +41,16 @@ class Item:
     number: int
     meaning: str
     refused: Callable[[str], bool]
+    default: str | None = None  # what a default stands for, if that may be refused too
+    with_gas: bool = False  # it matters only if the oil holds gas
 
 
 def _set(value: str) -> bool:
     return parse_number(value) != 0
+
+
+def _finite(value: str) -> bool:
+    return not parse_number(value) >= 1e20  # the format's infinity
 
 
 def _one_of(*words: str) -> Callable[[str], bool]:
@@ -69,9 +76,12 @@ ITEMS = (
     Item("WCONPROD", 2, "opening automatically", _one_of("AUTO")),
     Item("WCONPROD", 3, "gas, combined-rate or tubing-head control", _one_of("GRAT", "CRAT", "THP")),
     Item("WCONPROD", 10, "a tubing-head pressure limit", _set),
-    Item("WCONINJE", 2, "injecting anything but water", _other_than("WATER", "WAT")),
-    Item("WCONINJE", 3, "opening automatically", _one_of("AUTO")),
-    Item("WCONINJE", 4, "tubing-head control", _one_of("THP")),
+    *(Item(name, 2, "injecting anything but water", _other_than("WATER", "WAT")) for name in _INJECTING),
+    *(Item(name, 3, "opening automatically", _one_of("AUTO")) for name in _INJECTING),
+    *(Item(name, 4, "tubing-head control", _one_of("THP")) for name in _INJECTING),
+    Item("WCONINJ", 7, "re-injection or voidage replacement", _set),
+    Item("WCONINJ", 8, "re-injection or voidage replacement", _other_than("NONE")),
+    Item("WCONINJ", 10, "a tubing-head pressure limit", _set),
     Item("WCONINJE", 8, "a tubing-head pressure limit", _set),
     Item("WCONHIST", 3, "gas or combined-rate control", _one_of("GRAT", "CRAT")),
     Item("WCONINJH", 2, "injecting anything but water", _other_than("WATER", "WAT")),
@@ -95,6 +105,13 @@ ITEMS = (
     Item("WTEST", 5, "a start-up time", _set),
     Item("AQUFETP", 8, "brine", _set),
     Item("AQUCT", 12, "brine", _set),
+    Item("THPRES", 3, "a threshold pressure that is defaulted or not zero", _set, default="COMPUTED"),
+    Item("WCONPROD", 6, "a gas limit beside RSCONST", _finite, with_gas=True),
+    Item("WECON", 5, "a gas limit beside RSCONST", _set, with_gas=True),
+    *(
+        Item(name, 2, "a gas limit beside RSCONST", _one_of("GRAT"), with_gas=True)
+        for name in ("WELTARG", "WELCNTL", "WTMULT")
+    ),
 )
 _ITEMS_OF = {name: [item for item in ITEMS if item.keyword == name] for name in {i.keyword for i in ITEMS}}
 
@@ -136,13 +153,16 @@ def _where(places: list[Keyword | Record]) -> str:
 def supported_part(deck: Deck, refusals: Refusals) -> Deck:
     """The deck with unknown keywords left out and unsupported items defaulted, each of them reported."""
     kept = []
+    gas, pillars = bool(deck.find("RSCONST") or deck.find("RSCONSTT")), deck.find("ZCORN")
     for keyword in main_model(deck.keywords):
         if keyword.section != "SUMMARY" and not is_known(keyword.name):
             refusals.add(keyword.name + _explanation(keyword.name, len(refusals.places)), keyword)
             if keyword.name == "WELSPECL":  # later keywords name its wells, which will have no connections
                 kept.append(keyword)
+        elif keyword.name == "OLDTRAN" and pillars:  # with blocks, it only states the default
+            refusals.add("OLDTRAN (on a corner-point grid)", keyword)
         elif keyword.name in _ITEMS_OF or keyword.name in _OPERATIONS:
-            records = [_supported_items(record, refusals) for record in keyword.records]
+            records = [_supported_items(record, refusals, gas) for record in keyword.records]
             if records == list(keyword.records):
                 kept.append(keyword)
             elif keyword.name not in HARMLESS:
@@ -170,20 +190,21 @@ def _explanation(name: str, reported: int) -> str:
     return f" (or did you mean {close[0]}?)" if close else ""
 
 
-def _supported_items(record: Record, refusals: Refusals) -> Record | None:
+def _supported_items(record: Record, refusals: Refusals, gas: bool) -> Record | None:
     if record.keyword in _OPERATIONS:
         array = record.word(2 if record.keyword in ("COPY", "COPYREG") else 1)
         if array not in CELL_ARRAYS and not array.startswith("FIP"):
             refusals.add(f"{record.keyword} of {array}", record)
             return None
     for item in _ITEMS_OF.get(record.keyword, ()):
-        if record.given(item.number) and item.refused(record.word(item.number)):
+        value = record.word(item.number) if record.given(item.number) else item.default
+        if value is not None and (gas or not item.with_gas) and item.refused(value):
             refusals.add(f"{item.keyword} item {item.number} ({item.meaning})", record)
-            if item.number == 2 and item.keyword in _NOTHING_LEFT:
+            if item.default or (item.number == 2 and item.keyword in _NOTHING_LEFT):
                 return None
-            record = record.with_items({item.number: "SHUT" if record.word(item.number) == "AUTO" else None})
+            record = record.with_items({item.number: "SHUT" if value == "AUTO" else None})
     return record
 
 
 # Without their second item, these records say nothing.
-_NOTHING_LEFT = {"WELOPEN", "WELTARG", "WELCNTL", "WTMULT", "WCONINJE", "WCONINJH"}
+_NOTHING_LEFT = {"WELOPEN", "WELTARG", "WELCNTL", "WTMULT", *_INJECTING, "WCONINJH"}

@@ -33,6 +33,7 @@ HANDLERS: dict[str, Callable[[Wellbook, Record], None]] = {
     "GEFAC": completions.gefac,
     "WCONPROD": controls.wconprod,
     "WCONINJE": controls.wconinje,
+    "WCONINJ": controls.wconinj,
     "WCONHIST": controls.wconhist,
     "WCONINJH": controls.wconinjh,
     "WHISTCTL": controls.whistctl,
@@ -193,5 +194,5 @@ def _history_steps(steps: Sequence[Step], in_history: list[bool]) -> int:
     last = max((number for number, step in enumerate(names) if step & {"WCONHIST", "WCONINJH"}), default=-1)
     if last < 0:
         return 0
-    later = range(last + 1, len(steps))
-    return next((n for n in later if names[n] & {"WCONPROD", "WCONINJE"} or not in_history[n]), len(steps))
+    later, predicting = range(last + 1, len(steps)), {"WCONPROD", "WCONINJE", "WCONINJ"}
+    return next((n for n in later if names[n] & predicting or not in_history[n]), len(steps))

@@ -24,7 +24,7 @@ _END_SKIP = re.compile(r"^[ \t]*ENDSKIP\b.*", re.MULTILINE | re.IGNORECASE)
 
 # Alone on a line, these are never data, so a record that runs into one has lost its slash.
 _NEVER_DATA = {*SECTIONS, "INCLUDE", "END", "TSTEP", "DATES", "COMPDAT", "WELOPEN", "WELTARG"}
-_NEVER_DATA |= {"WCONPROD", "WCONINJE", "WCONHIST", "WCONINJH"}
+_NEVER_DATA |= {"WCONPROD", "WCONINJE", "WCONINJ", "WCONHIST", "WCONINJH"}
 _NEVER_DATA -= {"SUMMARY"}  # which is also a mnemonic of RPTSCHED
 _ACT_IN_SUMMARY = {"INCLUDE", "PATHS", "SCHEDULE", "END", "ENDINC", "SKIP", "SKIP100", "SKIP300", "ENDSKIP"}
 
