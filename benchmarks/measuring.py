@@ -57,12 +57,10 @@ def in_turns(**measures: Callable[[], float]) -> dict[str, float]:
     return {name: median(each[name] for each in rounds) for name in measures}
 
 
-def command(*words: object) -> float:
+def command(out: str, *words: object) -> float:
     """Run `waterflood` in a process of its own, and return its peak memory in MB."""
-    with tempfile.TemporaryDirectory() as out:
-        line = [sys.executable, "-m", "waterflood", *map(str, words), "--out", out]
-        child = subprocess.Popen(line, stdout=subprocess.DEVNULL)
-        _, status, usage = os.wait4(child.pid, 0)
+    line = [sys.executable, "-m", "waterflood", *map(str, words), "--out", out]
+    _, status, usage = os.wait4(subprocess.Popen(line, stdout=subprocess.DEVNULL).pid, 0)
     if status:
         raise RuntimeError(f"{line} failed")
     return megabytes(usage.ru_maxrss)

@@ -15,10 +15,11 @@ from simulator.deck.export import write_deck
 from simulator.deck.reader import read_deck
 from simulator.interface import Input, output_columns
 from simulator.simulation import Simulator
+from waterflood import read_result
 from waterflood.examples import dome, five_spot
 
 CPRW = "--linear-solver=cprw"  # Flow's fastest setting on all but tiny models
-ENOUGH = 20  # simulations, within which egg.toml passes 48.4 M$
+ENOUGH = 30  # simulations for egg.toml to pass 48.4 M$, which the benchmark checks
 
 
 def _beside(what: str, ours: float, flow: float, target: int) -> None:
@@ -27,6 +28,21 @@ def _beside(what: str, ours: float, flow: float, target: int) -> None:
 
 def _costs(what: str, ours: float, count: float, unit: str, target: float) -> None:
     row(what, f"{ours:.3g} s", "", f"{count:.3g} {unit}", f"at most {target}")
+
+
+def _optimize_egg() -> float:
+    with tempfile.TemporaryDirectory() as out:
+        spent = seconds(
+            lambda: command(out, "optimize", study("egg"), "--max-simulations", ENOUGH), repeats=1
+        )
+        if (reached := read_result(out)["objective"]) < 48.4e6:
+            sys.exit(f"egg.toml reached only {reached / 1e6:.2f} M$ in {ENOUGH} simulations")
+    return spent
+
+
+def _simulate_egg() -> float:
+    with tempfile.TemporaryDirectory() as out:
+        return command(out, "simulate", egg_deck())
 
 
 def egg() -> None:
@@ -45,16 +61,14 @@ def egg() -> None:
         flow=lambda: flow_seconds(egg_deck(), CPRW),
         forward=lambda: seconds(lambda: simulator.run(rates)),
         adjoint=lambda: seconds(lambda: simulator.adjoint(run, npv)),
-        process=lambda: seconds(lambda: command("simulate", egg_deck())),
+        process=lambda: seconds(_simulate_egg),
         one=lambda: seconds(lambda: simulator.adjoint(limited, npv)),
         many=lambda: seconds(lambda: simulator.adjoint(limited, water), repeats=1),
-        whole=lambda: seconds(
-            lambda: command("optimize", study("egg"), "--max-simulations", ENOUGH), repeats=1
-        ),
+        whole=_optimize_egg,
     )
     _beside("Egg, simulation", t["forward"], t["flow"], 20)
     _beside("Egg, the whole of `waterflood simulate`", t["process"], t["flow"], 10)
-    row("Egg, its peak memory", f"{command('simulate', egg_deck()):.0f} MB", "", "", "at most 500")
+    row("Egg, its peak memory", f"{_simulate_egg():.0f} MB", "", "", "at most 500")
     _costs("Egg, adjoint", t["adjoint"], t["adjoint"] / t["forward"], "simulations", 0.5)
     _costs("Egg, Jacobian of 120 water rates", t["many"], t["many"] / t["one"], "adjoints", 12)
     _costs("Egg, `waterflood optimize` to 48.4 M$", t["whole"], t["whole"] / t["flow"], "Flow runs", 6)
