@@ -46,6 +46,7 @@ def _simulate_egg() -> float:
 
 
 def egg() -> None:
+    memory = _simulate_egg()  # first, since the peak of a child is never less than its parent's size
     field = read_deck(egg_deck())
     simulator = Simulator(field, [Input("water", f"INJECT{n}") for n in range(1, 9)])
     rates, steps = np.full((field.schedule.steps, 8), 79.5), np.arange(field.schedule.steps)
@@ -68,7 +69,7 @@ def egg() -> None:
     )
     _beside("Egg, simulation", t["forward"], t["flow"], 20)
     _beside("Egg, the whole of `waterflood simulate`", t["process"], t["flow"], 10)
-    row("Egg, its peak memory", f"{_simulate_egg():.0f} MB", "", "", "at most 500")
+    row("Egg, its peak memory", f"{memory:.0f} MB", "", "", "at most 500")
     _costs("Egg, adjoint", t["adjoint"], t["adjoint"] / t["forward"], "simulations", 0.5)
     _costs("Egg, Jacobian of 120 water rates", t["many"], t["many"] / t["one"], "adjoints", 12)
     _costs("Egg, `waterflood optimize` to 48.4 M$", t["whole"], t["whole"] / t["flow"], "Flow runs", 6)
