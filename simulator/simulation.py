@@ -49,12 +49,11 @@ class Simulator:
     def run(self, controls: Floats | None = None, state: State | None = None) -> Simulated:
         """Simulate the steps, from `state` if one is given. Raises SimulationError if that fails."""
         field = with_controls(self.field, self.inputs, self._checked(controls), self.steps.start)
+        engine = self._engine  # before the past is simulated, which then shares it
         past: Floats = np.empty((0, output_count(field)))
         if state is None and self.steps.start > 0:
             past, state = self._past
-        run = run_forward(
-            self._engine, field, self.steps, self._time_steps, state or field.initial, self.numerics
-        )
+        run = run_forward(engine, field, self.steps, self._time_steps, state or field.initial, self.numerics)
         return replace(run, past=past)
 
     def adjoint(self, trajectory: Simulated, seeds: Vectors) -> Floats:

@@ -54,8 +54,7 @@ class Engine:
         )
 
     def _front(self) -> Front:
-        first, later = self.network.first, self.network.neighbour
-        earlier = np.repeat(np.arange(len(first) - 1), np.diff(first))
+        earlier, later = self.network.earlier, self.network.neighbour
         own = np.r_[later, earlier]
         order = np.argsort(own, kind="stable")
         ahead, face = np.divmod(order, max(len(later), 1))

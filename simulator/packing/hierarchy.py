@@ -98,7 +98,7 @@ def _sparse(matrix: sparse.csr_array) -> Sparse:
 
 def _build(transmissibility: Floats, network: Network) -> Multigrid:
     cells, nodes = len(network.cell), len(network.first) - 1
-    earlier = np.repeat(np.arange(nodes), np.diff(network.first))
+    earlier = network.earlier
     rows, columns = np.r_[earlier, network.neighbour], np.r_[network.neighbour, earlier]
     graph = _matrix(np.tile(transmissibility, 2), rows, columns, (nodes, nodes))
     between_cells = graph[:cells, :cells]

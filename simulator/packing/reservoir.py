@@ -20,6 +20,11 @@ class Network(NamedTuple):
     neighbour: Ints
     place: Ints  # of each of the field's faces, and then of each well connection, in the matrix
 
+    @property
+    def earlier(self) -> Ints:
+        """By face, the node that `neighbour` follows."""
+        return np.repeat(np.arange(len(self.first) - 1), np.diff(self.first))
+
 
 def network_of(field: Field) -> Network:
     grid = field.grid
