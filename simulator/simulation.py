@@ -71,13 +71,15 @@ class Simulator:
 
         A state's vector is the cells' pressures, then their saturations, then the aquifers' influx.
         """
-        return sweep(self._engine, trajectory, self._wiring, (seeds, final), True, self.numerics)
+        return sweep(self._engine, self._own(trajectory), self._wiring, (seeds, final), True, self.numerics)
 
     def tangent_with_state(
         self, trajectory: Simulated, directions: Vectors, initial: Floats | None = None
     ) -> tuple[Floats, Floats]:
         """As `tangent`, with directions of the initial state too; then also the final state's change."""
-        return sweep(self._engine, trajectory, self._wiring, (directions, initial), False, self.numerics)
+        return sweep(
+            self._engine, self._own(trajectory), self._wiring, (directions, initial), False, self.numerics
+        )
 
     def release(self) -> None:
         """Free the working memory; the next call sets it up again."""
@@ -94,6 +96,16 @@ class Simulator:
     def _past(self) -> tuple[Floats, State]:
         run = self.with_inputs((), range(self.steps.start)).run()
         return run.responses, run.state()
+
+    def _own(self, trajectory: Simulated) -> Simulated:
+        """Kernels do not check bounds. Sizes are compared, since a run of an equal field is as good."""
+        if not (
+            isinstance(trajectory, Simulated)
+            and trajectory.steps == self.steps
+            and trajectory.engine.sizes == self._engine.sizes
+        ):
+            raise InputError("the trajectory is not one of this simulator's; pass what its `run` returned")
+        return trajectory
 
     def _checked(self, controls: Floats | None) -> Floats:
         shape = (len(self.steps), len(self.inputs))

@@ -29,6 +29,12 @@ class Engine:
         self.cells = field.grid.cells
         self.unknowns = 2 * (self.cells + len(field.wells))
         self.state_size = self.unknowns + len(field.aquifers)
+        self.sizes = (
+            self.cells,
+            len(field.wells),
+            len(self.reservoir.sources.connections),
+            len(field.aquifers),
+        )
         self.steps_per_call = max(_WORK_PER_CALL // self.cells, 2)
         self.work = self._workspace()
         self._krylov: dict[np.dtype, Krylov] = {}

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from simulator.errors import InputError
 from simulator.field import State
 from simulator.interface import Input
 from simulator.numerics import Numerics
@@ -125,3 +126,14 @@ def test_each_single_response_has_its_gradient_at_any_tolerance(tolerance):
     for by_adjoint in (simulator.adjoint(run, seeds), [simulator.adjoint(run, each[None]) for each in seeds]):
         error = np.reshape(by_adjoint, jacobian.shape) - jacobian
         assert np.linalg.norm(error) < 100 * tolerance * np.linalg.norm(jacobian)
+
+
+def test_a_trajectory_of_another_size_is_refused():
+    field = five_spot()
+    simulator = Simulator(field)
+    for other in (Simulator(five_spot(n=5)), Simulator(field, steps=range(4))):
+        run = other.run()
+        with pytest.raises(InputError, match="not one of this simulator's"):
+            simulator.adjoint(run, np.ones((1, *run.responses.shape)))
+        with pytest.raises(InputError, match="not one of this simulator's"):
+            simulator.tangent(run, np.ones((1, len(run.steps), 0)))
