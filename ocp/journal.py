@@ -2,18 +2,25 @@
 
 After a first line that names the format come records: a key, a length, a checksum and compressed arrays.
 A record that is cut off or damaged is passed over, and its work is simply done again.
+
+Only the code that did the work can replay it, so its keys are mixed with a digest of that code. What every
+release reads is under plain keys: the identity of the study, and the best point of each solve.
 """
 
+import hashlib
 import os
 import struct
 import sys
 import time
 import zlib
+from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
 from ocp.fingerprint import KEY_BYTES, fingerprint
+from simulator.arrays import Floats
 from simulator.errors import InputError
 
 FORMAT_VERSION = 1
@@ -22,9 +29,19 @@ _FIRST_LINE = _NAME + b"%d\n" % FORMAT_VERSION
 _RECORD = struct.Struct(f"<{KEY_BYTES}sQI")
 _ARRAY = struct.Struct("<cQ")
 _TYPES = {b"f": "<f8", b"i": "<i8", b"u": "u1"}
+_INHERITED = b"inherited"
 SYNC_SECONDS = 2.0  # a killed process loses nothing; a power cut, what was written in this time
 
 Record = tuple[np.ndarray, ...]  # flat arrays of floats, integers or bytes
+
+
+@cache
+def release() -> bytes:
+    """A digest of all the code that decides a simulation's result, or a search's path."""
+    specs = map(find_spec, ("simulator", "ocp", "formulations"))
+    folders = [Path(spec.origin).parent for spec in specs if spec and spec.origin]
+    sources = (file.read_bytes() for folder in folders for file in sorted(folder.rglob("*.py")))
+    return hashlib.sha256(b"".join(sources)).digest()
 
 
 class Journal:
@@ -40,11 +57,49 @@ class Journal:
         try:
             self._lock()
             self._load(resume)
+            self.put(_INHERITED, (np.array([int(bool(self._places))]),))
         except BaseException:
             self._file.close()
             raise
 
+    @property
+    def inherited(self) -> bool:
+        """Whether another release began this journal."""
+        return any(flag.any() for flag in self.get(_INHERITED) or ())
+
     def get(self, key: bytes) -> Record | None:
+        """Work that this release has done."""
+        return self._read(fingerprint(release(), key))
+
+    def put(self, key: bytes, record: Record) -> None:
+        if (own := fingerprint(release(), key)) not in self._places:
+            self._write(own, record)
+
+    def require(self, subject: str, identity: bytes, *, of_any_release: bool = False) -> None:
+        """Record what this journal is about, or refuse if it was about something else."""
+        key = fingerprint("identity of", subject)
+        key = key if of_any_release else fingerprint(release(), key)
+        if key not in self._places:
+            self._write(key, (np.frombuffer(identity, np.uint8),))
+        if b"".join(array.tobytes() for array in self._read(key) or ()) != identity:
+            raise InputError(
+                f"cannot resume: the {subject} has changed since this journal was begun; "
+                "undo the change, or start afresh in another place",
+                self.path,
+            )
+
+    def keep_best(self, solve: bytes, variables: Floats) -> None:
+        self._write(solve, (variables,))
+
+    def inherited_best(self, solve: bytes, otherwise: Floats | None) -> Floats | None:
+        """The best point that another release kept for this solve. The answer stays as it first was."""
+        self.put(solve, self._read(solve) or (() if otherwise is None else (otherwise,)))
+        return next(iter(self.get(solve) or ()), None)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _read(self, key: bytes) -> Record | None:
         if key not in self._places:
             return None
         start, length = self._places[key]
@@ -56,9 +111,8 @@ class Journal:
             at += _ARRAY.size + arrays[-1].nbytes
         return tuple(arrays)
 
-    def put(self, key: bytes, record: Record) -> None:
-        if key in self._places:
-            return
+    def _write(self, key: bytes, record: Record) -> None:
+        """Of several records with one key, the last counts."""
         parts = []
         for array in record:
             kind = array.dtype.kind.encode()
@@ -71,20 +125,6 @@ class Journal:
         if time.monotonic() - self._synced > SYNC_SECONDS:
             os.fsync(self._file.fileno())
             self._synced = time.monotonic()
-
-    def require(self, subject: str, identity: bytes) -> None:
-        """Record what this journal is about, or refuse if it was about something else."""
-        key = fingerprint("identity of", subject)
-        self.put(key, (np.frombuffer(identity, np.uint8),))
-        if b"".join(array.tobytes() for array in self.get(key) or ()) != identity:
-            raise InputError(
-                f"cannot resume: the {subject} has changed since this journal was begun; "
-                "undo the change, or start afresh in another place",
-                self.path,
-            )
-
-    def close(self) -> None:
-        self._file.close()
 
     def _lock(self) -> None:
         if sys.platform == "win32":

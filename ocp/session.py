@@ -2,11 +2,14 @@
 
 import math
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
+
+import numpy as np
 
 from ocp.archive import Archive
 from ocp.execution.choose import open_pool
@@ -16,10 +19,17 @@ from ocp.jobs import Answer, Job, work, work_and_forget
 from ocp.journal import Journal
 from ocp.nlp import BudgetSpent
 from ocp.plant import Run
-from simulator.errors import InputError, SimulationError
+from simulator.arrays import Floats
+from simulator.errors import InputError, InputWarning, SimulationError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+OTHER_RELEASE = (
+    "the journal was begun by another release, whose simulations are not used: the search goes on from the "
+    "best point that was stored, if there is one, and the budget counts from zero"
+)
 
 
 class Progress(NamedTuple):
@@ -69,13 +79,15 @@ class Session:
         self._limit = math.inf if max_simulations is None else max_simulations
         self._allowance = max_simulations
         self._counting = True
+        self._solve_key = b""
         self._begun = time.perf_counter()
         self._journal: Journal | None = None
+        self.earlier_controls: dict[str, float] = {}  # by variable, for an old journal without best points
         self.pool = open_pool(workers, scheduler)
         try:
             if journal is not None:
                 self._journal = Journal(journal, resume=resume)
-                self._journal.require("study or deck", fingerprint(identity))
+                self._journal.require("study or deck", fingerprint(identity), of_any_release=True)
         except BaseException:
             self.close()
             raise
@@ -133,8 +145,25 @@ class Session:
     def begin(self, problem: Callable[[], bytes]) -> None:
         """Note that a solve starts. The first must be the one that the journal was begun with."""
         if self._journal is not None and not self.solves:
+            if self._journal.inherited:
+                warnings.warn(OTHER_RELEASE, InputWarning, stacklevel=3)
             self._journal.require("problem, reservoir or solver", problem())
         self.solves += 1
+
+    def checkpoint(self, names: Callable[[], list[str]], start: Floats) -> Floats:
+        """Begin to keep the best point of this solve. Returns where to start: at another release's best."""
+        if self._journal is None:
+            return start
+        known, stored = names(), None
+        self._solve_key = fingerprint("best point", self.solves, known)
+        if self._journal.inherited and self.solves == 1 and self.earlier_controls:
+            stored = np.array([self.earlier_controls.get(*pair) for pair in zip(known, start, strict=True)])
+        stored = self._journal.inherited_best(self._solve_key, stored)
+        return start if stored is None else stored
+
+    def keep_best(self, variables: Floats) -> None:
+        if self._journal is not None:
+            self._journal.keep_best(self._solve_key, variables)
 
     def report(self, progress: Progress) -> None:
         self.log.append(progress)
@@ -217,7 +246,7 @@ class Session:
         answer = job.look_up(self._journal.get) if self._journal else None
         if answer is None or not job.is_done(answer):
             return None
-        self.replayed += simulates
+        self.replayed += simulates and self._counting
         return answer
 
     def _afford(self, simulations: int) -> None:

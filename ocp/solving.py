@@ -112,6 +112,10 @@ class _Solve:
 
     def search(self) -> Outcome:
         """Minimize, and begin again from the best point whenever a realization is dropped."""
+        p = self.program
+        start = self.session.checkpoint(lambda: [variable.name for variable in p.variables], p.start)
+        if start is not p.start:
+            self.nlp = self._reduce(replace(p, start=np.clip(start, p.lower, p.upper)))
         while isinstance((outcome := self._minimize()).error, Dropped):
             start = self.nlp.unscaled(outcome.best.x) if outcome.best else self.nlp.program.start
             self.nlp = self._reduce(replace(self.program, start=start))
@@ -159,7 +163,7 @@ class _Solve:
     def _minimize(self) -> Outcome:
         try:
             if self.box.plant.state_count:
-                start = self.nlp.runner.simulated(self.program, self.program.start).x
+                start = self.nlp.runner.simulated(self.program, self.nlp.program.start).x
                 self.nlp.program = self.program = replace(self.program, start=start)
             self.nlp.calibrate(self.m.component("scaling_factor"))
         except KeyboardInterrupt as interrupt:
@@ -193,6 +197,8 @@ class _Solve:
             self.kept[role] = self._recall(variables)
             key = self.nlp.plant.key(self.program.inputs(variables))
             self.session.archive.pin((self.session.solves, role), key)
+            if role == "best":
+                self.session.keep_best(variables)
         return self.kept[role]
 
     def _recall(self, variables: Floats) -> Point:

@@ -3,6 +3,7 @@
 import os
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -31,3 +32,25 @@ def flow():
     if executable is None:
         pytest.skip("OPM Flow is not on PATH (Debian: apt-get install libopm-simulators-bin)")
     return executable
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Drawing takes far longer than these optimizations, and has its own tests."""
+    monkeypatch.setattr("waterflood.output.writing._report_files", lambda findings: {"report.html": b""})
+
+
+@pytest.fixture
+def command(no_report, capsys):
+    """The command line, run in this process."""
+    from waterflood import cli
+
+    def run(*words):
+        try:
+            status = cli.run([str(word) for word in words])
+        except SystemExit as ended:
+            status = ended.code
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=status, out=out, err=err)
+
+    return run

@@ -1,11 +1,13 @@
 """Runs a study from start to finish, as `waterflood optimize` does."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import pandas as pd
 import pyomo.environ as pyo
 
 import ocp
@@ -46,6 +48,7 @@ def optimize(study: Study | Path | str, out: Path | str | None = None, **options
     m = run.study.prepare()
     run.announce(run.describe(m))
     with run.begun(), run.session(JOURNAL) as session:
+        session.earlier_controls = run.stored_controls(m)
         findings = run.study.run(m, session)
         findings.history = session.history
         counts = ("simulations", "adjoints", "iterations", "seconds", "replayed")
@@ -112,6 +115,22 @@ class Run:
         )
         self.sessions.append(session)
         return session
+
+    def stored_controls(self, m: pyo.ConcreteModel) -> dict[str, float]:
+        """By variable, from the controls.csv of the run that is resumed. Nothing, if that does not fit."""
+        if self.folder is None or not self.folder.resume:
+            return {}
+        try:
+            table = pd.read_csv(self.folder.path / "controls.csv")
+            return {
+                variable.name: value
+                for channel in greybox(m).channels
+                if channel.kind != "switch"
+                for variable, value in zip(channel.variables, table[channel.name].astype(float), strict=True)
+                if math.isfinite(value)
+            }
+        except (OSError, ValueError, KeyError):
+            return {}
 
     def add_baselines(self, findings: Findings, session: ocp.Session) -> None:
         if findings.point.has_point and findings.result.status not in (Status.INTERRUPTED, Status.FAILED):

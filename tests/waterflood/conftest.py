@@ -1,12 +1,9 @@
-"""A small study on disk, and the command line run in this process."""
-
-from types import SimpleNamespace
+"""A small study on disk."""
 
 import pytest
 
 from simulator.deck.export import write_deck
 from tests.models import five_spot
-from waterflood import cli
 
 STUDY = """\
 [model]
@@ -54,22 +51,3 @@ def small_study(tmp_path, monkeypatch):
         return "small.toml"
 
     return write
-
-
-@pytest.fixture
-def no_report(monkeypatch):
-    """Drawing takes far longer than these optimizations, and has its own tests."""
-    monkeypatch.setattr("waterflood.output.writing._report_files", lambda findings: {"report.html": b""})
-
-
-@pytest.fixture
-def command(no_report, capsys):
-    def run(*words):
-        try:
-            status = cli.run([str(word) for word in words])
-        except SystemExit as ended:
-            status = ended.code
-        out, err = capsys.readouterr()
-        return SimpleNamespace(status=status, out=out, err=err)
-
-    return run
