@@ -13,8 +13,7 @@ import pandas as pd
 
 from simulator.deck.reader import read_deck
 from simulator.errors import InputWarning
-from simulator.simulation import simulate
-from simulator.summary import summary_table
+from simulator.running.simulation import simulate
 
 DECKS = (
     "egg/Egg_Model_ECL.DATA",
@@ -46,7 +45,7 @@ def compare(deck: Path) -> pd.DataFrame:
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         field = read_deck(deck)
     reference = reference_totals(deck)
-    ours = summary_table(simulate(field))[reference.index].iloc[-1]
+    ours = simulate(field).summary[reference.index].iloc[-1]
     scale = reference.where(reference > TINY * reference.max(), reference.max())
     return pd.DataFrame({"ours": ours, "reference": reference, "error": (ours - reference) / scale})
 

@@ -12,8 +12,8 @@ import pandas as pd
 
 import formulations
 import ocp
-from ocp.ensembles import field_of
-from waterflood.studies.study import load_study
+from ocp.problem.ensembles import field_of
+from waterflood.study import load_study
 from waterflood.workflows.closed_loop import FILTERS
 
 TARGET = 0.5

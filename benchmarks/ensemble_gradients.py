@@ -14,11 +14,11 @@ import pandas as pd
 import pyomo.environ as pyo
 
 import ocp
-from simulator.building import Uniform, build_field, build_grid, cartesian
 from simulator.errors import InputWarning
-from simulator.field import Field
-from simulator.geostatistics import Facies, Variogram, gaussian_rock
-from simulator.well_plans import Injector, Producer
+from simulator.modelling.building import Uniform, build_field, build_grid, cartesian
+from simulator.modelling.geostatistics import Facies, Variogram, gaussian_rock
+from simulator.modelling.well_plans import Injector, Producer
+from simulator.reservoir.field import Field
 from tests.models import five_spot
 from tests.ocp.gradients.probes import rosenbrock_angles
 

@@ -13,8 +13,8 @@ import numpy as np
 from benchmarks.measuring import megabytes, npv_seeds, row
 from benchmarks.models import pattern
 from simulator.interface import Input
-from simulator.schedule import Limit
-from simulator.simulation import Simulator
+from simulator.reservoir.schedule import Limit
+from simulator.running.simulation import Simulator
 
 SHAPES = [(45, 45, 10), (141, 141, 10), (316, 317, 10)]
 

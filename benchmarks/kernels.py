@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.measuring import egg_deck, row, seconds
 from simulator.deck.reader import read_deck
 from simulator.kernels import assembly, blocks, multigrid, properties
-from simulator.simulation import simulate
+from simulator.running.simulation import simulate
 
 CALLS = 50
 

@@ -13,8 +13,8 @@ from statistics import median
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.flow import Flow
 from simulator.interface import Trajectory, output_columns
+from simulator.running.opm_flow import Flow
 
 REPEATS = 3
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from simulator.building import build_field, build_grid, cartesian
-from simulator.equilibrium import Equilibrium
-from simulator.field import Field
-from simulator.geostatistics import Variogram, gaussian_field
-from simulator.well_plans import Injector, Producer
+from simulator.modelling.building import build_field, build_grid, cartesian
+from simulator.modelling.geostatistics import Variogram, gaussian_field
+from simulator.modelling.well_plans import Injector, Producer
+from simulator.reservoir.equilibrium import Equilibrium
+from simulator.reservoir.field import Field
 
 CELL = (10.0, 10.0, 2.0)
 

@@ -16,7 +16,7 @@ import pyomo.environ as pyo
 import ocp
 from formulations import Elimination, PseudoWells, place_wells
 from simulator import Injector, add_wells, move_well, read_deck, write_deck
-from simulator.flow import Flow, flow_summary
+from simulator.running.opm_flow import Flow, flow_summary
 from waterflood.examples import four_producers, square, two_injectors
 
 

@@ -15,8 +15,8 @@ from pathlib import Path
 
 import numpy as np
 
-from simulator.building import corner_point
 from simulator.deck.reader import read_deck
+from simulator.modelling.building import corner_point
 
 SHAPES = [(50, 50, 25), (100, 100, 25), (200, 200, 25)]
 

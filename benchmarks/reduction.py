@@ -16,9 +16,9 @@ import pyomo.environ as pyo
 
 import ocp
 import simulator
-from ocp.building import default_numerics
-from ocp.solving import check
-from simulator.simulation import Simulator
+from ocp.driving.solving import check
+from ocp.problem.building import default_numerics
+from simulator.running.simulation import Simulator
 
 PRICES = ocp.Prices(oil_price=126, water_production_cost=19, water_injection_cost=6)
 

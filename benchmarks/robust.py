@@ -16,7 +16,7 @@ from pathlib import Path
 import psutil
 
 import ocp
-from waterflood.studies.study import Study, load_study
+from waterflood.study import Study, load_study
 
 SCALING_MEMBERS = 24
 

@@ -14,7 +14,7 @@ from benchmarks.models import high_contrast
 from simulator.deck.export import write_deck
 from simulator.deck.reader import read_deck
 from simulator.interface import Input, output_columns
-from simulator.simulation import Simulator
+from simulator.running.simulation import Simulator
 from waterflood import read_result
 from waterflood.examples import dome, five_spot
 

@@ -10,6 +10,6 @@ from .placement.alternation import place_wells as place_wells
 from .placement.elimination import Elimination as Elimination
 from .placement.pseudo_wells import PseudoWells as PseudoWells
 from .refinement import Refinement as Refinement
-from .shooting import multiple_shooting as multiple_shooting
-from .simultaneous import full_space as full_space
-from .switching import switching_times as switching_times
+from .transcriptions.shooting import multiple_shooting as multiple_shooting
+from .transcriptions.simultaneous import full_space as full_space
+from .transcriptions.switching import switching_times as switching_times

@@ -9,21 +9,21 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ocp.building import model
-from ocp.controls import Rate
-from ocp.estimation import Gradient
-from ocp.greybox import greybox
-from ocp.quantities import recovery
-from ocp.session import Session
+from ocp.driving.solving import as_gradient, check, solve
+from ocp.execution.session import Session
+from ocp.gradients.estimation import Gradient
+from ocp.problem.building import model
+from ocp.problem.controls import Rate
+from ocp.problem.greybox import greybox
+from ocp.problem.quantities import recovery
 from ocp.solvers.base import Solver
 from ocp.solvers.catalog import as_solver
 from ocp.solvers.outcome import Status
-from ocp.solving import as_gradient, check, solve
 from ocp.wording import figure
-from simulator.building import Uniform, build_field, build_grid, cartesian
 from simulator.checks import whole
 from simulator.errors import InputError
-from simulator.well_plans import Injector, Producer
+from simulator.modelling.building import Uniform, build_field, build_grid, cartesian
+from simulator.modelling.well_plans import Injector, Producer
 
 
 @dataclass(frozen=True)

@@ -12,19 +12,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from ocp.baselines import evaluate
-from ocp.estimation import Gradient
-from ocp.evaluation import Evaluation
-from ocp.greybox import greybox
-from ocp.nlp import EvaluationError
+from ocp.driving.baselines import evaluate
+from ocp.driving.solving import check, solve
+from ocp.errors import EvaluationError
+from ocp.execution.session import Session
+from ocp.gradients.estimation import Gradient
+from ocp.options import unknown
+from ocp.problem.greybox import greybox
+from ocp.problem.risk import Mean
 from ocp.reduction.program import measured, read_program
-from ocp.result import Result
-from ocp.risk import Mean
-from ocp.session import Session
+from ocp.results.evaluation import Evaluation
+from ocp.results.result import Result
 from ocp.solvers.base import Solver
-from ocp.solvers.options import unknown
 from ocp.solvers.outcome import Status
-from ocp.solving import check, solve
 from simulator.arrays import Floats
 from simulator.errors import InputError, SimulationError
 

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from ocp.estimation import Gradient
-from ocp.greybox import greybox
-from ocp.nlp import Derivatives, Nlp, Values
+from ocp.driving.solving import check, solve
+from ocp.gradients.estimation import Gradient
+from ocp.problem.greybox import greybox
 from ocp.reduction.program import read_program
-from ocp.result import Result
-from ocp.solvers.base import Ending, Solver, Stop
+from ocp.results.result import Result
+from ocp.solvers.base import Solver
 from ocp.solvers.catalog import as_solver
+from ocp.solvers.nlp import Derivatives, Nlp, Values
+from ocp.solvers.outcome import Ending, Stop
 from ocp.solvers.search import Search
 from ocp.solvers.wrapper import Derived, Wrapper
-from ocp.solving import check, solve
 from simulator.arrays import Floats, Ints
 from simulator.checks import whole
 from simulator.errors import InputError
@@ -86,14 +87,14 @@ class _Staged(Wrapper):
         rough = self.solver.with_options(max_iterations=self.iterations, tolerance=1e-3, patience=3)
         for groups in self.stages:
             tied = _Tied(search, np.array(groups), start)
-            stage = search.within(rough, tied)
+            stage = rough.within(search, tied)
             stop = stage.run()
             if stop.ending is Ending.BROKEN or stage.best is None:
                 continue  # tied controls may be too few for the equalities
             start = tied.spread @ stage.best.x
         if search.best is not None and search.best.feasible:
             start = search.best.x
-        return search.within(self.solver, Derived(search, replace(search.structure, start=start))).run()
+        return self.solver.within(search, Derived(search, replace(search.structure, start=start))).run()
 
 
 class _Tied(Derived):

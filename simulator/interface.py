@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal, Protocol
+from datetime import timedelta
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 import numpy as np
 
 from simulator.arrays import Flags, Floats
 from simulator.errors import InputError
-from simulator.field import Field
-from simulator.schedule import Limit
+from simulator.reservoir.field import Field
+from simulator.reservoir.schedule import Limit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +29,12 @@ WELL_OUTPUTS = (
     "injection_volume",
 )
 FIELD_OUTPUTS = ("average_pressure",)  # weighted by the pore volume that holds oil, as FPR is
+# The two letters of a mnemonic that name a stream, with its rate and its volume among the responses.
+STREAMS = {
+    "OP": ("oil_rate", "oil_volume"),
+    "WP": ("water_rate", "water_volume"),
+    "WI": ("injection_rate", "injection_volume"),
+}
 
 
 def output_count(field: Field) -> int:
@@ -114,9 +121,48 @@ class Trajectory:
     @property
     def summary(self) -> "pd.DataFrame":
         """The columns of summary.csv, with a row for each report step."""
-        from simulator.summary import summary_table
+        import pandas as pd
 
-        return summary_table(self)
+        return pd.DataFrame(self.summary_columns())
+
+    def summary_columns(self) -> dict[str, Any]:
+        """`summary` as a dictionary of arrays, which does without pandas."""
+        field, responses = self.field, np.vstack([self.past, self.responses])
+        steps = slice(self.steps.stop - len(responses), self.steps.stop)
+        efficiency, injects = field.schedule.efficiency[steps], field.schedule.injects[steps]
+
+        def response(quantity: str) -> Floats:
+            return responses[:, output_columns(field, quantity)]
+
+        wells, totals = {"WBHP": response("bhp")}, {}
+        for stream, (rate, volume) in STREAMS.items():
+            wells[f"W{stream}R"], wells[f"W{stream}T"] = response(rate), response(volume).cumsum(axis=0)
+            totals[f"F{stream}T"] = wells[f"W{stream}T"].sum(axis=1)
+        wells["WVPR"], wells["WVIR"] = (
+            response("reservoir_rate") * ~injects,
+            response("reservoir_rate") * injects,
+        )
+        for stream in (*STREAMS, "VP", "VI"):
+            totals[f"F{stream}R"] = (efficiency * wells[f"W{stream}R"]).sum(axis=1)
+        totals["FPR"] = response("average_pressure")[:, 0]
+        _liquid(totals, "F")
+        _liquid(wells, "W")
+
+        days = np.cumsum(field.schedule.days)[steps]
+        dates = [field.start + timedelta(seconds=round(86400 * day)) for day in days]
+        by_well = {
+            f"{key}:{name}": values[:, w]
+            for key, values in wells.items()
+            for w, name in enumerate(field.well_names)
+        }
+        return {"DAYS": days, "DATE": dates} | totals | by_well
+
+
+def _liquid(vectors: dict[str, Floats], scope: str) -> None:
+    for kind in "RT":
+        vectors[f"{scope}LP{kind}"] = vectors[f"{scope}OP{kind}"] + vectors[f"{scope}WP{kind}"]
+    water, liquid = vectors[f"{scope}WPR"], vectors[f"{scope}LPR"]
+    vectors[f"{scope}WCT"] = np.divide(water, liquid, out=np.zeros_like(liquid), where=liquid > 0)
 
 
 class BlackBox(Protocol):

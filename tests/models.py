@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from simulator.building import Fluids, Uniform, build_field, build_grid, cartesian
-from simulator.equilibrium import Equilibrium
-from simulator.saturation import SaturationTable
-from simulator.well_plans import Injector, Producer
+from simulator.modelling.building import Fluids, Uniform, build_field, build_grid, cartesian
+from simulator.modelling.well_plans import Injector, Producer
+from simulator.reservoir.equilibrium import Equilibrium
+from simulator.reservoir.saturation import SaturationTable
 
 
 def permeability(shape, seed=0, spread=1.0):

@@ -5,14 +5,14 @@ from collections.abc import Callable
 import pyomo.environ as pyo
 
 import ocp
-from ocp.evaluation import Evaluation
+from ocp.results.evaluation import Evaluation
 from waterflood.findings import Findings
 from waterflood.output.writing import sparing_the_result
-from waterflood.studies.study import Study
+from waterflood.studies.problem import StudyProblem
 
 
 def add_baselines(
-    study: Study, findings: Findings, session: ocp.Session, announce: Callable[[str], None]
+    study: StudyProblem, findings: Findings, session: ocp.Session, announce: Callable[[str], None]
 ) -> None:
     """All lie outside the budget. A workflow that brings its own baselines gets none of the usual ones."""
     wanted, m, usual = study.tables.baselines, study.model, not findings.baselines
@@ -32,7 +32,7 @@ def add_baselines(
             findings.held_out = {name: _held_out(study, each, session) for name, each in strategies.items()}
 
 
-def add_reactive(study: Study, m: pyo.ConcreteModel, findings: Findings, session: ocp.Session) -> None:
+def add_reactive(study: StudyProblem, m: pyo.ConcreteModel, findings: Findings, session: ocp.Session) -> None:
     wanted = study.tables.baselines
     if wanted.reactive and study.uses_flow:
         findings.notes.append("There is no reactive baseline with Flow as the simulator.")
@@ -44,7 +44,7 @@ def add_reactive(study: Study, m: pyo.ConcreteModel, findings: Findings, session
             findings.baselines["reactive"] = reactive
 
 
-def _held_out(study: Study, strategy: Evaluation, session: ocp.Session) -> Evaluation:
+def _held_out(study: StudyProblem, strategy: Evaluation, session: ocp.Session) -> Evaluation:
     # A model of the built-in simulator can be moved to other fields; one of Flow is built anew.
     m = study.build_model(study.held_out) if study.uses_flow else strategy.model.clone()
     strategy.load(m)

@@ -11,13 +11,13 @@ import pyomo.environ as pyo
 import ocp
 from formulations.comparison import Comparison, Contender, race
 from ocp.fingerprint import fingerprint
-from ocp.solvers.options import unknown
+from ocp.options import unknown
 from simulator.errors import InputError
 from waterflood.findings import Findings
 from waterflood.output.folder import JOURNAL
 from waterflood.running import Run, RunOptions
-from waterflood.studies.study import Study
-from waterflood.workflows import WORKFLOWS
+from waterflood.studies.tables import WORKFLOWS
+from waterflood.study import Study
 
 DEFAULT_SETUPS = ("ipopt", "sqp", "auglag")
 

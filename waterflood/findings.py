@@ -3,20 +3,33 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from ocp.evaluation import Evaluation
-from ocp.result import Result
-from simulator.field import Field
+from ocp import Prices
+from ocp.results.evaluation import Evaluation
+from ocp.results.result import Result
 from simulator.interface import Trajectory
+from simulator.reservoir.field import Field
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from formulations.comparison import Comparison
-    from waterflood.studies.study import Study
+
+TOLERATED = 1e-3  # a limit is said to be missed beyond this fraction
+
+
+class StudyFacts(NamedTuple):
+    """What the report tells of the study."""
+
+    title: str
+    file_name: str
+    text: str
+    prices: Prices | None
+    simulator: str
+    method: str
 
 
 @dataclass(eq=False, repr=False)
@@ -36,9 +49,11 @@ class Findings:
     notes: list[str] = field(default_factory=list)  # sentences for the terminal and the report
 
     # Filled in once the run is over.
-    study: "Study | None" = None
+    study: StudyFacts | None = None
     history: pd.DataFrame | None = None  # of all its solves
     comparison: "Comparison | None" = None
+    as_text: Callable[["Findings"], str] | None = None
+    as_html: Callable[["Findings"], str] | None = None
 
     @property
     def point(self) -> Evaluation:
@@ -84,14 +99,10 @@ class Findings:
         return _plain(record | self.result.metrics | self.entries)
 
     def __repr__(self) -> str:
-        from waterflood.output.verdict import verdict
-
-        return verdict(self)
+        return self.as_text(self) if self.as_text else repr(self.result)
 
     def _repr_html_(self) -> str:
-        from waterflood.report.summary import for_notebook
-
-        return for_notebook(self)
+        return self.as_html(self) if self.as_html else self.result._repr_html_()
 
 
 def statistics(evaluation: Evaluation) -> dict[str, float]:

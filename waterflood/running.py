@@ -11,16 +11,18 @@ import pandas as pd
 import pyomo.environ as pyo
 
 import ocp
-from ocp.greybox import greybox
-from ocp.solvers.options import Options
+from ocp.options import Options
+from ocp.problem.greybox import greybox
 from ocp.solvers.outcome import Status
 from ocp.wording import counted
 from simulator.errors import InputError
 from waterflood.baselines import add_baselines
 from waterflood.findings import Findings
 from waterflood.output.folder import DECK, JOURNAL, Folder
+from waterflood.output.verdict import verdict
 from waterflood.output.writing import sparing_the_result, update_record, write_data, write_page
-from waterflood.studies.study import Study, load_study
+from waterflood.report.summary import for_notebook
+from waterflood.study import Study, load_study
 from waterflood.verifying import caveats, verify
 
 
@@ -141,7 +143,8 @@ class Run:
         findings.entries["other_simulations"] = session.other_simulations
 
     def finish(self, findings: Findings) -> Findings:
-        findings.study, folder = self.study, self.folder
+        findings.study, folder = self.study.facts, self.folder
+        findings.as_text, findings.as_html = verdict, for_notebook
         if folder is None:
             return findings
         write_data(findings, folder)

@@ -4,26 +4,24 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ocp.wording import figure, percentage
+from ocp.wording import aligned, figure, percentage
 from simulator.deck.reader import read_deck
-from simulator.field import Field
-from waterflood.output.files import write_csv
+from simulator.reservoir.field import Field
+from waterflood.files import write_csv
 from waterflood.output.folder import Folder
-from waterflood.output.verdict import aligned
 
 if TYPE_CHECKING:
-    from waterflood.studies.study import Study
+    from waterflood.study import Study
 
 
 def simulate_deck(path: Path, folder: Folder, ignore_unsupported: bool) -> str:
     """Write summary.csv, and return a few lines about it."""
     field = read_deck(path, ignore_unsupported=ignore_unsupported)
     folder.begin(field.source.files if field.source else ())
-    from simulator.simulation import simulate
-    from simulator.summary import summary_columns
+    from simulator.running.simulation import simulate
 
     begun = time.perf_counter()
-    summary = summary_columns(simulate(field))
+    summary = simulate(field).summary_columns()
     return _written(field, summary, folder, time.perf_counter() - begun, [])
 
 

@@ -1,31 +1,27 @@
 """Replays an exported deck in OPM Flow, and sets its numbers beside ours."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ocp.economics import YEAR, Prices
-from ocp.evaluation import Evaluation
-from simulator.flow import flow_summary
-from simulator.summary import summary_table
-
-if TYPE_CHECKING:
-    from waterflood.studies.study import Study
+from ocp.problem.economics import YEAR, Prices
+from ocp.results.evaluation import Evaluation
+from simulator.running.opm_flow import flow_summary
+from waterflood.studies.problem import StudyProblem
 
 TOTALS = ["FOPT", "FWPT", "FWIT"]
 TUNING = "--enable-tuning=true"
 
 
-def verify(study: "Study", point: Evaluation, deck: Path) -> dict[str, dict[str, float]]:
+def verify(study: StudyProblem, point: Evaluation, deck: Path) -> dict[str, dict[str, float]]:
     """NPV, totals and the extremes of limited quantities. Of an ensemble, the deck is the first realization.
 
     A difference is ours less Flow's, as a fraction of the larger.
     """
     setting, replay = point.model.setting, flow_summary(deck, study.flow)
     days = setting.days[setting.horizon.steps.start :]
-    ours, theirs = (_figures(study, table, days) for table in (summary_table(point.trajectory()), replay))
+    ours, theirs = (_figures(study, table, days) for table in (point.trajectory().summary, replay))
     pairs = {name: (ours[name], theirs[name]) for name in ours if name in theirs}
     return {
         name: {"product": a, "flow": b, "difference": (a - b) / (max(abs(a), abs(b)) or 1.0)}
@@ -33,7 +29,7 @@ def verify(study: "Study", point: Evaluation, deck: Path) -> dict[str, dict[str,
     }
 
 
-def caveats(study: "Study", point: Evaluation) -> list[str]:
+def caveats(study: StudyProblem, point: Evaluation) -> list[str]:
     """Sentences on why the two may differ, where the user can remove the cause."""
     schedule = point.field.schedule
     limited = schedule.max_step[schedule.max_step < schedule.days]
@@ -45,7 +41,7 @@ def caveats(study: "Study", point: Evaluation) -> list[str]:
     ]
 
 
-def _figures(study: "Study", summary: pd.DataFrame, days: np.ndarray) -> dict[str, float]:
+def _figures(study: StudyProblem, summary: pd.DataFrame, days: np.ndarray) -> dict[str, float]:
     """`days` bound the model's steps. A deck may have more; each is discounted with the one it is in."""
     slack = 1e-6 * days[-1]  # Flow writes single precision
     ahead = summary["DAYS"] > days[0] + slack

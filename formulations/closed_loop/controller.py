@@ -21,14 +21,14 @@ from formulations.closed_loop.remainder import (
     periods_begun,
     set_controls,
 )
-from ocp.baselines import evaluate
-from ocp.evaluation import Evaluation
+from ocp.driving.baselines import evaluate
 from ocp.execution.pool import Shared
-from ocp.greybox import Realization, greybox
-from ocp.result import Result
-from ocp.session import Session
-from ocp.single_shooting import SingleShooting
-from ocp.solvers.options import Options, unknown
+from ocp.execution.session import Session
+from ocp.options import Options, unknown
+from ocp.plants.single_shooting import SingleShooting
+from ocp.problem.greybox import Realization, greybox
+from ocp.results.evaluation import Evaluation
+from ocp.results.result import Result
 from ocp.solvers.outcome import Status
 from simulator.arrays import Floats
 from simulator.checks import NOT_NEGATIVE, numbers

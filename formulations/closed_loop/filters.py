@@ -12,11 +12,11 @@ from formulations.closed_loop.kalman import Taper, Update, gaspari_cohn
 from formulations.closed_loop.measurements import Measurements
 from formulations.closed_loop.members import Members, Prior
 from ocp.execution.pool import one_thread
-from ocp.solvers.options import Options
+from ocp.options import Options
 from simulator.arrays import Floats
 from simulator.errors import InputError
-from simulator.field import Field
-from simulator.saturation import OIL
+from simulator.reservoir.field import Field
+from simulator.reservoir.saturation import OIL
 
 Forecast = Callable[[Members, int], Members]  # simulates up to a report step
 

@@ -13,13 +13,13 @@ from formulations.closed_loop.measurements import Measurements
 from formulations.closed_loop.remainder import periods_begun
 from formulations.closed_loop.results import Advice, Experiment, attributes, unevaluated
 from formulations.closed_loop.truth import Trial, Truth
-from ocp import solving
-from ocp.estimation import Gradient
-from ocp.evaluation import Evaluation
+from ocp.driving import solving
+from ocp.errors import BudgetSpent
+from ocp.execution.session import Session
 from ocp.fingerprint import fingerprint
-from ocp.nlp import BudgetSpent
-from ocp.result import Result
-from ocp.session import Session
+from ocp.gradients.estimation import Gradient
+from ocp.results.evaluation import Evaluation
+from ocp.results.result import Result
 from ocp.solvers.base import Solver
 from ocp.solvers.catalog import as_solver
 from ocp.solvers.outcome import Status

@@ -8,13 +8,13 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from ocp.controls import chosen_wells
-from ocp.solvers.options import unknown
+from ocp.options import unknown
+from ocp.problem.controls import chosen_wells
 from simulator.arrays import Floats, Ints
 from simulator.checks import POSITIVE, number
 from simulator.errors import InputError
-from simulator.field import Field
 from simulator.interface import output_columns
+from simulator.reservoir.field import Field
 
 # What can be measured, by its name in summary.csv.
 QUANTITIES = {"WOPR": "oil_rate", "WWPR": "water_rate", "WWIR": "injection_rate", "WBHP": "bhp"}

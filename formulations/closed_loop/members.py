@@ -6,19 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ocp.execution.jobs import Job
 from ocp.execution.pool import Shared
+from ocp.execution.session import Session
 from ocp.fingerprint import fingerprint
-from ocp.greybox import Realization
-from ocp.jobs import Job
-from ocp.plant import Run
-from ocp.session import Session
-from ocp.single_shooting import SingleShooting
+from ocp.plants.plant import Run
+from ocp.plants.single_shooting import SingleShooting
+from ocp.problem.greybox import Realization
 from simulator.arrays import Floats, Ints
-from simulator.editing import with_rock
 from simulator.errors import SimulationError
-from simulator.field import Field, State
 from simulator.interface import output_count, with_controls
-from simulator.simulation import Simulator
+from simulator.modelling.editing import with_rock
+from simulator.reservoir.field import Field, State
+from simulator.running.simulation import Simulator
 
 OPEN = -1.0  # in `closed_since`, for the NaN that a journal does not take
 

@@ -14,12 +14,12 @@ from pyomo.core.expr.visitor import identify_variables
 from scipy.sparse import csr_array
 
 from ocp.fingerprint import fingerprint
-from ocp.greybox import Realization, greybox
-from ocp.plant import Plant, Run
-from ocp.single_shooting import Horizon, SingleShooting
+from ocp.plants.plant import Plant, Run
+from ocp.plants.single_shooting import Horizon, SingleShooting
+from ocp.problem.greybox import Realization, greybox
 from simulator.arrays import Floats, Ints
-from simulator.field import Field, State
 from simulator.interface import Trajectory, output_count
+from simulator.reservoir.field import Field, State
 
 
 class Remainder(Plant):

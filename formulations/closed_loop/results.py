@@ -9,14 +9,14 @@ import pandas as pd
 from formulations.closed_loop.belief import Belief
 from formulations.closed_loop.members import Members, Prior
 from formulations.closed_loop.remainder import periods_begun
-from ocp.ensembles import Ensemble
-from ocp.evaluation import Evaluation
-from ocp.greybox import greybox
+from ocp.problem.ensembles import Ensemble
+from ocp.problem.greybox import greybox
 from ocp.reduction.algebra import Point
 from ocp.reduction.program import read_program
 from ocp.reduction.scaling import Scales
-from ocp.result import Result
-from simulator.field import Field
+from ocp.results.evaluation import Evaluation
+from ocp.results.result import Result
+from simulator.reservoir.field import Field
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -8,21 +8,21 @@ import numpy as np
 from formulations.closed_loop.controller import Solve, is_better
 from formulations.closed_loop.measurements import QUANTITIES, Measurements, Reading, error_table
 from formulations.closed_loop.remainder import controls_of, on_realizations, set_controls
-from ocp.archive import Archive
-from ocp.baselines import evaluate
-from ocp.building import prepared
-from ocp.ensembles import require_alike
-from ocp.evaluation import Evaluation
+from ocp.driving.baselines import evaluate
+from ocp.execution.archive import Archive
 from ocp.execution.pool import Shared
-from ocp.greybox import Realization, greybox
-from ocp.result import Result
-from ocp.session import Session
+from ocp.execution.session import Session
+from ocp.problem.building import prepared
+from ocp.problem.ensembles import require_alike
+from ocp.problem.greybox import Realization, greybox
+from ocp.results.evaluation import Evaluation
+from ocp.results.result import Result
 from simulator.arrays import Floats
 from simulator.checks import whole
 from simulator.errors import InputError
-from simulator.field import Field
 from simulator.interface import output_columns
-from simulator.schedule import Status
+from simulator.reservoir.field import Field
+from simulator.reservoir.schedule import Status
 
 
 class Truth:

@@ -11,9 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from formulations.hierarchy.switching import ProjectedWalk
-from ocp.nlp import Derivatives, EvaluationError, Structure
-from ocp.solvers.base import Ending, Solver, Stop
-from ocp.solvers.outcome import Point
+from ocp.errors import EvaluationError
+from ocp.solvers.base import Solver
+from ocp.solvers.nlp import Derivatives, Structure
+from ocp.solvers.outcome import Ending, Point, Stop
 from ocp.solvers.qp import Region, Step
 from ocp.solvers.quasi_newton import Bfgs
 from ocp.solvers.search import Search

@@ -10,15 +10,15 @@ import pandas as pd
 from formulations.hierarchy.null_space import NullSpace
 from formulations.hierarchy.switching import Switching
 from formulations.objectives import Floor, Halted, Objectives, Solution, Solves, halt_after
-from ocp.estimation import Gradient
-from ocp.evaluation import Evaluation
-from ocp.result import Result
-from ocp.session import Session
+from ocp.driving.solving import session_for
+from ocp.execution.session import Session
+from ocp.gradients.estimation import Gradient
+from ocp.options import Options, unknown
+from ocp.results.evaluation import Evaluation
+from ocp.results.result import Result
 from ocp.solvers.base import Solver
 from ocp.solvers.catalog import as_solver
-from ocp.solvers.options import Options, unknown
 from ocp.solvers.outcome import Status
-from ocp.solving import session_for
 from ocp.wording import figure
 from simulator.arrays import Floats
 from simulator.errors import InputError

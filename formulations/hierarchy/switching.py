@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from formulations.objectives import FLOORS
-from ocp.nlp import Derivatives
-from ocp.solvers.base import Ending, Solver, Stop
+from ocp.solvers.base import Solver
 from ocp.solvers.line_search import Line
-from ocp.solvers.outcome import Point
+from ocp.solvers.nlp import Derivatives
+from ocp.solvers.outcome import Ending, Point, Stop
 from ocp.solvers.qp import Region, Step, solve_qp
 from ocp.solvers.search import Search
 from ocp.solvers.stepper import FIRST_ORDER, NO_DESCENT, Stepper

@@ -12,15 +12,15 @@ from formulations.objectives import Halted, Objectives, Solves
 from formulations.pareto.measures import compromise, non_dominated, relative_hypervolume, spacing
 from formulations.pareto.subproblems import METHODS, lattice
 from formulations.pareto.tracing import Tracer
-from ocp.estimation import Gradient
-from ocp.evaluation import Evaluation
-from ocp.result import Result
-from ocp.session import Session
+from ocp.driving.solving import session_for
+from ocp.execution.session import Session
+from ocp.gradients.estimation import Gradient
+from ocp.options import Options, unknown
+from ocp.results.evaluation import Evaluation
+from ocp.results.result import Result
 from ocp.solvers.base import Solver
 from ocp.solvers.catalog import as_solver
-from ocp.solvers.options import Options, unknown
 from ocp.solvers.outcome import Status
-from ocp.solving import session_for
 from ocp.wording import figure
 from simulator.arrays import Floats
 from simulator.checks import whole

@@ -10,20 +10,20 @@ import pandas as pd
 
 from formulations.placement.search import Method, Problem, Search, Trial, edited
 from formulations.placement.sites import Column
-from ocp.ensembles import Ensemble
-from ocp.estimation import Gradient
-from ocp.evaluation import Evaluation
+from ocp.driving.solving import check, session_for, solve
+from ocp.errors import BudgetSpent
+from ocp.execution.session import Session
 from ocp.fingerprint import fingerprint
-from ocp.nlp import BudgetSpent
+from ocp.gradients.estimation import Gradient
+from ocp.problem.ensembles import Ensemble
 from ocp.reduction.program import read_program
-from ocp.result import Result
-from ocp.session import Session
+from ocp.results.evaluation import Evaluation
+from ocp.results.result import Result
 from ocp.solvers.base import Solver
 from ocp.solvers.catalog import as_solver
 from ocp.solvers.outcome import Status
-from ocp.solving import check, session_for, solve
 from simulator.errors import InputError, SimulationError
-from simulator.field import Field
+from simulator.reservoir.field import Field
 
 WORTH_A_ROUND = 15  # evaluations; a budget is not cut into smaller parts than this
 

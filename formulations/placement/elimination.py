@@ -17,20 +17,20 @@ from scipy import sparse
 from formulations.placement.hidden_wells import HiddenWells, hidden_names
 from formulations.placement.search import Layout, Method, Problem, Search, Trial, charge
 from formulations.placement.sites import Column, Sites, columns_of, holds, layers_of
-from ocp.evaluation import Evaluation
-from ocp.greybox import attach, greybox, with_plants
-from ocp.nlp import BudgetSpent
+from ocp.driving.solving import solve
+from ocp.errors import BudgetSpent
+from ocp.problem.greybox import attach, greybox, with_plants
+from ocp.results.evaluation import Evaluation
 from ocp.solvers.outcome import Status
 from ocp.solvers.sqp import Sqp
-from ocp.solving import solve
 from simulator.arrays import Flags
 from simulator.errors import InputError, SimulationError
-from simulator.field import Field
 from simulator.interface import Input
-from simulator.schedule import Limit
-from simulator.schedule import Status as WellStatus
-from simulator.well_editing import add_wells, remove_wells
-from simulator.well_plans import Injector
+from simulator.modelling.well_editing import add_wells, remove_wells
+from simulator.modelling.well_plans import Injector
+from simulator.reservoir.field import Field
+from simulator.reservoir.schedule import Limit
+from simulator.reservoir.schedule import Status as WellStatus
 
 MAX_CANDIDATES = 5000
 WIDTHS = (1.0, 0.1, 0.01)

@@ -13,12 +13,12 @@ from scipy import sparse
 from scipy.sparse import csr_array
 
 from ocp.fingerprint import fingerprint
-from ocp.plant import Plant, Run
-from ocp.single_shooting import Horizon, SingleShooting
+from ocp.plants.plant import Plant, Run
+from ocp.plants.single_shooting import Horizon, SingleShooting
 from simulator.arrays import Floats, Ints
 from simulator.errors import InputError
-from simulator.field import Field, State
 from simulator.interface import WELL_OUTPUTS, Input, Trajectory, output_columns, output_count
+from simulator.reservoir.field import Field, State
 
 
 def hidden_names(field: Field, number: int) -> list[str]:

@@ -12,12 +12,12 @@ import numpy as np
 from formulations.placement.search import Layout, Method, Problem, Search, Trial
 from formulations.placement.sensitivities import sensitivities
 from formulations.placement.sites import Column, Sites, columns_of, holds, layers_of
-from ocp.greybox import greybox
-from ocp.solvers.options import unknown
+from ocp.options import unknown
+from ocp.problem.greybox import greybox
 from simulator.errors import InputError, InputWarning, SimulationError
-from simulator.field import Field
-from simulator.schedule import Limit
-from simulator.well_editing import move_well, remove_wells
+from simulator.modelling.well_editing import move_well, remove_wells
+from simulator.reservoir.field import Field
+from simulator.reservoir.schedule import Limit
 
 COMPASS = [(i, j) for i, j in product((-1, 0, 1), repeat=2) if i or j]
 MERGING = ["always", "if-it-pays", "never"]

@@ -11,20 +11,20 @@ import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
 from formulations.placement.sites import Column
-from ocp.baselines import evaluate
-from ocp.ensembles import Ensemble, as_ensemble
-from ocp.evaluation import Evaluation
-from ocp.greybox import greybox
-from ocp.session import Progress, Session
-from ocp.single_shooting import SingleShooting
+from ocp.driving.baselines import evaluate
+from ocp.execution.session import Progress, Session
+from ocp.options import Options
+from ocp.plants.single_shooting import SingleShooting
+from ocp.problem.ensembles import Ensemble, as_ensemble
+from ocp.problem.greybox import greybox
+from ocp.results.evaluation import Evaluation
 from ocp.solvers.base import Solver
-from ocp.solvers.options import Options
 from ocp.solvers.outcome import Point
 from simulator.arrays import Floats
 from simulator.errors import InputError, SimulationError
-from simulator.field import Field
-from simulator.schedule import Status
-from simulator.well_names import match_wells
+from simulator.reservoir.field import Field
+from simulator.reservoir.schedule import Status
+from simulator.reservoir.well_names import match_wells
 
 _MARK = "before placement"
 

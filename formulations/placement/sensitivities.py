@@ -13,16 +13,16 @@ from scipy.sparse import csr_array
 
 from formulations.placement.hidden_wells import HiddenWells, hidden_names
 from formulations.placement.sites import Column, layers_of
-from ocp.evaluation import Evaluation
+from ocp.execution.jobs import Job, Sweep
 from ocp.execution.pool import Shared
-from ocp.jobs import Job, Sweep
-from ocp.session import Session
-from ocp.single_shooting import SingleShooting
+from ocp.execution.session import Session
+from ocp.plants.single_shooting import SingleShooting
+from ocp.results.evaluation import Evaluation
 from simulator.arrays import Floats
 from simulator.errors import SimulationError
 from simulator.interface import Input, Trajectory
-from simulator.well_editing import add_wells
-from simulator.well_plans import Injector, Producer, WellPlan
+from simulator.modelling.well_editing import add_wells
+from simulator.modelling.well_plans import Injector, Producer, WellPlan
 
 
 class _PseudoWell(NamedTuple):

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from simulator.arrays import Flags
 from simulator.checks import whole
 from simulator.errors import InputError
-from simulator.field import Field
-from simulator.wells import Well
+from simulator.reservoir.field import Field
+from simulator.reservoir.wells import Well
 
 Column = tuple[int, int]
 

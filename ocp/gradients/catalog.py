@@ -5,7 +5,7 @@ from typing import Any
 from ocp.gradients.differences import SPSA, FiniteDifferences
 from ocp.gradients.ensemble import CmaEnOpt, EnOpt, StoSAG
 from ocp.gradients.options import GradientOptions
-from ocp.solvers.options import unknown
+from ocp.options import unknown
 from simulator.errors import InputError
 
 GRADIENTS: dict[str, type[GradientOptions]] = {

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ocp.estimation import Layout
+from ocp.gradients.estimation import Layout
 from ocp.gradients.options import LARGEST, SMALLEST
 from simulator.arrays import Floats, Ints
-from simulator.geostatistics import Model, correlation
+from simulator.modelling.geostatistics import Model, correlation
 
 ELITE = 0.25  # the fraction of an ensemble that the rank-mu update learns from
 LONGEST_STEP = 1.5  # in standard deviations, for the rank-one update

@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ocp.estimation import Estimator, Layout, Probe
+from ocp.errors import EvaluationError
+from ocp.gradients.estimation import Estimator, Layout, Probe
 from ocp.gradients.options import GradientOptions, usable
-from ocp.nlp import EvaluationError
 from simulator.arrays import Floats
 
 

@@ -9,14 +9,14 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from ocp.estimation import Estimator, Layout, Probe
+from ocp.errors import EvaluationError
 from ocp.gradients.covariance import Adaptation, Covariance
+from ocp.gradients.estimation import Estimator, Layout, Probe
 from ocp.gradients.localization import Localization, localized
 from ocp.gradients.options import GradientOptions, usable
 from ocp.gradients.regression import along, cross_covariance, least_squares
-from ocp.nlp import EvaluationError
 from simulator.arrays import Floats, Ints
-from simulator.geostatistics import Model
+from simulator.modelling.geostatistics import Model
 
 FEWEST = 20  # perturbations, unless the user says otherwise
 MAX_FULL = 5000  # controls in a full covariance

@@ -5,9 +5,9 @@ from typing import ClassVar, Literal, get_args, get_origin
 
 import numpy as np
 
-from ocp.estimation import Estimator, Layout
-from ocp.nlp import EvaluationError
-from ocp.solvers.options import Options, unknown
+from ocp.errors import EvaluationError
+from ocp.gradients.estimation import Estimator, Layout
+from ocp.options import Options, unknown
 from simulator.arrays import Flags, Floats
 from simulator.errors import InputError
 

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
+from ocp.problem.risk import Mean, Risk
 from ocp.reduction.functions import Functions
-from ocp.risk import Mean, Risk
 from simulator.arrays import Flags, Floats, Ints
 
 

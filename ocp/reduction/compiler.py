@@ -10,9 +10,9 @@ from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import native_types, value
 from scipy.sparse import csr_array
 
+from ocp.problem.risk import Mean, Risk
 from ocp.reduction.algebra import Algebra, Statistic
 from ocp.reduction.functions import OPERATIONS, Functions, Stage
-from ocp.risk import Mean, Risk
 from simulator.errors import InputError
 
 

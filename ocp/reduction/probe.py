@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.sparse import csr_array
 
-from ocp.estimation import Layout, Probe, Samples
-from ocp.greybox import GreyBox
-from ocp.jobs import Job
+from ocp.execution.jobs import Job
+from ocp.gradients.estimation import Layout, Probe, Samples
+from ocp.problem.greybox import GreyBox
 from ocp.reduction.program import Program
 from ocp.reduction.runner import Runner
 from simulator.arrays import Floats, Ints

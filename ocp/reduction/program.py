@@ -9,10 +9,10 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.component import ActiveComponent
 
-from ocp.greybox import GreyBox, greybox
+from ocp.problem.greybox import GreyBox, greybox
+from ocp.problem.risk import Mean, Risk, as_risk
 from ocp.reduction.algebra import Algebra
 from ocp.reduction.compiler import ONE, Compiler, Form, Symbol
-from ocp.risk import Mean, Risk, as_risk
 from simulator.arrays import Floats, Ints
 from simulator.errors import InputError
 
@@ -100,7 +100,8 @@ def read_program(m: Any) -> Program:
         inactive=_inactive_objectives(m, objective, variables, box.plant.output_count),
         settled=variables.met,
     )
-    box.plant.check(program)
+    if box.check is not None:
+        box.check(program)
     return program
 
 

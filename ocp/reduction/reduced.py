@@ -8,14 +8,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
-from ocp.estimation import Estimator
-from ocp.jobs import Sweep
-from ocp.nlp import Derivatives, EvaluationError, Nlp, Structure, Values
+from ocp.errors import EvaluationError
+from ocp.execution.jobs import Sweep
+from ocp.gradients.estimation import Estimator
 from ocp.reduction.algebra import Linearization, Point
 from ocp.reduction.probe import ReducedProbe
 from ocp.reduction.program import Program
 from ocp.reduction.runner import Runner
 from ocp.reduction.scaling import Scales
+from ocp.solvers.nlp import Derivatives, Nlp, Structure, Values
 from simulator.arrays import Floats
 
 RECENT = 4  # points whose values and derivatives are kept ready

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ocp.greybox import Realization
-from ocp.jobs import Answer, Job, Sweep
-from ocp.nlp import EvaluationError
+from ocp.errors import EvaluationError
+from ocp.execution.jobs import Answer, Job, Sweep
+from ocp.execution.session import Session
+from ocp.problem.greybox import Realization
 from ocp.reduction.algebra import Point
 from ocp.reduction.program import Program
-from ocp.session import Session
 from simulator.arrays import Floats
 from simulator.errors import SimulationError
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ocp.plant import Plant
+from ocp.plants.plant import Plant
 from ocp.reduction.algebra import Point
 from ocp.reduction.program import Program
 from simulator.arrays import Floats

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ocp.nlp import Structure
-from ocp.solvers.base import Ending, Solver, Stop
+from ocp.solvers.base import Solver
 from ocp.solvers.line_search import Line
-from ocp.solvers.outcome import Point
+from ocp.solvers.nlp import Structure
+from ocp.solvers.outcome import Ending, Point, Stop
 from ocp.solvers.qp import Region, project
 from ocp.solvers.search import Search
 from ocp.solvers.stepper import FIRST_ORDER, NO_DESCENT, Stepper

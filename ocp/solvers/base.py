@@ -1,25 +1,16 @@
 """What a solver is: a frozen set of options, and a method that searches."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from enum import Enum, Flag, auto
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from enum import Flag, auto
+from typing import Any, ClassVar, Self
 
-from ocp.nlp import Structure
-from ocp.solvers.options import Options
+from ocp.options import Options
+from ocp.solvers.nlp import Nlp, Structure
+from ocp.solvers.outcome import Iteration, Stop
+from ocp.solvers.search import Search, StoppingRule
 from simulator.errors import InputError
-
-if TYPE_CHECKING:
-    from ocp.solvers.search import Search
-
-
-class Ending(Enum):
-    """Why a solver stopped. The driver turns this into a status, having looked at the best point."""
-
-    OPTIMAL = auto()  # its own test of optimality is met
-    STALLED = auto()  # it makes no more progress
-    EXHAUSTED = auto()  # it reached its limit of iterations
-    BROKEN = auto()  # it cannot go on
 
 
 class Takes(Flag):
@@ -29,11 +20,6 @@ class Takes(Flag):
     LINEAR = auto()  # linear ones of either kind
     INEQUALITIES = auto()
     EQUALITIES = auto()
-
-
-class Stop(NamedTuple):
-    ending: Ending
-    reason: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,8 +66,17 @@ class Solver(Options, ABC):
                 kind = f"{'linear' if linear else 'nonlinear'} {'equality' if equality else 'inequality'}"
                 raise InputError(f"{self.name} cannot keep the {kind} {name}; use ipopt, sqp or auglag")
 
+    def search(self, nlp: Nlp, callback: Callable[[Iteration], None] | None = None) -> Search:
+        """A search by this solver, which has not begun."""
+        rule = StoppingRule(*(getattr(self, name) for name in StoppingRule._fields))
+        return Search(nlp, self.run, rule, callback)
+
+    def within(self, outer: Search, nlp: Nlp) -> Search:
+        """A search on a problem derived from the outer one's, whose iterations count as the outer one's."""
+        return self.search(nlp, lambda iteration: outer.report() if iteration.number else None)
+
     @abstractmethod
-    def run(self, search: "Search") -> Stop:
+    def run(self, search: Search) -> Stop:
         """Iterate from `search.structure.start`, calling `search.iterate()` after each step.
 
         Let every exception pass, except an EvaluationError at a trial point.

@@ -2,13 +2,13 @@
 
 from typing import Any
 
+from ocp.options import unknown
 from ocp.solvers.auglag import AugLag
 from ocp.solvers.base import Solver
 from ocp.solvers.cma_es import CmaEs
 from ocp.solvers.feasible_direction import FeasibleDirection
 from ocp.solvers.first_order import ConjugateGradient, SteepestAscent
 from ocp.solvers.ipopt import Ipopt
-from ocp.solvers.options import unknown
 from ocp.solvers.scipy_solvers import Lbfgsb, Slsqp
 from ocp.solvers.sqp import Sqp
 from simulator.errors import InputError

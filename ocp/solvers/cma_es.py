@@ -6,9 +6,9 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from ocp.nlp import Structure
-from ocp.solvers.base import Ending, Solver, Stop, Takes
-from ocp.solvers.outcome import Point
+from ocp.solvers.base import Solver, Takes
+from ocp.solvers.nlp import Structure
+from ocp.solvers.outcome import Ending, Point, Stop
 from ocp.solvers.qp import project
 from ocp.solvers.search import Search
 from simulator.errors import InputError

@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ocp.nlp import BudgetSpent, EvaluationError, Nlp, Structure
-from ocp.solvers.base import Ending, Solver, Stop
+from ocp.errors import BudgetSpent, EvaluationError
+from ocp.solvers.base import Solver
+from ocp.solvers.nlp import Nlp, Structure
 from ocp.solvers.optimality import Optimality, optimality
-from ocp.solvers.outcome import Iteration, Outcome, Point, Status
+from ocp.solvers.outcome import Ending, Iteration, Outcome, Point, Status, Stop
 from ocp.solvers.search import Search
 from ocp.wording import percentage
 
@@ -23,7 +24,7 @@ def minimize(nlp: Nlp, solver: Solver, callback: Callable[[Iteration], None] | N
     together with the best point so far.
     """
     solver.check(nlp.structure)
-    search = Search(nlp, solver, callback)
+    search = solver.search(nlp, callback)
     error: BaseException | None = None
     measured = None
     try:
@@ -32,7 +33,7 @@ def minimize(nlp: Nlp, solver: Solver, callback: Callable[[Iteration], None] | N
         except BudgetSpent as spent:
             stop = Stop(Ending.EXHAUSTED, str(spent) or "the budget of simulations is spent")
         measured = _measure(search, stop)
-        status, reason = _judge(search, stop, measured)
+        status, reason = _judge(search, solver, stop, measured)
     except KeyboardInterrupt as interrupt:
         status, reason, error = Status.INTERRUPTED, "stopped by the user", interrupt
     except Exception as caught:  # noqa: BLE001 - handed to the caller with the best point
@@ -47,7 +48,7 @@ def _measure(search: Search, stop: Stop) -> Optimality | None:
     best, derivatives = search.best, search.best_derivatives
     if best is None or not best.feasible or not len(best.x):
         return None
-    wanted = len(best.constraints) > 0 or (search.solver.uses_derivatives and stop.ending != Ending.EXHAUSTED)
+    wanted = len(best.constraints) > 0 or (search.rule.uses_derivatives and stop.ending != Ending.EXHAUSTED)
     if derivatives is None and wanted:
         try:
             derivatives = search.derivatives(best.x)
@@ -57,7 +58,7 @@ def _measure(search: Search, stop: Stop) -> Optimality | None:
     return derivatives and optimality(search.structure, best, derivatives)
 
 
-def _judge(search: Search, stop: Stop, measured: Optimality | None) -> tuple[Status, str]:
+def _judge(search: Search, solver: Solver, stop: Stop, measured: Optimality | None) -> tuple[Status, str]:
     best = search.best
     if best is None:
         return Status.FAILED, f"the start was not evaluated: {stop.reason}"
@@ -67,7 +68,7 @@ def _judge(search: Search, stop: Stop, measured: Optimality | None) -> tuple[Sta
         return Status.INFEASIBLE, f"{_shortfall(search.structure, best)}; {stop.reason}"
     if stop.ending is Ending.EXHAUSTED:
         return Status.BUDGET, stop.reason
-    trusted = search.structure.exact_derivatives and search.solver.seeks_stationary_point
+    trusted = search.structure.exact_derivatives and solver.seeks_stationary_point
     if trusted and measured and measured.gain > STUCK * max(abs(best.objective), 1.0):
         return Status.FAILED, f"stuck where the gradient still promises a clear gain: {stop.reason}"
     return Status.CONVERGED, stop.reason

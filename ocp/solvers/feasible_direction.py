@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ocp.solvers.base import Solver, Stop, Takes
+from ocp.solvers.base import Solver, Takes
 from ocp.solvers.line_search import Line
-from ocp.solvers.outcome import Point
+from ocp.solvers.outcome import Point, Stop
 from ocp.solvers.qp import Region, project
 from ocp.solvers.search import Search
 from ocp.solvers.stepper import FIRST_ORDER, NO_DESCENT, Stepper

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ocp.nlp import Structure
-from ocp.solvers.base import Solver, Stop, Takes
+from ocp.solvers.base import Solver, Takes
 from ocp.solvers.line_search import Line, backtrack, refine
-from ocp.solvers.outcome import Point
+from ocp.solvers.nlp import Structure
+from ocp.solvers.outcome import Point, Stop
 from ocp.solvers.qp import project
 from ocp.solvers.search import Search
 from ocp.solvers.stepper import FIRST_ORDER, NO_DESCENT

@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ocp.nlp import EvaluationError, Structure
-from ocp.solvers.base import Ending, Solver, Stop
+from ocp.errors import EvaluationError
+from ocp.solvers.base import Solver
+from ocp.solvers.nlp import Structure
 from ocp.solvers.optimality import optimality
+from ocp.solvers.outcome import Ending, Stop
 from ocp.solvers.qp import project
 from ocp.solvers.search import Search
 from simulator.arrays import Floats

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocp.nlp import EvaluationError
+from ocp.errors import EvaluationError
 from ocp.solvers.outcome import Point
 
 

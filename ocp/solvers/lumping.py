@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.special import logsumexp, softmax
 
-from ocp.nlp import Derivatives, Nlp, Structure, Values
-from ocp.solvers.base import Ending, Stop
+from ocp.solvers.nlp import Derivatives, Nlp, Structure, Values
+from ocp.solvers.outcome import Ending, Stop
 from ocp.solvers.search import Search
 from ocp.solvers.wrapper import Derived, Wrapper
 from simulator.arrays import Floats, Ints
@@ -35,12 +35,12 @@ class Lumped(Wrapper):
         s = search.structure
         families, start = _families(s, self.width), s.start
         if not families:
-            return search.within(self.solver, search).run()
+            return self.solver.within(search, search).run()
         # It is no use to solve a stage more exactly than its aggregates follow the limits.
         solver = self.solver.with_options(tolerance=max(self.tolerance, self.width / 100))
         objective, violation = np.inf, np.inf  # of the stage before
         for _ in range(self.stages):
-            inner = search.within(solver, _Aggregates(search, families, start))
+            inner = solver.within(search, _Aggregates(search, families, start))
             stop = inner.run()
             if stop.ending in (Ending.BROKEN, Ending.EXHAUSTED) or inner.best is None:
                 return stop

@@ -4,8 +4,8 @@ from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
-from ocp.nlp import EvaluationError
-from ocp.solvers.base import Stop
+from ocp.errors import EvaluationError
+from ocp.solvers.outcome import Stop
 from ocp.solvers.search import Search
 from ocp.solvers.wrapper import Derived, Wrapper
 
@@ -23,12 +23,12 @@ class MultiStart(Wrapper):
     def run(self, search: Search) -> Stop:
         s, generator = search.structure, np.random.default_rng(self.seed)
         boxed = np.isfinite(s.lower) & np.isfinite(s.upper)
-        winner, stop, skipped = 1, search.within(self.solver, search).run(), 0
+        winner, stop, skipped = 1, self.solver.within(search, search).run(), 0
         for number in range(2, self.starts + 1):
             start, best = s.start.astype(float), search.best
             start[boxed] = generator.uniform(s.lower[boxed], s.upper[boxed])
             try:
-                ended = search.within(self.solver, Derived(search, replace(s, start=start))).run()
+                ended = self.solver.within(search, Derived(search, replace(s, start=start))).run()
             except EvaluationError:
                 skipped += 1
                 continue

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocp.nlp import Derivatives, Structure
+from ocp.solvers.nlp import Derivatives, Structure
 from ocp.solvers.outcome import Multipliers, Point
 from ocp.solvers.qp import Region, solve_qp
 from ocp.solvers.quasi_newton import Hessian

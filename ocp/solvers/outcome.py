@@ -1,7 +1,7 @@
 """What every solver reports, during a run and at its end."""
 
 from dataclasses import dataclass
-from enum import StrEnum
+from enum import Enum, StrEnum, auto
 from typing import NamedTuple
 
 from simulator.arrays import Floats
@@ -38,6 +38,20 @@ class Iteration(NamedTuple):
     number: int  # 0 is the start
     current: Point
     best: Point
+
+
+class Ending(Enum):
+    """Why a solver stopped. The driver turns this into a status, having looked at the best point."""
+
+    OPTIMAL = auto()  # its own test of optimality is met
+    STALLED = auto()  # it makes no more progress
+    EXHAUSTED = auto()  # it reached its limit of iterations
+    BROKEN = auto()  # it cannot go on
+
+
+class Stop(NamedTuple):
+    ending: Ending
+    reason: str
 
 
 class Multipliers(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 import piqp
 from scipy import sparse
 
-from ocp.nlp import Structure
+from ocp.solvers.nlp import Structure
 from ocp.solvers.outcome import Multipliers
 from ocp.solvers.quasi_newton import Hessian
 from simulator.arrays import Floats

@@ -9,7 +9,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse import csr_array
 
-from ocp.nlp import EvaluationError, Structure
+from ocp.errors import EvaluationError
+from ocp.solvers.nlp import Structure
 from ocp.solvers.outcome import Point
 from ocp.solvers.qp import Region, solve_qp
 from ocp.solvers.quasi_newton import Hessian

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ocp.nlp import Derivatives, EvaluationError, Structure, Values
-from ocp.solvers.base import Ending, Solver, Stop, Takes
+from ocp.errors import EvaluationError
+from ocp.solvers.base import Solver, Takes
+from ocp.solvers.nlp import Derivatives, Structure, Values
+from ocp.solvers.outcome import Ending, Stop
 from ocp.solvers.quasi_newton import first_scale
 from ocp.solvers.search import Search
 from simulator.arrays import Floats
@@ -98,10 +100,10 @@ class _Functions:
             bounds=Bounds(s.lower, s.upper),
             constraints=constraints,
             callback=lambda _: self.search.iterate(),
-            options={"maxiter": self.search.solver.max_iterations + 1, **options},
+            options={"maxiter": self.search.rule.max_iterations + 1, **options},
         )
         if result.success:
             return Stop(Ending.OPTIMAL, f"{method}'s test of convergence is met")
-        if result.nit > self.search.solver.max_iterations:
+        if result.nit > self.search.rule.max_iterations:
             return Stop(Ending.EXHAUSTED, f"{method} reached its limit of iterations")
         return Stop(Ending.STALLED, f"{method} can go no further ({result.message.strip(': ').lower()})")

@@ -1,14 +1,26 @@
 """The problem as a running solver sees it: it remembers the best point and knows when to stop."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ocp.nlp import Derivatives, EvaluationError, Nlp, Values
-from ocp.solvers.base import Ending, Solver, Stop
-from ocp.solvers.outcome import Iteration, Point
+from ocp.errors import EvaluationError
+from ocp.solvers.nlp import Derivatives, Nlp, Values
+from ocp.solvers.outcome import Ending, Iteration, Point, Stop
 from ocp.solvers.restoration import restore
 from simulator.arrays import Floats
+
+
+class StoppingRule(NamedTuple):
+    """What a search needs to know of its solver. `Solver` describes each."""
+
+    max_iterations: int
+    tolerance: float
+    patience: int
+    feasibility: float
+    restores_after: int
+    uses_derivatives: bool
 
 
 class Halt(Exception):
@@ -20,8 +32,14 @@ class Halt(Exception):
 
 
 class Search(Nlp):
-    def __init__(self, nlp: Nlp, solver: Solver, callback: Callable[[Iteration], None] | None = None) -> None:
-        self.nlp, self.solver, self.callback = nlp, solver, callback
+    def __init__(
+        self,
+        nlp: Nlp,
+        method: Callable[["Search"], Stop],
+        rule: StoppingRule,
+        callback: Callable[[Iteration], None] | None = None,
+    ) -> None:
+        self.nlp, self.method, self.rule, self.callback = nlp, method, rule, callback
         self.structure = nlp.structure
         self.history: list[Iteration] = []
         self.evaluations = 0
@@ -38,20 +56,11 @@ class Search(Nlp):
         if np.array_equal(self.structure.lower, self.structure.upper):
             return Stop(Ending.OPTIMAL, "every control is fixed")
         try:
-            return self.solver.run(self)
+            return self.method(self)
         except Halt as halt:
             if halt.search is not self:
                 raise
             return halt.stop
-
-    def within(self, solver: Solver, nlp: Nlp) -> "Search":
-        """A search on a problem derived from this one, whose iterations count as this one's."""
-
-        def report(iteration: Iteration) -> None:
-            if iteration.number > 0:
-                self.report()
-
-        return Search(nlp, solver, report)
 
     def point(self, x: Floats) -> Point:
         """Evaluate at x, moved inside the bounds."""
@@ -76,7 +85,7 @@ class Search(Nlp):
         """Whether the best point has become feasible since `before`, or better by over the tolerance."""
         if before is None or self.best is None or not before.feasible:
             return self.best is not None and self.best.feasible
-        return before.objective - self.best.objective > self.solver.tolerance * abs(self.best.objective)
+        return before.objective - self.best.objective > self.rule.tolerance * abs(self.best.objective)
 
     def values(self, x: Floats) -> Values:
         point = self.point(x)
@@ -119,20 +128,16 @@ class Search(Nlp):
             restore(self.structure, point, self.derivatives(point.x).jacobian, self.point)
             self.nlp.values(point.x)  # free; an outer search now knows again where the iterate is
         self.report(point)
-        if reason := stalled(self.history, self.solver, self._patience()):
+        if reason := stalled(self.history, self.rule, self._patience()):
             raise Halt(self, Stop(Ending.STALLED, reason))
-        if len(self.history) > self.solver.max_iterations:
-            reason = f"the limit of {self.solver.max_iterations} iterations is reached"
+        if len(self.history) > self.rule.max_iterations:
+            reason = f"the limit of {self.rule.max_iterations} iterations is reached"
             raise Halt(self, Stop(Ending.EXHAUSTED, reason))
 
     def _patience(self) -> int:
         """Fewer iterations will do to tell a stall if their line searches were long ones."""
-        patience = self.solver.patience
-        if (
-            self.solver.uses_derivatives
-            and self.structure.exact_derivatives
-            and self.history[-1].best.feasible
-        ):
+        patience = self.rule.patience
+        if self.rule.uses_derivatives and self.structure.exact_derivatives and self.history[-1].best.feasible:
             for span in range(3, min(patience, len(self.costs))):
                 if self.costs[-1] - self.costs[-1 - span] >= 2 * patience:
                     return span
@@ -140,10 +145,10 @@ class Search(Nlp):
 
     def _wants_restoring(self, point: Point) -> bool:
         """Whether the iterates have for some time been better than the best, but slightly infeasible."""
-        best, wait = self.best, self.solver.restores_after
+        best, wait = self.best, self.rule.restores_after
         if best is None or point.feasible or not wait or len(self.history) < self.restored + wait:
             return False
-        ahead = not best.feasible or point.objective < best.objective - self.solver.tolerance * abs(
+        ahead = not best.feasible or point.objective < best.objective - self.rule.tolerance * abs(
             best.objective
         )
         return (
@@ -157,7 +162,7 @@ class Search(Nlp):
         if values is None or not (np.isfinite(values.objective) and np.isfinite(values.constraints).all()):
             return None
         violation = float(np.abs(self.structure.excess(values.constraints)).max(initial=0.0))
-        feasible = violation <= self.solver.feasibility
+        feasible = violation <= self.rule.feasibility
         self.latest = Point(x, float(values.objective), np.array(values.constraints), violation, feasible)
         if self.latest.beats(self.best):
             self.best, self.best_derivatives = self.latest, None
@@ -169,15 +174,15 @@ def _require_finite(*arrays: Floats) -> None:
         raise EvaluationError("a derivative is not a finite number")
 
 
-def stalled(history: Sequence[Iteration], solver: Solver, patience: int) -> str | None:
+def stalled(history: Sequence[Iteration], rule: StoppingRule, patience: int) -> str | None:
     """The stall rule: the best point has stopped improving, and the iterates have settled.
 
     Barrier and penalty methods travel far without a new best point, so iterates that still move are
     given five times as long.
     """
     best = history[-1].best
-    small = solver.tolerance * max(abs(best.objective), solver.tolerance)
-    for span, may_move in ((patience, False), (5 * solver.patience, True)):
+    small = rule.tolerance * max(abs(best.objective), rule.tolerance)
+    for span, may_move in ((patience, False), (5 * rule.patience, True)):
         if len(history) <= span:
             return None
         before = history[-1 - span].best
@@ -188,7 +193,7 @@ def stalled(history: Sequence[Iteration], solver: Solver, patience: int) -> str 
                 return None
             moving = np.ptp([p.objective for p in recent]) > 10 * small
             if may_move or not (moving or (closing_in and not recent[-1].feasible)):
-                return f"the objective improved by less than {solver.tolerance:g} in {span} iterations"
+                return f"the objective improved by less than {rule.tolerance:g} in {span} iterations"
         elif best.violation < 0.99 * before.violation:
             return None
         elif may_move or not closing_in:

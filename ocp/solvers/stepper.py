@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ocp.solvers.base import Ending, Stop
 from ocp.solvers.line_search import Line, Trial, backtrack
+from ocp.solvers.outcome import Ending, Stop
 from ocp.solvers.qp import Region, Step, solve_qp
 from ocp.solvers.quasi_newton import Bfgs, first_scale
 from ocp.solvers.search import Halt, Search
@@ -27,7 +27,7 @@ class Stepper:
     def step(self, gradient: Floats, region: Region) -> Step:
         step = self._solve(gradient, region)
         left = region.excess(step.direction)
-        if np.abs(left).max(initial=0.0) <= self.search.solver.feasibility:
+        if np.abs(left).max(initial=0.0) <= self.search.rule.feasibility:
             return step
         # The limits are out of reach. Straining for them would throw every control to the end of its
         # move, however little that helps, and shut wells for good. So ask for half of the way.
@@ -76,5 +76,5 @@ class Stepper:
 
     def negligible(self, slope: float, value: float) -> bool:
         """Whether the model sees nothing left to gain, far below the solver's tolerance."""
-        tolerance = self.search.solver.tolerance
+        tolerance = self.search.rule.tolerance
         return self.exact and not self.failures and abs(slope) < 1e-3 * tolerance * max(abs(value), tolerance)

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 from scipy.special import expit, logit
 
-from ocp.nlp import Derivatives, Nlp, Structure, Values
-from ocp.solvers.base import Ending, Stop
+from ocp.solvers.nlp import Derivatives, Nlp, Structure, Values
 from ocp.solvers.optimality import optimality
+from ocp.solvers.outcome import Ending, Stop
 from ocp.solvers.search import Search
 from ocp.solvers.wrapper import Derived, Wrapper
 from simulator.arrays import Flags, Floats
@@ -52,7 +52,7 @@ class Transform(Wrapper):
         start = self._inside(s, s.start)
         while True:
             before = search.best
-            stop = search.within(self.solver, _Transformed(search, self, start)).run()
+            stop = self.solver.within(search, _Transformed(search, self, start)).run()
             best = search.best
             assert best is not None
             if stop.ending in (Ending.EXHAUSTED, Ending.BROKEN) or not self.uses_derivatives:

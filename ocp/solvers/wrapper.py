@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
-from ocp.nlp import Derivatives, Nlp, Structure, Values
 from ocp.solvers.base import Solver
+from ocp.solvers.nlp import Derivatives, Nlp, Structure, Values
 from simulator.arrays import Floats
 from simulator.errors import InputError
 

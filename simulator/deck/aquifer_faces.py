@@ -8,7 +8,7 @@ from simulator.arrays import Floats, Ints
 from simulator.deck.cell_arrays import read_box, read_face
 from simulator.deck.records import Keyword
 from simulator.deck.transmissibility import records_of
-from simulator.grid import Grid
+from simulator.reservoir.grid import Grid
 
 
 def aquifer_faces(keywords: Sequence[Keyword], grid: Grid) -> dict[int, tuple[Ints, Floats]]:

@@ -5,15 +5,15 @@ import warnings
 
 import numpy as np
 
-from simulator.aquifers import Aquifer
 from simulator.arrays import Floats, Ints
 from simulator.deck.aquifer_faces import aquifer_faces
 from simulator.deck.props import columns
 from simulator.deck.records import Record
 from simulator.deck.syntax import Deck
-from simulator.equilibrium import water_pressure
 from simulator.errors import InputWarning
-from simulator.field import Field
+from simulator.reservoir.aquifers import Aquifer
+from simulator.reservoir.equilibrium import water_pressure
+from simulator.reservoir.field import Field
 
 # Influence table 1: dimensionless time and pressure of an infinite radial aquifer at constant
 # terminal rate (van Everdingen and Hurst, 1949).

@@ -7,12 +7,12 @@ import numpy as np
 from simulator.arrays import Flags, Floats, Ints
 from simulator.deck.cell_keywords import FACE_MULTIPLIERS, PERMEABILITIES
 from simulator.deck.writing import list_text, record_text, records_text
-from simulator.end_points import end_points_of
-from simulator.field import Field
 from simulator.geometry.blocks import Blocks
 from simulator.geometry.corner_point import CornerPoints
 from simulator.geometry.shapes import Geometry
-from simulator.grid import Grid, Rock
+from simulator.reservoir.end_points import end_points_of
+from simulator.reservoir.field import Field
+from simulator.reservoir.grid import Grid, Rock
 
 _PER_LINE = 5
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 from simulator.deck.records import Record
 from simulator.deck.well_state import Perforation, Place, Wellbook, WellState
 from simulator.errors import InputError
-from simulator.schedule import Status
-from simulator.well_names import matching
-from simulator.wells import Connection
+from simulator.reservoir.schedule import Status
+from simulator.reservoir.well_names import matching
+from simulator.reservoir.wells import Connection
 
 
 def welspecs(book: Wellbook, record: Record) -> None:

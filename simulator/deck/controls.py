@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from simulator.deck.records import Record
 from simulator.deck.well_state import Control, Wellbook, WellState
-from simulator.schedule import Limit, Status, Workover
+from simulator.reservoir.schedule import Limit, Status, Workover
 
 PRODUCER_MODES = {
     "ORAT": Limit.OIL,

@@ -25,8 +25,8 @@ from simulator.deck.syntax import Deck, parse
 from simulator.deck.timeline import report_steps
 from simulator.deck.writing import items_of, keyword_text, records_text
 from simulator.errors import InputError, InputWarning
-from simulator.field import Field
 from simulator.interface import Trajectory
+from simulator.reservoir.field import Field
 
 SCHEDULE_FILE = "SCHEDULE.INC"
 

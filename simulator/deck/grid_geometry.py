@@ -13,7 +13,7 @@ from simulator.errors import InputError, InputWarning
 from simulator.geometry.blocks import Blocks
 from simulator.geometry.corner_point import CornerPoints
 from simulator.geometry.shapes import Geometry
-from simulator.units import FIELD, Units
+from simulator.reservoir.units import FIELD, Units
 
 _METRES = {"METRES": 1.0, "METERS": 1.0, "FEET": FIELD.metres, "CM": 0.01}
 

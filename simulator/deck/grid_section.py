@@ -16,8 +16,8 @@ from simulator.deck.records import Keyword
 from simulator.deck.transmissibility import edited_links, face_multipliers
 from simulator.errors import InputError, InputWarning
 from simulator.geometry.shapes import Contacts, Measures
-from simulator.grid import Grid, Links, Rock
-from simulator.units import Units
+from simulator.reservoir.grid import Grid, Links, Rock
+from simulator.reservoir.units import Units
 
 _SMALLEST_PORE_VOLUME = 1e-6  # MINPV's default
 

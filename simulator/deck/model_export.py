@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from simulator.aquifers import Aquifer
 from simulator.arrays import Floats
 from simulator.deck.aquifers import INFINITE_AQUIFER
 from simulator.deck.cell_export import cell_sections
@@ -13,9 +12,10 @@ from simulator.deck.keywords import is_known
 from simulator.deck.runspec import MONTHS
 from simulator.deck.writing import Item, list_text, record_text, records_text, tables_text
 from simulator.errors import InputError
-from simulator.field import Field
-from simulator.fluids import Liquid
-from simulator.grid import Grid
+from simulator.reservoir.aquifers import Aquifer
+from simulator.reservoir.field import Field
+from simulator.reservoir.fluids import Liquid
+from simulator.reservoir.grid import Grid
 
 _FACES = {"I-": (0, -1), "I+": (0, 1), "J-": (1, -1), "J+": (1, 1), "K+": (2, 1), "K-": (2, -1)}
 

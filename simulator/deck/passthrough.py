@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.building import cartesian
 from simulator.deck.reader import Replacements, source_of, steps_of
 from simulator.deck.refusals import Refusals
 from simulator.deck.runspec import Runspec
@@ -25,8 +24,9 @@ from simulator.deck.syntax import Deck, parse
 from simulator.deck.well_state import Wellbook, WellState
 from simulator.deck.writing import Item, items_of, keyword_text, record_text
 from simulator.errors import InputError, InputWarning
-from simulator.field import Field, State
-from simulator.grid import Grid, Links
+from simulator.modelling.building import cartesian
+from simulator.reservoir.field import Field, State
+from simulator.reservoir.grid import Grid, Links
 
 _SMALLEST_VALVE = 1e-12  # WPIMULT cannot undo a factor of zero
 

@@ -10,9 +10,9 @@ from simulator.deck.records import Keyword, Record
 from simulator.deck.runspec import table_count
 from simulator.deck.syntax import Deck
 from simulator.errors import InputError, InputWarning
-from simulator.fluids import Liquid, Pvt
-from simulator.saturation import SaturationTable
-from simulator.units import FIELD, Units
+from simulator.reservoir.fluids import Liquid, Pvt
+from simulator.reservoir.saturation import SaturationTable
+from simulator.reservoir.units import FIELD, Units
 
 _WATER_DENSITY = 999.014  # kg/m3 at surface conditions
 _OIL_DENSITY = 600.0

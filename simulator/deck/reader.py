@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from simulator.compartments import warn_of_compartments
 from simulator.deck.aquifers import read_aquifers
 from simulator.deck.keywords import SCHEDULE_KEYWORDS, SUPPORTED, Shape, shape_of
 from simulator.deck.props import check_bubble_point, read_pvt, read_saturation_tables, regional
@@ -18,9 +17,10 @@ from simulator.deck.syntax import Deck, parse
 from simulator.deck.timeline import Step, report_steps
 from simulator.deck.well_state import Wellbook
 from simulator.errors import InputError
-from simulator.field import Field
-from simulator.schedule import Schedule
-from simulator.source import Source
+from simulator.reservoir.compartments import warn_of_compartments
+from simulator.reservoir.field import Field
+from simulator.reservoir.schedule import Schedule
+from simulator.reservoir.source import Source
 
 Replacements = Mapping[str, Path | str]
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from simulator.field import Field
 from simulator.interface import Trajectory, output_columns
-from simulator.schedule import Limit, Status, Workover
+from simulator.reservoir.field import Field
+from simulator.reservoir.schedule import Limit, Status, Workover
 
 
 def as_flowed(run: Trajectory) -> Field:

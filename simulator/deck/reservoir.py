@@ -11,14 +11,14 @@ from simulator.deck import cell_keywords as names
 from simulator.deck.cell_arrays import CellArrays
 from simulator.deck.grid_section import read_grid
 from simulator.deck.records import Keyword, Record
-from simulator.end_points import scale_end_points, table_end_points
-from simulator.equilibrium import Equilibrium, Reservoir, equilibrate
 from simulator.errors import InputError
-from simulator.field import State
-from simulator.fluids import Pvt
-from simulator.grid import Grid
-from simulator.saturation import SaturationTable, Scaling
-from simulator.units import Units
+from simulator.reservoir.end_points import scale_end_points, table_end_points
+from simulator.reservoir.equilibrium import Equilibrium, Reservoir, equilibrate
+from simulator.reservoir.field import State
+from simulator.reservoir.fluids import Pvt
+from simulator.reservoir.grid import Grid
+from simulator.reservoir.saturation import SaturationTable, Scaling
+from simulator.reservoir.units import Units
 
 _SATURATION = Range("between 0 and 1", -1e-6, 1 + 1e-6)  # with room for a file's rounding
 

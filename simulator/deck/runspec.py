@@ -12,7 +12,7 @@ from simulator.deck.limits import MAX_TABLES
 from simulator.deck.records import Record
 from simulator.deck.syntax import Deck
 from simulator.errors import InputError
-from simulator.units import FIELD, METRIC, Units
+from simulator.reservoir.units import FIELD, METRIC, Units
 
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _OTHER_SPELLINGS = {"JLY": "JUL", "MAI": "MAY", "OKT": "OCT", "DES": "DEC"}

@@ -16,8 +16,8 @@ from simulator.deck.refusals import main_model
 from simulator.deck.timeline import Step
 from simulator.deck.well_state import Perforation, Wellbook, WellState
 from simulator.errors import InputError, InputWarning
-from simulator.schedule import Schedule, Status
-from simulator.wells import Connection, Well
+from simulator.reservoir.schedule import Schedule, Status
+from simulator.reservoir.wells import Connection, Well
 
 HANDLERS: dict[str, Callable[[Wellbook, Record], None]] = {
     "WELSPECS": completions.welspecs,

@@ -21,9 +21,9 @@ from simulator.deck.records import Keyword
 from simulator.deck.runspec import MONTHS
 from simulator.deck.writing import Item, keyword_text, list_text, record_text, records_text
 from simulator.errors import InputError
-from simulator.field import Field
-from simulator.schedule import Limit, Schedule, Status, Workover
-from simulator.wells import Connection, Well
+from simulator.reservoir.field import Field
+from simulator.reservoir.schedule import Limit, Schedule, Status, Workover
+from simulator.reservoir.wells import Connection, Well
 
 PRODUCER_MODE = {limit: mode for mode, limit in PRODUCER_MODES.items()}
 INJECTOR_MODE = {limit: mode for mode, limit in INJECTOR_MODES.items()}

@@ -13,7 +13,7 @@ from simulator.deck.cell_keywords import FACE_MULTIPLIERS, TRANSMISSIBILITIES
 from simulator.deck.pinch_outs import PinchOuts
 from simulator.deck.records import Keyword, Record
 from simulator.geometry.shapes import Contacts
-from simulator.grid import Grid, Links
+from simulator.reservoir.grid import Grid, Links
 
 _NEGLIGIBLE = 1e-6  # a non-neighbour connection below this is dropped
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from simulator.deck.records import Record
 from simulator.deck.refusals import Refusals
 from simulator.deck.runspec import Runspec
-from simulator.field import Field
-from simulator.schedule import Limit, Status, Workover
-from simulator.well_names import matching, no_such_well
-from simulator.wells import Connection
+from simulator.reservoir.field import Field
+from simulator.reservoir.schedule import Limit, Status, Workover
+from simulator.reservoir.well_names import matching, no_such_well
+from simulator.reservoir.wells import Connection
 
 Place = tuple[int, int, int]  # I, J and K, counted from 1
 

@@ -5,7 +5,7 @@ import math
 from simulator.arrays import Floats
 from simulator.kernels.compiler import inline, kernel
 from simulator.kernels.layout import CLOSED, OIL, STALLED, WATER, Record, Sources, Surface
-from simulator.schedule import Workover
+from simulator.reservoir.schedule import Workover
 
 _NONE, _INTERVAL, _BELOW, _WELL = (int(workover) for workover in Workover)
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from simulator.arrays import Flags, Floats, Ints
 from simulator.interface import WELL_OUTPUTS
-from simulator.schedule import Limit
+from simulator.reservoir.schedule import Limit
 
 Records = Any  # an array of one of the record types below
 Record = Any

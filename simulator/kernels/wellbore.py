@@ -11,7 +11,7 @@ from simulator.arrays import Floats
 from simulator.kernels.compiler import inline, kernel
 from simulator.kernels.layout import CLOSED, OIL, STALLED, WATER, Record, Records, Rock, Sources, Surface
 from simulator.kernels.properties import liquid_at
-from simulator.schedule import Limit, Status
+from simulator.reservoir.schedule import Limit, Status
 
 BHP_LIMIT, OIL_LIMIT, WATER_LIMIT, LIQUID_LIMIT, RESERVOIR_LIMIT = (int(limit) for limit in Limit)
 SHUT, STOP, OPEN = (int(status) for status in Status)

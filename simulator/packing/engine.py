@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from simulator.field import Field
 from simulator.kernels import lanes, layout
 from simulator.kernels.krylov import RESTART
 from simulator.kernels.layout import Front, Krylov, Matrix, Surface, Workspace
 from simulator.kernels.tape import Tape, blank_tape
 from simulator.packing.hierarchy import build_hierarchy
 from simulator.packing.reservoir import network_of, pack_reservoir, records, state_positions
+from simulator.reservoir.field import Field
 
 _WORK_PER_CALL = 300_000  # cells times steps: Python, and so Ctrl-C, gets a turn after this much
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from simulator.arrays import Ints
 from simulator.errors import InputError
-from simulator.field import Field
 from simulator.interface import Input
 from simulator.kernels import layout
 from simulator.kernels.layout import Plan, Records
 from simulator.kernels.tape import Wiring
 from simulator.numerics import Numerics
 from simulator.packing.reservoir import records
-from simulator.schedule import Limit, Schedule
+from simulator.reservoir.field import Field
+from simulator.reservoir.schedule import Limit, Schedule
 
 _YEAR = 365.0
 _STRETCH = 1.12  # a start-up step is made this much longer rather than cut in two

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.field import Field, State
-from simulator.fluids import Liquid
 from simulator.kernels import layout
 from simulator.kernels.layout import Records, Reservoir, Rock, Sources
+from simulator.reservoir.field import Field, State
+from simulator.reservoir.fluids import Liquid
 
 
 class Network(NamedTuple):

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 
 import ocp
 from simulator.numerics import Numerics
-from simulator.simulation import Simulator
+from simulator.running.simulation import Simulator
 from tests.models import five_spot
 
 PRICES = ocp.Prices(oil_price=100, water_production_cost=20, water_injection_cost=10, discount_rate=0.1)

@@ -85,7 +85,7 @@ def test_a_later_release_finds_the_best_point_in_the_journal_alone(release, tmp_
             return ocp.solve(waterflood.load_study("five-spot").model, session=session), session
 
     first, _ = run(resume=False)
-    monkeypatch.setattr("ocp.journal.release", lambda: b"the next one")
+    monkeypatch.setattr("ocp.execution.journal.release", lambda: b"the next one")
     with pytest.warns(UserWarning, match="another release"):
         second, session = run(resume=True)
     assert session.replayed == 0 and second.initial_objective == first.initial_objective

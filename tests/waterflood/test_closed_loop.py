@@ -11,8 +11,8 @@ import pytest
 
 import waterflood
 from simulator.deck.export import write_deck
-from simulator.editing import with_rock
 from simulator.errors import InputError
+from simulator.modelling.editing import with_rock
 from waterflood.examples import five_spot
 from waterflood.field_data import state as stored
 

@@ -9,8 +9,8 @@ import pytest
 
 from simulator import SimulationError
 from simulator.deck.export import write_deck
-from simulator.editing import subdivide_steps
-from simulator.simulation import Simulator
+from simulator.modelling.editing import subdivide_steps
+from simulator.running.simulation import Simulator
 from tests.models import five_spot
 from waterflood import load_study, optimize, read_result
 from waterflood.examples import catalog
@@ -235,7 +235,7 @@ def test_verify_sets_flow_beside_the_result(small_study, command, flow):
     ("longest", "options", "noted"), [(5, [], True), (5, ["--enable-tuning=true"], False), (1e4, [], False)]
 )
 def test_verify_says_when_flow_ignores_tuning(small_study, command, monkeypatch, longest, options, noted):
-    monkeypatch.setattr("simulator.flow.Flow.find", lambda self: "flow")
+    monkeypatch.setattr("simulator.running.opm_flow.Flow.find", lambda self: "flow")
     monkeypatch.setattr("waterflood.running.verify", lambda *_: {})
     study, deck = small_study(f"[flow]\noptions = {options}\n"), Path("SMALL.DATA")
     deck.write_text(deck.read_text().replace("\nSCHEDULE\n", f"\nSCHEDULE\nTUNING\n1 {longest} /\n/\n/\n"))

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import simulator as sim
-from simulator.compartments import sealed_compartments
-from simulator.flow import flow_summary
-from tests.simulator.flow_grid import assert_same_grid, flow_grid
+from simulator.reservoir.compartments import sealed_compartments
+from simulator.running.opm_flow import flow_summary
+from tests.simulator.deck.flow_grid import assert_same_grid, flow_grid
 from waterflood.examples import channels, dome, five_spot, layered_valves
 
 

@@ -10,7 +10,7 @@ import pytest
 import ocp
 import waterflood
 from simulator.deck.reader import read_deck
-from simulator.schedule import Limit
+from simulator.reservoir.schedule import Limit
 from waterflood.plots.limits import limits_of
 
 WATER = '[[constraint]]\nquantity = "FWPR"\nmax = 15.0\n'
@@ -77,6 +77,6 @@ def test_a_transcription_resumes_to_the_same_result(small_study, no_report):
     ],
 )
 def test_what_cannot_work_names_its_line(small_study, command, monkeypatch, more, edits, cause):
-    monkeypatch.setattr("simulator.simulation.Simulator.run", None)
+    monkeypatch.setattr("simulator.running.simulation.Simulator.run", None)
     ended = command("optimize", small_study(more, *edits), "--out", "out")
     assert ended.status == 2 and cause in " ".join(ended.err.split()) and "small.toml" in ended.err

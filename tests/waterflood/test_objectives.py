@@ -6,13 +6,12 @@ import pytest
 import waterflood
 from simulator.deck.reader import read_deck
 from simulator.errors import InputError
-from simulator.simulation import simulate
-from simulator.summary import summary_table
+from simulator.running.simulation import simulate
 from waterflood.plots import plot_cash_flow, plot_front
 
 
 def undiscounted(deck):
-    end = summary_table(simulate(read_deck(deck))).iloc[-1]
+    end = simulate(read_deck(deck)).summary.iloc[-1]
     return 126 * end["FOPT"] - 19 * end["FWPT"] - 6 * end["FWIT"]
 
 

@@ -12,7 +12,7 @@ import pytest
 import ocp
 import waterflood
 from simulator import InputError
-from waterflood.output.files import write_csv
+from waterflood.files import write_csv
 from waterflood.output.folder import Folder
 
 

@@ -8,10 +8,10 @@ import ocp
 import waterflood
 from simulator.deck.export import write_deck
 from simulator.deck.reader import read_deck
-from simulator.editing import with_water_cut_limit
 from simulator.errors import InputError
-from simulator.well_editing import add_wells, move_well, remove_wells
-from simulator.well_plans import Injector
+from simulator.modelling.editing import with_water_cut_limit
+from simulator.modelling.well_editing import add_wells, move_well, remove_wells
+from simulator.modelling.well_plans import Injector
 from tests.formulations.placement.problems import heads, npv
 from tests.models import five_spot, layered
 

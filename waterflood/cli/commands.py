@@ -10,7 +10,7 @@ from waterflood.cli.terminal import NO_RESULT, USABLE, live_progress, say
 
 if TYPE_CHECKING:
     from waterflood.findings import Findings
-    from waterflood.studies.study import Study
+    from waterflood.study import Study
 
 
 def simulate(given: Namespace) -> int:
@@ -57,8 +57,8 @@ def check_gradient(given: Namespace) -> int:
 
 
 def examples(given: Namespace) -> int:
+    from ocp.wording import aligned
     from waterflood.examples import catalog
-    from waterflood.output.verdict import aligned
 
     if given.name is None:
         say(aligned(list(catalog.examples().items())))
@@ -71,7 +71,7 @@ def examples(given: Namespace) -> int:
 
 def _study(given: Namespace) -> "Study":
     from waterflood.studies.document import merged
-    from waterflood.studies.study import load_study
+    from waterflood.study import load_study
 
     changes: dict[str, Any] = {"model": {"ignore_unsupported": True}} if given.ignore_unsupported else {}
     for setting in given.settings:

@@ -14,7 +14,7 @@ from ocp.wording import figure
 from simulator.errors import InputError, SimulationError
 
 if TYPE_CHECKING:
-    from ocp.session import Progress
+    from ocp.execution.session import Progress
 
 USABLE, NO_RESULT, BAD_INPUT = 0, 1, 2
 

@@ -17,7 +17,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from simulator.errors import InputError
-from waterflood.output.files import make_folder, write_text
+from waterflood.files import make_folder, write_text
 
 HERE = Path(__file__).parent
 

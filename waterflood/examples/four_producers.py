@@ -4,11 +4,11 @@ Four producers in the corners hold 400 psi for ten years. Injectors cost 200,000
 10,000 stb/day. The thesis only pictures its relative permeabilities, so these are power laws.
 """
 
-from simulator.building import Fluids, Uniform, build_field, build_grid, cartesian
-from simulator.field import Field
-from simulator.saturation import SaturationTable
-from simulator.units import FIELD
-from simulator.well_plans import Producer
+from simulator.modelling.building import Fluids, Uniform, build_field, build_grid, cartesian
+from simulator.modelling.well_plans import Producer
+from simulator.reservoir.field import Field
+from simulator.reservoir.saturation import SaturationTable
+from simulator.reservoir.units import FIELD
 
 
 def field() -> Field:

@@ -7,12 +7,12 @@ its description: uplifted blocks, and a sealing fault beside P1.
 
 import numpy as np
 
-from simulator.building import Fluids, build_field, build_grid, corner_point
-from simulator.editing import with_barrier
-from simulator.equilibrium import Equilibrium
-from simulator.field import Field
-from simulator.saturation import SaturationTable
-from simulator.well_plans import Injector, Producer
+from simulator.modelling.building import Fluids, build_field, build_grid, corner_point
+from simulator.modelling.editing import with_barrier
+from simulator.modelling.well_plans import Injector, Producer
+from simulator.reservoir.equilibrium import Equilibrium
+from simulator.reservoir.field import Field
+from simulator.reservoir.saturation import SaturationTable
 
 SHAPE, CELL = (25, 32, 5), (110.0, 90.0, 20.0)
 

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 
 from formulations.closed_loop.measurements import QUANTITIES
 from simulator.errors import InputError, InputWarning
-from simulator.units import Units
+from simulator.reservoir.units import Units
 from waterflood.field_data.sheet import Cell, Sheet
 
 ERROR = "_error"

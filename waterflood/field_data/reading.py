@@ -12,9 +12,9 @@ import pandas as pd
 
 from formulations.closed_loop.measurements import QUANTITIES, Measurements, Reading, error_table
 from simulator.errors import InputError, InputWarning
-from simulator.field import Field
-from simulator.schedule import Status
-from simulator.well_names import no_such_well
+from simulator.reservoir.field import Field
+from simulator.reservoir.schedule import Status
+from simulator.reservoir.well_names import no_such_well
 from waterflood.field_data.columns import ERROR, WANTED, check_units, find_columns, is_header
 from waterflood.field_data.dates import read_dates
 from waterflood.field_data.numerals import Numerals

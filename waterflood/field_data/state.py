@@ -13,7 +13,7 @@ from formulations.closed_loop.belief import Belief
 from formulations.closed_loop.measurements import QUANTITIES, Measurements, Reading
 from formulations.closed_loop.members import Members
 from simulator.errors import InputError
-from waterflood.output.files import write_bytes
+from waterflood.files import write_bytes
 
 FORMAT = "waterflood closed-loop state"
 FORMAT_VERSION = 1

@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 
 from simulator.errors import InputError
-from waterflood.output.files import make_folder
+from waterflood.files import make_folder
 from waterflood.output.record import RECORD, read_result
 
 JOURNAL = "journal"
@@ -62,7 +62,7 @@ class Folder:
 
     def remove_journals(self) -> None:
         for path in self.journals():
-            from ocp.journal import Journal
+            from ocp.execution.journal import Journal
 
             Journal(path, resume=True).close()  # refuses one that is in use, and a file that is none
             self._remove(path)

@@ -6,7 +6,7 @@ from typing import Any
 
 from simulator.errors import InputError
 from simulator.text import read_text
-from waterflood.output.files import write_text
+from waterflood.files import write_text
 
 FORMAT_VERSION = 1
 RECORD = "result.json"

@@ -1,22 +1,15 @@
 """The outcome of a run in a few lines of text."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ocp.wording import figure, percentage
-
-if TYPE_CHECKING:
-    from waterflood.findings import Findings
-
-TOLERATED = 1e-3  # a limit is said to be missed beyond this fraction
+from ocp.wording import aligned, figure, percentage
+from waterflood.findings import TOLERATED, Findings
+from waterflood.plots.labels import FRACTION, measured_label, price_step
+from waterflood.plots.limits import limits_of
 
 
-def aligned(facts: list[tuple[str, str]]) -> str:
-    width = max(len(name) for name, _ in facts) + 2
-    return "\n".join(f"{name:<{width}}{text}" for name, text in facts)
-
-
-def verdict(findings: "Findings") -> str:
+def verdict(findings: Findings) -> str:
     record = findings.to_dict()
     facts = [("Status", f"{record['status']}: {record['message']}")]
     if findings.point.has_point:
@@ -34,7 +27,7 @@ def verdict(findings: "Findings") -> str:
     return aligned([*facts, ("Cost", cost)])
 
 
-def _strategies(findings: "Findings", record: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def _strategies(findings: Findings, record: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Optimized" if findings.result.feasible else "Closest", _described(record)
     start = {"objective": record["initial_objective"], "max_violation": findings.initial.max_violation}
     optimum = record["objective"] if findings.result.feasible else None
@@ -61,10 +54,7 @@ def _described(figures: dict[str, Any], optimum: float | None = None) -> str:
     return text
 
 
-def _limits(findings: "Findings") -> Iterator[tuple[str, str]]:
-    from waterflood.plots.labels import FRACTION, measured_label, price_step  # Pyomo is slow to load
-    from waterflood.plots.limits import limits_of
-
+def _limits(findings: Findings) -> Iterator[tuple[str, str]]:
     for limit in limits_of(findings.point):
         rows = limit.rows
         if not (binding := int(rows["binding"].sum())):

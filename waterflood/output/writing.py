@@ -7,10 +7,10 @@ from pathlib import Path, PurePosixPath
 
 import pandas as pd
 
-from ocp.result import Result
+from ocp.results.result import Result
 from simulator.deck.export import SCHEDULE_FILE, write_deck
+from waterflood.files import write_bytes, write_csv
 from waterflood.findings import Findings
-from waterflood.output.files import write_bytes, write_csv
 from waterflood.output.folder import DECK, Folder
 from waterflood.output.record import write_record
 

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 
 from formulations.closed_loop.measurements import QUANTITIES
 from formulations.closed_loop.results import Experiment, Learnt
-from ocp.evaluation import Evaluation
+from ocp.results.evaluation import Evaluation
+from ocp.wording import figure as in_figures
 from simulator.arrays import Floats
 from simulator.errors import InputError
 from simulator.interface import output_columns
-from waterflood.output.verdict import figure as in_figures
 from waterflood.plots.labels import objective_label, shortened
 from waterflood.plots.maps import ROCK, draw_map, draw_wells, from_above, log_scale, proportions
 from waterflood.plots.style import BLUE, GREY, LIGHT, RED, STRATEGIES, WIDTH, new_figure, plain_ticks, styled

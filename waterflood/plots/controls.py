@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
-from ocp.controls import Column
-from ocp.evaluation import Evaluation
+from ocp.problem.controls import Column
+from ocp.results.evaluation import Evaluation
 from simulator.arrays import Floats
 from simulator.errors import InputError
 from waterflood.plots import layout

@@ -9,10 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from ocp.result import Result
+from ocp.results.result import Result
 from simulator.errors import InputError
-from waterflood.findings import Findings
-from waterflood.output.verdict import TOLERATED
+from waterflood.findings import TOLERATED, Findings
 from waterflood.plots import layout
 from waterflood.plots.labels import Label, measured_label, shortened
 from waterflood.plots.strategies import strategies_of

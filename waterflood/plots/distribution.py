@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from ocp.evaluation import Evaluation
+from ocp.results.evaluation import Evaluation
 from ocp.wording import counted
 from simulator.errors import InputError
 from waterflood.findings import Findings

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
-from ocp.evaluation import Evaluation
+from ocp.problem.risk import Cvar, MeanDeviation, WorstCase
 from ocp.reduction.program import risk_of
-from ocp.risk import Cvar, MeanDeviation, WorstCase
-from simulator.units import Units
+from ocp.results.evaluation import Evaluation
+from simulator.reservoir.units import Units
 
 STREAMS = {"OP": "oil", "WP": "produced water", "LP": "liquid", "WI": "injected water"}
 RATIOS = {"WCT": "water cut", "VRR": "voidage replacement", "OE": "recovery factor"}

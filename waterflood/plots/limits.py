@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ocp.evaluation import Evaluation, stated_limits
+from ocp.results.evaluation import Evaluation, stated_limits
 from waterflood.plots.labels import CONTROLS, Label, control_label, quantity_label
 
 

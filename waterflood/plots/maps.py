@@ -11,7 +11,7 @@ from matplotlib.ticker import FixedLocator, NullLocator
 from matplotlib.transforms import Bbox
 
 from simulator.arrays import Floats
-from simulator.field import Field
+from simulator.reservoir.field import Field
 from waterflood.plots import layout
 from waterflood.plots.labels import shortened
 from waterflood.plots.style import INK, SKY, WIDTH, plain_ticks

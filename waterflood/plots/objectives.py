@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from formulations.pareto.front import Front
-from ocp.economics import YEAR, Prices, cash_flow
-from ocp.evaluation import Evaluation
+from ocp.problem.economics import YEAR, Prices, cash_flow
+from ocp.results.evaluation import Evaluation
 from simulator.arrays import Floats
 from simulator.errors import InputError
 from waterflood.findings import Findings

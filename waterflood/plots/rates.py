@@ -7,9 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ocp.evaluation import Evaluation
+from ocp.results.evaluation import Evaluation
 from simulator.arrays import Floats
-from simulator.summary import summary_columns
 from waterflood.plots import layout
 from waterflood.plots.labels import capital, quantity_label, shortened
 from waterflood.plots.limits import Limit, limits_of
@@ -89,7 +88,7 @@ def _series(point: Evaluation, mnemonics: list[str]) -> tuple[Floats, dict[str, 
     summaries = []
     for r in range(len(point.realizations)):
         run = point.trajectory(r)
-        summary = summary_columns(run)
+        summary = run.summary_columns()
         produced = summary["FVPR"]
         summary["FVRR"] = np.divide(
             summary["FVIR"], produced, out=np.zeros_like(produced), where=produced > 0

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ocp.evaluation import Evaluation
-from ocp.result import Result
+from ocp.results.evaluation import Evaluation
+from ocp.results.result import Result
 from ocp.solvers.outcome import Status
 from simulator.errors import InputError
 from simulator.interface import Trajectory

@@ -6,8 +6,8 @@ from datetime import timedelta
 from functools import cached_property, partial
 
 from ocp.wording import counted
-from simulator.connectivity import SNAPSHOTS
 from simulator.interface import Trajectory
+from simulator.running.connectivity import SNAPSHOTS
 from waterflood import plots
 from waterflood.findings import Findings
 from waterflood.plots.controls import MOST_PANELS, control_groups

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ocp.evaluation import BINDING, Evaluation
-from ocp.result import Result
+from ocp.results.evaluation import BINDING, Evaluation
+from ocp.results.result import Result
 from simulator.errors import InputError
-from waterflood.output.verdict import TOLERATED
+from waterflood.findings import TOLERATED
 from waterflood.plots.controls import control_groups, variables_of
 from waterflood.plots.labels import capital, maximizes, measured_label, price_step
 from waterflood.plots.limits import limits_of

@@ -5,10 +5,9 @@ It draws nothing and simulates nothing, so it is also what a notebook shows of f
 
 from importlib.resources import files
 
-from ocp.evaluation import Evaluation, stated_limits
-from ocp.result import Result
-from waterflood.findings import Findings
-from waterflood.output.verdict import TOLERATED
+from ocp.results.evaluation import Evaluation, stated_limits
+from ocp.results.result import Result
+from waterflood.findings import TOLERATED, Findings
 from waterflood.plots.labels import Label, capital, maximizes, measured_label, objective_label, objective_of
 from waterflood.plots.strategies import strategies_of
 from waterflood.report.markup import Html, joined, note, table, tag

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from formulations.comparison import Comparison
-from ocp.evaluation import Evaluation
+from ocp.results.evaluation import Evaluation
 from ocp.wording import counted
 from waterflood.findings import Findings, statistics
 from waterflood.plots.controls import control_groups
@@ -108,15 +108,11 @@ def basis(findings: Findings, record: dict[str, Any]) -> Html:
     if field.source is not None:
         facts["Deck"] = field.source.path.name
     if study is not None:
-        facts["Simulator"] = "OPM Flow" if study.uses_flow else "built in"
-        gradient = study.tables.solver.gradient
-        facts["Solver"] = record.get("best_setup") or ", ".join(
-            [study.solver.label, *([gradient.name] if gradient else [])]
-        )
+        facts |= {"Simulator": study.simulator, "Solver": record.get("best_setup") or study.method}
     effort = f"{counted(record['simulations'], 'simulation')} and {counted(record['adjoints'], 'adjoint')}"
     facts |= {"Effort": effort, "Time": duration(record["seconds"])}
     facts["Written by"] = f"waterflood-ocp {version('waterflood-ocp')}"
     parts = [tag("dl", *(tag("div", tag("dt", name), tag("dd", text)) for name, text in facts.items()))]
     if study is not None:
-        parts.append(folded(f"The study file, {study.document.path.name}", tag("pre", study.document.text)))
+        parts.append(folded(f"The study file, {study.file_name}", tag("pre", study.text)))
     return joined(parts)

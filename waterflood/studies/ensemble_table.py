@@ -8,14 +8,14 @@ from typing import Annotated, Any
 import numpy as np
 import pydantic
 
-from ocp.ensembles import Ensemble, Member, names_of
+from ocp.problem.ensembles import Ensemble, Member, names_of
 from simulator.deck.passthrough import read_wells
 from simulator.deck.reader import read_deck
-from simulator.editing import with_rock
 from simulator.errors import InputError
-from simulator.field import Field
-from simulator.flow import Flow, FlowSimulator
-from simulator.geostatistics import Channels, Facies, Rock, Variogram, channel_rock, gaussian_rock
+from simulator.modelling.editing import with_rock
+from simulator.modelling.geostatistics import Channels, Facies, Rock, Variogram, channel_rock, gaussian_rock
+from simulator.reservoir.field import Field
+from simulator.running.opm_flow import Flow, FlowSimulator
 from waterflood.studies.problem_tables import ModelTable, RiskChoice
 from waterflood.studies.table import File, Files, OptionTable, Positive, Seed, Table
 

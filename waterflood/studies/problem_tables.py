@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 from pydantic import Field
 
 import ocp
-from ocp.controls import Control
-from ocp.risk import RISKS, Risk
+from ocp.problem.controls import Control
+from ocp.problem.risk import RISKS, Risk
 from simulator.errors import InputWarning
 from waterflood.studies.table import Choice, Count, File, NotNegative, OneOrMore, Table
 

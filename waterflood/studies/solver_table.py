@@ -2,8 +2,8 @@
 
 from typing import Any, Literal
 
-from ocp.estimation import Gradient
 from ocp.gradients.catalog import GRADIENTS
+from ocp.gradients.estimation import Gradient
 from ocp.solvers.base import Solver
 from ocp.solvers.catalog import SOLVERS
 from ocp.solvers.lumping import Lumped

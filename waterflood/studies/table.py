@@ -21,7 +21,7 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from ocp.solvers.options import unknown
+from ocp.options import unknown
 from simulator.errors import InputError
 from simulator.text import find_ignoring_case
 from waterflood.studies.document import ABSENT, Keys, Place, lookup
@@ -50,7 +50,7 @@ def _existing(name: Any, info: ValidationInfo) -> Path:
 
 
 def _matching(names: Any, info: ValidationInfo) -> list[Path]:
-    from ocp.ensembles import find_files
+    from ocp.problem.ensembles import find_files
 
     folder, found = Path(glob.escape(str(info.context))), []
     for name in _listed(names):

@@ -15,9 +15,19 @@ from waterflood.studies.problem_tables import (
 )
 from waterflood.studies.solver_table import SolverTable
 from waterflood.studies.table import Count, OptionTable, Table
-from waterflood.workflows import WORKFLOWS
 
 FORMAT_VERSION = 1
+
+# The name of the table and of its module in `workflows`, and the class there. Only a study that has the
+# table imports it. Formulations apply in this order.
+WORKFLOWS = {
+    "switching": "SwitchingTable",
+    "transcription": "TranscriptionTable",
+    "pareto": "ParetoTable",
+    "hierarchy": "HierarchyTable",
+    "placement": "PlacementTable",
+    "closed_loop": "ClosedLoopTable",
+}
 
 
 class CompareTable(Table):

@@ -1,16 +1,14 @@
 """What a workflow is: a table of a study, and what it does to the run."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import pyomo.environ as pyo
 
 import ocp
 from waterflood.findings import Findings
+from waterflood.studies.problem import StudyProblem
 from waterflood.studies.table import Table
-
-if TYPE_CHECKING:
-    from waterflood.studies.study import Study
 
 
 class Workflow(Table):
@@ -21,6 +19,7 @@ class Workflow(Table):
     """
 
     needs_controls: ClassVar[bool] = True
+    stands_alone: ClassVar[bool] = False  # whether it takes no other workflow beside it
 
     @property
     def loops(self) -> bool:
@@ -36,14 +35,14 @@ class Workflow(Table):
         """Those that it reads, which no result may replace."""
         return set()
 
-    def check(self, study: "Study") -> None:
+    def check(self, study: StudyProblem) -> None:
         """Raise InputError if this cannot work in the study. It is called before any simulation."""
 
-    def formulate(self, study: "Study", m: pyo.ConcreteModel) -> pyo.ConcreteModel:
+    def formulate(self, study: StudyProblem, m: pyo.ConcreteModel) -> pyo.ConcreteModel:
         """The same problem, posed another way. This must leave `m` as it is, and simulate nothing."""
         return m
 
-    def run(self, study: "Study", m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
+    def run(self, study: StudyProblem, m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
         """Simulate only through `session`, and deterministically: that is what lets a run be resumed.
 
         After Ctrl-C or a spent budget, return what has been found, with that status.

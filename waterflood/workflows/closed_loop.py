@@ -2,7 +2,7 @@
 
 import io
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 import pyomo.environ as pyo
@@ -14,8 +14,8 @@ from formulations.closed_loop.filters import EnKF, EsMda, Filter
 from formulations.closed_loop.measurements import error_table
 from formulations.closed_loop.results import Advice, Learnt
 from formulations.closed_loop.truth import Trial, Truth
-from ocp.ensembles import as_ensemble, field_of
-from ocp.greybox import greybox
+from ocp.problem.ensembles import as_ensemble, field_of
+from ocp.problem.greybox import greybox
 from ocp.wording import figure
 from simulator.deck.reader import read_deck
 from waterflood import plots
@@ -23,17 +23,17 @@ from waterflood.baselines import add_reactive
 from waterflood.field_data.reading import measurements_table, read_applied, read_measurements
 from waterflood.field_data.state import read_state, state_bytes
 from waterflood.findings import Findings
+from waterflood.studies.problem import StudyProblem
 from waterflood.studies.table import Choice, Count, File, Positive
 from waterflood.workflows.base import Workflow
-
-if TYPE_CHECKING:
-    from waterflood.studies.study import Study
 
 FILTERS: dict[str, type[Filter]] = {"enkf": EnKF, "es-mda": EsMda}
 POOR_MATCH = 3.0  # a misfit above this is worth a warning
 
 
-class ClosedLoop(Workflow):
+class ClosedLoopTable(Workflow):
+    stands_alone = True
+
     filter: Choice | None = None
     optimize: Literal["central", "robust"] = "central"
     members: Count | None = None
@@ -56,7 +56,7 @@ class ClosedLoop(Workflow):
     def files(self) -> set[Path]:
         return set(self.given("truth", "measurements", "state", "applied").values())
 
-    def check(self, study: "Study") -> None:
+    def check(self, study: StudyProblem) -> None:
         if len(self.given("truth", "true_realization", "measurements")) != 1:
             raise self.place.error(
                 "give one of measurements (a CSV file), truth (a deck) and true_realization (a number)"
@@ -70,9 +70,6 @@ class ClosedLoop(Workflow):
             raise self.place.error("a closed loop needs prior realizations; add an [ensemble] table")
         if study.tables.ensemble.hold_out:
             raise (study.tables.ensemble.place / "hold_out").error(f"this does not work with {self.place}")
-        for other in study.workflows:
-            if other is not self:
-                raise other.place.error(f"this does not work with {self.place}")
         Controller(study.model, self._loop(study))
         with (self.place / "errors").blame():
             error_table(study.field, self.errors or {})
@@ -83,10 +80,10 @@ class ClosedLoop(Workflow):
             Controller(m, self._loop(study))
             Trial(m, truth)
 
-    def run(self, study: "Study", m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
+    def run(self, study: StudyProblem, m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
         return self._update(study, m, session) if self.measurements else self._twin(study, m, session)
 
-    def _twin(self, study: "Study", m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
+    def _twin(self, study: StudyProblem, m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
         m, truth = self._hidden(study, m)
         result = self._loop(study).twin(m, truth, study.solver, study.gradient, session=session)
         findings = _findings(study, result, session)
@@ -110,7 +107,7 @@ class ClosedLoop(Workflow):
         )
         return findings
 
-    def _update(self, study: "Study", m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
+    def _update(self, study: StudyProblem, m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
         data = self._field_data(study, m)
         result = self._loop(study).update(
             m, solver=study.solver, gradient=study.gradient, session=session, **data
@@ -122,12 +119,12 @@ class ClosedLoop(Workflow):
             findings.notes.append(_next_period(result))
         return findings
 
-    def _loop(self, study: "Study") -> loop.ClosedLoop:
+    def _loop(self, study: StudyProblem) -> loop.ClosedLoop:
         choice = self.filter or Choice.read(self.place / "filter", "enkf")
         chosen = choice.build(choice.among(FILTERS, "filter"), seed=study.tables.solver.seed)
         return loop.ClosedLoop(chosen, self.optimize, self.members, self.solve_simulations)
 
-    def _hidden(self, study: "Study", m: pyo.ConcreteModel) -> tuple[pyo.ConcreteModel, Truth]:
+    def _hidden(self, study: StudyProblem, m: pyo.ConcreteModel) -> tuple[pyo.ConcreteModel, Truth]:
         """The problem on the prior, and the truth."""
         if self.truth:
             field = read_deck(self.truth, ignore_unsupported=study.tables.model.ignore_unsupported)
@@ -139,7 +136,7 @@ class ClosedLoop(Workflow):
             m = study.build_model(ensemble.subset(r for r in range(len(ensemble)) if r != number - 1))
         return m, Truth(field, self.errors or {}, every=self.every, seed=study.tables.solver.seed)
 
-    def _field_data(self, study: "Study", m: pyo.ConcreteModel) -> dict[str, Any]:
+    def _field_data(self, study: StudyProblem, m: pyo.ConcreteModel) -> dict[str, Any]:
         """The arguments of an update, read and checked."""
         assert self.measurements is not None
         options, names = self.given("dates", "decimal"), [channel.name for channel in greybox(m).channels]
@@ -154,7 +151,7 @@ class ClosedLoop(Workflow):
         return data
 
 
-def _findings(study: "Study", result: Learnt, session: ocp.Session) -> Findings:
+def _findings(study: StudyProblem, result: Learnt, session: ocp.Session) -> Findings:
     findings = Findings(result, baselines=dict(result.strategies))
     if result.has_point and result.error is None:
         try:

@@ -1,30 +1,28 @@
 """The [hierarchy] table: the study's objectives in order of rank."""
 
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import pyomo.environ as pyo
 
 import ocp
 from formulations.hierarchy import ranking
 from waterflood.findings import Findings
+from waterflood.studies.problem import StudyProblem
 from waterflood.studies.table import Positive
 from waterflood.workflows.base import Workflow
 from waterflood.workflows.objectives import cash_flow_figure, deck_of, objective_names
 
-if TYPE_CHECKING:
-    from waterflood.studies.study import Study
 
-
-class Hierarchy(Workflow):
+class HierarchyTable(Workflow):
     method: Literal[
         "constraint", "null-space", "null-space-differences", "switching", "projected-switching"
     ] = "constraint"
     tolerance: Positive = 0.003
 
-    def check(self, study: "Study") -> None:
+    def check(self, study: StudyProblem) -> None:
         self._loop(study).check(study.model, study.solver, study.gradient)
 
-    def run(self, study: "Study", m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
+    def run(self, study: StudyProblem, m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
         ranked = self._loop(study)(m, study.solver, study.gradient, session=session)
         findings = Findings(ranked, tables={"stages.csv": ranked.table})
         if len(ranked.stages) > 1:
@@ -36,7 +34,7 @@ class Hierarchy(Workflow):
             )
         return findings
 
-    def _loop(self, study: "Study") -> ranking.Hierarchy:
+    def _loop(self, study: StudyProblem) -> ranking.Hierarchy:
         names = objective_names(study)
         with (self.place / "tolerance").blame():
             return ranking.Hierarchy(self.method, self.tolerance, names)

@@ -5,20 +5,19 @@ from typing import TYPE_CHECKING
 
 import pyomo.environ as pyo
 
-from ocp.evaluation import Evaluation
+from ocp.results.evaluation import Evaluation
 from simulator.errors import InputError
-from simulator.field import Field
 from simulator.interface import Trajectory
+from simulator.reservoir.field import Field
 from waterflood import plots
 from waterflood.findings import Findings
+from waterflood.studies.problem import StudyProblem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from waterflood.studies.study import Study
 
-
-def objective_names(study: "Study") -> list[str]:
+def objective_names(study: StudyProblem) -> list[str]:
     """The study's objectives, followed by any that a script has added to its model."""
     names = [objective.name for objective in study.model.component_data_objects(pyo.Objective)]
     if len(names) < 2:
@@ -32,7 +31,7 @@ def deck_of(point: Evaluation) -> Field | Trajectory:
 
 
 def cash_flow_figure(
-    study: "Study", strategies: dict[str, Evaluation], findings: Findings
+    study: StudyProblem, strategies: dict[str, Evaluation], findings: Findings
 ) -> dict[str, Callable[[], "Figure"]]:
     """None without prices. The baselines are added after the run, so they are looked up when it is drawn."""
     if not (prices := study.prices):

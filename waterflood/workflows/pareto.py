@@ -1,6 +1,6 @@
 """The [pareto] table: a front between the study's objectives."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import pyomo.environ as pyo
 from pydantic import Field
@@ -9,24 +9,22 @@ import ocp
 from formulations.pareto import front as fronts
 from waterflood import plots
 from waterflood.findings import Findings
+from waterflood.studies.problem import StudyProblem
 from waterflood.studies.table import Count
 from waterflood.workflows.base import Workflow
 from waterflood.workflows.objectives import cash_flow_figure, deck_of, objective_names
 
-if TYPE_CHECKING:
-    from waterflood.studies.study import Study
 
-
-class Pareto(Workflow):
+class ParetoTable(Workflow):
     method: Literal["nbi", "weighted-sum", "adjusted-weighted-sum", "epsilon-constraint"] = "nbi"
     points: Annotated[int, Field(ge=2, le=fronts.MOST_POINTS)] = 11
     start: Literal["first", "last", "utopia"] = "first"
     choose: Count | None = None
 
-    def check(self, study: "Study") -> None:
+    def check(self, study: StudyProblem) -> None:
         self._loop(study).check(study.model, study.solver, study.gradient)
 
-    def run(self, study: "Study", m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
+    def run(self, study: StudyProblem, m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
         front = self._loop(study)(m, study.solver, study.gradient, session=session)
         on_front, digits = front.non_dominated.index, max(len(str(len(front.table))), 2)
         decks = {n: f"front/{n:0{digits}}/POINT.DATA" for n in on_front}
@@ -53,5 +51,5 @@ class Pareto(Workflow):
         findings.figures |= cash_flow_figure(study, strategies, findings)
         return findings
 
-    def _loop(self, study: "Study") -> fronts.Pareto:
+    def _loop(self, study: StudyProblem) -> fronts.Pareto:
         return fronts.Pareto(self.method, self.points, objective_names(study), self.start, self.choose)

@@ -12,28 +12,29 @@ from formulations.placement.alternation import Placed, place_wells
 from formulations.placement.elimination import Elimination
 from formulations.placement.pseudo_wells import PseudoWells
 from formulations.placement.search import Method, Problem
-from ocp.ensembles import as_ensemble, field_of
 from ocp.fingerprint import fingerprint
+from ocp.problem.ensembles import as_ensemble, field_of
 from ocp.reduction.program import read_program
 from simulator.errors import InputError
-from simulator.well_names import matching
+from simulator.reservoir.well_names import matching
 from waterflood.baselines import add_baselines
 from waterflood.findings import Findings
+from waterflood.studies.problem import StudyProblem
 from waterflood.studies.table import OneOrMore, OptionTable
 from waterflood.workflows.base import Workflow
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from waterflood.studies.study import Study
 
 METHODS: dict[str, type[Method]] = {method.name: method for method in (PseudoWells, Elimination)}
 
 
-class Placement(Workflow, OptionTable):
+class PlacementTable(Workflow, OptionTable):
     """Its other keys are the options of the method."""
 
     needs_controls = False
+    stands_alone = True
 
     method: Literal["pseudo-wells", "elimination"] = "pseudo-wells"
     wells: OneOrMore[str] | None = None
@@ -47,10 +48,7 @@ class Placement(Workflow, OptionTable):
     def options(self) -> Method:
         return self.build(METHODS[self.method], **self.given("wells", "region"))
 
-    def check(self, study: "Study") -> None:
-        for other in study.workflows:
-            if other is not self:
-                raise self.place.error(f"this does not work together with {other.place}")
+    def check(self, study: StudyProblem) -> None:
         if self.options.drilling_cost and study.objectives[0].quantity:
             raise (self.place / "drilling_cost").error(
                 "a cost can be charged only if the objective is an NPV"
@@ -62,7 +60,7 @@ class Placement(Workflow, OptionTable):
             )
         Problem(partial(_build, study), study.reservoir, self.options)
 
-    def run(self, study: "Study", m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
+    def run(self, study: StudyProblem, m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
         result = place_wells(
             partial(_build, study),
             study.reservoir,
@@ -84,7 +82,7 @@ class Placement(Workflow, OptionTable):
                 self._compare(study, findings, result, session)
         return findings
 
-    def _compare(self, study: "Study", findings: Findings, result: Placed, session: ocp.Session) -> None:
+    def _compare(self, study: StudyProblem, findings: Findings, result: Placed, session: ocp.Session) -> None:
         """The baselines pay for the wells that they keep."""
         if self.options.drilling_cost and self.wells:
             charged = copy(study)
@@ -92,7 +90,7 @@ class Placement(Workflow, OptionTable):
             add_baselines(charged, findings, session, lambda _: None)
 
 
-def _build(study: "Study", reservoir: Any) -> pyo.ConcreteModel:
+def _build(study: StudyProblem, reservoir: Any) -> pyo.ConcreteModel:
     """The study's model, less the controls of wells that were merged or replaced."""
     present = field_of(as_ensemble(reservoir).members[0]).well_names
     gone = [name for name in study.field.well_names if name not in present]

@@ -1,25 +1,23 @@
 """[switching]: controls that are either on or off, optimized through the days on which they switch."""
 
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import pyomo.environ as pyo
 
-from formulations.switching import switching_times
+from formulations.transcriptions.switching import switching_times
+from waterflood.studies.problem import StudyProblem
 from waterflood.studies.table import Count, OneOrMore
 from waterflood.workflows.base import Workflow
 
-if TYPE_CHECKING:
-    from waterflood.studies.study import Study
 
-
-class Switching(Workflow):
+class SwitchingTable(Workflow):
     switches: Count = 1  # the most that each control makes
     wells: OneOrMore[str] | None = None
     kind: Literal["rate", "bhp", "valve"] | None = None
 
-    def check(self, study: "Study") -> None:
+    def check(self, study: StudyProblem) -> None:
         if study.tables.schedule.refine:
             raise (study.tables.schedule.place / "refine").error("switching times have no periods to refine")
 
-    def formulate(self, study: "Study", m: pyo.ConcreteModel) -> pyo.ConcreteModel:
+    def formulate(self, study: StudyProblem, m: pyo.ConcreteModel) -> pyo.ConcreteModel:
         return switching_times(m, **self.given("switches", "wells", "kind"))

@@ -13,10 +13,10 @@ from formulations.closed_loop.controller import Controller
 from formulations.closed_loop.measurements import Measurements
 from formulations.closed_loop.members import Stepper
 from formulations.closed_loop.remainder import controls_of
-from ocp.building import default_numerics
-from simulator.editing import with_rock, with_water_cut_limit
+from ocp.problem.building import default_numerics
 from simulator.errors import InputError, SimulationError
-from simulator.simulation import simulate
+from simulator.modelling.editing import with_rock, with_water_cut_limit
+from simulator.running.simulation import simulate
 from tests.models import five_spot, layered
 from tests.ocp.waterfloods import Watched, ensemble, problem, small
 from tests.simulator.deck import decks
@@ -288,7 +288,7 @@ def test_a_state_takes_new_prices_but_no_new_past(state):
     ],
 )
 def test_what_cannot_work_is_refused_before_simulating(call, words, monkeypatch):
-    monkeypatch.setattr("simulator.simulation.Simulator.run", None)
+    monkeypatch.setattr("simulator.running.simulation.Simulator.run", None)
     with pytest.raises(InputError, match=words):
         call()
 

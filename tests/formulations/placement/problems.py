@@ -4,10 +4,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 import ocp
-from ocp.building import default_numerics
+from ocp.problem.building import default_numerics
 from simulator.interface import output_columns
-from simulator.simulation import simulate
-from simulator.well_editing import move_well
+from simulator.modelling.well_editing import move_well
+from simulator.running.simulation import simulate
 
 PRICES = ocp.Prices(300, 30, 10, discount_rate=0.1)
 

@@ -8,7 +8,7 @@ from formulations import Elimination, place_wells
 from formulations.placement.elimination import _Relaxation
 from formulations.placement.search import Problem
 from simulator.errors import InputError
-from simulator.well_editing import remove_wells
+from simulator.modelling.well_editing import remove_wells
 from tests.formulations.placement.problems import builder, everywhere, heads, npv
 from tests.models import five_spot, layered
 from waterflood.examples import four_producers

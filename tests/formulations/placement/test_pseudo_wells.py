@@ -9,9 +9,9 @@ import ocp
 from formulations import PseudoWells, place_wells
 from formulations.placement.sensitivities import sensitivities
 from simulator.errors import InputError, InputWarning
+from simulator.modelling.well_editing import add_wells, move_well, remove_wells
+from simulator.modelling.well_plans import Injector, Producer
 from simulator.numerics import Numerics
-from simulator.well_editing import add_wells, move_well, remove_wells
-from simulator.well_plans import Injector, Producer
 from tests.formulations.placement.problems import builder, everywhere, heads, npv
 from tests.models import five_spot, layered
 from waterflood.examples import square, two_injectors

@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from ocp.estimation import Layout, Probe, Samples
-from ocp.gradients.quality import angle
+from ocp.driving.gradient_quality import angle
+from ocp.gradients.estimation import Layout, Probe, Samples
 
 
 def layout(channels, periods):

@@ -3,13 +3,13 @@ import itertools
 import numpy as np
 import pytest
 
+from ocp.driving.gradient_quality import angle
+from ocp.errors import EvaluationError
 from ocp.gradients.catalog import gradient_named
 from ocp.gradients.covariance import Covariance
 from ocp.gradients.differences import SPSA, FiniteDifferences
 from ocp.gradients.ensemble import CmaEnOpt, EnOpt, StoSAG
-from ocp.gradients.quality import angle
 from ocp.gradients.regression import held_out_errors
-from ocp.nlp import EvaluationError
 from simulator.errors import InputError
 from tests.ocp.gradients.probes import FunctionProbe, layout, rosenbrock_angles
 

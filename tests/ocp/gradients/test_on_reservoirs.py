@@ -4,12 +4,12 @@ import pyomo.environ as pyo
 import pytest
 
 import ocp
-from ocp.gradients.quality import GradientQuality
+from ocp.driving.gradient_quality import GradientQuality
 from ocp.solvers.catalog import SOLVERS
 from simulator.errors import InputError
-from simulator.flow import FlowSimulator
+from simulator.running.opm_flow import FlowSimulator
 from tests.models import five_spot
-from tests.simulator.polymer import polymer_deck
+from tests.simulator.running.polymer import polymer_deck
 
 PRICES = ocp.Prices(oil_price=126, water_production_cost=19, water_injection_cost=6, discount_rate=0.1)
 

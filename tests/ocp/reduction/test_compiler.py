@@ -5,10 +5,10 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 
+from ocp.problem.risk import Cvar, Mean
 from ocp.reduction.algebra import Point
 from ocp.reduction.compiler import Compiler, Symbol
 from ocp.reduction.functions import OPERATIONS
-from ocp.risk import Cvar, Mean
 from simulator.errors import InputError
 
 

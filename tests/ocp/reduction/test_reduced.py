@@ -6,17 +6,17 @@ import pytest
 from scipy.sparse import csr_array
 
 import ocp
-from ocp import single_shooting
-from ocp.greybox import attach, greybox, with_plants
-from ocp.plant import Plant, Run
+from ocp.plants import single_shooting
+from ocp.plants.plant import Plant, Run
+from ocp.problem.greybox import attach, greybox, with_plants
 from ocp.reduction.probe import layout_of
 from ocp.reduction.program import read_program
 from ocp.reduction.reduced import ReducedNlp
 from ocp.reduction.runner import Runner
-from simulator.building import Fluids, Uniform, build_field, build_grid, cartesian
 from simulator.errors import InputError
-from simulator.units import FIELD, METRIC
-from simulator.well_plans import Injector, Producer
+from simulator.modelling.building import Fluids, Uniform, build_field, build_grid, cartesian
+from simulator.modelling.well_plans import Injector, Producer
+from simulator.reservoir.units import FIELD, METRIC
 from tests.models import layered, permeability
 from tests.ocp.waterfloods import INJECTION, Watched, ensemble, problem, small
 

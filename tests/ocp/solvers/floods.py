@@ -3,9 +3,9 @@
 import pyomo.environ as pyo
 
 import ocp
-from simulator.building import Uniform, build_field, build_grid, cartesian
-from simulator.units import METRIC
-from simulator.well_plans import Injector, Producer
+from simulator.modelling.building import Uniform, build_field, build_grid, cartesian
+from simulator.modelling.well_plans import Injector, Producer
+from simulator.reservoir.units import METRIC
 from tests.models import permeability
 
 

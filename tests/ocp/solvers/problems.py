@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from ocp.nlp import BudgetSpent, Derivatives, Nlp, Structure, Values
+from ocp.errors import BudgetSpent
+from ocp.solvers.nlp import Derivatives, Nlp, Structure, Values
 
 INF = np.inf
 

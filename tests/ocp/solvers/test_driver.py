@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ocp.nlp import BudgetSpent, EvaluationError
+from ocp.errors import BudgetSpent, EvaluationError
 from ocp.solvers.catalog import SOLVERS, solver_named
 from ocp.solvers.cma_es import CmaEs
 from ocp.solvers.driver import minimize

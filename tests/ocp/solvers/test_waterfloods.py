@@ -7,8 +7,8 @@ import pyomo.environ as pyo
 import pytest
 
 import ocp
-from simulator.editing import with_rock
-from simulator.units import FIELD
+from simulator.modelling.editing import with_rock
+from simulator.reservoir.units import FIELD
 from tests.ocp.solvers.floods import flood
 from waterflood.examples import five_spot
 

@@ -8,14 +8,13 @@ import pytest
 from simulator.deck.export import write_deck
 from simulator.deck.passthrough import read_wells
 from simulator.deck.reader import read_deck
-from simulator.editing import with_water_cut_limit
-from simulator.flow import flow_summary
 from simulator.interface import Input, with_controls
-from simulator.simulation import simulate
-from simulator.summary import summary_table
-from simulator.well_editing import split_wells
+from simulator.modelling.editing import with_water_cut_limit
+from simulator.modelling.well_editing import split_wells
+from simulator.running.opm_flow import flow_summary
+from simulator.running.simulation import simulate
 from tests.models import layered
-from tests.simulator import grid_decks
+from tests.simulator.deck import grid_decks
 from tests.simulator.deck.decks import CONTROLS, FEATURES, lists, read, write
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("flow")]
@@ -23,7 +22,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("flow")]
 
 def assert_agree(run, deck, volumes=0.003, pressures=0.01):
     """Every well's totals at every report step, relative to the largest; and the pressures."""
-    ours, theirs = summary_table(run), flow_summary(deck)
+    ours, theirs = run.summary, flow_summary(deck)
     totals, bars = theirs.filter(regex="^W(OP|WP|WI)T:"), theirs.filter(regex="^(FPR|WBHP)")
     assert (ours[totals.columns] - totals).abs().max(axis=None) < volumes * totals.max(axis=None)
     # A well that Flow has shut, if only for the step in which it stalls, has no pressure to compare.
@@ -121,7 +120,7 @@ def test_an_export_replays(tmp_path, steer):
 
 def test_an_export_asks_for_every_column_of_our_summary(tmp_path):
     field = read(tmp_path)
-    assert set(summary_table(simulate(field))) <= set(flow_summary(write_deck(field, tmp_path / "out")))
+    assert set(simulate(field).summary) <= set(flow_summary(write_deck(field, tmp_path / "out")))
 
 
 def test_controls_added_to_a_deck_that_only_flow_reads(tmp_path):

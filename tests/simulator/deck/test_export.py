@@ -11,8 +11,8 @@ from simulator.deck.reader import read_deck
 from simulator.deck.syntax import parse
 from simulator.errors import InputError
 from simulator.interface import Input, with_controls
-from simulator.schedule import Limit, Status, Workover
-from simulator.simulation import simulate
+from simulator.reservoir.schedule import Limit, Status, Workover
+from simulator.running.simulation import simulate
 from tests.models import five_spot, layered
 from tests.simulator.deck.decks import (
     CONTROLS,

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from simulator.editing import select_steps
 from simulator.interface import Input
+from simulator.modelling.editing import select_steps
 from simulator.numerics import Numerics
-from simulator.schedule import Limit
-from simulator.simulation import Simulator
+from simulator.reservoir.schedule import Limit
+from simulator.running.simulation import Simulator
 from tests.simulator.deck.decks import FEATURES, read
 
 

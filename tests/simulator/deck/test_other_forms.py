@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from simulator.deck.export import write_deck
 from simulator.deck.reader import read_deck
 from simulator.errors import InputError, InputWarning
-from simulator.simulation import simulate
-from tests.simulator import grid_decks
+from simulator.running.simulation import simulate
+from tests.simulator.deck import grid_decks
 from tests.simulator.deck.decks import (
     CONTROLS,
     FEATURES,

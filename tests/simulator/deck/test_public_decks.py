@@ -7,11 +7,10 @@ from benchmarks.agreement import DECKS, TOTALS, compare
 from simulator.deck.export import write_deck
 from simulator.deck.passthrough import read_wells
 from simulator.deck.reader import read_deck
-from simulator.editing import subdivide_steps
 from simulator.errors import InputError, InputWarning
-from simulator.flow import flow_summary
-from simulator.simulation import simulate
-from simulator.summary import summary_table
+from simulator.modelling.editing import subdivide_steps
+from simulator.running.opm_flow import flow_summary
+from simulator.running.simulation import simulate
 from tests.simulator.deck.decks import assert_same_model
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*inactive cells:simulator.errors.InputWarning")
@@ -38,7 +37,7 @@ def test_totals_match_the_reference(public_data, deck):
 @pytest.mark.parametrize(("deck", "parts"), [*STEP_SENSITIVE.items(), ("decks/eclx_tut1a/TUT1A.DATA", 20)])
 def test_the_gap_to_flow_closes_when_both_take_short_steps(public_data, flow, tmp_path, deck, parts):
     field = subdivide_steps(read_deck(public_data / deck), parts)
-    ours, theirs = summary_table(simulate(field)), flow_summary(write_deck(field, tmp_path))
+    ours, theirs = simulate(field).summary, flow_summary(write_deck(field, tmp_path))
     np.testing.assert_allclose(ours[TOTALS].iloc[-1], theirs[TOTALS].iloc[-1], rtol=2e-4)
 
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from simulator.errors import InputError, InputWarning
-from simulator.schedule import Limit, Status, Workover
+from simulator.reservoir.schedule import Limit, Status, Workover
 from tests.simulator.deck.decks import CONTROLS, FEATURES, PARTS, WELLS, lists, read
 
 INF = np.inf

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from simulator.errors import InputError, InputWarning
-from simulator.schedule import Status
+from simulator.reservoir.schedule import Status
 from tests.models import five_spot
 from waterflood import read_measurements
 from waterflood.field_data.reading import measurements_table, read_applied

@@ -5,8 +5,8 @@ from functools import cache
 from html.parser import HTMLParser
 
 import ocp
-from simulator.building import Uniform, build_field, build_grid, cartesian
-from simulator.well_plans import Injector, Producer
+from simulator.modelling.building import Uniform, build_field, build_grid, cartesian
+from simulator.modelling.well_plans import Injector, Producer
 from tests.models import permeability
 from tests.ocp.waterfloods import INJECTION, PRICES, ensemble, problem, small
 from waterflood import Findings

@@ -9,10 +9,10 @@ import pytest
 
 import ocp
 import waterflood
-from ocp.evaluation import Evaluation
+from ocp.results.evaluation import Evaluation
 from simulator.deck.export import write_deck
 from simulator.errors import SimulationError
-from simulator.flow import Flow, FlowSimulator
+from simulator.running.opm_flow import Flow, FlowSimulator
 from tests.ocp.waterfloods import Watched, problem, raising, small
 from tests.waterflood.report.runs import NAMES, TITLE, Page, awkward, limited, limited_model, robust
 from waterflood import Findings

@@ -15,8 +15,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 import ocp
 from formulations import compare
 from simulator.errors import InputError
-from simulator.simulation import simulate
-from simulator.units import FIELD, METRIC
+from simulator.reservoir.units import FIELD, METRIC
+from simulator.running.simulation import simulate
 from tests.models import core
 from tests.ocp.waterfloods import Watched, problem, small
 from tests.waterflood.report.runs import limited, limited_model, many_valves, robust

@@ -1,0 +1,1 @@
+"""Other choices of variables for the same problem: states, or switching times."""

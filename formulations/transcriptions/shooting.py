@@ -1,0 +1,116 @@
+"""Multiple shooting: each control period is simulated from a state of its own.
+
+With x[p] the state at the start of period p, and F the simulator, the equalities are the defects
+F(x[p], u[p]) - x[p + 1] = 0. A period depends on nothing but its own state and controls.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+from scipy.sparse import csr_array
+
+from formulations.transcriptions.lifted import Lifted, lift
+from simulator.arrays import Floats, Ints
+from simulator.errors import InputError
+from simulator.packing.reservoir import state_values
+from simulator.reservoir.field import State
+from simulator.running.forward import Simulated
+from simulator.running.simulation import Simulator
+
+MOST_ENTRIES = 1_000_000  # of the defects' Jacobian, whose blocks are dense
+
+
+def multiple_shooting(m: Any) -> pyo.ConcreteModel:
+    """A new model, with `pressure[cell, p]` and `saturation[cell, p]` at the start of each later period.
+
+    It is for small models: (periods - 1) (2 cells)^2 may be at most a million. A solve begins with
+    simulated states, and its optimum is simulated again in one piece.
+    """
+    return lift(m, MultipleShooting)
+
+
+class MultipleShooting(Lifted):
+    name = "multiple shooting"
+
+    @property
+    def nodes(self) -> range:
+        return range(1, self.base.horizon.periods)
+
+    def check_size(self) -> None:
+        if not self.nodes:
+            raise InputError("multiple shooting needs at least two control periods")
+        if (entries := self.state_count * self.size) > MOST_ENTRIES:
+            raise InputError(
+                f"multiple shooting is for small models: {self.field.grid.cells:,} cells in "
+                f"{len(self.nodes) + 1} periods give its Jacobian {entries:,} entries, and the limit is "
+                f"{MOST_ENTRIES:,}; use fewer periods, or single shooting"
+            )
+
+    def states_of(self, run: Simulated) -> Floats:
+        return np.array([state_values(self.field, run.state(k - 1)) for k in self.base.horizon.edges[1:-1]])
+
+    def between(self, controls: Floats, states: Floats) -> tuple[Floats, Floats, list[Simulated]]:
+        cells, first = self.field.grid.cells, self.base.horizon.steps.start
+        runs = [
+            simulator.run(
+                controls[np.array(simulator.steps) - first], State(*np.split(x, [cells, 2 * cells]))
+            )
+            for simulator, x in zip(self._simulators, states, strict=True)
+        ]
+        reached = np.array([state_values(self.field, run.state()) for run in runs[:-1]])
+        return np.vstack([run.responses for run in runs]), (reached - states[1:]) / self.units, runs
+
+    def pull_back(self, tape: list[Simulated], seeds: csr_array, columns: Ints) -> csr_array:
+        """One adjoint sweep through each period, for those seeds that touch its responses or its defect."""
+        blocks = []
+        for p, rows, on_responses, on_defect in self._by_period(seeds):
+            by_step, by_state = self._simulators[p].adjoint_with_state(
+                tape[p], on_responses, on_defect.toarray() / self.units
+            )
+            blocks.append(self._placed(p, rows, np.hstack([by_step.sum(axis=1), by_state]), seeds.shape[0]))
+        return (sum(blocks) + self._by_next_state(seeds))[:, columns]
+
+    def reach(self, seeds: csr_array, columns: Ints) -> csr_array:
+        width = len(self.base.columns) + self.size
+        blocks = [
+            self._placed(p, rows, np.ones((len(rows), width)), seeds.shape[0])
+            for p, rows, _, _ in self._by_period(seeds)
+        ]
+        return (sum(blocks) + abs(self._by_next_state(seeds)))[:, columns].sign()
+
+    def _by_period(self, seeds: csr_array) -> Iterator[tuple[int, Ints, csr_array, csr_array]]:
+        """Each period with the rows that touch it, and their seeds on its responses and on its defect."""
+        width, defects = self.base.width, seeds[:, self.base.output_count :]
+        defects.resize(seeds.shape[0], self.state_count + self.size)  # the last period has none
+        for p, (first, stop) in enumerate(pairwise(self.base.horizon.edges)):
+            own = seeds[:, first * width : stop * width], defects[:, p * self.size : (p + 1) * self.size]
+            rows = np.flatnonzero(np.diff(own[0].indptr + own[1].indptr))
+            yield p, rows, own[0][rows], own[1][rows]
+
+    def _placed(self, p: int, rows: Ints, block: Floats, height: int) -> csr_array:
+        """Derivatives by a period's controls and then its state, as rows of those by all inputs."""
+        controls = np.arange(p, self.control_count, self.base.horizon.periods)
+        state = self.control_count + (p - 1) * self.size + np.arange(self.size if p else 0)  # x[0] is given
+        own = np.concatenate([controls, state])
+        places = np.repeat(rows, len(own)), np.tile(own, len(rows))
+        return csr_array(
+            (block[:, : len(own)].ravel(), places), (height, self.control_count + self.state_count)
+        )
+
+    def _by_next_state(self, seeds: csr_array) -> csr_array:
+        shape = self.state_count, self.control_count + self.state_count
+        slopes = np.tile(-1 / self.units, len(self.nodes))
+        return seeds[:, self.base.output_count :] @ sparse.diags_array(
+            slopes, offsets=self.control_count, shape=shape
+        )
+
+    @cached_property
+    def _simulators(self) -> list[Simulator]:
+        base = self.base
+        periods = (range(*edges) for edges in pairwise(base.horizon.edges))
+        return [Simulator(self.field, base.columns, steps, base.numerics) for steps in periods]

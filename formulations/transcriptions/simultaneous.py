@@ -1,0 +1,75 @@
+"""The full space: the optimizer solves the reservoir's equations while it optimizes.
+
+With x[n] the state at the end of time step n, the equalities are the simulator's own residuals,
+g(x[n], x[n - 1], u) = 0. Nothing is simulated along the way, and the Jacobian is sparse.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+from scipy.sparse import csr_array
+
+from formulations.transcriptions.lifted import Lifted, lift
+from simulator.arrays import Floats, Ints
+from simulator.errors import InputError
+from simulator.running.forward import Simulated
+from simulator.running.residuals import Equations, Unsolved
+
+MOST_STATES = 10_000
+
+
+def full_space(m: Any) -> pyo.ConcreteModel:
+    """A new model, with `pressure[cell, n]` and `saturation[cell, n]` at the end of every time step.
+
+    It is for small models: 2 cells times the time steps may be at most 10,000. A solve begins with
+    simulated states, and its optimum is simulated again.
+    """
+    return lift(m, FullSpace)
+
+
+class FullSpace(Lifted):
+    name = "the full space"
+
+    @property
+    def nodes(self) -> range:
+        return range(len(self._equations.time_steps))
+
+    def check_size(self) -> None:
+        if self.state_count > MOST_STATES:
+            raise InputError(
+                f"the full space is for small models: {self.field.grid.cells:,} cells in {len(self.nodes)} "
+                f"time steps make {self.state_count:,} variables, and the limit is {MOST_STATES:,}; "
+                "use single shooting"
+            )
+
+    def states_of(self, run: Simulated) -> Floats:
+        return self._equations.states_of(run)
+
+    def between(self, controls: Floats, states: Floats) -> tuple[Floats, Floats, Unsolved]:
+        unsolved = self._equations.at(controls, states)
+        return unsolved.responses, unsolved.residuals, unsolved
+
+    def pull_back(self, tape: Unsolved, seeds: csr_array, columns: Ints) -> csr_array:
+        return self._chained(seeds, self._equations.jacobian(tape), columns)
+
+    def reach(self, seeds: csr_array, columns: Ints) -> csr_array:
+        return self._chained(abs(seeds), self._equations.pattern, columns).sign()
+
+    def _chained(self, seeds: csr_array, jacobian: csr_array, columns: Ints) -> csr_array:
+        past = self.base.horizon.steps.start * self.base.width
+        return (seeds[:, past:] @ jacobian @ self._arguments)[:, columns]
+
+    @cached_property
+    def _arguments(self) -> csr_array:
+        """From the inputs to the equations' arguments: controls hold for a period, and x[-1] is given."""
+        owners = self.base.controls(np.arange(self.control_count, dtype=float)).astype(int).ravel()
+        inputs = sparse.eye_array(self.control_count + self.state_count, format="csr")
+        given = csr_array((self.size, inputs.shape[1]))
+        return sparse.vstack([inputs[owners], given, inputs[self.control_count :]], format="csr")
+
+    @cached_property
+    def _equations(self) -> Equations:
+        return Equations(self.field, self.base.columns, self.base.horizon.steps, self.base.numerics)

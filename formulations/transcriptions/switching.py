@@ -1,0 +1,117 @@
+"""On/off controls, optimized through the days on which they switch (Wang 2007, 4.2; Fonseca 2015, 7.3)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from formulations.transcriptions.plants import claim, plain_plants
+from formulations.transcriptions.switched_plant import Switched
+from ocp.options import unknown
+from ocp.problem.building import setting
+from ocp.problem.controls import chosen_wells, flowing
+from ocp.problem.greybox import Channel, attach, greybox, with_plants
+from ocp.reduction.program import read_program
+from ocp.results.evaluation import STRUCTURAL
+from simulator.arrays import Floats
+from simulator.checks import whole
+from simulator.errors import InputError
+
+KINDS = ("rate", "bhp", "valve")
+MOST_SWITCHES = 10_000  # of all controls together; each is one more time step
+APART = 2e-3  # of the horizon. Switches that coincide have only one-sided derivatives, so none start so.
+
+
+def switching_times(
+    m: Any, switches: int = 1, wells: str | Sequence[str] = "*", kind: str | None = None
+) -> pyo.ConcreteModel:
+    """A new model, in which the controls of these `wells` and this `kind` are always at one of their bounds.
+
+    Each begins on, at the bound that lets more flow, and changes over on the days `switch_day[control, n]`.
+    Two switches on one day cancel, so `switches` is the most that a control makes. They start as near to
+    the controls' present values as they can. Other controls keep their value for each period.
+    """
+    bases = plain_plants(m, "switching times")
+    claim(m, "switch_day", "switch_order")
+    if kind not in (None, *KINDS):
+        raise unknown("kind of control", str(kind), list(KINDS))
+    m = m.clone()
+    box, chosen = greybox(m), chosen_wells(setting(m).field, wells)
+    candidates = {c: ch for c, ch in enumerate(box.channels) if ch.well in chosen and kind in (None, ch.kind)}
+    levels = {c: own for c, channel in candidates.items() if np.ptp(own := _levels(m, channel), axis=0).any()}
+    if not levels:
+        raise InputError(f"there is nothing to switch: the wells {wells} have no free {kind or 'control'}")
+    switches = whole(
+        f"switches, for each of {len(levels)} controls,", switches, 1, MOST_SWITCHES // len(levels)
+    )
+
+    edges, names = m.setting.days[list(m.setting.horizon.edges)], [box.channels[c].name for c in levels]
+    days = [
+        _padded(_nearest(box.channels[c], own, edges, switches), switches, edges, (n + 0.5) / len(levels))
+        for n, (c, own) in enumerate(levels.items())
+    ]
+    m.switch_day = pyo.Var(names, range(switches), bounds=(float(edges[0]), float(edges[-1])), doc="days")
+    m.switch_order = pyo.Constraint(
+        names, range(1, switches), rule=lambda m, name, n: m.switch_day[name, n - 1] <= m.switch_day[name, n]
+    )
+    m.switch_order.doc = STRUCTURAL
+    channels = list(box.channels)
+    for c, name, first in zip(levels, names, _apart(np.array(days), edges[0], edges[-1]), strict=True):
+        variables = [m.switch_day[name, n] for n in range(switches)]
+        for variable, day in zip(variables, first.tolist(), strict=True):
+            variable.set_value(day)
+        channels[c] = Channel(name, "switch", channels[c].well, "days", variables, first, first)
+    plants = [Switched(base, levels, switches) for base in bases]
+    attach(
+        m,
+        replace(
+            box, realizations=with_plants(box.realizations, plants), channels=channels, check=plants[0].check
+        ),
+    )
+    read_program(m)  # which refuses the constraints that cannot be kept this way
+    return m
+
+
+def _levels(m: Any, channel: Channel) -> Floats:
+    """By period, the values when on and when off. A producer is on at its lowest pressure."""
+    bounds = np.array([(v.value, v.value) if v.fixed else v.bounds for v in channel.variables], float).T
+    if not (np.isfinite(bounds).all() and (bounds[0] >= 0).all() and (bounds[0] <= bounds[1]).all()):
+        raise InputError(f"{channel.name} switches between its bounds, which must be finite and not negative")
+    if channel.kind != "bhp":
+        return bounds[::-1]
+    field, horizon = m.setting.field, m.setting.horizon
+    well = field.well_names.index(channel.well)
+    injects = field.schedule.injects[horizon.steps.start :, well][flowing(field, horizon)[:, well]]
+    return bounds[::-1] if injects[0] else bounds
+
+
+def _nearest(channel: Channel, levels: Floats, edges: Floats, switches: int) -> Floats:
+    """The switches, between periods, that leave the least area between the control and its present values."""
+    values = np.array([v.value for v in channel.variables], float)
+    distance = np.abs(np.where(np.isnan(values), levels[0], values) - levels) * np.diff(edges)
+    made, least = np.arange(switches + 1), [np.zeros(switches + 1)]
+    for own in distance.T:  # least[p][n]: over the periods before p, with n switches made
+        least.append(np.minimum.accumulate(least[-1]) + own[made % 2])
+    counts = [switches]
+    for row in least[:0:-1]:
+        counts.append(int(row[: counts[-1] + 1].argmin()))
+    return np.repeat(edges[:-1], np.diff(counts[:0:-1], prepend=0))
+
+
+def _padded(days: Floats, switches: int, edges: Floats, turn: float) -> Floats:
+    """Spare switches cancel in pairs, spread out so that each may grow where it pays. An odd one comes last.
+
+    Each control has its own `turn`, between 0 and 1, or the whole field would be shut at once.
+    """
+    pairs, odd = divmod(switches - len(days), 2)
+    spare = edges[0] + (edges[-1] - edges[0]) * (np.arange(pairs) + 0.75 + turn / 2) / (pairs + 1)
+    return np.sort(np.concatenate([days, spare, spare, edges[-1:].repeat(odd)]))
+
+
+def _apart(days: Floats, begin: float, end: float) -> Floats:
+    """Days (controls, switches), each moved by a little, and by its own amount."""
+    room = APART * (end - begin)
+    shares = (np.arange(days.size).reshape(days.T.shape).T + 0.5) / days.size
+    return np.clip(days, begin + room, end - 2 * room) + room * shares

@@ -1,0 +1,1 @@
+"""What users call: solving, evaluating, the baselines, and checks of the gradient."""

@@ -1,0 +1,120 @@
+"""Checks the derivatives of a model's objective and constraints against central differences."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ocp.errors import EvaluationError
+from ocp.execution.session import Session
+from ocp.problem.greybox import greybox, with_plants
+from ocp.reduction.program import read_program
+from ocp.reduction.reduced import ReducedNlp
+from ocp.reduction.runner import Runner
+from ocp.reduction.scaling import Scales
+from simulator.arrays import Floats
+from simulator.checks import POSITIVE, number, whole
+from simulator.errors import InputError, SimulationError
+
+# Fractions of the controls' ranges. A long step may cross a kink, and a short one drowns in round-off.
+STEPS = (1e-5, 1e-6, 1e-4, 1e-7, 1e-8)
+MARGIN = 1e-3  # by which the point is moved off its bounds, to leave room on both sides
+
+
+@dataclass(frozen=True, eq=False)
+class GradientCheck:
+    """`table` has the slopes along each direction; for the constraints, the length of their vector."""
+
+    table: pd.DataFrame
+    tolerance: float
+
+    @property
+    def error(self) -> float:
+        """The largest relative difference."""
+        return float(self.table["error"].max(skipna=False))
+
+    @property
+    def passed(self) -> bool:
+        return self.error <= self.tolerance
+
+    def __repr__(self) -> str:
+        verdict = "within" if self.passed else "ABOVE"
+        rows = self.table.to_string(
+            index=False, formatters={"step": "{:.0e}".format, "error": "{:.1e}".format}
+        )
+        error = f"The largest relative error is {self.error:.1e}"
+        return f"{rows}\n{error}, {verdict} the tolerance {self.tolerance:g}."
+
+
+def check_gradient(
+    m: Any,
+    directions: int = 3,
+    seed: int = 0,
+    *,
+    tolerance: float = 1e-5,
+    realizations: int = 3,
+    session: Session | None = None,
+) -> GradientCheck:
+    """Compare the adjoint with central differences along random directions, at the present controls.
+
+    The simulator is converged to round-off for this. Of an ensemble, the first `realizations` are used.
+    """
+    box, program = greybox(m), read_program(m)
+    whole("directions", directions, 1)
+    number("tolerance", tolerance, POSITIVE)
+    if not box.plant.differentiable:
+        raise InputError("this simulator has no adjoint to check")
+    if not program.variables or (program.objective is None and not program.rows):
+        raise InputError("there is no gradient to check: the model needs a free control and an objective")
+    chosen = box.realizations[: whole("realizations", realizations, 1)]
+    tight = with_plants(chosen, [r.plant.value.tightened() for r in chosen])
+    margin = MARGIN * Scales.of_bounds(program).span
+    inside = program.lower + margin, program.upper - margin
+    random, rows = np.random.default_rng(whole("seed", seed, 0)), []
+    with Session() as own, (session or own).uncounted():
+        runner, start = Runner(tight, session or own), np.clip(program.start, *inside)
+        try:
+            if box.plant.state_count:  # guessed states, such as a uniform pressure, lie on the upwind kinks
+                start = np.clip(runner.simulated(program, start).x, *inside)
+            nlp = ReducedNlp(replace(program, start=start), runner, None, eager=True)
+            nlp.calibrate(m.component("scaling_factor"))
+            for n in range(directions):
+                direction = random.uniform(-1, 1, len(program.start))
+                rows += [{"direction": n + 1, **row} for row in _compare(nlp, direction, tolerance)]
+        except EvaluationError as error:
+            raise SimulationError(str(error)) from None
+    return GradientCheck(pd.DataFrame(rows), tolerance)
+
+
+def _compare(nlp: ReducedNlp, direction: Floats, tolerance: float) -> list[dict[str, Any]]:
+    x = nlp.structure.start
+    gradient, jacobian = nlp.derivatives(x)
+    slopes = np.concatenate([[gradient @ direction], jacobian @ direction])
+    parts = {"objective": slice(0, 1), **({"constraints": slice(1, None)} if len(slopes) > 1 else {})}
+    # The slope along one direction may be small by chance, so the error is relative to a typical slope.
+    typical = {"objective": np.linalg.norm(gradient) / 2, "constraints": np.linalg.norm(jacobian.data) / 2}
+    best: dict[str, dict[str, Any]] = {}
+    for step in STEPS:
+        ahead, behind = nlp.values_at([x + step * direction, x - step * direction])
+        if ahead is None or behind is None:
+            raise EvaluationError("a simulation beside the point failed")
+        differences = (np.hstack(ahead) - np.hstack(behind)) / (2 * step)
+        for name, part in parts.items():
+            size = max(np.linalg.norm(differences[part]), typical[name], 1e-12)
+            error = float(np.linalg.norm(slopes[part] - differences[part]) / size)
+            shown = [
+                v[0] * nlp.scales.size[0] if name == "objective" else np.linalg.norm(v[part])
+                for v in (slopes, differences)
+            ]
+            if name not in best or error < best[name]["error"]:
+                best[name] = {
+                    "function": name,
+                    "adjoint": shown[0],
+                    "differences": shown[1],
+                    "step": step,
+                    "error": error,
+                }
+        if all(row["error"] <= tolerance for row in best.values()):
+            break
+    return list(best.values())

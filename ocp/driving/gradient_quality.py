@@ -1,0 +1,98 @@
+"""How many perturbations a good gradient takes: its angle to the adjoint's (Fonseca 2015, chapter 3)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ocp.driving.solving import session_for
+from ocp.execution.session import Session
+from ocp.gradients.differences import SPSA
+from ocp.gradients.ensemble import StoSAG
+from ocp.gradients.estimation import Gradient
+from ocp.problem.greybox import greybox
+from ocp.reduction.probe import layout_of
+from ocp.reduction.program import read_program
+from ocp.reduction.reduced import ReducedNlp
+from ocp.reduction.runner import Runner
+from simulator.arrays import Floats
+from simulator.checks import whole
+from simulator.errors import InputError
+
+
+def angle(first: Floats, second: Floats) -> float:
+    """In degrees; 90 if either is zero, since that tells nothing of the direction."""
+    lengths = np.linalg.norm(first) * np.linalg.norm(second)
+    return float(np.degrees(np.arccos(np.clip(first @ second / lengths, -1, 1)))) if lengths else 90.0
+
+
+@dataclass(frozen=True, eq=False)
+class GradientQuality:
+    angles: pd.DataFrame  # in degrees: a row for each ensemble size, a column for each repeat
+
+    def table(self, degrees: float = 10.0) -> pd.DataFrame:
+        """By ensemble size: the mean and the largest angle, and the fraction that is within `degrees`."""
+        a = self.angles
+        return pd.DataFrame(
+            {"mean": a.mean(axis=1), "largest": a.max(axis=1), "within": (a <= degrees).mean(axis=1)}
+        )
+
+    def size_needed(self, degrees: float = 10.0, confidence: float = 0.95) -> int | None:
+        """The size from which on that fraction of estimates is within `degrees`; None if none tried is."""
+        enough = (self.table(degrees)["within"] >= confidence)[::-1].cummin()
+        return int(enough.index[enough].min()) if enough.any() else None
+
+    def __repr__(self) -> str:
+        size = self.size_needed()
+        verdict = f"{size} perturbations" if size else f"more than {self.angles.index.max()} perturbations"
+        return f"{self.table().round(2)}\nTo be within 10 degrees 95 % of the time takes {verdict}."
+
+
+def gradient_quality(
+    m: Any,
+    gradient: StoSAG | SPSA | None = None,
+    sizes: Sequence[int] = (10, 30, 100),
+    repeats: int = 20,
+    *,
+    session: Session | None = None,
+) -> GradientQuality:
+    """Estimate the objective's gradient at the present controls, `repeats` times for each ensemble size.
+
+    A size is StoSAG's `perturbations`, or SPSA's `samples`. Every estimate has its own seed and its own
+    simulations. The default is StoSAG without its smoothing, which departs from the adjoint on purpose.
+    """
+    options = StoSAG(smoothing="none") if gradient is None else gradient
+    if not isinstance(options, StoSAG | SPSA):
+        raise InputError(f"the study needs a random estimator, such as ocp.StoSAG(), not {options!r}")
+    box, program = greybox(m), read_program(m)
+    if not box.plant.differentiable:
+        raise InputError("the study compares with the adjoint, which this simulator lacks")
+    if program.objective is None or not program.controls or not len(sizes):
+        raise InputError("the study needs an objective, a free control and at least one ensemble size")
+    sizes = sorted({whole("an ensemble size", size, 1) for size in sizes})
+    seeds = options.seed + np.arange(len(sizes) * whole("repeats", repeats, 1, 10_000)).reshape(
+        len(sizes), -1
+    )
+    trials = [
+        [_sized(options, size, int(seed)) for seed in row] for size, row in zip(sizes, seeds, strict=True)
+    ]
+    layout = layout_of(box, program)
+
+    with session_for(m, session) as session, session.uncounted():
+        runner = Runner(box.realizations, session)
+
+        def gradient_by(source: Gradient | None) -> Floats:
+            nlp = ReducedNlp(program, runner, source.estimator(layout) if source else None, eager=True)
+            return nlp.derivatives(nlp.structure.start).gradient[: program.controls]
+
+        exact = gradient_by(None)
+        angles = [[angle(gradient_by(trial), exact) for trial in row] for row in trials]
+    return GradientQuality(pd.DataFrame(angles, index=pd.Index(sizes, name="perturbations")))
+
+
+def _sized(options: StoSAG | SPSA, size: int, seed: int) -> Gradient:
+    if isinstance(options, SPSA):
+        return replace(options, samples=size, seed=seed)
+    return replace(options, perturbations=size, seed=seed)

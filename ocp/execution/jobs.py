@@ -1,0 +1,108 @@
+"""One simulation of one realization, with or without derivatives: how it is done, and how it is filed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ocp.execution.journal import Record
+from ocp.execution.pool import Shared
+from ocp.fingerprint import fingerprint
+from ocp.plants.plant import Plant, Run
+from simulator.arrays import Floats, Ints
+from simulator.errors import SimulationError
+
+
+class Sweep(NamedTuple):
+    """A request for seeds @ d outputs / d inputs[columns]."""
+
+    seeds: csr_array | Callable[[Floats], csr_array]  # given, or a function of the outputs
+    columns: Ints
+    optional: bool = False  # not worth a simulation of its own
+
+    def seeds_at(self, outputs: Floats) -> csr_array:
+        return self.seeds(outputs) if callable(self.seeds) else self.seeds
+
+
+class Answer(NamedTuple):
+    outputs: Floats | None = None
+    derivative: csr_array | None = None
+    failure: str | None = None  # of the simulation if there are no outputs, else of the sweep
+
+
+def work(
+    plant: Plant, inputs: Floats, sweep: Sweep | None, run: Run | None = None
+) -> tuple[Answer, Run | None]:
+    """Simulate, unless the run is given, and sweep."""
+    try:
+        if run is None:
+            fresh = plant.run(inputs)
+            if not np.isfinite(fresh.outputs).all():
+                raise SimulationError("the simulator returned a response that is not a number")
+            run = fresh
+        if sweep is None:
+            return Answer(run.outputs), run
+        seeds = sweep.seeds_at(run.outputs)
+        if not np.isfinite(seeds.data).all():
+            raise SimulationError("the objective or a constraint has no derivative here")
+        return Answer(run.outputs, plant.pull_back(run.tape, seeds, sweep.columns)), run
+    except SimulationError as error:
+        return Answer(run.outputs if run else None, failure=str(error) or "the simulation failed"), run
+
+
+def work_and_forget(plant: Plant, inputs: Floats, sweep: Sweep | None) -> Answer:
+    """For workers, which keep no trajectory."""
+    return work(plant, inputs, sweep)[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    plant: Shared[Plant]
+    inputs: Floats
+    sweep: Sweep | None = None
+    _sweep_keys: list[bytes] = field(default_factory=list, init=False)  # one, once the outputs are known
+
+    @cached_property
+    def key(self) -> bytes:
+        return self.plant.value.key(self.inputs)
+
+    def is_done(self, answer: Answer) -> bool:
+        return self.sweep is None or answer.derivative is not None or answer.failure is not None
+
+    def records(self, answer: Answer) -> list[tuple[bytes, Record]]:
+        """The derivative comes first, so that the outputs are never found without it after a crash."""
+        failure = (np.frombuffer((answer.failure or "").encode(), np.uint8),)
+        if answer.outputs is None:
+            return [(self.key, failure)]
+        records: list[tuple[bytes, Record]] = [(self.key, (answer.outputs,))]
+        if self.sweep is not None:
+            d = answer.derivative
+            record = failure if d is None else (d.data, d.indices, d.indptr)
+            records.insert(0, (self._sweep_key(self.sweep, answer.outputs), record))
+        return records
+
+    def look_up(self, get: Callable[[bytes], Record | None]) -> Answer | None:
+        """As much of the answer as is on file."""
+        if (record := get(self.key)) is None:
+            return None
+        if (failure := _failure(record)) is not None:
+            return Answer(failure=failure)
+        outputs = record[0]
+        if self.sweep is None or (record := get(self._sweep_key(self.sweep, outputs))) is None:
+            return Answer(outputs)
+        if (failure := _failure(record)) is not None:
+            return Answer(outputs, failure=failure)
+        return Answer(outputs, csr_array(record, (len(record[2]) - 1, len(self.sweep.columns))))
+
+    def _sweep_key(self, sweep: Sweep, outputs: Floats) -> bytes:
+        if not self._sweep_keys:
+            plant, seeds = self.plant.value.fingerprint, sweep.seeds_at(outputs)
+            self._sweep_keys.append(fingerprint(self.key, plant, seeds, sweep.columns))
+        return self._sweep_keys[0]
+
+
+def _failure(record: Record) -> str | None:
+    return record[0].tobytes().decode(errors="replace") if record[0].dtype == np.uint8 else None

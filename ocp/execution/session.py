@@ -1,0 +1,284 @@
+"""What all the solves of one study share: the budget, the workers, the journal and the history."""
+
+import math
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+import numpy as np
+
+from ocp.errors import BudgetSpent
+from ocp.execution.archive import Archive
+from ocp.execution.choose import open_pool
+from ocp.execution.jobs import Answer, Job, work, work_and_forget
+from ocp.execution.journal import Journal
+from ocp.execution.pool import WorkerLost
+from ocp.fingerprint import fingerprint
+from ocp.plants.plant import Run
+from simulator.arrays import Floats
+from simulator.errors import InputError, InputWarning, SimulationError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+OTHER_RELEASE = (
+    "the journal was begun by another release, whose simulations are not used: the search goes on from the "
+    "best point that was stored, if there is one, and the budget counts from zero"
+)
+
+
+class Progress(NamedTuple):
+    """The state of a solve after one iteration, in the user's units. Counts are the session's."""
+
+    label: str
+    iteration: int
+    objective: float
+    violation: float
+    best: float | None  # the best feasible objective of this solve so far
+    simulations: int
+    adjoints: int
+    seconds: float
+
+
+class Session:
+    """Runs every simulation, so that none is done twice, lost in a crash, or beyond the budget.
+
+    To resume is to do the same solves again: they are deterministic, and what the `journal` holds is read
+    instead of simulated. It is counted as it was the first time, so the budget ends at the same point.
+    `identity` is any text that must be the same then, such as a digest of the study.
+    """
+
+    def __init__(
+        self,
+        max_simulations: int | None = None,
+        *,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        journal: Path | str | None = None,
+        resume: bool = False,
+        identity: str = "",
+        progress: Callable[[Progress], None] | None = None,
+    ) -> None:
+        if resume and journal is None:
+            raise InputError("resume=True needs journal=, the file that the first run wrote")
+        self.max_simulations = _checked(max_simulations)
+        self.progress = progress
+        self.simulations = 0  # forward runs of one realization
+        self.adjoints = 0  # sweeps of one realization, adjoint or tangent, of any number of vectors
+        self.replayed = 0  # simulations that were read from the journal
+        self.other_simulations = 0  # outside the budget: baselines and validation
+        self.dropped: dict[bytes, str] = {}  # why, by the fingerprint of the realization's plant
+        self.log: list[Progress] = []
+        self.archive = Archive()
+        self.solves = 0
+        self._limit = math.inf if max_simulations is None else max_simulations
+        self._allowance = max_simulations
+        self._counting = True
+        self._solve_key = b""
+        self._begun = time.perf_counter()
+        self._journal: Journal | None = None
+        self.earlier_controls: dict[str, float] = {}  # by variable, for an old journal without best points
+        self.pool = open_pool(workers, scheduler)
+        try:
+            if journal is not None:
+                self._journal = Journal(journal, resume=resume)
+                self._journal.require("study or deck", fingerprint(identity), of_any_release=True)
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def remaining(self) -> float:
+        """Simulations left; infinite if there is no budget."""
+        return self._limit - self.simulations if self._counting else math.inf
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._begun
+
+    @property
+    def iterations(self) -> int:
+        return sum(row.iteration > 0 for row in self.log)
+
+    @property
+    def history(self) -> "pd.DataFrame":
+        """A row for each iteration of each solve."""
+        return history_table(self.log)
+
+    @contextmanager
+    def limit(self, simulations: int | None) -> Iterator[None]:
+        """Allow no more than this many further simulations inside the block."""
+        outer = self._limit, self._allowance
+        simulations = _checked(simulations)
+        if simulations is not None and self.simulations + simulations < self._limit:
+            self._limit, self._allowance = self.simulations + simulations, simulations
+        try:
+            yield
+        finally:
+            self._limit, self._allowance = outer
+
+    @contextmanager
+    def uncounted(self) -> Iterator[None]:
+        """Inside the block, simulations are journaled but lie outside the budget and the counts."""
+        outer, self._counting = self._counting, False
+        try:
+            yield
+        finally:
+            self._counting = outer
+
+    @contextmanager
+    def aside(self, max_simulations: int | None) -> Iterator["Session"]:
+        """A session with its own budget and history, on these workers and with this journal."""
+        other = Session(max_simulations, workers=1)
+        other.pool, other._journal, other.archive = self.pool, self._journal, self.archive
+        other.solves = self.solves + 1
+        try:
+            yield other
+        finally:
+            self.other_simulations += other.simulations + other.other_simulations
+
+    def begin(self, problem: Callable[[], bytes]) -> None:
+        """Note that a solve starts. The first must be the one that the journal was begun with."""
+        if self._journal is not None and not self.solves:
+            if self._journal.inherited:
+                warnings.warn(OTHER_RELEASE, InputWarning, stacklevel=3)
+            self._journal.require("problem, reservoir or solver", problem())
+        self.solves += 1
+
+    def checkpoint(self, names: Callable[[], list[str]], start: Floats) -> Floats:
+        """Begin to keep the best point of this solve. Returns where to start: at another release's best."""
+        if self._journal is None:
+            return start
+        known, stored = names(), None
+        self._solve_key = fingerprint("best point", self.solves, known)
+        if self._journal.inherited and self.solves == 1 and self.earlier_controls:
+            stored = np.array([self.earlier_controls.get(*pair) for pair in zip(known, start, strict=True)])
+        stored = self._journal.inherited_best(self._solve_key, stored)
+        return start if stored is None else stored
+
+    def keep_best(self, variables: Floats) -> None:
+        if self._journal is not None:
+            self._journal.keep_best(self._solve_key, variables)
+
+    def report(self, progress: Progress) -> None:
+        self.log.append(progress)
+        if self.progress is not None:
+            self.progress(progress)
+
+    def run_here(self, job: Job) -> Answer:
+        """Do one job in this process, keeping the trajectory so that a sweep can follow."""
+        if (known := self._known(job)) is not None:
+            return known
+        runs = self.archive.runs
+        simulates = job.key not in runs
+        self._afford(simulates)
+        if simulates:
+            self.archive.make_room(job.plant.value.tape_bytes)
+        run = runs.pop(job.key, None)
+        if (answer := self._replay(job, simulates)) is None:
+            answer, run = work(job.plant.value, job.inputs, job.sweep, run)
+        if answer.outputs is not None:
+            runs[job.key] = run
+        self._settle(job, answer, simulates)
+        self._remember(job, answer)
+        return answer
+
+    def run(self, jobs: Sequence[Job]) -> list[Answer]:
+        """Do jobs side by side. Raises BudgetSpent, before doing any, unless the budget covers all."""
+        distinct = {job.key: job for job in jobs}
+        answers = {key: known for key, job in distinct.items() if (known := self._known(job)) is not None}
+        new = [job for key, job in distinct.items() if key not in answers]
+        self._afford(len(new))
+        for job in new:
+            if (answer := self._replay(job, True)) is not None:
+                answers[job.key] = answer
+                self._settle(job, answer, True)
+        while waiting := [job for job in new if job.key not in answers]:
+            self._dispatch(waiting, answers)
+        for job in new:  # in an order that does not depend on the workers
+            self._remember(job, answers[job.key])
+        return [answers[job.key] for job in jobs]
+
+    def whole_run(self, job: Job) -> Run:
+        """The plant's own run, which the journal does not hold."""
+        simulates = job.key not in self.archive.runs
+        self._afford(simulates)
+        answer, run = work(job.plant.value, job.inputs, None, self.archive.runs.get(job.key))
+        self._settle(job, answer, simulates)
+        if run is None:
+            raise SimulationError(answer.failure)
+        return run
+
+    def close(self) -> None:
+        self.pool.close()
+        if self._journal is not None:
+            self._journal.close()
+            self._journal = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _dispatch(self, jobs: list[Job], answers: dict[bytes, Answer]) -> None:
+        def done(index: int, answer: Answer) -> None:
+            answers[jobs[index].key] = answer
+            self._settle(jobs[index], answer, True)
+
+        try:
+            self.pool.map(work_and_forget, [(job.plant, job.inputs, job.sweep) for job in jobs], done)
+        except WorkerLost as lost:
+            # The machine may be the cause, so a resumed run tries again: this is not journaled.
+            answers[jobs[lost.index].key] = Answer(failure=str(lost))
+
+    def _known(self, job: Job) -> Answer | None:
+        answer = job.look_up(self.archive.get)
+        enough = answer is not None and (job.is_done(answer) or (job.sweep and job.sweep.optional))
+        return answer if enough else None
+
+    def _replay(self, job: Job, simulates: bool) -> Answer | None:
+        answer = job.look_up(self._journal.get) if self._journal else None
+        if answer is None or not job.is_done(answer):
+            return None
+        self.replayed += simulates and self._counting
+        return answer
+
+    def _afford(self, simulations: int) -> None:
+        if simulations > self.remaining:
+            if self.remaining > 0:
+                left = f"{self.remaining:g} of its {self._allowance} simulations left"
+                raise BudgetSpent(f"the budget has {left}, and the next step needs {simulations}")
+            raise BudgetSpent(f"the budget of {self._allowance} simulations is spent")
+
+    def _settle(self, job: Job, answer: Answer, simulates: bool) -> None:
+        if self._counting:
+            self.simulations += simulates
+            self.adjoints += job.sweep is not None and answer.outputs is not None
+        else:
+            self.other_simulations += simulates
+        if self._journal is not None:
+            for key, record in job.records(answer):
+                self._journal.put(key, record)
+
+    def _remember(self, job: Job, answer: Answer) -> None:
+        for key, record in job.records(answer):
+            self.archive.put(key, record)
+
+
+def history_table(rows: Sequence[Progress]) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(rows, columns=list(Progress._fields)).astype({"best": float})
+
+
+def _checked(simulations: int | None) -> int | None:
+    whole = isinstance(simulations, Integral) and not isinstance(simulations, bool)
+    if simulations is not None and not (whole and simulations > 0):
+        raise InputError(f"max_simulations must be a positive whole number, not {simulations!r}")
+    return simulations

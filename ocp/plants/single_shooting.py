@@ -1,0 +1,198 @@
+"""The usual plant: controls that are constant over periods go in, one simulation runs to the end."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ocp.fingerprint import fingerprint
+from ocp.plants.interning import interned
+from ocp.plants.plant import Plant, Run
+from simulator.arrays import Floats, Ints
+from simulator.errors import InputError
+from simulator.interface import (
+    WELL_OUTPUTS,
+    BlackBox,
+    Input,
+    Trajectory,
+    output_columns,
+    output_count,
+    with_controls,
+)
+from simulator.numerics import Numerics
+from simulator.reservoir.field import Field, State
+
+SWEEP_BYTES = 2e8  # a batched sweep is split so that its result takes no more than this
+
+
+class ExternalSimulator(Protocol):
+    """Another simulator, before it is told which inputs it has."""
+
+    field: Field
+
+    def with_inputs(self, inputs: Sequence[Input], steps: range) -> BlackBox: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Horizon:
+    """The report steps that are optimized, grouped into control periods."""
+
+    edges: tuple[int, ...]  # the first step of each period, then the end of the last
+
+    @property
+    def steps(self) -> range:
+        return range(self.edges[0], self.edges[-1])
+
+    @property
+    def periods(self) -> int:
+        return len(self.edges) - 1
+
+    @cached_property
+    def period_of_step(self) -> Ints:
+        return np.repeat(np.arange(self.periods), np.diff(self.edges))
+
+
+@dataclass(eq=False)
+class SingleShooting(Plant):
+    """Inputs are (columns, periods), flattened. Outputs are (all steps, responses), the past included."""
+
+    field: Field
+    columns: tuple[Input, ...]
+    horizon: Horizon
+    numerics: Numerics
+    state: State | None = None  # at the start of the horizon; None simulates the past
+    external: ExternalSimulator | None = None
+
+    def __post_init__(self) -> None:
+        self.width = output_count(self.field)
+        self.output_count = self.horizon.steps.stop * self.width
+        self.tape_bytes = 16.0 * self.field.grid.cells * len(self.horizon.steps)
+        external = getattr(
+            self.external, "fingerprint", (self.external, getattr(self.external, "numerics", None))
+        )
+        steps = self.horizon.steps
+        self._physics = fingerprint(self.field, self.columns, steps, self.numerics, self.state, external)
+        self.fingerprint = fingerprint(self._physics, self.horizon.edges)
+        self._simulator: Any = self.external.with_inputs(self.columns, steps) if self.external else None
+        self.differentiable = self.external is None or hasattr(self._simulator, "adjoint")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | ({"_simulator": None} if self.external is None else {})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, field=interned(state["field"]))  # a worker may be sent every realization
+
+    @property
+    def simulator(self) -> Any:
+        if self._simulator is None:
+            from simulator.running.simulation import Simulator
+
+            self._simulator = Simulator(self.field, self.columns, self.horizon.steps, self.numerics)
+        return self._simulator
+
+    def release(self) -> None:
+        if hasattr(self._simulator, "release"):
+            self._simulator.release()
+
+    def on(self, field: Field, state: State | None = None) -> "SingleShooting":
+        if self.external is not None:
+            raise InputError("this needs the built-in simulator, and the model has an external one")
+        return replace(self, field=field, state=state)
+
+    def tightened(self) -> "SingleShooting":
+        tight = Numerics.tight()
+        numerics = replace(
+            self.numerics, tolerance=tight.tolerance, gradient_tolerance=tight.gradient_tolerance
+        )
+        return replace(self, numerics=numerics)
+
+    def controls(self, inputs: Floats) -> Floats:
+        """The simulator's control array, (steps, columns)."""
+        by_period = inputs.reshape(len(self.columns), self.horizon.periods)
+        return np.ascontiguousarray(by_period.T[self.horizon.period_of_step]) + 0.0
+
+    def key(self, inputs: Floats) -> bytes:
+        return fingerprint(self._physics, self.controls(inputs))  # the same after periods are refined
+
+    def run(self, inputs: Floats) -> Run:
+        start = {} if self.state is None else {"state": self.state}
+        run = self.simulator.run(self.controls(inputs), **start)
+        outputs = np.zeros((self.horizon.steps.stop, self.width))
+        outputs[: len(run.past)] = run.past
+        outputs[self.horizon.steps.start :] = run.responses
+        return Run(outputs.ravel(), run)
+
+    def trajectory(self, inputs: Floats, outputs: Floats) -> Trajectory:
+        steps, rows = self.horizon.steps, outputs.reshape(-1, self.width)
+        field = with_controls(self.field, self.columns, self.controls(inputs), steps.start)
+        return Trajectory(field, steps, rows[steps.start :], rows[: steps.start if self.state is None else 0])
+
+    def reach(self, seeds: csr_array, columns: Ints) -> csr_array:
+        """A response never depends on a later control."""
+        return csr_array(self._first_steps(columns) <= self._last_steps(seeds)[:, None], dtype=float)
+
+    def pull_back(self, tape: Any, seeds: csr_array, columns: Ints) -> csr_array:
+        """An adjoint runs back from each seed's last step, a tangent on from each control's first."""
+        last, first = self._last_steps(seeds), self._first_steps(columns)
+        steps = self.horizon.steps
+        if steps.start:
+            seeds = seeds[:, steps.start * self.width :]
+        by_adjoint = np.maximum(last - steps.start + 1, 0).sum() <= (steps.stop - first).sum()
+        if by_adjoint or not hasattr(self.simulator, "tangent"):
+            product = self._by_adjoint(tape, seeds, columns)
+        else:
+            product = self._by_tangent(tape, seeds, columns)
+        return csr_array(product)
+
+    def _by_adjoint(self, tape: Any, seeds: csr_array, columns: Ints) -> Floats:
+        offsets = np.array(self.horizon.edges[:-1]) - self.horizon.steps.start
+        parts = []
+        for batch in self._batches(seeds, len(self.columns)):
+            by_step = self.simulator.adjoint(tape, batch)
+            by_period = np.add.reduceat(by_step, offsets, axis=1)
+            parts.append(by_period.transpose(0, 2, 1).reshape(len(by_step), -1)[:, columns])
+        return np.vstack(parts)
+
+    def _by_tangent(self, tape: Any, seeds: csr_array, columns: Ints) -> Floats:
+        step, column = np.indices((len(self.horizon.steps), len(self.columns))).reshape(2, -1)
+        owner = column * self.horizon.periods + self.horizon.period_of_step[step]
+        directions = csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))))[columns]
+        parts = []
+        for batch in self._batches(directions, self.width):
+            changes = self.simulator.tangent(tape, batch)
+            parts.append(seeds @ changes.reshape(len(changes), -1).T)
+        return np.hstack(parts)
+
+    def _batches(self, vectors: csr_array, width: int) -> list[csr_array]:
+        size = max(1, int(SWEEP_BYTES / (8 * width * len(self.horizon.steps))))
+        count = vectors.shape[0]
+        return (
+            [vectors] if count <= size else [vectors[first : first + size] for first in range(0, count, size)]
+        )
+
+    def _first_steps(self, columns: Ints) -> Ints:
+        return np.array(self.horizon.edges)[columns % self.horizon.periods]
+
+    def _last_steps(self, seeds: csr_array) -> Ints:
+        last = np.full(seeds.shape[0], -1)
+        used = np.diff(seeds.indptr) > 0
+        last[used] = np.maximum.reduceat(seeds.indices, seeds.indptr[:-1][used]) // self.width
+        return last
+
+    def sizes(self, outputs: Floats) -> Floats:
+        """Any rate may get as large as the largest: a dry well may yet make water."""
+        rows = np.abs(outputs).reshape(-1, self.width)
+        sizes = np.tile(rows.max(axis=0), (len(rows), 1))
+        for suffix in ("_rate", "_volume"):
+            kin = np.r_[tuple(output_columns(self.field, q) for q in WELL_OUTPUTS if q.endswith(suffix))]
+            sizes[:, kin] = rows[:, kin].max(initial=0.0)
+        return sizes.ravel()
+
+    def wells(self) -> Ints:
+        row = np.full(self.width, -1)
+        for quantity in WELL_OUTPUTS:
+            row[output_columns(self.field, quantity)] = np.arange(len(self.field.wells))
+        return np.tile(row, self.horizon.steps.stop)

@@ -1,0 +1,1 @@
+"""Stating a problem: the Pyomo model of a field, with its controls, economics, limits and risk."""

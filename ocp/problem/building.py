@@ -1,0 +1,230 @@
+"""Builds the Pyomo model of a field: its sets, controls and responses."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from typing import Any, Self
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ocp.execution.archive import Archive
+from ocp.execution.pool import Shared
+from ocp.plants.single_shooting import Horizon, SingleShooting
+from ocp.problem.controls import Column, Control, Rate, chosen_wells, columns_of, flowing, unit_of
+from ocp.problem.ensembles import Ensemble, Member, as_ensemble, field_of
+from ocp.problem.greybox import Channel, GreyBox, Realization, attach, greybox
+from ocp.problem.risk import Risk, as_risk
+from simulator.arrays import Floats
+from simulator.checks import whole
+from simulator.errors import InputError
+from simulator.interface import output_columns, output_count
+from simulator.modelling.well_editing import split_wells
+from simulator.numerics import Numerics
+from simulator.reservoir.field import Field, State
+from simulator.reservoir.schedule import Status
+
+SMALL = 2000  # cells
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What a model was built from. It is `m.setting`."""
+
+    field: Field  # the first realization
+    horizon: Horizon
+    columns: tuple[Column, ...]
+    split: tuple[str, ...]  # wells whose intervals were made wells of their own
+    risk: Risk  # of objectives that name no other
+    constraint_risk: Risk
+    may_drop: int
+
+    @property
+    def days(self) -> Floats:
+        """From the field's start to that of each report step, and to the end of the last."""
+        return _days(self.field)
+
+    def __deepcopy__(self, memo: dict) -> Self:
+        return self
+
+
+def model(
+    field: Member | Ensemble | Sequence[Member],
+    periods: int | Sequence[int] | None = None,
+    controls: Sequence[Control] = (),
+    *,
+    start: int | date | None = None,
+    state: State | Sequence[State] | None = None,
+    numerics: Numerics | None = None,
+    risk: Risk | str = "mean",
+    constraint_risk: Risk | str = "mean",
+) -> pyo.ConcreteModel:
+    """The optimal-control model of a field, an ensemble or an external simulator, still without objective.
+
+    `periods` is a number of near-equal groups of report steps, or the first step of each; by default each
+    step is a period. `start` is a report step or its date, by default the end of the history. A `state`
+    there, one for each realization, saves simulating the past. Steps and periods count from 0.
+
+    Sets: `steps`, `history`, `periods`, `wells`, `producers`, `injectors`.
+    Controls: `rate[well, p]`, `bhp[well, p]`, `valve[well, interval, p]`.
+    Responses by well and step: `oil_rate`, `water_rate`, `injection_rate`, `reservoir_rate`, `flowing_bhp`,
+    `oil_volume`, `water_volume`, `injection_volume`. By step: `average_pressure`, and the length `days`.
+    """
+    ensemble = as_ensemble(field)
+    controls = [controls] if isinstance(controls, Control) else list(controls or ())
+    for control in controls:
+        if not isinstance(control, Control):
+            raise InputError(f"a control is an ocp.Rate, ocp.Bhp or ocp.Valve, not {control!r}")
+    first = field_of(ensemble.members[0])
+    horizon = _horizon(first, periods, _first_step(first, start))
+    by_interval = [c for c in controls if isinstance(c, Rate) and c.per_interval]
+    split = tuple(dict.fromkeys(name for c in by_interval for name in chosen_wells(first, c.wells)))
+    fields = [prepared(member, split) for member in ensemble]
+    columns = tuple(columns_of(controls, fields[0], horizon))
+    states = list(state) if isinstance(state, Sequence) else [state] * len(fields)
+    if not all(isinstance(own, State | None) for own in states):
+        raise InputError("a state is a simulator.State, such as run.state(k) gives")
+    if not isinstance(numerics, Numerics | None):
+        raise InputError(f"numerics is a simulator.Numerics(...), not {numerics!r}")
+    if len(states) != len(fields):
+        raise InputError(f"there are {len(fields)} realizations, and {len(states)} states")
+
+    numerics = numerics or default_numerics(first)
+    inputs = tuple(column.input for column in columns)
+    realizations = []
+    for r, member in enumerate(ensemble):
+        external = None if isinstance(member, Field) else member
+        if external is not None and states[r] is not None:
+            raise InputError("an external simulator cannot start from a given state")
+        plant = SingleShooting(fields[r], inputs, horizon, numerics, states[r], external)
+        realizations.append(Realization(ensemble.names[r], float(ensemble.weights[r]), Shared(plant)))
+
+    m = pyo.ConcreteModel(name=first.title or "waterflood")
+    risks = as_risk(risk), as_risk(constraint_risk)
+    m.setting = Setting(fields[0], horizon, columns, split, *risks, ensemble.may_drop)
+    _add_sets(m, m.setting, has_past=state is None)
+    channels = _add_controls(m, m.setting)
+    outputs, positions = _add_responses(m, m.setting)
+    m.risk = pyo.Suffix(datatype=None)
+    attach(m, GreyBox(tuple(realizations), channels, [], outputs, np.array(positions), Archive()))
+    return m
+
+
+def default_numerics(field: Field) -> Numerics:
+    """What Newton's method leaves unconverged is noise in the objective, and it upsets line searches.
+
+    On a small model the noise is largest, and tighter tolerances cost next to nothing.
+    """
+    return Numerics(tolerance=1e-4, gradient_tolerance=1e-5) if field.grid.cells <= SMALL else Numerics()
+
+
+def setting(m: Any) -> Setting:
+    greybox(m)
+    return m.setting
+
+
+def prepared(member: Member, split: Sequence[str]) -> Field:
+    """A realization's field, with these wells split into their intervals."""
+    if not split:
+        return field_of(member)
+    if not isinstance(member, Field):
+        raise InputError("rates per interval need the built-in simulator; use valves instead")
+    return split_wells(member, split)
+
+
+def _days(field: Field) -> Floats:
+    return np.concatenate([[0.0], np.cumsum(field.schedule.days)])
+
+
+def _first_step(field: Field, start: int | date | None) -> int:
+    steps = field.schedule.steps
+    if start is None:
+        if field.schedule.history_steps >= steps:
+            raise InputError("the whole schedule is history; add report steps to forecast, or give a start")
+        return field.schedule.history_steps
+    if not isinstance(start, date):
+        return whole("start, if it is not a datetime.date,", start, 0, steps - 1)
+    moment = start.replace(tzinfo=None) if isinstance(start, datetime) else datetime(*start.timetuple()[:3])
+    days = _days(field)[:-1]
+    distance = np.abs(days - (moment - field.start) / timedelta(days=1))
+    if distance.min() > 1e-3:
+        nearest = field.start + timedelta(days=days[distance.argmin()])
+        raise InputError(f"no report step begins on {start}; the nearest begins on {nearest:%Y-%m-%d %H:%M}")
+    return int(distance.argmin())
+
+
+def _horizon(field: Field, periods: int | Sequence[int] | None, first: int) -> Horizon:
+    end = field.schedule.steps
+    if isinstance(periods, Sequence | np.ndarray) and not isinstance(periods, str):
+        starts = [whole("the first step of a period", step, first, end - 1) for step in periods]
+        if starts[:1] != [first] or starts != sorted(set(starts)):
+            raise InputError(f"the first steps of the periods must rise from {first}, and they are {starts}")
+        return Horizon((*starts, end))
+    name = f"periods, which are groups of the {end - first} report steps,"
+    count = end - first if periods is None else whole(name, periods, 1, end - first)
+    return Horizon(tuple(first + (end - first) * p // count for p in range(count + 1)))
+
+
+def _add_sets(m: Any, setting: Setting, has_past: bool) -> None:
+    field, horizon = setting.field, setting.horizon
+    m.steps = pyo.Set(initialize=horizon.steps, doc="the report steps that are optimized")
+    m.history = pyo.Set(initialize=range(horizon.steps.start * has_past), doc="the steps before them")
+    m.periods = pyo.Set(initialize=range(horizon.periods))
+    m.period = pyo.Param(m.steps, initialize=dict(zip(m.steps, horizon.period_of_step.tolist(), strict=True)))
+    m.days = pyo.Param(m.steps, initialize={k: float(field.schedule.days[k]) for k in m.steps})
+    is_open, injects = flowing(field, horizon), field.schedule.injects[horizon.steps.start :]
+    names = np.array(field.well_names, str)
+    m.wells = pyo.Set(initialize=field.well_names)
+    m.producers = pyo.Set(initialize=names[(is_open & ~injects).any(axis=0)].tolist())
+    m.injectors = pyo.Set(initialize=names[(is_open & injects).any(axis=0)].tolist())
+
+
+def _add_controls(m: Any, setting: Setting) -> list[Channel]:
+    unit = {kind: unit_of(kind, setting.field) for kind in ("rate", "bhp", "valve")}
+    for kind in unit:
+        index = [(*column.key, p) for column in setting.columns if column.kind == kind for p in m.periods]
+        members = pyo.Set(initialize=index, dimen=3 if kind == "valve" else 2)
+        m.add_component(kind, pyo.Var(members, doc=unit[kind]))
+    edges = setting.days[list(setting.horizon.edges)]
+    channels = []
+    for column in setting.columns:
+        variables = [m.component(column.kind)[(*column.key, p)] for p in m.periods]
+        for p, variable in enumerate(variables):
+            variable.bounds = float(column.lower[p]), float(column.upper[p])
+            variable.set_value(float(column.initial[p]), skip_validation=True)
+        middles = (edges[:-1] + edges[1:]) / 2
+        kind, well = column.kind, column.input.well
+        channels.append(Channel(column.name, kind, well, unit[kind], variables, column.initial, middles))
+    return channels
+
+
+def _add_responses(m: Any, setting: Setting) -> tuple[list[Any], list[int]]:
+    """Volumes exist for the history too, so that totals can count it."""
+    field, units, width = setting.field, setting.field.units, output_count(setting.field)
+    used, injects = field.schedule.status == Status.OPEN, field.schedule.injects
+    names = np.array(field.well_names, str)
+    ever_produce, ever_inject = (names[(used & own).any(axis=0)].tolist() for own in (~injects, injects))
+    all_steps = [*m.history, *m.steps]
+    responses = {
+        "oil_rate": (m.producers, m.steps, units.rate),
+        "water_rate": (m.producers, m.steps, units.rate),
+        "injection_rate": (m.injectors, m.steps, units.rate),
+        "reservoir_rate": (m.wells, m.steps, f"reservoir {units.rate}"),
+        "bhp": (m.wells, m.steps, units.pressure),
+        "oil_volume": (ever_produce, all_steps, units.volume),
+        "water_volume": (ever_produce, all_steps, units.volume),
+        "injection_volume": (ever_inject, all_steps, units.volume),
+    }
+    number = {name: n for n, name in enumerate(field.well_names)}
+    outputs: list[Any] = []
+    positions: list[int] = []
+    for quantity, (wells, steps, unit) in responses.items():
+        variable = pyo.Var(wells, steps, doc=unit)
+        m.add_component("flowing_bhp" if quantity == "bhp" else quantity, variable)
+        first = output_columns(field, quantity).start
+        outputs += variable.values()
+        positions += [k * width + first + number[well] for well in wells for k in steps]
+    m.average_pressure = pyo.Var(m.steps, doc=units.pressure)
+    outputs += m.average_pressure.values()
+    positions += [k * width + output_columns(field, "average_pressure").start for k in m.steps]
+    return outputs, positions

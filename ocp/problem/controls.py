@@ -1,0 +1,209 @@
+"""What may be changed: the rates, pressures and valves of wells, period by period."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ocp.plants.single_shooting import Horizon
+from simulator.arrays import Floats
+from simulator.checks import NOT_NEGATIVE, numbers
+from simulator.errors import InputError
+from simulator.interface import Input
+from simulator.reservoir.field import Field
+from simulator.reservoir.schedule import Limit, Status
+from simulator.reservoir.well_names import match_wells
+
+RATES = ("oil", "water", "liquid", "reservoir")
+
+
+class Column(NamedTuple):
+    """One control of one well, with its bounds and starting values by period."""
+
+    kind: str  # "rate", "bhp" or "valve"
+    input: Input
+    lower: Floats
+    upper: Floats
+    initial: Floats
+
+    @property
+    def key(self) -> tuple:
+        """The index of its Pyomo variables, less the period. A valve on a whole well has interval 0."""
+        return (self.input.well, self.input.interval or 0) if self.kind == "valve" else (self.input.well,)
+
+    @property
+    def name(self) -> str:
+        return f"{self.input.well}:{self.kind}{self.input.interval or ''}"
+
+
+@dataclass(frozen=True, eq=False)
+class Control(ABC):
+    """`wells` is a name, a pattern or a list of them. Equal bounds fix the control.
+
+    A bound or initial value is a number, or one for each period. The default initial value is the
+    deck's, moved inside the bounds. The wells' other limits in the deck stay in force.
+    """
+
+    kind: ClassVar[str]
+
+    wells: str | Sequence[str]
+    bounds: tuple[ArrayLike, ArrayLike]
+    initial: ArrayLike | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.wells, str | list | tuple) or not self.wells:
+            raise InputError(
+                f"{self.kind} control: give a well's name, a pattern or a list, not {self.wells!r}"
+            )
+        if not isinstance(self.bounds, tuple | list | np.ndarray) or len(self.bounds) != 2:
+            raise InputError(f"{self}: bounds are a pair (min, max), not {self.bounds!r}")
+        self._values(None)
+
+    def __str__(self) -> str:
+        return f"the {self.kind} of {self.wells if isinstance(self.wells, str) else ', '.join(self.wells)}"
+
+    def columns(self, field: Field, horizon: Horizon) -> Iterator[Column]:
+        lower, upper, initial = self._values(horizon.periods)
+        for name in chosen_wells(field, self.wells):
+            well = field.well_names.index(name)
+            if not flowing(field, horizon)[:, well].any():
+                raise InputError(f"{self}: the deck never opens {name} in the steps that are optimized")
+            for column in self.inputs(field, horizon, well):
+                start = _deck_values(field, horizon, column) if initial is None else initial
+                yield Column(self.kind, column, lower, upper, np.clip(start, lower, upper))
+
+    @abstractmethod
+    def inputs(self, field: Field, horizon: Horizon, well: int) -> list[Input]:
+        """The simulator's inputs for one of the wells."""
+
+    def _values(self, periods: int | None) -> tuple[Floats, Floats, Floats | None]:
+        given = {"min": self.bounds[0], "max": self.bounds[1], "initial value": self.initial}
+        if given["min"] is None or given["max"] is None:
+            raise InputError(f"{self} needs both a min and a max")
+        arrays = {k: numbers(f"{self}: its {k}", v, NOT_NEGATIVE) for k, v in given.items() if v is not None}
+        periods = periods or max(array.size for array in arrays.values())
+        for key, array in arrays.items():
+            if array.shape not in ((), (periods,)):
+                raise InputError(f"{self}: its {key} has {array.size} values, for {periods} periods")
+            arrays[key] = np.broadcast_to(array, periods)
+        lower, upper, initial = arrays["min"], arrays["max"], arrays.get("initial value")
+        for p in range(periods):
+            if lower[p] > upper[p]:
+                raise InputError(f"{self}: min {lower[p]:g} is above max {upper[p]:g}")
+            if initial is not None and not lower[p] <= initial[p] <= upper[p]:
+                span = f"min {lower[p]:g} and max {upper[p]:g}"
+                raise InputError(f"{self}: the initial value {initial[p]:g} is not between {span}")
+        return lower, upper, initial
+
+
+@dataclass(frozen=True, eq=False)
+class Rate(Control):
+    """A rate target. It is `of` what the deck controls the well by; else water injected, or liquid produced.
+
+    With `per_interval`, each completion interval becomes a well of its own, with its own rate.
+    """
+
+    kind = "rate"
+
+    of: str | None = None
+    per_interval: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.of not in (None, *RATES):
+            raise InputError(f"{self}: it may be of {', '.join(RATES)}, not {self.of!r}")
+
+    def inputs(self, field: Field, horizon: Horizon, well: int) -> list[Input]:
+        name, schedule = field.wells[well].name, field.schedule
+        steps = np.array(horizon.steps)[flowing(field, horizon)[:, well]]
+        injects = schedule.injects[steps, well]
+        targets = [
+            Limit(target).name.lower() for target in schedule.target[steps, well] if target != Limit.BHP
+        ]
+        kind: Any = self.of or (targets[0] if targets else "water" if injects.all() else "liquid")
+        if injects.any() and not injects.all() and self.of != "reservoir":
+            raise InputError(
+                f"{self}: {name} both produces and injects in the steps that are optimized; "
+                "use of='reservoir', or start after its conversion"
+            )
+        if injects.all() and kind not in ("water", "reservoir"):
+            raise InputError(f"{self}: {name} is an injector, so its rate is of water or reservoir volume")
+        return [Input(kind, name)]
+
+
+@dataclass(frozen=True, eq=False)
+class Bhp(Control):
+    """A bottom-hole pressure target."""
+
+    kind = "bhp"
+
+    def inputs(self, field: Field, horizon: Horizon, well: int) -> list[Input]:
+        return [Input("bhp", field.wells[well].name)]
+
+
+@dataclass(frozen=True, eq=False)
+class Valve(Control):
+    """A multiplier on the connection factors of each of the `intervals`, by default all.
+
+    Without `per_interval`, one valve acts on the whole well.
+    """
+
+    kind = "valve"
+
+    bounds: tuple[ArrayLike, ArrayLike] = (0.0, 1.0)
+    intervals: Sequence[int] | None = None
+    per_interval: bool = True
+
+    def inputs(self, field: Field, horizon: Horizon, well: int) -> list[Input]:
+        name = field.wells[well].name
+        if not self.per_interval and self.intervals is None:
+            return [Input("valve", name)]
+        present = sorted({connection.interval for connection in field.wells[well].connections})
+        wanted = present if self.intervals is None else np.ravel(self.intervals).tolist()
+        if not wanted or not set(wanted) <= set(present):
+            raise InputError(f"{self}: {name} has the intervals {present}, not {wanted}")
+        return [Input("valve", name, int(interval)) for interval in wanted]
+
+
+def columns_of(controls: Sequence[Control], field: Field, horizon: Horizon) -> list[Column]:
+    found: dict[str, Column] = {}
+    for control in controls:
+        for column in control.columns(field, horizon):
+            if found.setdefault(column.name, column) is not column:
+                raise InputError(f"{column.name} is given as a control twice")
+    return list(found.values())
+
+
+def chosen_wells(field: Field, patterns: str | Sequence[str]) -> list[str]:
+    """The name of a well that was split into its intervals stands for all of them."""
+    parents = [well.parent or well.name for well in field.wells]
+    matched = set(match_wells(list(dict.fromkeys(field.well_names + parents)), patterns))
+    return [name for name, parent in zip(field.well_names, parents, strict=True) if {name, parent} & matched]
+
+
+def unit_of(kind: str, field: Field) -> str:
+    return {"rate": field.units.rate, "bhp": field.units.pressure, "valve": ""}[kind]
+
+
+def flowing(field: Field, horizon: Horizon) -> np.ndarray:
+    """(steps of the horizon, wells): where the schedule has the well open."""
+    return field.schedule.status[horizon.steps.start : horizon.steps.stop] == Status.OPEN
+
+
+def _deck_values(field: Field, horizon: Horizon, column: Input) -> Floats:
+    """By period, the deck's mean value over the time that the well is open."""
+    if column.kind == "valve":
+        return np.ones(horizon.periods)
+    well, steps = column.well_index(field), np.array(horizon.steps)
+    is_open = flowing(field, horizon)[:, well]
+    values, days = field.schedule.limits[steps, well, column.limit], field.schedule.days[steps]
+    means = []
+    for period in range(horizon.periods):
+        own = is_open & (horizon.period_of_step == period)
+        own = own if own.any() else is_open
+        constant = (values[own] == values[own][0]).all()  # then keep its last digit
+        means.append(values[own][0] if constant else np.average(values[own], weights=days[own]))
+    return np.array(means)

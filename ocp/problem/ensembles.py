@@ -1,0 +1,159 @@
+"""Ensembles: several realizations of one field, which share its wells and report steps."""
+
+import glob
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ocp.plants.interning import interned
+from ocp.plants.single_shooting import ExternalSimulator
+from simulator.checks import POSITIVE, numbers, whole
+from simulator.errors import InputError
+from simulator.modelling.editing import with_rock
+from simulator.reservoir.field import Field
+
+Member = Field | ExternalSimulator
+Files = str | Path | Iterable[str | Path]
+
+
+class Ensemble:
+    """`weights` are relative probabilities. Up to `may_drop` realizations may fail and be left out."""
+
+    def __init__(
+        self,
+        members: Iterable[Member],
+        names: Sequence[str] | None = None,
+        weights: ArrayLike | None = None,
+        may_drop: int = 0,
+    ) -> None:
+        lone = isinstance(members, Sequence) and len(members) == 1
+        self.members = tuple(interned(m) if isinstance(m, Field) and not lone else m for m in members)
+        count = len(self.members)
+        if not count:
+            raise InputError("an ensemble needs at least one realization")
+        self.names = tuple(map(str, range(1, count + 1) if names is None else names))
+        if len(self.names) != count or len(set(self.names)) != count:
+            raise InputError(f"the ensemble has {count} realizations, and needs as many different names")
+        relative = np.ones(count) if weights is None else numbers("a realization's weight", weights, POSITIVE)
+        if relative.shape != (count,):
+            raise InputError(f"the ensemble has {count} realizations, and {relative.size} weights")
+        self.weights = relative / relative.sum()
+        self.may_drop = whole("may_drop", may_drop, 0)
+        for name, member in zip(self.names, self.members, strict=True):
+            require_alike(field_of(member), field_of(self.members[0]), name)
+
+    @classmethod
+    def from_decks(cls, decks: Files, *, ignore_unsupported: bool = False, **options: Any) -> "Ensemble":
+        """From a list of decks, or a pattern such as "models/*/FIELD.DATA"."""
+        from simulator.deck.reader import read_deck
+
+        paths = find_files(decks)
+        members = (read_deck(path, ignore_unsupported=ignore_unsupported) for path in paths)
+        return cls(members, **{"names": names_of(paths), **options})
+
+    @classmethod
+    def from_include(
+        cls, deck: Path | str, include: str, files: Files, *, ignore_unsupported: bool = False, **options: Any
+    ) -> "Ensemble":
+        """From one deck, read with each of `files` in the place of the file that it includes."""
+        from simulator.deck.reader import read_deck
+
+        paths = find_files(files)
+        members = (
+            read_deck(deck, ignore_unsupported=ignore_unsupported, replace={include: p}) for p in paths
+        )
+        return cls(members, **{"names": names_of(paths), **options})
+
+    @classmethod
+    def from_arrays(
+        cls,
+        field: Field,
+        permeability: Sequence[ArrayLike] | None = None,
+        porosity: Sequence[ArrayLike] | None = None,
+        **options: Any,
+    ) -> "Ensemble":
+        """From one field, with an array of permeability, of porosity or of both for each realization."""
+        given = {"permeability": permeability, "porosity": porosity}
+        rock = {name: arrays for name, arrays in given.items() if arrays is not None}
+        if len({len(arrays) for arrays in rock.values()}) != 1:
+            raise InputError("give a list of permeabilities, one of porosities, or two of the same length")
+        each = (dict(zip(rock, arrays, strict=True)) for arrays in zip(*rock.values(), strict=True))
+        return cls((with_rock(field, **arrays) for arrays in each), **options)
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def __iter__(self) -> Iterator[Member]:
+        return iter(self.members)
+
+    def __repr__(self) -> str:
+        return f"<Ensemble of {len(self)} realizations of {field_of(self.members[0]).title!r}>"
+
+    def subset(self, numbers: Iterable[int]) -> "Ensemble":
+        """The realizations at these places, counted from 0."""
+        own = [whole("a realization's place", n, 0, len(self) - 1) for n in numbers]
+        members, names = [self.members[n] for n in own], [self.names[n] for n in own]
+        return Ensemble(members, names, self.weights[own], self.may_drop)
+
+    def split(self, count: int) -> tuple["Ensemble", "Ensemble"]:
+        """The first `count` realizations to optimize on, and the others to hold out."""
+        whole("the number of realizations to optimize on", count, 1, len(self) - 1)
+        return self.subset(range(count)), self.subset(range(count, len(self)))
+
+
+def as_ensemble(source: Any) -> Ensemble:
+    if isinstance(source, Ensemble):
+        return source
+    return Ensemble(source if isinstance(source, list | tuple) else [source])
+
+
+def field_of(member: Any) -> Field:
+    if isinstance(member, Field):
+        return member
+    if hasattr(member, "with_inputs"):
+        return member.field
+    hint = (
+        f"; read the deck with simulator.read_deck({str(member)!r})" if isinstance(member, str | Path) else ""
+    )
+    raise InputError(
+        f"expected a Field, an Ensemble or an external simulator, not {type(member).__name__}{hint}"
+    )
+
+
+def require_alike(field: Field, first: Field, name: str) -> None:
+    """One statement of the problem serves all realizations, so these must be common to them."""
+    a, b = field.schedule, first.schedule
+    same = {
+        "units": field.units == first.units,
+        "wells": field.well_names == first.well_names,
+        "report steps": field.start == first.start and np.array_equal(a.days, b.days),
+        "injectors": np.array_equal(a.injects, b.injects),
+        "open wells": np.array_equal(a.status, b.status),
+        "efficiency factors": np.array_equal(a.efficiency, b.efficiency),
+    }
+    for what, agrees in same.items():
+        if not agrees:
+            raise InputError(f"realization {name} has other {what} than the first")
+
+
+def find_files(files: Files) -> list[Path]:
+    """A list as it is; a pattern's matches with the numbers in their names in order, 2 before 10."""
+    if not isinstance(files, str | Path):
+        return [Path(file) for file in files]
+    matches = glob.glob(str(files), recursive=True)  # noqa: PTH207 - the pattern may be absolute
+    if not matches:
+        raise InputError(f"no file matches {files}")
+    matches.sort(key=lambda text: [int(s) if n % 2 else s for n, s in enumerate(re.split(r"(\d+)", text))])
+    return [Path(match) for match in matches]
+
+
+def names_of(paths: Sequence[Path]) -> list[str] | None:
+    """The parts of the paths that tell them apart."""
+    parts = [path.parts for path in paths]
+    common = set.intersection(*map(set, parts)) if parts else set()
+    names = ["/".join(part for part in own if part not in common) or own[-1] for own in parts]
+    return names if len(set(names)) == len(names) else None

@@ -1,0 +1,261 @@
+"""Ready-made expressions and constraints, named as the columns of summary.csv are."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import pyomo.environ as pyo
+
+from ocp.options import unknown
+from ocp.problem.building import setting
+from ocp.problem.controls import chosen_wells
+from ocp.problem.greybox import greybox
+from ocp.problem.risk import Risk, as_risk
+from simulator.checks import NOT_NEGATIVE, number
+from simulator.errors import InputError
+from simulator.reservoir.schedule import Status
+from simulator.reservoir.well_names import matching
+
+# A mnemonic is F or W, then one of these: the responses that it adds up, and whether of injectors.
+RATES = {
+    "OPR": (("oil_rate",), False),
+    "WPR": (("water_rate",), False),
+    "LPR": (("oil_rate", "water_rate"), False),
+    "VPR": (("reservoir_rate",), False),
+    "WIR": (("injection_rate",), True),
+    "VIR": (("reservoir_rate",), True),
+}
+TOTALS = {
+    "OPT": ("oil_volume",),
+    "WPT": ("water_volume",),
+    "LPT": ("oil_volume", "water_volume"),
+    "WIT": ("injection_volume",),
+}
+RATIOS = {"WCT": ("WPR", "LPR"), "VRR": ("VIR", "VPR")}
+TARGETS = {
+    "OPR": "oil",
+    "WPR": "water",
+    "LPR": "liquid",
+    "VPR": "reservoir",
+    "WIR": "water",
+    "VIR": "reservoir",
+}
+MNEMONICS = [s + name for s in "FW" for name in (*RATES, *TOTALS, "WCT")] + ["FVRR", "FPR", "FOE", "WBHP"]
+TRICKLE = 1e-6  # a rate that is added to denominators, so that a ratio is zero when nothing flows
+
+
+def quantity(m: Any, name: str, step: int | None = None) -> Any:
+    """A column of summary.csv, such as "FWPR" or "WBHP:PROD1", at the end of a step; by default the last.
+
+    There are also FVRR, the voidage replacement ratio, and FOE, the recovery factor.
+    """
+    mnemonic, wells = _parse(m, name)
+    step = m.steps.last() if step is None else step
+    if step not in m.steps:
+        raise InputError(
+            f"the steps that are optimized are {m.steps.first()} to {m.steps.last()}, not {step}"
+        )
+    if mnemonic[0] == "W" and len(wells) > 1 and (mnemonic == "WBHP" or _is_pattern(name)):
+        raise InputError(f"{name} stands for {len(wells)} wells; name one of {', '.join(wells)}")
+    return _expression(m, mnemonic, wells, step)
+
+
+def recovery(m: Any) -> Any:
+    """The fraction of the oil first in place that is produced by the end, the history included."""
+    return quantity(m, "FOE")
+
+
+def limit(
+    m: Any,
+    quantity: str,
+    *,
+    min: Any = None,
+    max: Any = None,
+    risk: Risk | str | None = None,
+    on: str | None = None,
+    name: str | None = None,
+) -> pyo.Constraint:
+    """Add and return a limit on a column of summary.csv: a total at the end, all else at every step.
+
+    "WWCT:PROD*" limits each of the wells. A well, or the field's wells, are limited only while open.
+
+    A `max` on a rate that is made by rate-controlled wells alone is stated `on` their "controls". That
+    needs no adjoint and holds in every realization, since a well never exceeds its target. It gives away
+    capacity only where a pressure limit holds a well below its target; on="responses" does not.
+    """
+    mnemonic, wells = _parse(m, quantity)
+    lower, upper = (_bound(f"the {side} of {quantity}", b) for side, b in (("min", min), ("max", max)))
+    if lower is None and upper is None:
+        raise InputError(f"the limit on {quantity} needs a min or a max")
+    if lower is not None and upper is not None and pyo.value(lower) > pyo.value(upper):
+        raise InputError(
+            f"the limit on {quantity}: min {pyo.value(lower):g} is above max {pyo.value(upper):g}"
+        )
+    if on not in (None, "controls", "responses"):
+        raise InputError(f"a limit is on 'controls' or 'responses', not {on!r}")
+
+    groups = _groups(m, quantity, mnemonic, wells)
+    rows = _on_controls(m, mnemonic, groups) if lower is None and on != "responses" else None
+    if rows is None and on == "controls":
+        raise InputError(
+            f"only a max on a rate of rate-controlled wells can be on the controls, not {quantity}"
+        )
+    if rows is None:
+        rows = _on_responses(m, mnemonic, groups)
+    if not rows:
+        raise InputError(
+            f"{quantity} cannot be limited: no such well is open in the steps that are optimized"
+        )
+
+    if list(rows) == [()]:
+        constraint = pyo.Constraint(expr=(lower, rows[()], upper))
+    else:
+        index = [key[0] if len(key) == 1 else key for key in rows]
+        constraint = pyo.Constraint(index, rule=lambda _, *key: (lower, rows[key], upper))
+    _, colon, pattern = quantity.partition(":")
+    constraint.doc = mnemonic + colon + pattern.strip()  # tells figures what is limited
+    side = "max" if lower is None else "min" if upper is None else "range"
+    _add(m, name, f"{quantity.strip(' *?')}_{side}", constraint)
+    if risk is not None:
+        m.risk[constraint] = as_risk(risk)
+    return constraint
+
+
+def limit_change(
+    m: Any, most: Any, wells: str | Sequence[str] = "*", kind: str | None = None, name: str | None = None
+) -> pyo.Constraint:
+    """Add and return a limit on how far controls may move, up or down, from one period to the next."""
+    most = _bound("the largest change", most)
+    chosen = chosen_wells(setting(m).field, wells)
+    wanted = ("rate", "bhp", "valve") if kind is None else (kind,)
+    channels = {c.name: c for c in greybox(m).channels if c.well in chosen and c.kind in wanted}
+    kinds = sorted({channel.kind for channel in channels.values()})
+    if len(kinds) != 1:
+        found = (
+            f"controls in different units; give kind= one of {kinds}" if kinds else f"no {kind or ''} control"
+        )
+        raise InputError(f"the change of {wells} cannot be limited: they have {found}")
+
+    def rule(_: Any, channel: str, period: int) -> tuple:
+        variables = channels[channel].variables
+        return -most, variables[period] - variables[period - 1], most
+
+    constraint = pyo.Constraint([(c, p) for c in channels for p in range(1, len(m.periods))], rule=rule)
+    constraint.doc = f"change:{kinds[0]}"
+    _add(m, name, f"{kinds[0]}_change", constraint)
+    return constraint
+
+
+def _parse(m: Any, name: str) -> tuple[str, list[str]]:
+    field = setting(m).field
+    mnemonic, _, pattern = (part.strip() for part in str(name).partition(":"))
+    mnemonic = mnemonic.upper()
+    if mnemonic not in MNEMONICS:
+        raise unknown("quantity", mnemonic, MNEMONICS)
+    if (mnemonic[0] == "W") != bool(pattern):
+        example = f"{mnemonic}:{field.well_names[0]}" if mnemonic[0] == "W" else mnemonic
+        raise InputError(f"write {example!r}, not {name!r}: W is for one well, and F for the field")
+    return mnemonic, chosen_wells(field, pattern) if pattern else field.well_names
+
+
+def _groups(m: Any, name: str, mnemonic: str, wells: list[str]) -> dict[tuple, list[str]]:
+    """The wells that each limit adds up, by its index. A split well that is named counts as one."""
+    if mnemonic == "WBHP" and len(wells) > 1:
+        return {(well,): [well] for well in wells}
+    if not _is_pattern(name):
+        return {(): wells}
+    parents = {well.name: well.parent or well.name for well in m.setting.field.wells}
+    named = set(matching(list(parents.values()), name.partition(":")[2].strip()))
+    groups: dict[tuple, list[str]] = {}
+    for well in wells:
+        groups.setdefault((parents[well] if parents[well] in named else well,), []).append(well)
+    return groups
+
+
+def _is_pattern(name: str) -> bool:
+    return "*" in name or "?" in name
+
+
+def _open_wells(m: Any, mnemonic: str, wells: list[str], step: int) -> dict[str, float]:
+    """Those that count in a rate at this step, with their weights."""
+    field, what = m.setting.field, mnemonic[1:]
+    schedule, injectors = field.schedule, RATES[what][1] if what in RATES else False
+    counts = (schedule.status[step] == Status.OPEN) & (
+        (schedule.injects[step] == injectors) | (what == "BHP")
+    )
+    chosen = set(wells)
+    return {
+        name: float(schedule.efficiency[step, n]) if mnemonic[0] == "F" else 1.0
+        for n, name in enumerate(field.well_names)
+        if counts[n] and name in chosen
+    }
+
+
+def _expression(m: Any, mnemonic: str, wells: list[str], step: int) -> Any:
+    scope, what = mnemonic[0], mnemonic[1:]
+    if mnemonic == "FPR":
+        return m.average_pressure[step]
+    if mnemonic == "WBHP":
+        return m.flowing_bhp[wells[0], step]
+    if mnemonic == "FOE":
+        return _expression(m, "FOPT", wells, step) / m.setting.field.oil_in_place()
+    if what in RATIOS:
+        top, bottom = (_expression(m, scope + part, wells, step) for part in RATIOS[what])
+        return top / (bottom + TRICKLE)
+    if what in TOTALS:
+        chosen = set(wells)
+        volumes = (item for name in TOTALS[what] for item in m.component(name).items())
+        return pyo.quicksum(volume for (well, k), volume in volumes if well in chosen and k <= step)
+    weights = _open_wells(m, mnemonic, wells, step).items()
+    return pyo.quicksum(w * m.component(name)[well, step] for name in RATES[what][0] for well, w in weights)
+
+
+def _on_responses(m: Any, mnemonic: str, groups: dict[tuple, list[str]]) -> dict[tuple, Any]:
+    rows = {}
+    for key, wells in groups.items():
+        if mnemonic[1:] in TOTALS or mnemonic == "FOE":
+            rows[key] = _expression(m, mnemonic, wells, m.steps.last())
+            continue
+        for step in m.steps:
+            if mnemonic == "FPR" or _open_wells(m, mnemonic, wells, step):
+                rows[(*key, step)] = _expression(m, mnemonic, wells, step)
+    return {key: row for key, row in rows.items() if pyo.is_potentially_variable(row)}
+
+
+def _on_controls(m: Any, mnemonic: str, groups: dict[tuple, list[str]]) -> dict[tuple, Any] | None:
+    """The sum of the targets at each step where it changes; None if a well has no such target."""
+    kind = TARGETS.get(mnemonic[1:])
+    inputs = {id(variable) for variable in greybox(m).inputs}
+    targeted = {c.input.well for c in m.setting.columns if c.input.kind == kind}
+    targeted = {well for well in targeted if id(m.rate[well, 0]) in inputs}
+    if not targeted:
+        return None
+    rows = {}
+    for key, wells in groups.items():
+        before = None
+        for step in m.steps:
+            weights, period = _open_wells(m, mnemonic, wells, step), m.period[step]
+            if not weights.keys() <= targeted:
+                return None
+            if weights and (weights, period) != before:
+                rows[(*key, step)] = pyo.quicksum(w * m.rate[well, period] for well, w in weights.items())
+            before = weights, period
+    return rows
+
+
+def _bound(name: str, bound: Any) -> Any:
+    if bound is None or hasattr(bound, "is_potentially_variable"):
+        if bound is not None and bound.is_potentially_variable():
+            raise InputError(
+                f"{name} holds a variable; write that constraint with ocp.quantity(m, name, step)"
+            )
+        return bound
+    return number(name, bound, NOT_NEGATIVE)
+
+
+def _add(m: Any, name: str | None, default: str, constraint: pyo.Constraint) -> None:
+    if name is not None and hasattr(m, name):
+        raise InputError(f"the model has something named {name!r} already")
+    stem = name or re.sub(r"[\W_]+", "_", default)
+    names = (stem if n == 1 else f"{stem}_{n}" for n in range(1, len(vars(m)) + 2))
+    m.add_component(next(free for free in names if not hasattr(m, free)), constraint)

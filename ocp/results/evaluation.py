@@ -1,0 +1,244 @@
+"""A model at one choice of its variables, seen in the user's units."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from ocp.problem.controls import unit_of
+from ocp.problem.greybox import GreyBox, Realization
+from ocp.reduction.algebra import Algebra, Point
+from ocp.reduction.compiler import Compiler, Symbol
+from ocp.reduction.program import Program, Row, measured, response_symbols
+from ocp.reduction.scaling import Scales
+from ocp.problem.risk import Mean
+from simulator.arrays import Floats
+from simulator.checks import whole
+from simulator.errors import InputError, SimulationError
+from simulator.reservoir.field import Field
+from simulator.interface import Trajectory
+
+BINDING = 1e-3  # a constraint this near its limit, as a fraction, is shown as binding
+STRUCTURAL = "structural"  # the `doc` of a constraint that a formulation needs, and the user did not state
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation:
+    """A snapshot: changing the model afterwards does not change it. Only `simulate` runs the simulator."""
+
+    model: Any
+    dropped: dict[str, str]  # realizations that failed and were left out, with the cause
+    _box: GreyBox
+    _program: Program
+    _realizations: list[Realization]
+    _point: Point  # its outputs are NaN if it could not be simulated
+    _scales: Scales
+
+    @property
+    def has_point(self) -> bool:
+        """False only if not even the start was simulated."""
+        return not np.isnan(self._point.outputs[0, 0])
+
+    @property
+    def objective(self) -> float:
+        """Under its risk measure; NaN if the model has no active objective."""
+        return float(self._values[0]) if self._program.objective is not None else np.nan
+
+    @property
+    def objectives(self) -> dict[str, float]:
+        """All of the model's objectives by name, active or not."""
+        names, algebra = self._program.inactive
+        values = dict(zip(names, algebra.values(self._point).tolist(), strict=True))
+        if self._program.objective is not None:
+            values[self._program.objective.name] = self.objective
+        return {name: values[name] for name in self._program.names if name in values}
+
+    @property
+    def max_violation(self) -> float:
+        """The most by which a constraint is exceeded, as a fraction of its limit."""
+        return float(np.maximum(self._excess, 0).max(initial=0.0))
+
+    @property
+    def realizations(self) -> list[str]:
+        return [realization.name for realization in self._realizations]
+
+    @property
+    def probability(self) -> pd.Series:
+        return pd.Series(self._point.probability, self._names, name="probability")
+
+    @property
+    def controls(self) -> pd.DataFrame:
+        """A row for each period and a column for each control. `attrs["units"]` has their units."""
+        if (timetable := self._box.plant.timetable(self._inputs)) is not None:
+            setting = self.model.setting
+            units = {column.name: unit_of(column.kind, setting.field) for column in setting.columns}
+            table = pd.DataFrame(timetable[1], columns=list(units))
+        else:
+            units = {channel.name: channel.unit for channel in self._box.channels}
+            ends = np.cumsum([len(channel.variables) for channel in self._box.channels], dtype=int)
+            table = pd.DataFrame(dict(zip(units, map(pd.Series, np.split(self._inputs, ends)), strict=False)))
+        table.attrs["units"] = units
+        return table.rename_axis("period")
+
+    @property
+    def periods(self) -> pd.DataFrame:
+        """When each row of `controls` is in force."""
+        setting, timetable = self.model.setting, self._box.plant.timetable(self._inputs)
+        days = setting.days[list(setting.horizon.edges)] if timetable is None else timetable[0]
+        columns = {
+            "start_day": days[:-1],
+            "end_day": days[1:],
+            "start_date": [setting.field.start + timedelta(days=day) for day in days[:-1]],
+            "first_step": np.searchsorted(setting.days, days[:-1], "right") - 1,
+        }
+        return pd.DataFrame(columns).rename_axis("period")
+
+    @property
+    def constraints(self) -> pd.DataFrame:
+        """A row for each limit. An ensemble adds the lowest and highest value among its realizations."""
+        rows = self._program.rows
+        table = pd.DataFrame(
+            {
+                "constraint": pd.Series([component_name(row) for row in rows], dtype=str),
+                "index": pd.Series(
+                    [None if r.source is None else r.source.index() for r in rows], dtype=object
+                ),
+                "value": self._values[1:],
+                "lower": self._limits[0],
+                "upper": self._limits[1],
+                "violation": np.maximum(self._excess, 0),
+                "binding": self._excess > -BINDING,
+            }
+        )
+        if len(self._realizations) > 1:
+            each = self._program.algebra.by_realization(self._point)[1:]
+            table["lowest"], table["highest"] = each.min(axis=1), each.max(axis=1)
+        return table
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """The columns of summary.csv by report step; of an ensemble, their expected values."""
+        each = [self.trajectory(r).summary_columns() for r in range(len(self._realizations))]
+        means = {
+            name: self._point.probability @ np.array([columns[name] for columns in each])
+            for name in each[0].keys() - {"DAYS", "DATE"}
+        }
+        return pd.DataFrame(each[0] | means)
+
+    @property
+    def field(self) -> Field:
+        """The first realization with these controls in its schedule, ready for `simulator.write_deck`."""
+        return self.trajectory().field
+
+    def trajectory(self, realization: int = 0) -> Trajectory:
+        """The schedule and the well responses of one realization."""
+        r = whole("realization", realization, 0, len(self._realizations) - 1)
+        if not self.has_point:
+            raise SimulationError("there are no responses, since not even the start was simulated")
+        return self._realizations[r].plant.value.trajectory(self._inputs, self._point.outputs[r])
+
+    def simulate(self, realization: int = 0) -> Trajectory:
+        """Simulate one realization again, for its pressures, saturations and fluxes."""
+        r = whole("realization", realization, 0, len(self._realizations) - 1)
+        plant = self._realizations[r].plant.value
+        run = plant.run(plant.without_states(self._inputs)).tape
+        if len(self._realizations) > 1:
+            plant.release()
+        return run
+
+    def value(self, expression: Any) -> float:
+        """Of an objective, a variable or any expression; expected, unless it is under a risk measure.
+
+        Parameters take their present values, so this can put other prices on the same production.
+        """
+        return float(self._compiled(expression).values(self._point._replace(x=np.zeros(0)))[0])
+
+    def distribution(self, expression: Any = None) -> pd.Series:
+        """The value in each realization; by default that of the active objective."""
+        if expression is None:
+            values = self._program.algebra.by_realization(self._point)[0]
+            name = getattr(self._program.objective, "name", None)
+        else:
+            values = self._compiled(expression).by_realization(self._point._replace(x=np.zeros(0)))[0]
+            name = expression.name if hasattr(expression, "parent_block") else None
+        return pd.Series(values, self._names, name=name)
+
+    def load(self, m: Any = None) -> None:
+        """Put these values into the variables of the model, or of a clone, where a solve will start.
+
+        Fixed variables keep theirs. The responses of an ensemble get their expected values.
+        """
+        m = self.model if m is None else m
+        pairs = [(variable, self._of(meaning)) for variable, meaning in self._program.settled]
+        if m is not self.model:
+            pairs = [(m.find_component(variable.name), value) for variable, value in pairs]
+        elif self.has_point:
+            means = (self._point.probability @ self._point.outputs)[self._box.positions]
+            pairs += zip(self._box.outputs, means.tolist(), strict=True)
+        for variable, value in pairs:
+            if variable is not None and not variable.fixed:
+                variable.set_value(value, skip_validation=True)
+
+    def __repr__(self) -> str:
+        return f"<Evaluation: objective {self.objective:,.7g}, largest violation {self.max_violation:.2g}>"
+
+    @property
+    def _names(self) -> pd.Index:
+        return pd.Index(self.realizations, name="realization")
+
+    @cached_property
+    def _inputs(self) -> Floats:
+        return self._program.inputs(self._point.x)
+
+    @cached_property
+    def _values(self) -> Floats:
+        return self._program.algebra.values(self._point)
+
+    @cached_property
+    def _limits(self) -> Floats:
+        return np.array([(row.lower, row.upper) for row in self._program.rows]).reshape(-1, 2).T
+
+    @cached_property
+    def _excess(self) -> Floats:
+        values, (lower, upper) = self._values[1:], self._limits
+        return np.maximum(lower - values, values - upper) / self._scales.size[1:]
+
+    @cached_property
+    def _meanings(self) -> dict[int, Symbol | float]:
+        settled = {id(variable): self._of(meaning) for variable, meaning in self._program.settled}
+        return {**settled, **response_symbols(self._box)}
+
+    def _of(self, meaning: Symbol | float) -> float:
+        return float(self._point.x[meaning.number]) if isinstance(meaning, Symbol) else meaning
+
+    def _meaning(self, variable: Any) -> Symbol | float:
+        if variable.model() is not self.model:  # such as the model of which a clone was solved
+            own = self.model.find_component(variable.name)
+            variable = variable if own is None else own
+        meaning = self._meanings.get(id(variable), variable.value)
+        if meaning is None:
+            raise InputError(f"{variable.name} has no value")
+        return meaning
+
+    def _compiled(self, expression: Any) -> Algebra:
+        if getattr(expression, "ctype", None) is pyo.Objective and not expression.is_indexed():
+            expression = measured(expression)
+        compiler = Compiler(self._meaning)
+        form = compiler.measured(compiler.form(expression), Mean(), 1.0)
+        return compiler.finish([form], 0, self._point.outputs.shape[1])
+
+
+def stated_limits(point: Evaluation) -> pd.DataFrame:
+    """The rows of `point.constraints` that are the user's, without those that a formulation added."""
+    sources = [row.source for row in point._program.rows]
+    stated = [source is not None and source.parent_component().doc != STRUCTURAL for source in sources]
+    return point.constraints[np.array(stated, bool)]
+
+
+def component_name(row: Row) -> str:
+    """The row's name without its index."""
+    return "residual" if row.source is None else row.source.parent_component().name

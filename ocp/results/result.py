@@ -1,0 +1,143 @@
+"""What a solve returns: the best point, how the search ended, and what the limits cost."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from ocp.results.evaluation import Evaluation, stated_limits
+from ocp.execution.session import Progress, history_table
+from ocp.solvers.outcome import Multipliers, Status
+from ocp.wording import figure
+from simulator.errors import InputError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Evaluation):
+    """The best feasible point that was found, or else the least infeasible one. Counts are this solve's."""
+
+    status: Status
+    message: str
+    feasible: bool
+    error: BaseException | None  # the first exception, if one ended the solve
+    initial: Evaluation
+    iterations: int
+    simulations: int
+    adjoints: int
+    seconds: float
+    _log: list[Progress]
+    _multipliers: Multipliers | None
+    metrics: dict[str, float] = field(default_factory=dict)  # whatever a formulation adds
+
+    @property
+    def usable(self) -> bool:
+        """Whether the point keeps every limit, and the solve did not end in failure."""
+        return self.feasible and self.status is not Status.FAILED
+
+    @property
+    def initial_objective(self) -> float:
+        return self.initial.objective
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """A row for each iteration."""
+        return history_table(self._log)
+
+    @property
+    def constraints(self) -> pd.DataFrame:
+        """A row for each limit, with its shadow price."""
+        return super().constraints.assign(shadow_price=self._row_prices)
+
+    def shadow_price(self, limit: Any) -> float:
+        """By how much the optimal objective rises when a limit is raised by one of its own units.
+
+        So when NPV is maximized, a binding `max` has a positive price and a binding `min` a negative one.
+        The limit is a constraint, or the bounds of a variable. Without an index, all its members are
+        raised together. The price is NaN at a point that is infeasible or has no derivatives.
+        """
+        return float(self.shadow_prices(limit).sum(skipna=False))
+
+    def shadow_prices(self, limit: Any) -> pd.Series:
+        """The shadow price of each member of an indexed constraint or variable."""
+        if getattr(limit, "ctype", None) not in (pyo.Constraint, pyo.Var):
+            raise InputError(f"a shadow price is that of a constraint or a variable's bounds, not of {limit}")
+        members = list(limit.values()) if limit.is_indexed() else [limit]
+        prices = {
+            member.index(): self._prices[member.name] for member in members if member.name in self._prices
+        }
+        if not prices:
+            raise InputError(
+                f"{limit.name} has no shadow price: it was fixed, inactive or absent in this solve"
+            )
+        return pd.Series(prices, name=limit.name)
+
+    def load(self, m: Any = None) -> None:
+        """Also fills a suffix named `dual`, if the model has one, with the shadow prices."""
+        super().load(m)
+        m = self.model if m is None else m
+        if isinstance(dual := m.component("dual"), pyo.Suffix):
+            dual.clear()
+            for constraint in m.component_data_objects(pyo.Constraint, active=True):
+                if self._multipliers is not None:
+                    dual[constraint] = self._prices.get(constraint.name, 0.0)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values for JSON, with None for a number that is not known."""
+        figures = ("objective", "initial_objective", "max_violation")
+        plain: dict[str, Any] = {"status": str(self.status), "message": self.message}
+        plain |= {name: _known(getattr(self, name)) if self.has_point else None for name in figures}
+        plain |= {name: getattr(self, name) for name in ("simulations", "adjoints", "iterations", "seconds")}
+        if len(self.objectives) > 1:
+            plain["objectives"] = {name: _known(value) for name, value in self.objectives.items()}
+        if self.dropped:
+            plain["dropped"] = dict(self.dropped)
+        return plain
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{name:<13}{text}" for name, text in self._facts())
+
+    def _repr_html_(self) -> str:
+        cell = '<tr><th style="text-align:left">{}</th><td style="text-align:left">{}</td></tr>'
+        facts = "".join(cell.format(escape(name), escape(text)) for name, text in self._facts())
+        controls = self.controls.to_html(max_rows=12, max_cols=12, float_format="{:.4g}".format, border=0)
+        return f"<table>{facts}</table>{controls}"
+
+    def _facts(self) -> list[tuple[str, str]]:
+        facts = [("status", f"{self.status}: {self.message}")]
+        if self.has_point:
+            facts.append(("objective", f"{figure(self.objective)}, from {figure(self.initial_objective)}"))
+        if self.has_point and len(self._realizations) > 1:
+            each = self.distribution()
+            facts.append(("realizations", f"{len(each)}, from {figure(each.min())} to {figure(each.max())}"))
+        facts += [("dropped", f"{name}: {cause}") for name, cause in self.dropped.items()]
+        if self.has_point and self._program.rows:
+            table = stated_limits(self)
+            binding = table[table["binding"]].groupby("constraint", sort=False).size()
+            facts.append(("violation", f"{self.max_violation:.2g} of the limit"))
+            facts.append(("binding", ", ".join(f"{name} ({n})" for name, n in binding.items()) or "none"))
+        cost = f"{self.simulations} simulations, {self.adjoints} adjoints, {self.seconds:.1f} s"
+        return [*facts, ("cost", f"{self.iterations} iterations, {cost}")]
+
+    @cached_property
+    def _row_prices(self) -> np.ndarray:
+        size = self._scales.size
+        return -size[0] / size[1:] * (self._multipliers.constraints if self._multipliers else np.nan) + 0.0
+
+    @cached_property
+    def _prices(self) -> dict[str, float]:
+        """By the name of the constraint or variable, so that those of a clone's original are found too."""
+        scales = self._scales
+        bounds = -scales.size[0] / scales.span * (self._multipliers.bounds if self._multipliers else np.nan)
+        prices = {v.name: price for v, price in zip(self._program.variables, bounds.tolist(), strict=True)}
+        for row, price in zip(self._program.rows, self._row_prices.tolist(), strict=True):
+            prices[row.name] = prices.get(row.name, 0.0) + price
+        return prices
+
+
+def _known(number: float) -> float | None:
+    return float(number) if math.isfinite(number) else None

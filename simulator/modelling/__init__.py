@@ -1,0 +1,1 @@
+"""Making a field in Python, or a changed copy of one."""

@@ -1,0 +1,153 @@
+"""Adding, removing, moving and splitting wells. Each function returns a new field."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.errors import InputError
+from simulator.modelling.well_plans import WellPlan, column
+from simulator.reservoir.field import Field
+from simulator.reservoir.schedule import Limit, Schedule, Status
+from simulator.reservoir.well_names import match_wells
+from simulator.reservoir.wells import Well
+
+_NAME_LENGTH = 8
+
+
+class _Successor(NamedTuple):
+    """A well of the new field, and where its schedule comes from."""
+
+    well: Well
+    origin: int  # the old well
+    connections: Sequence[int]  # which of the old well's
+
+
+def add_wells(field: Field, wells: Sequence[WellPlan]) -> Field:
+    """The field with these producers and injectors after its own wells."""
+    if not isinstance(wells, Sequence) or not all(isinstance(plan, WellPlan) for plan in wells):
+        raise InputError("wells must be a list of Producer and Injector objects")
+    everyone = field.wells + tuple(plan.drill(field.grid) for plan in wells)
+    names = [well.name for well in everyone]
+    if len(set(names)) < len(names):
+        raise InputError(f"two wells are named {next(name for name in names if names.count(name) > 1)}")
+    old = field.schedule
+    blank = Schedule.blank(old.days, len(everyone), sum(len(well.connections) for well in everyone))
+    columns = {name: getattr(blank, name) for name, values in vars(old).items() if np.ndim(values) > 1}
+    for name, values in columns.items():
+        values[:, : getattr(old, name).shape[1]] = getattr(old, name)
+    schedule, initial = replace(old, **columns), field.initial
+    for well, plan in enumerate(wells, len(field.wells)):
+        plan.operate(schedule, well, field.units)
+    if (closed := initial.closed_since) is not None:
+        added = np.full(schedule.multiplier.shape[1] - len(closed), np.nan)
+        initial = replace(initial, closed_since=np.append(closed, added))
+    return replace(field, wells=everyone, schedule=schedule, initial=initial)
+
+
+def remove_wells(field: Field, wells: str | Iterable[str]) -> Field:
+    """The field without the wells of these names or patterns."""
+    gone = match_wells(field.well_names, wells)
+    return _succeeded(field, [same for same in _unchanged(field) if same.well.name not in gone])
+
+
+def move_well(field: Field, name: str, to: tuple[int, int]) -> Field:
+    """Move a vertical well to column (I, J), counted from 1. Its factors are computed afresh.
+
+    It keeps its layers, less those that are inactive there, and its reference depth moves with them.
+    """
+    grid, successors = field.grid, _unchanged(field)
+    if len(found := match_wells(field.well_names, name)) > 1:
+        raise InputError(f"{name!r} matches {len(found)} wells; move one at a time")
+    well, origin, _ = successors[field.well_names.index(found[0])]
+    old = np.array([connection.cell for connection in well.connections], np.intp)
+    if len(np.unique(grid.ijk[old, :2], axis=0)) > 1 or any(c.direction != "Z" for c in well.connections):
+        raise InputError(f"well {well.name} is not vertical, so it cannot be moved")
+    i, j = column(well.name, to, grid)
+    new = grid.index[i, j, grid.ijk[old, 2]]
+    if not (kept := np.flatnonzero(new >= 0).tolist()):
+        raise InputError(f"well {well.name} at ({i + 1}, {j + 1}) meets no active cell")
+    if not np.array_equal(new, old):
+        connections = tuple(
+            replace(
+                well.connections[n], cell=int(new[n]), stated=False, kh=0.0, equivalent_radius=0.0
+            ).in_grid(grid)
+            for n in kept
+        )
+        depth = well.reference_depth + float(grid.depth[new[kept[0]]] - grid.depth[old[kept[0]]])
+        moved = replace(well, head=(i, j), connections=connections, reference_depth=depth)
+        successors[origin] = _Successor(moved, origin, kept)
+    return _succeeded(field, successors)
+
+
+def split_wells(field: Field, wells: str | Iterable[str] = "*") -> Field:
+    """Make each completion interval a well of its own, so that it can be given its own rate.
+
+    Interval 2 of P1 becomes P1_2, with `parent` P1; a well of one interval keeps its name. Each part has
+    the well's pressure limit and reference depth, and a share of its rates by open connection factor.
+    The parts no longer share a wellbore, so there is no crossflow between them.
+    """
+    chosen, taken = match_wells(field.well_names, wells), set(field.well_names)
+    successors = []
+    for well, origin, everything in _unchanged(field):
+        intervals = sorted({connection.interval for connection in well.connections})
+        if well.name not in chosen or not intervals:
+            successors.append(_Successor(well, origin, everything))
+            continue
+        for interval in intervals:
+            own = [n for n in everything if well.connections[n].interval == interval]
+            name = well.name if len(intervals) == 1 else _free_name(well.name, interval, taken)
+            taken.add(name)
+            connections = tuple(well.connections[n] for n in own)
+            part = replace(well, name=name, connections=connections, parent=well.parent or well.name)
+            successors.append(_Successor(part, origin, own))
+    split = _succeeded(field, successors)
+    _share_rates(split, [successor.origin for successor in successors])
+    return split
+
+
+def _share_rates(field: Field, origins: list[int]) -> None:
+    schedule, sizes = field.schedule, [len(well.connections) for well in field.wells]
+    factors = schedule.multiplier * [c.factor for well in field.wells for c in well.connections]
+    opening = np.column_stack([own.sum(axis=1) for own in np.split(factors, np.cumsum(sizes)[:-1], axis=1)])
+    rates = [limit for limit in Limit if limit != Limit.BHP]
+    for origin in set(origins):
+        if len(parts := np.flatnonzero(np.equal(origins, origin))) == 1:
+            continue
+        for part in parts:
+            flows, total = opening[:, part] > 0, opening[:, parts].sum(axis=1)
+            share = np.divide(opening[:, part], total, out=np.ones(schedule.steps), where=flows)
+            schedule.limits[:, part, rates] *= share[:, None]
+            schedule.observed[:, part] *= share[:, None]
+            schedule.min_oil_rate[:, part] *= share
+            schedule.status[~flows, part] = Status.SHUT
+
+
+def _free_name(parent: str, interval: int, taken: set[str]) -> str:
+    for attempt in count():
+        suffix = f"{f'.{attempt}' if attempt else ''}_{interval}"
+        if (name := parent[: _NAME_LENGTH - len(suffix)] + suffix) not in taken:
+            break
+    return name
+
+
+def _unchanged(field: Field) -> list[_Successor]:
+    return [_Successor(well, n, range(len(well.connections))) for n, well in enumerate(field.wells)]
+
+
+def _succeeded(field: Field, successors: Sequence[_Successor]) -> Field:
+    old, initial = field.schedule, field.initial
+    first = np.cumsum([0, *(len(well.connections) for well in field.wells)])
+    origins = [successor.origin for successor in successors]
+    connections = [first[origin] + n for _, origin, own in successors for n in own]
+    columns = {
+        name: values.take(connections if name == "multiplier" else origins, axis=1)
+        for name, values in vars(old).items()
+        if np.ndim(values) > 1
+    }
+    if initial.closed_since is not None:
+        initial = replace(initial, closed_since=initial.closed_since[connections])
+    wells = tuple(successor.well for successor in successors)
+    return replace(field, wells=wells, schedule=replace(old, **columns), initial=initial)

@@ -1,0 +1,141 @@
+"""Vertical wells as a user describes them, before they meet a grid and a schedule."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simulator.arrays import Floats
+from simulator.checks import NOT_NEGATIVE, POSITIVE, Range, number, numbers, whole
+from simulator.errors import InputError
+from simulator.reservoir.grid import Grid
+from simulator.reservoir.schedule import Limit, Schedule, Status
+from simulator.reservoir.units import Units
+from simulator.reservoir.wells import Connection, Well
+
+# What decks assume where no pressure limit is given, in bar.
+_LOWEST_BHP, _HIGHEST_BHP = 1.01325, 6895.0
+
+
+@dataclass(frozen=True, eq=False)
+class WellPlan:
+    """Cells and layers count from 1, as in a deck. A rate or pressure is a number, or one for each step."""
+
+    name: str
+    at: tuple[int, int]  # I and J
+    _: KW_ONLY
+    bhp: ArrayLike | None = None  # the target, or beside a rate its limit
+    layers: tuple[int, int] | None = None  # the first and the last that are open; default: all
+    intervals: Sequence[tuple[int, int]] | Literal["layers"] | None = None  # instead of `layers`
+    diameter: float | None = None  # default: 0.2 m
+    skin: float = 0.0
+    crossflow: bool = True
+    start: int = 0  # the first report step in which it is open, from 0
+
+    def rates(self) -> dict[Limit, ArrayLike | None]:
+        raise NotImplementedError
+
+    def drill(self, grid: Grid) -> Well:
+        """The well, with a Peaceman connection in each active cell of its intervals."""
+        check_well_name(self.name)
+        i, j = column(self.name, self.at, grid)
+        diameter = 0.2 / grid.units.metres if self.diameter is None else self.diameter
+        diameter = number(f"the diameter of {self.name}", diameter, POSITIVE)
+        skin = number(f"the skin of {self.name}", self.skin)
+        spans = [grid.index[i, j, first - 1 : last] for first, last in self._spans(grid.shape[2])]
+        connections = tuple(
+            Connection(int(cell), 0.0, interval, "Z", diameter, skin).in_grid(grid)
+            for interval, cells in enumerate((cells for cells in spans if (cells >= 0).any()), 1)
+            for cell in cells[cells >= 0]
+        )
+        if not connections:
+            raise InputError(f"well {self.name} at ({i + 1}, {j + 1}) meets no active cell")
+        return Well(self.name, (i, j), connections, float(grid.depth[connections[0].cell]), self.crossflow)
+
+    def operate(self, schedule: Schedule, well: int, units: Units) -> None:
+        """Fill in this well's column of a schedule."""
+        rates = {limit: rate for limit, rate in self.rates().items() if rate is not None}
+        if not rates and self.bhp is None:
+            raise InputError(f"well {self.name} needs a rate or a bhp")
+        injects = isinstance(self, Injector)
+        bhp = (_HIGHEST_BHP if injects else _LOWEST_BHP) / units.bars if self.bhp is None else self.bhp
+        schedule.limits[:, well, Limit.BHP] = self._by_step("bhp", bhp, schedule.steps, POSITIVE)
+        for limit, rate in rates.items():
+            schedule.limits[:, well, limit] = self._by_step("rate", rate, schedule.steps, NOT_NEGATIVE)
+        schedule.injects[:, well] = injects
+        schedule.target[:, well] = next(iter(rates), Limit.BHP)
+        start = whole(f"the start of {self.name}", self.start, 0, schedule.steps - 1)
+        schedule.status[start:, well] = Status.OPEN
+
+    def _by_step(self, what: str, values: ArrayLike, steps: int, allowed: Range) -> Floats:
+        array = numbers(f"the {what} of {self.name}", values, allowed)
+        if array.shape not in ((), (steps,)):
+            raise InputError(f"the {what} of {self.name} has {array.size} values for {steps} report steps")
+        return array
+
+    def _spans(self, layers: int) -> list[tuple[int, int]]:
+        top, base = self._span(self.layers or (1, layers), 1, layers)
+        if self.intervals is None:
+            return [(top, base)]
+        if isinstance(self.intervals, str):
+            if self.intervals != "layers":
+                raise InputError(f"the intervals of {self.name} must be 'layers' or (first, last) pairs")
+            return [(layer, layer) for layer in range(top, base + 1)]
+        spans = []
+        for span in self.intervals:  # from the top down, without overlap
+            spans.append(self._span(span, top, base))
+            top = spans[-1][1] + 1
+        return spans
+
+    def _span(self, span: tuple[int, int], top: int, base: int) -> tuple[int, int]:
+        if np.shape(span) != (2,):
+            raise InputError(f"layers of {self.name} are given as (first, last), not {span!r}")
+        first = whole(f"the first layer of {self.name}'s {span}", span[0], top, base)
+        return first, whole(f"the last layer of {self.name}'s {span}", span[1], first, base)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Producer(WellPlan):
+    """Flows as hard as its rates and its lowest `bhp` allow."""
+
+    liquid_rate: ArrayLike | None = None
+    oil_rate: ArrayLike | None = None
+    water_rate: ArrayLike | None = None
+    reservoir_rate: ArrayLike | None = None
+
+    def rates(self) -> dict[Limit, ArrayLike | None]:
+        return {
+            Limit.LIQUID: self.liquid_rate,
+            Limit.OIL: self.oil_rate,
+            Limit.RESERVOIR: self.reservoir_rate,
+            Limit.WATER: self.water_rate,
+        }
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Injector(WellPlan):
+    """Injects as much water as its rates and its highest `bhp` allow."""
+
+    rate: ArrayLike | None = None
+    reservoir_rate: ArrayLike | None = None
+
+    def rates(self) -> dict[Limit, ArrayLike | None]:
+        return {Limit.WATER: self.rate, Limit.RESERVOIR: self.reservoir_rate}
+
+
+def check_well_name(name: str) -> None:
+    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z0-9]([A-Za-z0-9_.]|-(?!-)){0,7}", name):
+        raise InputError(
+            f"a well's name is 1 to 8 letters, digits, '_', '-' or '.', as in decks: not {name!r}"
+        )
+
+
+def column(name: str, at: tuple[int, int], grid: Grid) -> tuple[int, int]:
+    """I and J from 0, of a well that a user places from 1."""
+    if np.shape(at) != (2,):
+        raise InputError(f"the place of well {name} must be (i, j), not {at!r}")
+    i, j = (whole(f"{'IJ'[n]} of well {name}", at[n], 1, grid.shape[n]) - 1 for n in range(2))
+    return i, j

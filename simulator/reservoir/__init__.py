@@ -1,0 +1,1 @@
+"""The frozen description of a reservoir: grid, fluids, wells and schedule."""

@@ -1,0 +1,1 @@
+"""Simulations and their derivatives, by our kernels or by OPM Flow."""

@@ -1,0 +1,112 @@
+"""Driving the kernels through one forward run, and what the run leaves behind."""
+
+import tempfile
+from dataclasses import dataclass
+
+import numpy as np
+
+from simulator.arrays import Floats
+from simulator.errors import InputError, SimulationError
+from simulator.interface import Trajectory, output_count
+from simulator.kernels import layout, stepping
+from simulator.kernels.fluxes import total_fluxes
+from simulator.kernels.layout import History, Plan, Records
+from simulator.numerics import Numerics
+from simulator.packing.engine import Engine
+from simulator.packing.plan import pack_plan
+from simulator.packing.reservoir import records, state_values
+from simulator.reservoir.field import Field, State
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated(Trajectory):
+    """A trajectory of the built-in simulator, which also knows the reservoir's states."""
+
+    effort: dict[str, int]  # time steps, cuts of steps, and Newton and linear iterations
+    engine: Engine
+    plan: Plan
+    history: History
+    closed_at_end: Floats
+
+    def time_step_ending(self, step: int | None) -> int:
+        """The time step with which a report step, by default the last, ends."""
+        step = self.steps[-1] if step is None else step
+        if step not in self.steps:
+            raise InputError(
+                f"this run has the states of report steps {self.steps[0]} to {self.steps[-1]}, not of {step}"
+            )
+        return int(np.flatnonzero(self.history.steps["closes"])[step - self.steps.start])
+
+    def state(self, step: int | None = None) -> State:
+        """The state at the end of a report step (counted from 0), by default the last."""
+        n, cells = self.time_step_ending(step) + 1, self.field.grid.cells
+        values = np.asarray(self.history.states[n])[self.engine.positions]
+        closed = self.closed_at_end if n == len(self.history.steps) else self.history.closed_since[n + 1]
+        return State(values[:cells], values[cells : 2 * cells], values[2 * cells :], closed.copy())
+
+    def fluxes(self, step: int | None = None) -> tuple[Floats, Floats]:
+        """Reservoir volume per day at the end of a report step, by face and into each well connection."""
+        engine, n = self.engine, self.time_step_ending(step)
+        faces, place = self.field.grid.faces, engine.network.place
+        flux = np.zeros(len(place))
+        total_fluxes(engine.reservoir, self.plan, self.history, n, engine.work, flux)
+        forwards = engine.network.node[faces[:, 0]] < engine.network.node[faces[:, 1]]
+        return np.where(forwards, 1, -1) * flux[place[: len(faces)]], flux[place[len(faces) :]]
+
+
+def _history(engine: Engine, steps: int, memory: float, kept: History | None = None) -> History:
+    """Room for so many time steps, beginning with those kept."""
+    shape = (steps + 1, engine.state_size)
+    if 8 * shape[0] * shape[1] <= memory:
+        states = np.empty(shape)
+    else:
+        with tempfile.TemporaryFile() as file:
+            states = np.asarray(np.memmap(file, float, shape=shape))
+    connections = len(engine.reservoir.sources.connections)
+    history = History(np.zeros(steps, layout.TIME_STEP), states, np.empty((steps + 1, connections)))
+    for new, old in zip(history, kept or (), strict=False):
+        new[: len(old)] = old
+    return history
+
+
+def run_forward(
+    engine: Engine, field: Field, steps: range, planned: Records, start: State, numerics: Numerics
+) -> Simulated:
+    values, connections = state_values(field, start), len(engine.reservoir.sources.connections)
+    closed = (
+        np.full(connections, np.nan) if start.closed_since is None else np.array(start.closed_since, float)
+    )
+    if (
+        values.shape != engine.positions.shape
+        or closed.shape != (connections,)
+        or not np.isfinite(values).all()
+    ):
+        raise InputError(
+            "the state to start from must be finite, and fit the field's cells, aquifers and connections"
+        )
+    history = _history(engine, len(planned) + 8, numerics.memory)
+    history.states[0], history.closed_since[0] = 0.0, closed
+    history.states[0, engine.positions] = values
+    time = field.schedule.days[: steps.start].sum()
+    clock = records(stepping.CLOCK, 1, time=time, stride=1.0, tolerance=numerics.tolerance)
+    responses, plan = np.zeros((len(steps), output_count(field))), pack_plan(field.schedule, steps)
+    run = stepping.Run(planned, clock, history, closed, responses, np.zeros((3, engine.unknowns)))
+    work, krylov = engine.fresh_solver(responses.dtype)
+    while clock["outcome"][0] == stepping.RUNNING:
+        if clock["taken"][0] == len(run.history.steps):
+            run = run._replace(
+                history=_history(engine, 3 * len(run.history.steps) // 2, numerics.memory, run.history)
+            )
+        stepping.advance(engine.reservoir, plan, run, work, krylov, engine.steps_per_call)
+        if work.tally["cuts"][0] > 200 + 10 * len(planned):
+            break
+    if clock["outcome"][0] != stepping.FINISHED:
+        raise SimulationError(
+            f"Newton's method fails on day {clock['time'][0]:.6g}, even with very short steps"
+        )
+    taken = int(clock["taken"][0])
+    effort = {"steps": taken} | {
+        name: int(work.tally[name][0]) for name in ("cuts", "newton", "linear", "refreshes")
+    }
+    history = History(run.history.steps[:taken], *(each[: taken + 1] for each in run.history[1:]))
+    return Simulated(field, steps, responses, responses[:0], effort, engine, plan, history, closed)

@@ -1,0 +1,225 @@
+"""OPM Flow: an independent check of results, and a black box for physics that our simulator lacks."""
+
+import ctypes
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simulator.arrays import Floats
+from simulator.errors import InputError, SimulationError
+from simulator.interface import Input, Trajectory, output_columns, output_count, with_controls
+from simulator.reservoir.field import Field
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_NOBODY = ":+:+:+:+"  # the well name of a summary vector that belongs to no well
+_PR_SET_PDEATHSIG = 1
+_MNEMONICS = {
+    "oil_rate": ("WOPR",),
+    "water_rate": ("WWPR",),
+    "injection_rate": ("WWIR",),
+    "reservoir_rate": ("WVPR", "WVIR"),
+    "bhp": ("WBHP",),
+    "oil_volume": ("WOPT",),
+    "water_volume": ("WWPT",),
+    "injection_volume": ("WWIT",),
+}
+
+
+@dataclass(frozen=True)
+class Flow:
+    """How to run Flow. The program is `executable`, else the one in WATERFLOOD_FLOW, else `flow` on PATH."""
+
+    executable: str | Path | None = None
+    time_limit: float = 3600.0  # seconds for one simulation
+    options: tuple[str, ...] = ()  # of Flow's command line, such as "--linear-solver=cprw"
+
+    def __post_init__(self) -> None:
+        if not 0 < self.time_limit <= 1e6:
+            raise InputError(
+                f"Flow's time limit is a positive number of seconds, up to 1e6, not {self.time_limit}"
+            )
+        if not all(option.startswith("--") for option in self.options):
+            raise InputError(
+                f"Flow's options are a list such as ['--linear-solver=cprw'], not {self.options!r}"
+            )
+
+    def find(self) -> str:
+        """The program's path, or an InputError that says how to get it."""
+        name = str(self.executable or os.environ.get("WATERFLOOD_FLOW") or "flow")
+        if found := shutil.which(name):
+            return str(Path(found).absolute())
+        raise InputError(
+            f"OPM Flow was not found as {name!r}. Install it (Debian and Ubuntu: apt install "
+            "libopm-simulators-bin), or set WATERFLOOD_FLOW to the path of its `flow` program"
+        )
+
+    def run(self, deck: Path | str, out: Path | str) -> Path:
+        """Simulate a deck on one thread. Returns the path, less the extension, of its files in `out`."""
+        deck, out = Path(deck).absolute(), Path(out).absolute()
+        if not deck.is_file():
+            raise InputError("no such deck", deck)
+        command = [self.find(), str(deck), f"--output-dir={out}", *self.options]
+        if not any(option.startswith("--threads-per-process") for option in self.options):
+            command.append("--threads-per-process=1")
+        out.mkdir(parents=True, exist_ok=True)
+        # A lone Open MPI process otherwise starts a daemon, and shares scratch files with its neighbours.
+        environment = os.environ | {
+            "OMPI_MCA_ess_singleton_isolated": "1",
+            "OMPI_MCA_orte_tmpdir_base": str(out),
+        }
+        try:
+            ended = subprocess.run(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                env=environment,
+                timeout=self.time_limit,
+                preexec_fn=_tether(),
+            )
+        except subprocess.TimeoutExpired:
+            raise SimulationError(
+                f"Flow passed its time limit of {self.time_limit:g} s on {deck.name}"
+            ) from None
+        except OSError as error:
+            raise InputError(f"Flow cannot be started: {error.strerror}", command[0]) from None
+        if ended.returncode:
+            complaint = _complaint(ended.stdout.decode(errors="replace"))
+            raise SimulationError(f"Flow failed on {deck.name} with status {ended.returncode}: {complaint}")
+        return out / deck.stem.upper()
+
+
+class FlowSimulator:
+    """Flow as a black box: controls in, well responses out, and no adjoint.
+
+    `model` is a field, or the path of a deck. Of a deck only the wells and their schedule are read; the rest
+    goes to Flow as it is, whatever its physics.
+    """
+
+    def __init__(
+        self,
+        model: Field | Path | str,
+        flow: Flow | None = None,
+        inputs: Sequence[Input] = (),
+        steps: range | None = None,
+    ) -> None:
+        from simulator.deck.passthrough import read_wells
+
+        self.flow = flow or Flow()
+        self.flow.find()
+        self.field = model if isinstance(model, Field) else read_wells(model)
+        self.inputs = tuple(inputs)
+        self.steps = range(self.field.schedule.steps) if steps is None else steps
+        self.fingerprint = repr(("flow", tuple(self.flow.options), self.flow.time_limit))
+
+    def with_inputs(self, inputs: Sequence[Input], steps: range | None = None) -> "FlowSimulator":
+        return FlowSimulator(self.field, self.flow, inputs, steps)
+
+    def run(self, controls: Floats | None = None) -> Trajectory:
+        """Simulate `controls` (steps, inputs); without any inputs, the deck's own schedule."""
+        from simulator.deck.export import write_deck
+
+        shape = len(self.steps), len(self.inputs)
+        controls = np.empty((shape[0], 0)) if controls is None else np.asarray(controls, float)
+        if controls.shape != shape or np.isnan(controls).any():
+            raise InputError(f"controls must be numbers in an array of (steps, inputs) = {shape}")
+        field = with_controls(self.field, self.inputs, controls, self.steps.start)
+        with tempfile.TemporaryDirectory(prefix="waterflood-flow-") as folder:
+            table = read_summary(self.flow.run(write_deck(field, folder, "CASE"), folder))
+        if len(table) != field.schedule.steps:
+            raise SimulationError(f"Flow reported {len(table)} of {field.schedule.steps} report steps")
+        rows = _responses(table, field)
+        return Trajectory(
+            field, self.steps, rows[self.steps.start : self.steps.stop], rows[: self.steps.start]
+        )
+
+
+def _responses(table: "pd.DataFrame", field: Field) -> Floats:
+    rows = np.zeros((len(table), output_count(field)))
+    for quantity, mnemonics in _MNEMONICS.items():
+        columns = [[f"{mnemonic}:{well}" for well in field.well_names] for mnemonic in mnemonics]
+        if missing := [name for names in columns for name in names if name not in table]:
+            raise SimulationError(f"Flow's summary has no {missing[0]}")
+        values = np.sum([table[names].to_numpy() for names in columns], axis=0)
+        by_step = np.diff(values, axis=0, prepend=0.0) if quantity.endswith("_volume") else values
+        rows[:, output_columns(field, quantity)] = by_step
+    rows[:, output_columns(field, "average_pressure")] = table[["FPR"]].to_numpy()
+    return rows
+
+
+def _tether() -> Callable[[], object] | None:
+    """On Linux, a call by which a child asks to be killed when this process dies, even by kill -9."""
+    if sys.platform != "linux":
+        return None
+    return partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+
+
+def _complaint(log: str) -> str:
+    """The lines from Flow's first error on, or else its last words."""
+    lines = [line.strip() for line in log.splitlines() if line.strip()]
+    first = next((n for n, line in enumerate(lines) if re.match("Error|Program threw", line)), None)
+    return " ".join(lines[-4:] if first is None else lines[first : first + 8])[:1000]
+
+
+def flow_summary(deck: Path | str, flow: Flow | None = None) -> "pd.DataFrame":
+    """Run a deck in Flow, leaving no files, and return what its SUMMARY section asks for."""
+    with tempfile.TemporaryDirectory(prefix="waterflood-flow-") as out:
+        return read_summary((flow or Flow()).run(deck, out))
+
+
+def read_summary(case: Path) -> "pd.DataFrame":
+    """A row for each report step, with DAYS, DATE, and columns named like FOPT, WBHP:PROD1 and BPR:17."""
+    import pandas as pd
+    import resfo
+
+    def files(extension: str) -> list[Path]:
+        name = re.compile(rf"{re.escape(case.name)}\.({extension})", re.IGNORECASE)
+        return sorted(path for path in case.parent.iterdir() if name.fullmatch(path.name))
+
+    headers, data = files("F?SMSPEC"), files("F?UNSMRY") or files(r"[SA]\d{4}")
+    if not headers or not data:
+        raise SimulationError(
+            f"Flow wrote no summary of {case.name}; the deck needs a SUMMARY section and a report step"
+        )
+    header = {key.strip(): np.asarray(array) for key, array in resfo.read(headers[0])}
+    rows: list = []
+    for key, array in (record for path in data for record in resfo.read(path)):
+        if key.strip() == "SEQHDR":  # opens a report step, whose last time step is the one to keep
+            rows.append(None)
+        elif key.strip() == "PARAMS":
+            rows[-1] = array
+    owners = header["WGNAMES"] if "WGNAMES" in header else header["NAMES"]
+    columns = [
+        _column(*item)
+        for item in zip(header["KEYWORDS"].astype(str), owners.astype(str), header["NUMS"], strict=True)
+    ]
+    values = np.array([row for row in rows if row is not None], float) + 0.0  # Flow writes zero as -0
+    table = pd.DataFrame(values, columns=columns).rename(columns={"TIME": "DAYS"})
+    table = table.loc[:, ~table.columns.duplicated()]
+    day, month, year, hour, minute = [*map(int, header["STARTDAT"]), 0, 0][:5]
+    start = datetime(year, month, day, hour, minute)
+    table.insert(1, "DATE", [start + timedelta(minutes=round(days * 1440)) for days in table["DAYS"]])
+    return table
+
+
+def _column(mnemonic: str, owner: str, number: int) -> str:
+    parts = [mnemonic.strip()]
+    if mnemonic[0] in "WGCS" and owner.strip() not in (_NOBODY, ""):
+        parts.append(owner.strip())
+    if mnemonic[0] in "ABCRS" and number > 0:
+        parts.append(str(number))
+    return ":".join(parts)

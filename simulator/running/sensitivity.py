@@ -1,0 +1,126 @@
+"""Driving the kernels through an adjoint or tangent sweep, for any number of vectors."""
+
+from typing import Any
+
+import numpy as np
+
+from simulator.arrays import Floats, Ints
+from simulator.errors import InputError, SimulationError
+from simulator.interface import output_columns
+from simulator.kernels import lanes
+from simulator.kernels.lanes import LANES, WIDTH, Vector
+from simulator.kernels.sweeps import Sweep, carry_through
+from simulator.kernels.tape import Wiring, slots_for
+from simulator.numerics import Numerics
+from simulator.packing.engine import Engine
+from simulator.running.forward import Simulated
+
+Vectors = Any  # an array (vectors, steps, columns), or a SciPy sparse one (vectors, steps * columns)
+
+_MEMORY = 5e8  # bytes for the vectors of one sweep; more vectors than fit take further sweeps
+_FEW = 2  # so many vectors are quicker one by one than in lanes
+
+
+def sweep(
+    engine: Engine,
+    run: Simulated,
+    wiring: Wiring,
+    given: tuple[Vectors, Floats | None],
+    backwards: bool,
+    numerics: Numerics,
+) -> tuple[Floats, Floats]:
+    """Carry vectors by report step, and optionally of the state at one end, to their counterparts."""
+    vectors: Any
+    (vectors, states), steps = given, len(run.steps)
+    inputs = int(max(wiring.limit.max(initial=-1), wiring.valve.max(initial=-1), wiring.days)) + 1
+    outputs = run.responses.shape[1]
+    columns, found_columns = (outputs, inputs) if backwards else (inputs, outputs)
+    dense = not hasattr(vectors, "tocsr")
+    vectors = np.asarray(vectors, float) if dense else vectors.tocsr()
+    if vectors.shape[1:] != ((steps, columns) if dense else (steps * columns,)):
+        raise InputError(
+            f"the vectors must have the shape (vectors, {steps}, {columns}), not {vectors.shape}"
+        )
+    count = vectors.shape[0]
+    vectors = vectors.reshape(count, steps * columns)
+
+    # Causality: a vector is zero, and costs nothing, until the sweep reaches its first entry.
+    vector, entry = vectors.nonzero()
+    onset = np.full(count, -1 if backwards else steps)
+    (np.maximum if backwards else np.minimum).at(onset, vector, entry // max(columns, 1))
+    if states is not None:
+        onset[states.any(axis=1)] = steps - 1 if backwards else 0
+    if backwards:
+        averaged, wanted = np.zeros(steps, bool), np.zeros(outputs, bool)
+        for quantity in ("reservoir_rate", "average_pressure"):
+            wanted[output_columns(run.field, quantity)] = True
+        averaged[entry[wanted[entry % columns]] // columns] = True
+        wiring = wiring._replace(averaged=averaged)
+    order = np.argsort(-onset if backwards else onset, kind="stable")
+    order = order[(onset[order] >= 0) & (onset[order] < steps)]
+
+    carrier = _Carrier(engine, run, wiring, backwards, numerics, (inputs, outputs))
+    found = np.zeros((count, steps, found_columns))
+    ends = np.zeros((count, 0 if states is None else len(engine.positions)))
+    fit = int(_MEMORY / (8 * (6 * engine.state_size + steps * (inputs + outputs))))
+    size = max(fit // WIDTH * WIDTH, 1)
+    for group in (order[k : k + size] for k in range(0, len(order), size)):
+        block = (vectors[group] if dense else vectors[group].toarray()).reshape(len(group), steps, columns)
+        found[group], ends[group] = carrier.carry(
+            block, None if states is None else states[group], onset[group]
+        )
+    return found, ends
+
+
+class _Carrier:
+    def __init__(
+        self,
+        engine: Engine,
+        run: Simulated,
+        wiring: Wiring,
+        backwards: bool,
+        numerics: Numerics,
+        sizes: tuple[int, int],
+    ) -> None:
+        self.engine, self.run, self.wiring, self.backwards = engine, run, wiring, backwards
+        self.tolerance, self.slots = numerics.gradient_tolerance, slots_for(engine.reservoir, *sizes)
+        self.found_columns = sizes[0] if backwards else sizes[1]
+
+    def carry(self, vectors: Floats, states: Floats | None, onset: Ints) -> tuple[Floats, Floats]:
+        """One sweep, for vectors sorted by the order in which they set in."""
+        engine, history, count = self.engine, self.run.history, len(vectors)
+        element, width = (vectors.dtype, 1) if count <= _FEW else (LANES, WIDTH)
+        batches = -(-count // width)
+        given = lanes.zeros((batches, *vectors.shape[1:]), element)
+        found = lanes.zeros((batches, vectors.shape[1], self.found_columns), element)
+        perturbations = lanes.zeros((batches, self.slots.end), element)
+        earlier = lanes.zeros((batches, 2, engine.unknowns), element)
+        batch, lane = np.divmod(np.arange(count), width)
+        _by_lane(given)[batch, ..., lane] = vectors
+
+        reports = history.steps["report"]
+        edge = int(np.searchsorted(reports, onset[0], "right" if self.backwards else "left"))
+        first, stop = (0, edge) if self.backwards else (edge, len(reports))
+        ends = [(self.slots.old, self.slots.new)[n % 2] + engine.positions for n in (0, len(reports))]
+        source, target = ends[::-1] if self.backwards else ends
+        if states is not None:
+            _by_lane(perturbations)[batch[:, None], source, lane[:, None]] = states
+
+        job = Sweep(
+            self.backwards, self.tolerance, onset[::width].copy(), given, found, perturbations, earlier,
+            self.slots, self.wiring, engine.tape, np.empty(2 * engine.cells),
+        )  # fmt: skip
+        solver, stride = engine.fresh_solver(element), max(engine.steps_per_call // batches, 2)
+        chunks = [(k, min(k + stride, stop)) for k in range(first, stop, stride)]
+        for chunk in reversed(chunks) if self.backwards else chunks:
+            if not carry_through(engine.reservoir, self.run.plan, history, job, solver, chunk):
+                raise SimulationError("the linear solver does not converge for the derivatives")
+        at_end = _by_lane(perturbations)[
+            batch[:, None], target[: 0 if states is None else None], lane[:, None]
+        ]
+        return _by_lane(found)[batch, ..., lane], at_end
+
+
+def _by_lane(array: Vector) -> Floats:
+    """A view whose last axis is the lane."""
+    return array["lane"] if array.dtype.names else array[..., None]

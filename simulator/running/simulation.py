@@ -1,0 +1,130 @@
+"""The simulator: controls in, well responses and their derivatives out."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from simulator.arrays import Floats
+from simulator.errors import InputError
+from simulator.interface import Input, output_count, with_controls
+from simulator.numerics import Numerics
+from simulator.packing.engine import Engine, engine_for
+from simulator.packing.plan import plan_time_steps, wire_inputs
+from simulator.reservoir.field import Field, State
+from simulator.running.forward import Simulated, run_forward
+from simulator.running.sensitivity import Vectors, sweep
+
+_DEFAULTS = Numerics()
+
+
+class Simulator:
+    """Runs a field under controls. A control array has a row for each of `steps` and a column for each input.
+
+    Report steps before `steps` are simulated once, under the field's own schedule. One simulator serves
+    one thread at a time.
+    """
+
+    def __init__(
+        self,
+        field: Field,
+        inputs: Sequence[Input] = (),
+        steps: range | None = None,
+        numerics: Numerics = _DEFAULTS,
+    ) -> None:
+        self.field, self.inputs, self.numerics = field, tuple(inputs), numerics
+        self.steps = range(field.schedule.steps) if steps is None else steps
+        if not (0 <= self.steps.start < self.steps.stop <= field.schedule.steps and self.steps.step == 1):
+            raise InputError(
+                f"cannot simulate {self.steps} of a schedule of {field.schedule.steps} report steps"
+            )
+        self._wiring = wire_inputs(field, self.inputs, self.steps)
+        self._time_steps = plan_time_steps(field.schedule, self.steps, numerics)
+
+    def with_inputs(self, inputs: Sequence[Input], steps: range | None = None) -> "Simulator":
+        return Simulator(self.field, inputs, steps, self.numerics)
+
+    def run(self, controls: Floats | None = None, state: State | None = None) -> Simulated:
+        """Simulate the steps, from `state` if one is given. Raises SimulationError if that fails."""
+        field = with_controls(self.field, self.inputs, self._checked(controls), self.steps.start)
+        engine = self._engine  # before the past is simulated, which then shares it
+        past: Floats = np.empty((0, output_count(field)))
+        if state is None and self.steps.start > 0:
+            past, state = self._past
+        run = run_forward(engine, field, self.steps, self._time_steps, state or field.initial, self.numerics)
+        return replace(run, past=past)
+
+    def adjoint(self, trajectory: Simulated, seeds: Vectors) -> Floats:
+        """The gradients (vectors, steps, inputs) of seeds (vectors, steps, outputs) times the responses."""
+        return self.adjoint_with_state(trajectory, seeds)[0]
+
+    def tangent(self, trajectory: Simulated, directions: Vectors) -> Floats:
+        """How the responses (vectors, steps, outputs) change along directions (vectors, steps, inputs)."""
+        return self.tangent_with_state(trajectory, directions)[0]
+
+    def adjoint_with_state(
+        self, trajectory: Simulated, seeds: Vectors, final: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """As `adjoint`, with seeds on the final state too; then also the gradients in the initial state.
+
+        A state's vector is the cells' pressures, then their saturations, then the aquifers' influx.
+        """
+        return sweep(self._engine, self._own(trajectory), self._wiring, (seeds, final), True, self.numerics)
+
+    def tangent_with_state(
+        self, trajectory: Simulated, directions: Vectors, initial: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """As `tangent`, with directions of the initial state too; then also the final state's change."""
+        return sweep(
+            self._engine, self._own(trajectory), self._wiring, (directions, initial), False, self.numerics
+        )
+
+    def release(self) -> None:
+        """Free the working memory; the next call sets it up again."""
+        vars(self).pop("_engine", None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_engine"}
+
+    @cached_property
+    def _engine(self) -> Engine:
+        return engine_for(self.field)
+
+    @cached_property
+    def _past(self) -> tuple[Floats, State]:
+        run = self.with_inputs((), range(self.steps.start)).run()
+        return run.responses, run.state()
+
+    def _own(self, trajectory: Simulated) -> Simulated:
+        """Kernels do not check bounds. Sizes are compared, since a run of an equal field is as good."""
+        if not (
+            isinstance(trajectory, Simulated)
+            and trajectory.steps == self.steps
+            and trajectory.engine.sizes == self._engine.sizes
+        ):
+            raise InputError("the trajectory is not one of this simulator's; pass what its `run` returned")
+        return trajectory
+
+    def _checked(self, controls: Floats | None) -> Floats:
+        shape = (len(self.steps), len(self.inputs))
+        values = np.empty((shape[0], 0)) if controls is None else np.asarray(controls, float)
+        if values.shape != shape:
+            raise InputError(
+                f"the controls must have the shape (steps, inputs) = {shape}, not {values.shape}"
+            )
+        lengths = np.array([each.kind == "days" for each in self.inputs], bool)
+        wrong = ~np.isfinite(values) | (values < 0) | (lengths & (values == 0))
+        if wrong.any():
+            step, column = np.argwhere(wrong)[0]
+            name = f"{self.inputs[column].well} {self.inputs[column].kind}".strip()
+            raise InputError(
+                f"the control {name} cannot be {values[step, column]} (step {self.steps[step] + 1})"
+            )
+        return values
+
+
+def simulate(field: Field, numerics: Numerics = _DEFAULTS) -> Simulated:
+    """Run a field under its own schedule."""
+    return Simulator(field, numerics=numerics).run()

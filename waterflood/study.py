@@ -1,0 +1,105 @@
+"""A study: the problem that its file states, and the workflows that run it."""
+
+from collections.abc import Mapping
+from importlib import import_module
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import pyomo.environ as pyo
+
+import ocp
+from ocp.driving.solving import check
+from simulator.errors import InputError
+from waterflood.examples.catalog import locate
+from waterflood.findings import Findings
+from waterflood.studies.document import Document
+from waterflood.studies.problem import StudyProblem
+from waterflood.studies.tables import WORKFLOWS
+from waterflood.workflows.base import Workflow
+
+
+def load_study(study: Path | str, /, **changes: Any) -> "Study":
+    """Read a study file, or a built-in example by name. Raises InputError, naming file, line and cause.
+
+    Each keyword changes a table: `solver={"name": "sqp"}` sets that key, and `ensemble=None` removes it.
+    """
+    path = locate(study)
+    if path.suffix.upper() == ".DATA":
+        raise InputError(
+            "this is a deck; prices and controls go in a study that names it. "
+            "`waterflood examples five-spot DIR` writes one to start from",
+            path,
+        )
+    return Study(Document.read(path).changed(changes))
+
+
+class Study(StudyProblem):
+    """The deck is read when first needed. `model`, `solver` and `gradient` may be edited or replaced."""
+
+    def __init__(self, document: Document) -> None:
+        super().__init__(document)
+        self.workflows: list[Workflow] = [
+            getattr(import_module(f"waterflood.workflows.{name}"), kind).read(self.place / name, values)
+            for name, kind in WORKFLOWS.items()
+            if (values := document.values.get(name)) is not None
+        ]
+        for first, second in combinations(self.workflows, 2):
+            if first.loops and second.loops:
+                raise second.place.error(
+                    f"this does not work together with {first.place}; make them two studies"
+                )
+            if first.stands_alone or second.stands_alone:
+                raise second.place.error(f"this does not work together with {first.place}")
+
+    @property
+    def files(self) -> set[Path]:
+        """The decks, includes and other inputs."""
+        return super().files.union(*(workflow.files for workflow in self.workflows))
+
+    @property
+    def workflow(self) -> Workflow:
+        """The outer loop that the study asks for; by default, one solve."""
+        loops = [workflow for workflow in self.workflows if workflow.loops]
+        return loops[0] if loops else Workflow.read(self.place, {})
+
+    def formulate(self) -> pyo.ConcreteModel:
+        """The model, posed as tables such as [transcription] ask."""
+        m = self.model
+        for workflow in self.workflows:
+            with workflow.place.blame():
+                workflow.check(self)
+                m = workflow.formulate(self, m)
+        return m
+
+    def prepare(self) -> pyo.ConcreteModel:
+        """The model as it will be solved. Raises InputError for whatever is known not to work."""
+        workflow, m = self.workflow, self.model
+        if not m.nobjectives():
+            raise self.tables.economics.place.error("the key oil_price is missing")
+        if not self.tables.control and workflow.needs_controls:
+            raise self.place.error("there is nothing to optimize; add a [[control]] table")
+        if self.uses_flow and self.gradient is None and self.solver.uses_derivatives:
+            raise (self.tables.model.place / "simulator").error(
+                'Flow has no adjoint; set gradient = "stosag" in [solver], or name = "cma-es"'
+            )
+        if self.tables.schedule.refine and not workflow.refines:
+            raise (self.tables.schedule.place / "refine").error(f"this does not work with {workflow.place}")
+        m = self.formulate()
+        if self.tables.control:
+            with self.tables.solver.place.blame():
+                check(m, self.solver, self.gradient)
+        if self.refinement:
+            with (self.tables.schedule.place / "refine").blame():
+                self.refinement.check(m, self.solver, self.gradient)
+        return m
+
+    def run(self, m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
+        with self.workflow.place.blame():
+            return self.workflow.run(self, m, session)
+
+    def variant(self, changes: Mapping[str, Any]) -> "Study":
+        """The same reservoir and model, to be solved as the changed tables say."""
+        other = Study(self.document.changed(changes))
+        other._reservoirs, other.model = self._reservoirs, self.model
+        return other
