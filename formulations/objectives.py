@@ -17,7 +17,6 @@ from ocp.driving.solving import check, solve
 from ocp.errors import EvaluationError
 from ocp.execution.session import Session
 from ocp.gradients.estimation import Gradient
-from ocp.options import unknown
 from ocp.problem.greybox import greybox
 from ocp.problem.risk import Mean
 from ocp.reduction.program import measured, read_program
@@ -26,7 +25,7 @@ from ocp.results.result import Result
 from ocp.solvers.base import Solver
 from ocp.solvers.outcome import Status
 from simulator.arrays import Floats
-from simulator.errors import InputError, SimulationError
+from simulator.errors import InputError, SimulationError, unknown
 
 BLOCK = "_subproblem"
 FLOORS = f"{BLOCK}.floors"  # the name of their constraint

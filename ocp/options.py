@@ -2,17 +2,10 @@
 
 import math
 from dataclasses import dataclass, fields
-from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
-from simulator.errors import InputError
-
-
-def unknown(kind: str, name: str, known: list[str]) -> InputError:
-    nearest = get_close_matches(name, known, n=1)
-    hint = f"did you mean {nearest[0]!r}?" if nearest else f"there are {', '.join(known)}"
-    return InputError(f"unknown {kind} {name!r}; {hint}")
+from simulator.errors import InputError, unknown
 
 
 @dataclass(frozen=True)

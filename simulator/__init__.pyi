@@ -33,10 +33,13 @@ from .numerics import Numerics as Numerics
 from .reservoir.equilibrium import Equilibrium as Equilibrium
 from .reservoir.field import Field as Field
 from .reservoir.field import State as State
+from .reservoir.grid import Grid as Grid
 from .reservoir.saturation import SaturationTable as SaturationTable
 from .reservoir.units import FIELD as FIELD
 from .reservoir.units import METRIC as METRIC
+from .reservoir.units import Units as Units
 from .running.connectivity import flow_graph as flow_graph
+from .running.external import ExternalSimulator as ExternalSimulator
 from .running.opm_flow import Flow as Flow
 from .running.opm_flow import FlowSimulator as FlowSimulator
 from .running.opm_flow import flow_summary as flow_summary

@@ -23,3 +23,12 @@ class SimulationError(RuntimeError):
 
 class InputWarning(UserWarning):
     """The input is usable, but probably not what was meant."""
+
+
+def unknown(kind: str, name: str, known: list[str]) -> InputError:
+    """The error for a name that is not among the known ones, with the nearest of them."""
+    from difflib import get_close_matches
+
+    nearest = get_close_matches(name, known, n=1)
+    hint = f"did you mean {nearest[0]!r}?" if nearest else f"there are {', '.join(known)}"
+    return InputError(f"unknown {kind} {name!r}; {hint}")

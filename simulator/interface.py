@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any, Literal, Protocol
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Flags, Floats
+from simulator.arrays import Flags, Floats, Ints
 from simulator.errors import InputError
 from simulator.reservoir.field import Field
 from simulator.reservoir.schedule import Limit
@@ -18,17 +18,17 @@ if TYPE_CHECKING:
 # Rates and pressures hold at the end of a report step, as in ECLIPSE's summary; volumes are summed over
 # it. Rates are those of the flowing well; volumes, like field rates, include its efficiency factor.
 # The reservoir rate is the voidage produced or injected, at the field's average pressure.
-WELL_OUTPUTS = (
-    "oil_rate",
-    "water_rate",
-    "injection_rate",
-    "reservoir_rate",
-    "bhp",
-    "oil_volume",
-    "water_volume",
-    "injection_volume",
-)
-FIELD_OUTPUTS = ("average_pressure",)  # weighted by the pore volume that holds oil, as FPR is
+WELL_OUTPUTS = {
+    "oil_rate": "rate",
+    "water_rate": "rate",
+    "injection_rate": "rate",
+    "reservoir_rate": "rate",
+    "bhp": "pressure",
+    "oil_volume": "volume",
+    "water_volume": "volume",
+    "injection_volume": "volume",
+}
+FIELD_OUTPUTS = {"average_pressure": "pressure"}  # weighted by the pore volume that holds oil, as FPR is
 # The two letters of a mnemonic that name a stream, with its rate and its volume among the responses.
 STREAMS = {
     "OP": ("oil_rate", "oil_volume"),
@@ -41,15 +41,30 @@ def output_count(field: Field) -> int:
     return len(WELL_OUTPUTS) * len(field.wells) + len(FIELD_OUTPUTS)
 
 
+class ResponseLayout(NamedTuple):
+    """What each entry of a row of responses is."""
+
+    quantity: np.ndarray  # its name
+    kind: np.ndarray  # "rate", "volume" or "pressure"
+    well: Ints  # -1 for the field
+
+    @classmethod
+    def of(cls, field: Field) -> "ResponseLayout":
+        kinds = WELL_OUTPUTS | FIELD_OUTPUTS
+        rows = [(q, w) for q in WELL_OUTPUTS for w in range(len(field.wells))]
+        rows += [(q, -1) for q in FIELD_OUTPUTS]
+        return cls(*map(np.array, zip(*((q, kinds[q], w) for q, w in rows), strict=True)))
+
+
 def output_columns(field: Field, quantity: str) -> slice:
     """Where a quantity lies in a row of responses: a column for each well, or one for the field."""
     wells = len(field.wells)
     if quantity in FIELD_OUTPUTS:
-        first = len(WELL_OUTPUTS) * wells + FIELD_OUTPUTS.index(quantity)
+        first = len(WELL_OUTPUTS) * wells + list(FIELD_OUTPUTS).index(quantity)
         return slice(first, first + 1)
     if quantity not in WELL_OUTPUTS:
-        raise InputError(f"no response {quantity!r}; there are {', '.join(WELL_OUTPUTS + FIELD_OUTPUTS)}")
-    first = WELL_OUTPUTS.index(quantity) * wells
+        raise InputError(f"no response {quantity!r}; there are {', '.join(WELL_OUTPUTS | FIELD_OUTPUTS)}")
+    first = list(WELL_OUTPUTS).index(quantity) * wells
     return slice(first, first + wells)
 
 
@@ -163,15 +178,3 @@ def _liquid(vectors: dict[str, Floats], scope: str) -> None:
         vectors[f"{scope}LP{kind}"] = vectors[f"{scope}OP{kind}"] + vectors[f"{scope}WP{kind}"]
     water, liquid = vectors[f"{scope}WPR"], vectors[f"{scope}LPR"]
     vectors[f"{scope}WCT"] = np.divide(water, liquid, out=np.zeros_like(liquid), where=liquid > 0)
-
-
-class BlackBox(Protocol):
-    """The least that a simulator offers. `Simulator` adds `adjoint` and `tangent`."""
-
-    field: Field
-    inputs: tuple[Input, ...]
-    steps: range
-
-    def run(self, controls: Floats) -> Trajectory:
-        """Simulate `controls` (steps, inputs); raise SimulationError if that fails."""
-        ...

@@ -11,8 +11,7 @@ import pyomo.environ as pyo
 import ocp
 from formulations.comparison import Comparison, Contender, race
 from ocp.fingerprint import fingerprint
-from ocp.options import unknown
-from simulator.errors import InputError
+from simulator.errors import InputError, unknown
 from waterflood.findings import Findings
 from waterflood.output.folder import JOURNAL
 from waterflood.running import Run, RunOptions

@@ -51,7 +51,10 @@ def origin_of(prior: Prior, step: int) -> dict[str, str]:
     """Prices, limits, the solver, the filter and the schedule from `step` on are free to change."""
     field, schedule, grids = prior.field, prior.field.schedule, [p.field.grid for p in prior.plants]
     curves = [
-        c for pvt in field.pvt for fluid in (pvt.oil, pvt.water) for c in (fluid.shrinkage, fluid.fluidity)
+        c
+        for pvt in field.pvt
+        for fluid in (pvt.oil, pvt.water)
+        for c in (fluid.inverse_b, fluid.inverse_b_mu)
     ]
     curves += [pvt.pore_expansion for pvt in field.pvt]
     past = schedule.days, schedule.status, schedule.injects, schedule.limits, schedule.multiplier

@@ -24,7 +24,7 @@ from formulations.closed_loop.remainder import (
 from ocp.driving.baselines import evaluate
 from ocp.execution.pool import Shared
 from ocp.execution.session import Session
-from ocp.options import Options, unknown
+from ocp.options import Options
 from ocp.plants.single_shooting import SingleShooting
 from ocp.problem.greybox import Realization, greybox
 from ocp.results.evaluation import Evaluation
@@ -32,7 +32,7 @@ from ocp.results.result import Result
 from ocp.solvers.outcome import Status
 from simulator.arrays import Floats
 from simulator.checks import NOT_NEGATIVE, numbers
-from simulator.errors import InputError, SimulationError
+from simulator.errors import InputError, SimulationError, unknown
 
 Solve = Callable[..., Result]  # `ocp.solve`, with the solver and the gradient chosen
 

@@ -16,7 +16,6 @@ from ocp.options import Options
 from simulator.arrays import Floats
 from simulator.errors import InputError
 from simulator.reservoir.field import Field
-from simulator.reservoir.saturation import OIL
 
 Forecast = Callable[[Members, int], Members]  # simulates up to a report step
 
@@ -118,7 +117,7 @@ class EsMda(Filter):
 def physical_limits(prior: Prior, members: Members) -> dict[str, tuple[Floats | float, Floats | float]]:
     """A linear update knows of no limits, so its result is clipped to these."""
     logs, porosity, pressure = prior.members.log_permeability, prior.members.porosity, members.pressure
-    margin, (connate, flooded) = np.log(BEYOND_PRIOR), _saturation_range(prior.field)
+    margin, (connate, flooded) = np.log(BEYOND_PRIOR), prior.field.mobile_range()
     return {
         "log_permeability": (logs.min() - margin, logs.max() + margin),
         "porosity": (porosity.min() / 2, max(porosity.max(), min(1.5 * porosity.max(), 1.0))),
@@ -129,15 +128,6 @@ def physical_limits(prior: Prior, members: Members) -> dict[str, tuple[Floats | 
             np.maximum(flooded, members.saturation.max(axis=0)),
         ),
     }
-
-
-def _saturation_range(field: Field) -> tuple[Floats, Floats]:
-    """By cell, the connate water saturation, and that at which oil stops flowing."""
-    if field.scaling is not None:
-        points = field.scaling.cell_saturation[:, OIL]
-        return points[:, 0], points[:, -1]
-    ends = np.array([t.water_saturation[[0, int(t.oil_permeability.argmin())]] for t in field.tables])
-    return ends[field.table_region, 0], ends[field.table_region, 1]
 
 
 def well_tapers(field: Field, reach: float) -> Floats:

@@ -8,11 +8,9 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from ocp.options import unknown
-from ocp.problem.controls import chosen_wells
 from simulator.arrays import Floats, Ints
 from simulator.checks import POSITIVE, number
-from simulator.errors import InputError
+from simulator.errors import InputError, unknown
 from simulator.interface import output_columns
 from simulator.reservoir.field import Field
 
@@ -90,6 +88,6 @@ def error_table(field: Field, errors: Mapping[str, float]) -> Floats:
         name, _, pattern = (part.strip() for part in str(key).partition(":"))
         if name.upper() not in places:
             raise unknown("measured quantity", name.upper(), list(QUANTITIES))
-        wells = np.isin(field.well_names, chosen_wells(field, pattern or "*"))
+        wells = np.isin(field.well_names, field.wells_matching(pattern or "*"))
         table[places[name.upper()], wells] = number(f"the error of {key}", errors[key], POSITIVE)
     return table

@@ -15,7 +15,7 @@ from ocp.plants.single_shooting import SingleShooting
 from ocp.problem.greybox import Realization
 from simulator.arrays import Floats, Ints
 from simulator.errors import SimulationError
-from simulator.interface import output_count, with_controls
+from simulator.interface import with_controls
 from simulator.modelling.editing import with_rock
 from simulator.reservoir.field import Field, State
 from simulator.running.simulation import Simulator
@@ -138,7 +138,7 @@ class Prior:
     def _at_time_zero(self, source: Ints) -> list[Floats]:
         fields = [self.plants[r].field for r in source]
         states = zip(*(_arrays(field, field.initial) for field in fields), strict=True)
-        return [*map(np.array, states), np.empty((len(fields), 0, output_count(self.field)))]
+        return [*map(np.array, states), np.empty((len(fields), 0, self.plants[0].width))]
 
 
 def changed_rock(field: Field, log_permeability: Floats, porosity: Floats) -> Field:

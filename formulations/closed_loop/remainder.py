@@ -18,7 +18,7 @@ from ocp.plants.plant import Plant, Run
 from ocp.plants.single_shooting import Horizon, SingleShooting
 from ocp.problem.greybox import Realization, greybox
 from simulator.arrays import Floats, Ints
-from simulator.interface import Trajectory, output_count
+from simulator.interface import Trajectory
 from simulator.reservoir.field import Field, State
 
 
@@ -95,7 +95,7 @@ def fix_the_past(m: Any, step: int) -> None:
         for variable in channel.variables[:begun]:
             variable.fix()
     # The rest of a period that has begun is beyond help too.
-    settled = m.setting.horizon.edges[begun] * output_count(m.setting.field)
+    settled = m.setting.horizon.edges[begun] * box.plant.output_count // m.setting.horizon.steps.stop
     past = set()
     for response, position in zip(box.outputs, box.positions.tolist(), strict=True):
         if position < settled:

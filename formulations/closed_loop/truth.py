@@ -22,7 +22,6 @@ from simulator.checks import whole
 from simulator.errors import InputError
 from simulator.interface import output_columns
 from simulator.reservoir.field import Field
-from simulator.reservoir.schedule import Status
 
 
 class Truth:
@@ -76,7 +75,7 @@ class Trial:
             noise = np.random.default_rng([self.truth.seed, 2, step]).standard_normal(errors.shape)
             injects, values = field.schedule.injects[step], exact + errors * noise
             gauged = np.array([~injects, ~injects, injects, np.ones_like(injects)]) & np.isfinite(errors)
-            gauged &= field.schedule.status[step] == Status.OPEN
+            gauged &= field.schedule.is_open[step]
             readings += [Reading(step, q, w, values[q, w], errors[q, w]) for q, w in np.argwhere(gauged)]
         return Measurements.of(readings, steps.stop)
 

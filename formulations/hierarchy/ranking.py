@@ -13,7 +13,7 @@ from formulations.objectives import Floor, Halted, Objectives, Solution, Solves,
 from ocp.driving.solving import session_for
 from ocp.execution.session import Session
 from ocp.gradients.estimation import Gradient
-from ocp.options import Options, unknown
+from ocp.options import Options
 from ocp.results.evaluation import Evaluation
 from ocp.results.result import Result
 from ocp.solvers.base import Solver
@@ -21,7 +21,7 @@ from ocp.solvers.catalog import as_solver
 from ocp.solvers.outcome import Status
 from ocp.wording import figure
 from simulator.arrays import Floats
-from simulator.errors import InputError
+from simulator.errors import InputError, unknown
 
 METHODS = ("constraint", "null-space", "null-space-differences", "switching", "projected-switching")
 MARGIN = 0.01  # the part of the allowed loss that is held back, since solvers may exceed a limit slightly

@@ -15,7 +15,7 @@ from formulations.pareto.tracing import Tracer
 from ocp.driving.solving import session_for
 from ocp.execution.session import Session
 from ocp.gradients.estimation import Gradient
-from ocp.options import Options, unknown
+from ocp.options import Options
 from ocp.results.evaluation import Evaluation
 from ocp.results.result import Result
 from ocp.solvers.base import Solver
@@ -24,7 +24,7 @@ from ocp.solvers.outcome import Status
 from ocp.wording import figure
 from simulator.arrays import Floats
 from simulator.checks import whole
-from simulator.errors import InputError
+from simulator.errors import InputError, unknown
 
 STARTS = ("first", "last", "utopia")
 MOST_POINTS = 1000

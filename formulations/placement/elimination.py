@@ -30,7 +30,6 @@ from simulator.modelling.well_editing import add_wells, remove_wells
 from simulator.modelling.well_plans import Injector
 from simulator.reservoir.field import Field
 from simulator.reservoir.schedule import Limit
-from simulator.reservoir.schedule import Status as WellStatus
 
 MAX_CANDIDATES = 5000
 WIDTHS = (1.0, 0.1, 0.01)
@@ -62,7 +61,7 @@ class Elimination(Method):
         at = {}
         for name in problem.wells:
             w = field.well_names.index(name)
-            if not schedule.injects[steps, w][schedule.status[steps, w] == WellStatus.OPEN].all():
+            if not schedule.injects[steps, w][schedule.is_open[steps, w]].all():
                 raise InputError(f"elimination places injectors, and {name} produces")
             at[name] = (field.wells[w].head[0] + 1, field.wells[w].head[1] + 1)
         if not self.drilling_cost:
@@ -239,14 +238,14 @@ def _template(method: Elimination, problem: Problem) -> Injector:
     skin = 0.0
     if problem.wells:
         numbers = [field.well_names.index(name) for name in problem.wells]
-        is_open = field.schedule.status[steps][:, numbers] == WellStatus.OPEN
+        is_open = field.schedule.is_open[steps][:, numbers]
         limits = field.schedule.limits[steps][:, numbers]
         totals = np.where(is_open, limits[..., Limit.WATER], 0.0).sum(axis=1)
         if total is None and np.isfinite(totals).all() and np.ptp(totals) <= 1e-9 * totals[0] and totals[0]:
             total = float(totals[0])
         bhp = bhp or float(limits[..., Limit.BHP][is_open].min())
-        if old := [field.wells[n] for n in numbers if columns_of(field, field.wells[n])]:
-            own, connection = [k for well in old for k in layers_of(field, well)], old[0].connections[0]
+        if old := [field.wells[n] for n in numbers if columns_of(field, field.wells[n].name)]:
+            own, connection = [k for well in old for k in layers_of(field, well.name)], old[0].connections[0]
             layers = layers or (min(own) + 1, max(own) + 1)
             diameter, skin = diameter or connection.diameter or 0.3048 / field.units.metres, connection.skin
     if total is None:

@@ -17,7 +17,7 @@ from ocp.plants.plant import Plant, Run
 from ocp.plants.single_shooting import Horizon, SingleShooting
 from simulator.arrays import Floats, Ints
 from simulator.errors import InputError
-from simulator.interface import WELL_OUTPUTS, Input, Trajectory, output_columns, output_count
+from simulator.interface import Input, Trajectory
 from simulator.reservoir.field import Field, State
 
 
@@ -50,7 +50,7 @@ class HiddenWells(Plant):
         in_period = sparse.eye_array(base.horizon.periods, format="csr")[base.horizon.period_of_step]
         by_step = sparse.kron(sparse.eye_array(len(base.columns)), in_period)
         self.spread = csr_array(sparse.block_diag([by_step, rates]))
-        self.fold = _fold(base.field, field, [base.field.well_names.index(host) for host in hosts])
+        self.fold = _fold(base, self.whole, [base.field.well_names.index(host) for host in hosts])
         self.fingerprint = fingerprint(self.whole.fingerprint, self.spread, self.fold)
 
     def run(self, inputs: Floats) -> Run:
@@ -81,16 +81,14 @@ class HiddenWells(Plant):
         self.whole.release()
 
 
-def _fold(small: Field, large: Field, hosts: list[int]) -> csr_array:
-    """Turns a step's responses of the large field into those of the small one. Pressures do not add up."""
-    rows: list[int] = []
-    columns: list[int] = []
-    for quantity in (*WELL_OUTPUTS, "average_pressure"):
-        own, first = output_columns(small, quantity), output_columns(large, quantity).start
-        wells = [*range(own.stop - own.start), *(hosts if quantity.endswith(("_rate", "_volume")) else ())]
-        rows += [own.start + well for well in wells]
-        columns += range(first, first + len(wells))
-    return csr_array((np.ones(len(rows)), (rows, columns)), (output_count(small), output_count(large)))
+def _fold(small: SingleShooting, large: SingleShooting, hosts: list[int]) -> csr_array:
+    """Turns a step's responses of the large plant into those of the small one. Pressures do not add up."""
+    quantity, kind, well = large.layout
+    known = len(small.field.wells)
+    place = {pair: n for n, pair in enumerate(zip(small.layout.quantity, small.layout.well, strict=True))}
+    columns = np.flatnonzero((well < known) | (kind != "pressure"))
+    rows = [place[quantity[n], well[n] if well[n] < known else hosts[well[n] - known]] for n in columns]
+    return csr_array((np.ones(len(rows)), (rows, columns)), (small.width, large.width))
 
 
 def _extended(state: State | None, field: Field) -> State | None:

@@ -12,9 +12,8 @@ import numpy as np
 from formulations.placement.search import Layout, Method, Problem, Search, Trial
 from formulations.placement.sensitivities import sensitivities
 from formulations.placement.sites import Column, Sites, columns_of, holds, layers_of
-from ocp.options import unknown
 from ocp.problem.greybox import greybox
-from simulator.errors import InputError, InputWarning, SimulationError
+from simulator.errors import InputError, InputWarning, SimulationError, unknown
 from simulator.modelling.well_editing import move_well, remove_wells
 from simulator.reservoir.field import Field
 from simulator.reservoir.schedule import Limit
@@ -49,7 +48,7 @@ class PseudoWells(Method):
     def start(self, problem: Problem) -> Layout:
         field, sites = problem.fields[0], Sites(problem.fields, problem.wells, self.region, self.min_spacing)
         wells = [well for well in field.wells if well.name in problem.wells]
-        at = {well.name: columns_of(field, well)[0] for well in wells if well.connections}
+        at = {well.name: columns_of(field, well.name)[0] for well in wells if well.connections}
         for well in wells:
             if well.name not in at:
                 raise InputError(f"{well.name} has no connection in an active cell")
@@ -100,7 +99,7 @@ class _Walk:
         self.method, self.search, self.field = method, search, problem.fields[0]
         self.sites = Sites(problem.fields, problem.wells, method.region, method.min_spacing)
         wells = [well for well in self.field.wells if well.name in problem.wells]
-        self.allowed = {well.name: self.sites.allowed(layers_of(self.field, well)) for well in wells}
+        self.allowed = {well.name: self.sites.allowed(layers_of(self.field, well.name)) for well in wells}
         self.length = min(method.step, max(self.field.grid.shape[:2]))
         self.failed: set[_Move] = set()  # alone, when the other wells may have been elsewhere
         self.seen: set[tuple] = set()

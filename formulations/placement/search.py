@@ -23,8 +23,6 @@ from ocp.solvers.outcome import Point
 from simulator.arrays import Floats
 from simulator.errors import InputError, SimulationError
 from simulator.reservoir.field import Field
-from simulator.reservoir.schedule import Status
-from simulator.reservoir.well_names import match_wells
 
 _MARK = "before placement"
 
@@ -115,12 +113,12 @@ class Problem:
         field, patterns = self.fields[0], self.method.wells
         if not isinstance(patterns, str | list | tuple | None):
             raise InputError(f"wells is a name, a pattern or a list of them, not {patterns!r}")
-        names = match_wells(field.well_names, patterns) if patterns else []
+        names = field.wells_matching(patterns) if patterns else []
         for name in names:
-            status = field.schedule.status[:, field.well_names.index(name)]
-            if (status[: self.steps.start] != Status.SHUT).any():
+            well = field.well_names.index(name)
+            if not field.schedule.is_shut[: self.steps.start, well].all():
                 raise InputError(f"{name} is drilled already: it is open before the steps that are optimized")
-            if not (status == Status.OPEN).any():
+            if not field.schedule.is_open[:, well].any():
                 raise InputError(f"the deck never opens {name}")
         return names
 

@@ -22,11 +22,11 @@ from simulator.arrays import Floats
 from simulator.errors import SimulationError
 from simulator.interface import Input, Trajectory
 from simulator.modelling.well_editing import add_wells
-from simulator.modelling.well_plans import Injector, Producer, WellPlan
+from simulator.modelling.well_plans import Injector, Producer
 
 
 class _PseudoWell(NamedTuple):
-    plan: WellPlan
+    plan: Injector | Producer
     host: str
     group: tuple[int, str, bool]  # the column's number, the host and whether it injects
     flow: Floats  # the host's reservoir rate by step
@@ -95,7 +95,7 @@ def _pseudo_wells(run: Trajectory, number: int, name: str, at: Column) -> list[_
         for kind, injects in ((Injector, True), (Producer, False)):
             in_role = schedule.injects[steps, w] == injects
             flow = np.abs(run["reservoir_rate"][:, w]) * schedule.efficiency[steps, w] * in_role
-            for c, k in enumerate(layers_of(field, well), first[w]):
+            for c, k in enumerate(layers_of(field, well.name), first[w]):
                 if flow.any() and (cell := grid.index[at[0] - 1, at[1] - 1, k]) >= 0:
                     bore = float(grid.size[cell, :2].min()) / 100
                     plan = kind(

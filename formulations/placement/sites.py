@@ -9,20 +9,19 @@ from simulator.arrays import Flags
 from simulator.checks import whole
 from simulator.errors import InputError
 from simulator.reservoir.field import Field
-from simulator.reservoir.wells import Well
 
 Column = tuple[int, int]
 
 
-def columns_of(field: Field, well: Well) -> list[Column]:
+def columns_of(field: Field, name: str) -> list[Column]:
     """Those that the well has connections in."""
-    cells = [connection.cell for connection in well.connections]
+    cells = [connection.cell for connection in field.well(name).connections]
     return [(i + 1, j + 1) for i, j in np.unique(field.grid.ijk[cells, :2], axis=0).tolist()]
 
 
-def layers_of(field: Field, well: Well) -> list[int]:
+def layers_of(field: Field, name: str) -> list[int]:
     """Those that the well has connections in, counted from 0."""
-    return [int(field.grid.ijk[connection.cell, 2]) for connection in well.connections]
+    return [int(field.grid.ijk[connection.cell, 2]) for connection in field.well(name).connections]
 
 
 class Sites:
@@ -40,7 +39,7 @@ class Sites:
         np.add.at(sums, tuple(grid.ijk[:, :2].T), np.column_stack([grid.centre[:, :2], np.ones(grid.cells)]))
         self.centres = sums[..., :2] / np.where(sums[..., 2:] > 0, sums[..., 2:], np.nan)
         self.fixed = {
-            well.name: columns_of(fields[0], well) for well in fields[0].wells if well.name not in placed
+            well.name: columns_of(fields[0], well.name) for well in fields[0].wells if well.name not in placed
         }
 
     def allowed(self, layers: Sequence[int]) -> Flags:

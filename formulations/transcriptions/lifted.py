@@ -17,7 +17,6 @@ from ocp.problem.greybox import attach, greybox, with_plants
 from simulator.arrays import Floats, Ints
 from simulator.errors import InputError
 from simulator.interface import Trajectory
-from simulator.packing.reservoir import state_values
 from simulator.reservoir.field import Field, State
 from simulator.running.forward import Simulated
 
@@ -62,7 +61,7 @@ class Lifted(Plant):
             outputs, run = self.base.run(controls)
             return Run(np.append(outputs, self.states_of(run)), run)
         past, first = self._past
-        states = np.append(state_values(self.field, first), states).reshape(-1, self.size)
+        states = np.append(self.field.state_vector(first), states).reshape(-1, self.size)
         responses, residuals, tape = self.between(self.base.controls(controls), states)
         return Run(np.concatenate([past, responses, residuals], axis=None), tape)
 
@@ -119,7 +118,7 @@ def lift(m: Any, kind: type[Lifted]) -> pyo.ConcreteModel:
     states = [variable[i, node] for node in m.nodes for variable, members in parts for i in members]
     if m.component("scaling_factor") is None:
         m.scaling_factor = pyo.Suffix()
-    first = state_values(field, base.state or field.initial)
+    first = field.state_vector(base.state or field.initial)
     for n, variable in enumerate(states):
         variable.set_value(float(first[n % plant.size]))
         m.scaling_factor[variable] = float(1 / plant.units[n % plant.size])

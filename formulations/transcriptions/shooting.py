@@ -17,7 +17,6 @@ from scipy.sparse import csr_array
 from formulations.transcriptions.lifted import Lifted, lift
 from simulator.arrays import Floats, Ints
 from simulator.errors import InputError
-from simulator.packing.reservoir import state_values
 from simulator.reservoir.field import State
 from simulator.running.forward import Simulated
 from simulator.running.simulation import Simulator
@@ -52,7 +51,7 @@ class MultipleShooting(Lifted):
             )
 
     def states_of(self, run: Simulated) -> Floats:
-        return np.array([state_values(self.field, run.state(k - 1)) for k in self.base.horizon.edges[1:-1]])
+        return np.array([self.field.state_vector(run.state(k - 1)) for k in self.base.horizon.edges[1:-1]])
 
     def between(self, controls: Floats, states: Floats) -> tuple[Floats, Floats, list[Simulated]]:
         cells, first = self.field.grid.cells, self.base.horizon.steps.start
@@ -62,7 +61,7 @@ class MultipleShooting(Lifted):
             )
             for simulator, x in zip(self._simulators, states, strict=True)
         ]
-        reached = np.array([state_values(self.field, run.state()) for run in runs[:-1]])
+        reached = np.array([self.field.state_vector(run.state()) for run in runs[:-1]])
         return np.vstack([run.responses for run in runs]), (reached - states[1:]) / self.units, runs
 
     def pull_back(self, tape: list[Simulated], seeds: csr_array, columns: Ints) -> csr_array:

@@ -16,7 +16,7 @@ from formulations.transcriptions.lifted import Lifted, lift
 from simulator.arrays import Floats, Ints
 from simulator.errors import InputError
 from simulator.running.forward import Simulated
-from simulator.running.residuals import Equations, Unsolved
+from simulator.running.residuals import Equations
 
 MOST_STATES = 10_000
 
@@ -48,11 +48,11 @@ class FullSpace(Lifted):
     def states_of(self, run: Simulated) -> Floats:
         return self._equations.states_of(run)
 
-    def between(self, controls: Floats, states: Floats) -> tuple[Floats, Floats, Unsolved]:
+    def between(self, controls: Floats, states: Floats) -> tuple[Floats, Floats, Any]:
         unsolved = self._equations.at(controls, states)
         return unsolved.responses, unsolved.residuals, unsolved
 
-    def pull_back(self, tape: Unsolved, seeds: csr_array, columns: Ints) -> csr_array:
+    def pull_back(self, tape: Any, seeds: csr_array, columns: Ints) -> csr_array:
         return self._chained(seeds, self._equations.jacobian(tape), columns)
 
     def reach(self, seeds: csr_array, columns: Ints) -> csr_array:

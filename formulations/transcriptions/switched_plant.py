@@ -19,9 +19,8 @@ from ocp.plants.single_shooting import SWEEP_BYTES, SingleShooting
 from ocp.reduction.program import Program
 from simulator.arrays import Flags, Floats, Ints
 from simulator.errors import InputError
-from simulator.interface import WELL_OUTPUTS, Input, Trajectory, output_columns, with_controls
+from simulator.interface import Input, Trajectory, with_controls
 from simulator.modelling.editing import select_steps
-from simulator.packing.plan import plan_time_steps
 from simulator.reservoir.field import Field, State
 from simulator.running.forward import Simulated
 from simulator.running.simulation import Simulator
@@ -68,7 +67,7 @@ class Switched(Plant):
         self._first = np.cumsum([0, *counts])  # each column's first input
         self._times = self._first[list(self.levels), None] + np.arange(self.switches)
 
-        planned, edges = plan_time_steps(schedule, steps, base.numerics), np.cumsum([0.0, *schedule.days])
+        planned, edges = base.simulator.time_steps, np.cumsum([0.0, *schedule.days])
         self._step, self._begin = planned["report"] + steps.start, edges[steps.start]
         self._grid = self._begin + np.cumsum(planned["fraction"] * schedule.days[self._step])
         self._grid[planned["closes"] > 0] = edges[steps.start + 1 :]
@@ -226,12 +225,11 @@ class Switched(Plant):
 
     @cached_property
     def _of_wells(self) -> Flags:
-        return self.base.wells()[: self.base.width] >= 0
+        return self.base.layout.well >= 0
 
     @cached_property
     def _volumes(self) -> Flags:
-        columns = tuple(output_columns(self.field, q) for q in WELL_OUTPUTS if q.endswith("_volume"))
-        return np.isin(np.arange(self.base.width), np.r_[columns])
+        return self.base.layout.kind == "volume"
 
     @cached_property
     def _past(self) -> tuple[Floats, State]:

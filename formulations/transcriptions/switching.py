@@ -9,15 +9,14 @@ import pyomo.environ as pyo
 
 from formulations.transcriptions.plants import claim, plain_plants
 from formulations.transcriptions.switched_plant import Switched
-from ocp.options import unknown
 from ocp.problem.building import setting
-from ocp.problem.controls import chosen_wells, flowing
+from ocp.problem.controls import flowing
 from ocp.problem.greybox import Channel, attach, greybox, with_plants
 from ocp.reduction.program import read_program
 from ocp.results.evaluation import STRUCTURAL
 from simulator.arrays import Floats
 from simulator.checks import whole
-from simulator.errors import InputError
+from simulator.errors import InputError, unknown
 
 KINDS = ("rate", "bhp", "valve")
 MOST_SWITCHES = 10_000  # of all controls together; each is one more time step
@@ -38,7 +37,7 @@ def switching_times(
     if kind not in (None, *KINDS):
         raise unknown("kind of control", str(kind), list(KINDS))
     m = m.clone()
-    box, chosen = greybox(m), chosen_wells(setting(m).field, wells)
+    box, chosen = greybox(m), setting(m).field.wells_matching(wells)
     candidates = {c: ch for c, ch in enumerate(box.channels) if ch.well in chosen and kind in (None, ch.kind)}
     levels = {c: own for c, channel in candidates.items() if np.ptp(own := _levels(m, channel), axis=0).any()}
     if not levels:

@@ -8,7 +8,6 @@ from ocp.plants.single_shooting import SingleShooting
 from ocp.results.result import Result
 from simulator.errors import InputWarning
 from simulator.interface import Input, Trajectory
-from simulator.reservoir.schedule import Status
 
 SLACK = 0.01  # a target that is missed by this fraction is not in charge
 
@@ -47,4 +46,4 @@ def _is_idle(run: Trajectory, column: Input) -> bool:
     }
     target = schedule.limits[steps, well, column.limit]
     missed = np.abs(reached[column.kind][:, well] - target) > SLACK * target
-    return bool(missed[schedule.status[steps, well] == Status.OPEN].all() and (oil + water)[:, well].any())
+    return bool(missed[schedule.is_open[steps, well]].all() and (oil + water)[:, well].any())

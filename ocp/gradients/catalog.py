@@ -5,8 +5,7 @@ from typing import Any
 from ocp.gradients.differences import SPSA, FiniteDifferences
 from ocp.gradients.ensemble import CmaEnOpt, EnOpt, StoSAG
 from ocp.gradients.options import GradientOptions
-from ocp.options import unknown
-from simulator.errors import InputError
+from simulator.errors import InputError, unknown
 
 GRADIENTS: dict[str, type[GradientOptions]] = {
     kind.name: kind for kind in (StoSAG, EnOpt, CmaEnOpt, SPSA, FiniteDifferences)

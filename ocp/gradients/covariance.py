@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ocp.gradients.estimation import Layout
 from ocp.gradients.options import LARGEST, SMALLEST
 from simulator.arrays import Floats, Ints
-from simulator.modelling.geostatistics import Model, correlation
+from simulator.modelling.geostatistics import Variogram
 
 ELITE = 0.25  # the fraction of an ensemble that the rank-mu update learns from
 LONGEST_STEP = 1.5  # in standard deviations, for the rank-one update
@@ -35,14 +36,15 @@ class Block:
 class Covariance:
     """At first each rate, pressure or valve is correlated with itself over `days`, and with nothing else."""
 
-    def __init__(self, layout: Layout, size: float, model: Model, days: float, full: bool = False) -> None:
+    def __init__(self, layout: Layout, size: float, model: Any, days: float, full: bool = False) -> None:
         self.count = len(layout.channel)
         groups = np.zeros(self.count) if full else layout.channel
         self.blocks = []
         for group in np.unique(groups):
             own = np.flatnonzero(groups == group)
             day, channel = layout.day[own], layout.channel[own]
-            in_time = correlation(model, np.abs(day[:, None] - day) / days) if days else np.eye(len(own))
+            lags = np.abs(day[:, None] - day)
+            in_time = Variogram(days, model=model).at(lags, 0 * lags, 0 * lags) if days else np.eye(len(own))
             self.blocks.append(Block(own, size**2 * in_time * (channel[:, None] == channel)))
 
     def draw(self, random: np.random.Generator, samples: int) -> Floats:

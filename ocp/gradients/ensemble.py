@@ -16,7 +16,6 @@ from ocp.gradients.localization import Localization, localized
 from ocp.gradients.options import GradientOptions, usable
 from ocp.gradients.regression import along, cross_covariance, least_squares
 from simulator.arrays import Floats, Ints
-from simulator.modelling.geostatistics import Model
 
 FEWEST = 20  # perturbations, unless the user says otherwise
 MAX_FULL = 5000  # controls in a full covariance
@@ -39,7 +38,7 @@ class StoSAG(GradientOptions):
     combine: Literal["auto", "pooled", "individual"] = "auto"
     fit: Literal["least-squares", "cross-covariance"] = "least-squares"
     smoothing: Literal["none", "single", "double"] = "single"
-    correlation: Model = "spherical"
+    correlation: Literal["spherical", "exponential", "gaussian"] = "spherical"
     correlation_days: float | None = None  # a quarter of the controlled time; 0 is no correlation
     localize: bool = False
     adaptation: Literal["none", "diagonal", "block", "full"] = "none"

@@ -7,9 +7,9 @@ import numpy as np
 
 from ocp.errors import EvaluationError
 from ocp.gradients.estimation import Estimator, Layout
-from ocp.options import Options, unknown
+from ocp.options import Options
 from simulator.arrays import Flags, Floats
-from simulator.errors import InputError
+from simulator.errors import InputError, unknown
 
 SMALLEST, LARGEST = 1e-8, 0.5  # perturbations, as fractions of a control's range
 MAX_ENTRIES = 100_000_000  # perturbations times controls

@@ -1,9 +1,10 @@
 """The usual plant: controls that are constant over periods go in, one simulation runs to the end."""
 
-from collections.abc import Sequence
+import pickle
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
+from uuid import uuid4
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -14,26 +15,16 @@ from ocp.plants.plant import Plant, Run
 from simulator.arrays import Floats, Ints
 from simulator.errors import InputError
 from simulator.interface import (
-    WELL_OUTPUTS,
-    BlackBox,
     Input,
+    ResponseLayout,
     Trajectory,
-    output_columns,
-    output_count,
     with_controls,
 )
 from simulator.numerics import Numerics
 from simulator.reservoir.field import Field, State
+from simulator.running.external import ExternalSimulator
 
 SWEEP_BYTES = 2e8  # a batched sweep is split so that its result takes no more than this
-
-
-class ExternalSimulator(Protocol):
-    """Another simulator, before it is told which inputs it has."""
-
-    field: Field
-
-    def with_inputs(self, inputs: Sequence[Input], steps: range) -> BlackBox: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,12 +58,11 @@ class SingleShooting(Plant):
     external: ExternalSimulator | None = None
 
     def __post_init__(self) -> None:
-        self.width = output_count(self.field)
+        self.layout = ResponseLayout.of(self.field)
+        self.width = len(self.layout.well)
         self.output_count = self.horizon.steps.stop * self.width
         self.tape_bytes = 16.0 * self.field.grid.cells * len(self.horizon.steps)
-        external = getattr(
-            self.external, "fingerprint", (self.external, getattr(self.external, "numerics", None))
-        )
+        external = _identity(self.external) if self.external else None
         steps = self.horizon.steps
         self._physics = fingerprint(self.field, self.columns, steps, self.numerics, self.state, external)
         self.fingerprint = fingerprint(self._physics, self.horizon.edges)
@@ -186,13 +176,22 @@ class SingleShooting(Plant):
         """Any rate may get as large as the largest: a dry well may yet make water."""
         rows = np.abs(outputs).reshape(-1, self.width)
         sizes = np.tile(rows.max(axis=0), (len(rows), 1))
-        for suffix in ("_rate", "_volume"):
-            kin = np.r_[tuple(output_columns(self.field, q) for q in WELL_OUTPUTS if q.endswith(suffix))]
+        for kind in ("rate", "volume"):
+            kin = self.layout.kind == kind
             sizes[:, kin] = rows[:, kin].max(initial=0.0)
         return sizes.ravel()
 
     def wells(self) -> Ints:
-        row = np.full(self.width, -1)
-        for quantity in WELL_OUTPUTS:
-            row[output_columns(self.field, quantity)] = np.arange(len(self.field.wells))
-        return np.tile(row, self.horizon.steps.stop)
+        return np.tile(self.layout.well, self.horizon.steps.stop)
+
+
+def _identity(external: Any) -> Any:
+    """What tells an external simulator apart: its class, and its `identity` or else all that it holds."""
+    kind = type(external).__module__, type(external).__qualname__
+    if isinstance(external, ExternalSimulator):
+        return kind, external.identity
+    try:
+        held = {name: part for name, part in vars(external).items() if name not in ("field", "_engine")}
+        return kind, getattr(external, "fingerprint", None) or pickle.dumps(held)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return uuid4().hex  # it shares its runs with no other

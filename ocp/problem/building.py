@@ -11,18 +11,17 @@ import pyomo.environ as pyo
 from ocp.execution.archive import Archive
 from ocp.execution.pool import Shared
 from ocp.plants.single_shooting import Horizon, SingleShooting
-from ocp.problem.controls import Column, Control, Rate, chosen_wells, columns_of, flowing, unit_of
+from ocp.problem.controls import Column, Control, Rate, columns_of, flowing, unit_of
 from ocp.problem.ensembles import Ensemble, Member, as_ensemble, field_of
 from ocp.problem.greybox import Channel, GreyBox, Realization, attach, greybox
 from ocp.problem.risk import Risk, as_risk
 from simulator.arrays import Floats
 from simulator.checks import whole
 from simulator.errors import InputError
-from simulator.interface import output_columns, output_count
+from simulator.interface import ResponseLayout, output_columns
 from simulator.modelling.well_editing import split_wells
 from simulator.numerics import Numerics
 from simulator.reservoir.field import Field, State
-from simulator.reservoir.schedule import Status
 
 SMALL = 2000  # cells
 
@@ -78,7 +77,7 @@ def model(
     first = field_of(ensemble.members[0])
     horizon = _horizon(first, periods, _first_step(first, start))
     by_interval = [c for c in controls if isinstance(c, Rate) and c.per_interval]
-    split = tuple(dict.fromkeys(name for c in by_interval for name in chosen_wells(first, c.wells)))
+    split = tuple(dict.fromkeys(name for c in by_interval for name in first.wells_matching(c.wells)))
     fields = [prepared(member, split) for member in ensemble]
     columns = tuple(columns_of(controls, fields[0], horizon))
     states = list(state) if isinstance(state, Sequence) else [state] * len(fields)
@@ -200,8 +199,8 @@ def _add_controls(m: Any, setting: Setting) -> list[Channel]:
 
 def _add_responses(m: Any, setting: Setting) -> tuple[list[Any], list[int]]:
     """Volumes exist for the history too, so that totals can count it."""
-    field, units, width = setting.field, setting.field.units, output_count(setting.field)
-    used, injects = field.schedule.status == Status.OPEN, field.schedule.injects
+    field, units, width = setting.field, setting.field.units, len(ResponseLayout.of(setting.field).well)
+    used, injects = field.schedule.is_open, field.schedule.injects
     names = np.array(field.well_names, str)
     ever_produce, ever_inject = (names[(used & own).any(axis=0)].tolist() for own in (~injects, injects))
     all_steps = [*m.history, *m.steps]

@@ -14,8 +14,7 @@ from simulator.checks import NOT_NEGATIVE, numbers
 from simulator.errors import InputError
 from simulator.interface import Input
 from simulator.reservoir.field import Field
-from simulator.reservoir.schedule import Limit, Status
-from simulator.reservoir.well_names import match_wells
+from simulator.reservoir.schedule import Limit
 
 RATES = ("oil", "water", "liquid", "reservoir")
 
@@ -67,7 +66,7 @@ class Control(ABC):
 
     def columns(self, field: Field, horizon: Horizon) -> Iterator[Column]:
         lower, upper, initial = self._values(horizon.periods)
-        for name in chosen_wells(field, self.wells):
+        for name in field.wells_matching(self.wells):
             well = field.well_names.index(name)
             if not flowing(field, horizon)[:, well].any():
                 raise InputError(f"{self}: the deck never opens {name} in the steps that are optimized")
@@ -177,20 +176,13 @@ def columns_of(controls: Sequence[Control], field: Field, horizon: Horizon) -> l
     return list(found.values())
 
 
-def chosen_wells(field: Field, patterns: str | Sequence[str]) -> list[str]:
-    """The name of a well that was split into its intervals stands for all of them."""
-    parents = [well.parent or well.name for well in field.wells]
-    matched = set(match_wells(list(dict.fromkeys(field.well_names + parents)), patterns))
-    return [name for name, parent in zip(field.well_names, parents, strict=True) if {name, parent} & matched]
-
-
 def unit_of(kind: str, field: Field) -> str:
     return {"rate": field.units.rate, "bhp": field.units.pressure, "valve": ""}[kind]
 
 
 def flowing(field: Field, horizon: Horizon) -> np.ndarray:
     """(steps of the horizon, wells): where the schedule has the well open."""
-    return field.schedule.status[horizon.steps.start : horizon.steps.stop] == Status.OPEN
+    return field.schedule.is_open[horizon.steps.start : horizon.steps.stop]
 
 
 def _deck_values(field: Field, horizon: Horizon, column: Input) -> Floats:

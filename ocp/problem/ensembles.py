@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ocp.plants.interning import interned
-from ocp.plants.single_shooting import ExternalSimulator
 from simulator.checks import POSITIVE, numbers, whole
 from simulator.errors import InputError
 from simulator.modelling.editing import with_rock
 from simulator.reservoir.field import Field
+from simulator.running.external import ExternalSimulator
 
 Member = Field | ExternalSimulator
 Files = str | Path | Iterable[str | Path]

@@ -6,14 +6,11 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ocp.options import unknown
 from ocp.problem.building import setting
-from ocp.problem.controls import chosen_wells
 from ocp.problem.greybox import greybox
 from ocp.problem.risk import Risk, as_risk
 from simulator.checks import NOT_NEGATIVE, number
-from simulator.errors import InputError
-from simulator.reservoir.schedule import Status
+from simulator.errors import InputError, unknown
 from simulator.reservoir.well_names import matching
 
 # A mnemonic is F or W, then one of these: the responses that it adds up, and whether of injectors.
@@ -126,7 +123,7 @@ def limit_change(
 ) -> pyo.Constraint:
     """Add and return a limit on how far controls may move, up or down, from one period to the next."""
     most = _bound("the largest change", most)
-    chosen = chosen_wells(setting(m).field, wells)
+    chosen = setting(m).field.wells_matching(wells)
     wanted = ("rate", "bhp", "valve") if kind is None else (kind,)
     channels = {c.name: c for c in greybox(m).channels if c.well in chosen and c.kind in wanted}
     kinds = sorted({channel.kind for channel in channels.values()})
@@ -155,7 +152,7 @@ def _parse(m: Any, name: str) -> tuple[str, list[str]]:
     if (mnemonic[0] == "W") != bool(pattern):
         example = f"{mnemonic}:{field.well_names[0]}" if mnemonic[0] == "W" else mnemonic
         raise InputError(f"write {example!r}, not {name!r}: W is for one well, and F for the field")
-    return mnemonic, chosen_wells(field, pattern) if pattern else field.well_names
+    return mnemonic, field.wells_matching(pattern) if pattern else field.well_names
 
 
 def _groups(m: Any, name: str, mnemonic: str, wells: list[str]) -> dict[tuple, list[str]]:
@@ -180,9 +177,7 @@ def _open_wells(m: Any, mnemonic: str, wells: list[str], step: int) -> dict[str,
     """Those that count in a rate at this step, with their weights."""
     field, what = m.setting.field, mnemonic[1:]
     schedule, injectors = field.schedule, RATES[what][1] if what in RATES else False
-    counts = (schedule.status[step] == Status.OPEN) & (
-        (schedule.injects[step] == injectors) | (what == "BHP")
-    )
+    counts = (schedule.is_open[step]) & ((schedule.injects[step] == injectors) | (what == "BHP"))
     chosen = set(wells)
     return {
         name: float(schedule.efficiency[step, n]) if mnemonic[0] == "F" else 1.0

@@ -8,9 +8,9 @@ import numpy as np
 from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 from scipy.special import expit
 
-from ocp.options import Options, unknown
+from ocp.options import Options
 from simulator.arrays import Floats
-from simulator.errors import InputError
+from simulator.errors import InputError, unknown
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from ocp.options import unknown
 from ocp.solvers.auglag import AugLag
 from ocp.solvers.base import Solver
 from ocp.solvers.cma_es import CmaEs
@@ -11,7 +10,7 @@ from ocp.solvers.first_order import ConjugateGradient, SteepestAscent
 from ocp.solvers.ipopt import Ipopt
 from ocp.solvers.scipy_solvers import Lbfgsb, Slsqp
 from ocp.solvers.sqp import Sqp
-from simulator.errors import InputError
+from simulator.errors import InputError, unknown
 
 SOLVERS: dict[str, type[Solver]] = {
     solver.name: solver

@@ -68,9 +68,9 @@ def _aquifer(record: Record, field: Field, cells: Ints, shares: Floats, influenc
         # Without a stated pressure, the aquifer starts in balance with the cells that it touches.
         touched, below = water_pressure(field)[cells], field.grid.depth[cells] - datum
         pressure = float(
-            shares @ (touched - water.surface_density * water.shrinkage(touched) * units.gravity * below)
+            shares @ (touched - water.surface_density * water.inverse_b(touched) * units.gravity * below)
         )
-    density = water.surface_density * float(water.shrinkage(pressure))
+    density = water.surface_density * float(water.inverse_b(pressure))
 
     if fetkovich:
         capacity = record.positive(4) * record.positive(5)
@@ -78,7 +78,7 @@ def _aquifer(record: Record, field: Field, cells: Ints, shares: Floats, influenc
     storage = record.positive(5, 1.0) * record.positive(6) * record.positive(7) * record.positive(7)
     storage *= units.volume_per_cube
     capacity = storage * record.positive(8) * math.radians(record.positive(9, 360.0))
-    viscosity = float(water.shrinkage(pressure) / water.fluidity(pressure))
+    viscosity = float(water.inverse_b(pressure) / water.inverse_b_mu(pressure))
     time_constant = viscosity * storage / (units.darcy * record.positive(4))
     influence = influences[record.integer(11, 1, low=1, high=len(influences)) - 1]
     return Aquifer(cells, shares, datum, pressure, density, capacity, time_constant, influence)

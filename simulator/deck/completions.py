@@ -6,7 +6,7 @@ from dataclasses import replace
 from simulator.deck.records import Record
 from simulator.deck.well_state import Perforation, Place, Wellbook, WellState
 from simulator.errors import InputError
-from simulator.reservoir.schedule import Status
+from simulator.reservoir.schedule import WellStatus
 from simulator.reservoir.well_names import matching
 from simulator.reservoir.wells import Connection
 
@@ -114,7 +114,7 @@ def welopen(book: Wellbook, record: Record) -> None:
     status = record.choice(2, ("OPEN", "STOP", "SHUT", "AUTO"), "OPEN").replace("AUTO", "SHUT")
     for well in book.select(record):
         if (chosen := _chosen(well, record)) is None:
-            well.status = Status[status]
+            well.status = WellStatus[status]
         for perforation in chosen or ():
             perforation.is_open = status == "OPEN"
         well.reopens |= status == "OPEN"

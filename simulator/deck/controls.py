@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from simulator.deck.records import Record
 from simulator.deck.well_state import Control, Wellbook, WellState
-from simulator.reservoir.schedule import Limit, Status, Workover
+from simulator.reservoir.schedule import Limit, WellStatus, Workover
 
 PRODUCER_MODES = {
     "ORAT": Limit.OIL,
@@ -58,7 +58,7 @@ def _predict(book: Wellbook, record: Record, injects: bool) -> None:
         limits[limit] = record.within(item, 0, math.inf, limits[limit])
     target = modes.get(mode, Limit.BHP)
     if limits[target] == math.inf:
-        if status == Status.OPEN:
+        if status == WellStatus.OPEN:
             raise record.error(f"the control mode is {mode}, but item {items[target]} gives no such rate")
         target = Limit.BHP
     for well in book.select(record):
@@ -92,7 +92,9 @@ def wconinjh(book: Wellbook, record: Record) -> None:
         _follow_history(book, well, control, _status(record, 3), bhp_item=5)
 
 
-def _follow_history(book: Wellbook, well: WellState, control: Control, status: Status, bhp_item: int) -> None:
+def _follow_history(
+    book: Wellbook, well: WellState, control: Control, status: WellStatus, bhp_item: int
+) -> None:
     old = well.control
     if control.target == Limit.BHP:
         control.limits[Limit.BHP] = control.record.within(bhp_item, 0, math.inf, control.limits[Limit.BHP])
@@ -179,13 +181,13 @@ def _no_limits(book: Wellbook, injects: bool) -> list[float]:
     return [default_bhp(book.spec.units.bars, injects) if limit == Limit.BHP else math.inf for limit in Limit]
 
 
-def _status(record: Record, item: int) -> Status:
-    return Status[record.choice(item, ("OPEN", "STOP", "SHUT", "AUTO"), "OPEN").replace("AUTO", "SHUT")]
+def _status(record: Record, item: int) -> WellStatus:
+    return WellStatus[record.choice(item, ("OPEN", "STOP", "SHUT", "AUTO"), "OPEN").replace("AUTO", "SHUT")]
 
 
-def _set(book: Wellbook, well: WellState, status: Status, control: Control) -> None:
+def _set(book: Wellbook, well: WellState, status: WellStatus, control: Control) -> None:
     by_voidage = control.target == Limit.RESERVOIR or control.limits[Limit.RESERVOIR] < math.inf
     if by_voidage and well.record.integer(13, 0) != 0:
         book.refusals.add("WELSPECS item 13 (reservoir rates at a region's pressure)", well.record)
     well.status, well.control = status, control
-    well.reopens |= status == Status.OPEN
+    well.reopens |= status == WellStatus.OPEN

@@ -30,7 +30,7 @@ def model_text(field: Field, well_sizes: str) -> Iterator[str]:
     clock = [f"{field.start:%H:%M:%S}"] if f"{field.start:%H%M%S}" != "000000" else []
     yield records_text("START", [field.start.day, MONTHS[field.start.month - 1], field.start.year, *clock])
     saturation_rows = max(len(table.water_saturation) for table in field.tables)
-    pressure_rows = max(len(pvt.oil.shrinkage.knots) for pvt in field.pvt) + 1
+    pressure_rows = max(len(pvt.oil.inverse_b.knots) for pvt in field.pvt) + 1
     yield records_text("TABDIMS", [len(field.tables), len(field.pvt), saturation_rows, pressure_rows])
     yield well_sizes + _aquifer_sizes(field)
     cells |= {
@@ -73,29 +73,29 @@ def _props(field: Field) -> str:
 
 
 def _is_tabulated(liquid: Liquid) -> bool:
-    pieces = np.concatenate([liquid.shrinkage.coefficients, liquid.fluidity.coefficients])
+    pieces = np.concatenate([liquid.inverse_b.coefficients, liquid.inverse_b_mu.coefficients])
     return len(pieces) > 2 or bool(pieces[:, 1].any() and not pieces[:, 2].any())
 
 
 def _items(liquid: Liquid) -> list[Item]:
-    (shrinkage, slope, _), (fluidity, rise, _) = (
-        liquid.shrinkage.coefficients[0],
-        liquid.fluidity.coefficients[0],
+    (inverse_b, slope, _), (inverse_b_mu, rise, _) = (
+        liquid.inverse_b.coefficients[0],
+        liquid.inverse_b_mu.coefficients[0],
     )
     values = [
-        1 / shrinkage,
-        slope / shrinkage,
-        shrinkage / fluidity,
-        round(slope / shrinkage - rise / fluidity, 18),
+        1 / inverse_b,
+        slope / inverse_b,
+        inverse_b / inverse_b_mu,
+        round(slope / inverse_b - rise / inverse_b_mu, 18),
     ]
-    return [liquid.shrinkage.knots[0], *(float(f"{value:.14g}") for value in values)]
+    return [liquid.inverse_b.knots[0], *(float(f"{value:.14g}") for value in values)]
 
 
 def _rows(liquid: Liquid) -> Floats:
-    knots = liquid.shrinkage.knots
+    knots = liquid.inverse_b.knots
     pressure = np.append(knots, knots[-1] + max(0.01 * knots[-1], 1.0))  # any point of the last piece will do
-    shrinkage = liquid.shrinkage(pressure)
-    return np.column_stack([pressure, 1 / shrinkage, shrinkage / liquid.fluidity(pressure)])
+    inverse_b = liquid.inverse_b(pressure)
+    return np.column_stack([pressure, 1 / inverse_b, inverse_b / liquid.inverse_b_mu(pressure)])
 
 
 def _influence_tables(field: Field) -> dict[Aquifer, Floats]:
@@ -120,7 +120,7 @@ def _aquifers(field: Field) -> str:
     tanks, radial, connections = [], [], []
     for number, aquifer in enumerate(field.aquifers, 1):
         waters = [pvt.water for pvt in field.pvt]
-        densities = np.array([water.surface_density * water.shrinkage(aquifer.pressure) for water in waters])
+        densities = np.array([water.surface_density * water.inverse_b(aquifer.pressure) for water in waters])
         region = int(np.abs(densities - aquifer.density).argmin())
         first = number, aquifer.datum_depth, aquifer.pressure
         if aquifer.influence is None:
@@ -130,7 +130,9 @@ def _aquifers(field: Field) -> str:
             )
         else:
             storage = _POROSITY * _COMPRESSIBILITY * _RADIUS**2 * field.units.volume_per_cube
-            viscosity = waters[region].shrinkage(aquifer.pressure) / waters[region].fluidity(aquifer.pressure)
+            viscosity = waters[region].inverse_b(aquifer.pressure) / waters[region].inverse_b_mu(
+                aquifer.pressure
+            )
             permeability = float(viscosity * storage / (field.units.darcy * aquifer.time_constant))
             rock = (
                 permeability,

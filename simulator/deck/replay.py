@@ -6,7 +6,7 @@ import numpy as np
 
 from simulator.interface import Trajectory, output_columns
 from simulator.reservoir.field import Field
-from simulator.reservoir.schedule import Limit, Status, Workover
+from simulator.reservoir.schedule import Limit, WellStatus, Workover
 
 
 def as_flowed(run: Trajectory) -> Field:
@@ -24,11 +24,11 @@ def as_flowed(run: Trajectory) -> Field:
         for name in ("bhp", "oil_volume", "water_volume", "injection_volume")
     )
     status = schedule.status.copy()
-    idle = (status[steps] == Status.OPEN) & ~np.any(volumes, axis=0) & (schedule.efficiency[steps] > 0)
+    idle = (status[steps] == WellStatus.OPEN) & ~np.any(volumes, axis=0) & (schedule.efficiency[steps] > 0)
     limit = schedule.limits[steps, :, Limit.BHP]
     stalled = np.where(schedule.injects[steps], bhp > limit, bhp < limit)
     # Opening a well by name also reopens its connections, so wells that close those are left alone.
     closes_connections = np.isin(schedule.workover, (Workover.INTERVAL, Workover.BELOW)).any(axis=0)
-    status[steps][idle & stalled & ~closes_connections] = Status.STOP
-    status[steps][idle & (bhp == 0)] = Status.SHUT
+    status[steps][idle & stalled & ~closes_connections] = WellStatus.STOP
+    status[steps][idle & (bhp == 0)] = WellStatus.SHUT
     return replace(field, schedule=replace(schedule, status=status))

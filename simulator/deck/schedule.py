@@ -16,7 +16,7 @@ from simulator.deck.refusals import main_model
 from simulator.deck.timeline import Step
 from simulator.deck.well_state import Perforation, Wellbook, WellState
 from simulator.errors import InputError, InputWarning
-from simulator.reservoir.schedule import Schedule, Status
+from simulator.reservoir.schedule import Schedule, WellStatus
 from simulator.reservoir.wells import Connection, Well
 
 HANDLERS: dict[str, Callable[[Wellbook, Record], None]] = {
@@ -88,8 +88,8 @@ def _settle(well: WellState) -> None:
     well.pending_scale = 1.0
     # Such a well stays shut until a keyword opens it again.
     if well.control is None or not any(p.is_open for p in well.perforations.values()):
-        well.status = Status.SHUT
-    well.has_flowed |= well.status != Status.SHUT
+        well.status = WellStatus.SHUT
+    well.has_flowed |= well.status != WellStatus.SHUT
 
 
 def read_schedule(steps: Sequence[Step], book: Wellbook) -> tuple[tuple[Well, ...], Schedule]:
@@ -135,7 +135,7 @@ def read_schedule(steps: Sequence[Step], book: Wellbook) -> tuple[tuple[Well, ..
 
 
 def _follows_history(well: WellState) -> bool:
-    return well.control is not None and well.control.is_history and well.status == Status.OPEN
+    return well.control is not None and well.control.is_history and well.status == WellStatus.OPEN
 
 
 def _entries(book: Wellbook, well: WellState) -> dict[str, Any]:

@@ -22,7 +22,7 @@ from simulator.deck.runspec import MONTHS
 from simulator.deck.writing import Item, keyword_text, list_text, record_text, records_text
 from simulator.errors import InputError
 from simulator.reservoir.field import Field
-from simulator.reservoir.schedule import Limit, Schedule, Status, Workover
+from simulator.reservoir.schedule import Limit, Schedule, WellStatus, Workover
 from simulator.reservoir.wells import Connection, Well
 
 PRODUCER_MODE = {limit: mode for mode, limit in PRODUCER_MODES.items()}
@@ -97,7 +97,7 @@ def _with_closed_wells_shut(field: Field) -> Schedule:
     multiplier = field.schedule.multiplier * (np.array(factors) > 0)
     status = field.schedule.status.copy()
     for column, (_, own) in enumerate(by_well(field)):
-        status[~multiplier[:, own].any(axis=1), column] = Status.SHUT
+        status[~multiplier[:, own].any(axis=1), column] = WellStatus.SHUT
     return replace(field.schedule, status=status, multiplier=multiplier)
 
 
@@ -210,7 +210,7 @@ def _only_limits_change(s: Schedule, step: int, well: int) -> bool:
 
 def control_items(schedule: Schedule, step: int, well: int) -> tuple[str, dict[int, Item]]:
     """WCONPROD or WCONINJE, and its items by number."""
-    limits, status = schedule.limits[step, well], Status(schedule.status[step, well]).name
+    limits, status = schedule.limits[step, well], WellStatus(schedule.status[step, well]).name
     target = Limit(schedule.target[step, well])
     target = target if np.isfinite(limits[target]) else Limit.BHP
     if schedule.injects[step, well]:
@@ -223,7 +223,7 @@ def control_items(schedule: Schedule, step: int, well: int) -> tuple[str, dict[i
 def _history(field: Field, step: int, well: int) -> Iterator[Entry]:
     s, name = field.schedule, field.wells[well].name
     (oil, water), limits = s.observed[step, well], s.limits[step, well]
-    status, target = Status(s.status[step, well]).name, Limit(s.target[step, well])
+    status, target = WellStatus(s.status[step, well]).name, Limit(s.target[step, well])
     bhp = limits[Limit.BHP] if target == Limit.BHP else None
     if injects := bool(s.injects[step, well]):
         mode = "BHP" if target == Limit.BHP else None

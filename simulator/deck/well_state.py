@@ -7,7 +7,7 @@ from simulator.deck.records import Record
 from simulator.deck.refusals import Refusals
 from simulator.deck.runspec import Runspec
 from simulator.reservoir.field import Field
-from simulator.reservoir.schedule import Limit, Status, Workover
+from simulator.reservoir.schedule import Limit, WellStatus, Workover
 from simulator.reservoir.well_names import matching, no_such_well
 from simulator.reservoir.wells import Connection
 
@@ -54,7 +54,7 @@ class WellState:
     order: str = "TRACK"
     perforations: dict[Place, Perforation] = field(default_factory=dict)
     pending_scale: float = 1.0  # of the whole well: only the last WPIMULT of a report step counts
-    status: Status = Status.SHUT
+    status: WellStatus = WellStatus.SHUT
     control: Control | None = None
     has_flowed: bool = False
     efficiency: float = 1.0

@@ -11,10 +11,10 @@ from simulator.arrays import Floats
 from simulator.kernels.compiler import inline, kernel
 from simulator.kernels.layout import CLOSED, OIL, STALLED, WATER, Record, Records, Rock, Sources, Surface
 from simulator.kernels.properties import liquid_at
-from simulator.reservoir.schedule import Limit, Status
+from simulator.reservoir.schedule import Limit, WellStatus
 
 BHP_LIMIT, OIL_LIMIT, WATER_LIMIT, LIQUID_LIMIT, RESERVOIR_LIMIT = (int(limit) for limit in Limit)
-SHUT, STOP, OPEN = (int(status) for status in Status)
+SHUT, STOP, OPEN = (int(status) for status in WellStatus)
 
 # Within this many bars of zero, a drawdown counts as being in the well's own direction. A well at zero
 # rate then has the derivatives of one that is about to flow.

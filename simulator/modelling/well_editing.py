@@ -10,7 +10,7 @@ import numpy as np
 from simulator.errors import InputError
 from simulator.modelling.well_plans import WellPlan, column
 from simulator.reservoir.field import Field
-from simulator.reservoir.schedule import Limit, Schedule, Status
+from simulator.reservoir.schedule import Limit, Schedule, WellStatus
 from simulator.reservoir.well_names import match_wells
 from simulator.reservoir.wells import Well
 
@@ -122,7 +122,7 @@ def _share_rates(field: Field, origins: list[int]) -> None:
             schedule.limits[:, part, rates] *= share[:, None]
             schedule.observed[:, part] *= share[:, None]
             schedule.min_oil_rate[:, part] *= share
-            schedule.status[~flows, part] = Status.SHUT
+            schedule.status[~flows, part] = WellStatus.SHUT
 
 
 def _free_name(parent: str, interval: int, taken: set[str]) -> str:

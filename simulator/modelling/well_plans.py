@@ -12,7 +12,7 @@ from simulator.arrays import Floats
 from simulator.checks import NOT_NEGATIVE, POSITIVE, Range, number, numbers, whole
 from simulator.errors import InputError
 from simulator.reservoir.grid import Grid
-from simulator.reservoir.schedule import Limit, Schedule, Status
+from simulator.reservoir.schedule import Limit, Schedule, WellStatus
 from simulator.reservoir.units import Units
 from simulator.reservoir.wells import Connection, Well
 
@@ -68,7 +68,7 @@ class WellPlan:
         schedule.injects[:, well] = injects
         schedule.target[:, well] = next(iter(rates), Limit.BHP)
         start = whole(f"the start of {self.name}", self.start, 0, schedule.steps - 1)
-        schedule.status[start:, well] = Status.OPEN
+        schedule.status[start:, well] = WellStatus.OPEN
 
     def _by_step(self, what: str, values: ArrayLike, steps: int, allowed: Range) -> Floats:
         array = numbers(f"the {what} of {self.name}", values, allowed)

@@ -7,7 +7,7 @@ import numpy as np
 from simulator.arrays import Floats, Ints
 from simulator.kernels import layout
 from simulator.kernels.layout import Records, Reservoir, Rock, Sources
-from simulator.reservoir.field import Field, State
+from simulator.reservoir.field import Field
 from simulator.reservoir.fluids import Liquid
 
 
@@ -50,11 +50,11 @@ def records(dtype: np.dtype, shape: int | tuple[int, ...], **columns: object) ->
 
 
 def _pieces(liquid: Liquid, volume_factor: float) -> Records:
-    knots = liquid.shrinkage.knots
+    knots = liquid.inverse_b.knots
     pieces = records(layout.PIECE, len(knots), start=knots, end=np.append(knots[1:], np.inf))
     for power in range(3):
-        pieces[f"b{power}"] = volume_factor * liquid.shrinkage.coefficients[:, power]
-        pieces[f"m{power}"] = volume_factor * liquid.fluidity.coefficients[:, power]
+        pieces[f"b{power}"] = volume_factor * liquid.inverse_b.coefficients[:, power]
+        pieces[f"m{power}"] = volume_factor * liquid.inverse_b_mu.coefficients[:, power]
     return pieces
 
 
@@ -162,7 +162,7 @@ def _aquifers(field: Field, network: Network) -> tuple[Records, Records, Floats]
 def pack_reservoir(field: Field, network: Network) -> Reservoir:
     grid, pvt = field.grid, field.pvt[np.bincount(field.pvt_region).argmax()]
     typical = field.initial.pressure.mean()
-    volume_factor = (1 / float(pvt.water.shrinkage(typical)), 1 / float(pvt.oil.shrinkage(typical)))
+    volume_factor = (1 / float(pvt.water.inverse_b(typical)), 1 / float(pvt.oil.inverse_b(typical)))
     rock = _rock(field, network, volume_factor)
     ends, place = network.node[grid.faces], network.place[: len(grid.faces)]
     faces = np.zeros(len(network.neighbour), layout.FACE)
@@ -178,9 +178,3 @@ def state_positions(field: Field, network: Network) -> Ints:
     """Where the cells' pressures, their saturations and the aquifers' influx lie in a kernel state."""
     unknowns = 2 * (len(network.first) - 1)
     return np.concatenate([2 * network.node, 2 * network.node + 1, unknowns + np.arange(len(field.aquifers))])
-
-
-def state_values(field: Field, state: State) -> Floats:
-    """A state as one vector, in the order of `state_positions`."""
-    influx = np.zeros(len(field.aquifers)) if state.influx is None else state.influx
-    return np.concatenate([state.pressure, state.water_saturation, influx])

@@ -183,8 +183,8 @@ def _hydrostatic(liquid: Liquid, gravity: float, start: float, pressure: float, 
     steps, weight = 4, gravity * liquid.surface_density
     p, h = np.full(len(depth), float(pressure)), weight * (depth - start) / steps
     for _ in range(steps):
-        k1 = liquid.shrinkage(p)
-        k2 = liquid.shrinkage(p + h * k1 / 2)
-        k3 = liquid.shrinkage(p + h * k2 / 2)
-        p = p + h * (k1 + 2 * k2 + 2 * k3 + liquid.shrinkage(p + h * k3)) / 6
+        k1 = liquid.inverse_b(p)
+        k2 = liquid.inverse_b(p + h * k1 / 2)
+        k3 = liquid.inverse_b(p + h * k2 / 2)
+        p = p + h * (k1 + 2 * k2 + 2 * k3 + liquid.inverse_b(p + h * k3)) / 6
     return p

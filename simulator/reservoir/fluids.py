@@ -36,8 +36,8 @@ class Liquid:
     """Dead oil or water. Both curves have the same knots."""
 
     surface_density: float
-    shrinkage: PressureCurve  # 1 / B
-    fluidity: PressureCurve  # 1 / (B mu)
+    inverse_b: PressureCurve  # 1 / B
+    inverse_b_mu: PressureCurve  # 1 / (B mu)
 
     @classmethod
     def compressible(
@@ -64,9 +64,9 @@ class Liquid:
         cls, *, density: float, pressure: ArrayLike, volume_factor: ArrayLike, viscosity: ArrayLike
     ) -> "Liquid":
         """A liquid from a table (PVDO): 1/B and 1/(B mu) are linear between its rows."""
-        p, shrinkage = np.asarray(pressure, float), 1 / np.asarray(volume_factor, float)
-        fluidity = shrinkage / np.asarray(viscosity, float)
-        return cls(density, PressureCurve.linear(p, shrinkage), PressureCurve.linear(p, fluidity))
+        p, inverse_b = np.asarray(pressure, float), 1 / np.asarray(volume_factor, float)
+        inverse_b_mu = inverse_b / np.asarray(viscosity, float)
+        return cls(density, PressureCurve.linear(p, inverse_b), PressureCurve.linear(p, inverse_b_mu))
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ class Limit(IntEnum):
     RESERVOIR = 4
 
 
-class Status(IntEnum):
+class WellStatus(IntEnum):
     SHUT = 0  # isolated from the reservoir
     STOP = 1  # closed at the surface, open to crossflow
     OPEN = 2
@@ -40,7 +40,7 @@ class Schedule:
     days: Floats  # (steps,): the length of each report step
     max_step: Floats  # (steps,): the deck's longest time step, or infinity
     injects: Flags
-    status: Ints  # a Status; SHUT before a well exists
+    status: Ints  # a WellStatus; SHUT before a well exists
     target: Ints  # the Limit that the deck names as the control mode
     limits: Floats  # (steps, wells, Limit): rates are infinite where there is none; BHP is always finite
     observed: Floats  # (steps, wells, 2): oil and water rates of a history, else NaN (see below)
@@ -66,7 +66,7 @@ class Schedule:
             days=np.asarray(days, float),
             max_step=np.full(len(days), np.inf),
             injects=np.zeros(shape, bool),
-            status=np.full(shape, Status.SHUT, np.int8),
+            status=np.full(shape, WellStatus.SHUT, np.int8),
             target=np.full(shape, Limit.BHP, np.int8),
             limits=limits,
             observed=np.full((*shape, 2), np.nan),
@@ -82,3 +82,11 @@ class Schedule:
     @property
     def steps(self) -> int:
         return len(self.days)
+
+    @property
+    def is_open(self) -> Flags:
+        return self.status == WellStatus.OPEN
+
+    @property
+    def is_shut(self) -> Flags:
+        return self.status == WellStatus.SHUT

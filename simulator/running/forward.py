@@ -14,7 +14,7 @@ from simulator.kernels.layout import History, Plan, Records
 from simulator.numerics import Numerics
 from simulator.packing.engine import Engine
 from simulator.packing.plan import pack_plan
-from simulator.packing.reservoir import records, state_values
+from simulator.packing.reservoir import records
 from simulator.reservoir.field import Field, State
 
 
@@ -72,7 +72,7 @@ def _history(engine: Engine, steps: int, memory: float, kept: History | None = N
 def run_forward(
     engine: Engine, field: Field, steps: range, planned: Records, start: State, numerics: Numerics
 ) -> Simulated:
-    values, connections = state_values(field, start), len(engine.reservoir.sources.connections)
+    values, connections = field.state_vector(start), len(engine.reservoir.sources.connections)
     closed = (
         np.full(connections, np.nan) if start.closed_since is None else np.array(start.closed_since, float)
     )

@@ -18,9 +18,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simulator.arrays import Floats
+from simulator.deck.export import write_deck
+from simulator.deck.passthrough import read_wells
 from simulator.errors import InputError, SimulationError
-from simulator.interface import Input, Trajectory, output_columns, output_count, with_controls
+from simulator.interface import WELL_OUTPUTS, Input
 from simulator.reservoir.field import Field
+from simulator.running.external import ExternalSimulator
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -103,7 +106,7 @@ class Flow:
         return out / deck.stem.upper()
 
 
-class FlowSimulator:
+class FlowSimulator(ExternalSimulator):
     """Flow as a black box: controls in, well responses out, and no adjoint.
 
     `model` is a field, or the path of a deck. Of a deck only the wells and their schedule are read; the rest
@@ -117,48 +120,29 @@ class FlowSimulator:
         inputs: Sequence[Input] = (),
         steps: range | None = None,
     ) -> None:
-        from simulator.deck.passthrough import read_wells
-
         self.flow = flow or Flow()
         self.flow.find()
-        self.field = model if isinstance(model, Field) else read_wells(model)
-        self.inputs = tuple(inputs)
-        self.steps = range(self.field.schedule.steps) if steps is None else steps
-        self.fingerprint = repr(("flow", tuple(self.flow.options), self.flow.time_limit))
+        super().__init__(model if isinstance(model, Field) else read_wells(model), inputs, steps)
 
-    def with_inputs(self, inputs: Sequence[Input], steps: range | None = None) -> "FlowSimulator":
-        return FlowSimulator(self.field, self.flow, inputs, steps)
+    @property
+    def identity(self) -> str:
+        """Flow's executable, options and time limit."""
+        return repr((str(self.flow.find()), tuple(self.flow.options), self.flow.time_limit))
 
-    def run(self, controls: Floats | None = None) -> Trajectory:
-        """Simulate `controls` (steps, inputs); without any inputs, the deck's own schedule."""
-        from simulator.deck.export import write_deck
-
-        shape = len(self.steps), len(self.inputs)
-        controls = np.empty((shape[0], 0)) if controls is None else np.asarray(controls, float)
-        if controls.shape != shape or np.isnan(controls).any():
-            raise InputError(f"controls must be numbers in an array of (steps, inputs) = {shape}")
-        field = with_controls(self.field, self.inputs, controls, self.steps.start)
+    def simulate(self, field: Field) -> dict[str, Floats]:
         with tempfile.TemporaryDirectory(prefix="waterflood-flow-") as folder:
             table = read_summary(self.flow.run(write_deck(field, folder, "CASE"), folder))
         if len(table) != field.schedule.steps:
             raise SimulationError(f"Flow reported {len(table)} of {field.schedule.steps} report steps")
-        rows = _responses(table, field)
-        return Trajectory(
-            field, self.steps, rows[self.steps.start : self.steps.stop], rows[: self.steps.start]
-        )
-
-
-def _responses(table: "pd.DataFrame", field: Field) -> Floats:
-    rows = np.zeros((len(table), output_count(field)))
-    for quantity, mnemonics in _MNEMONICS.items():
-        columns = [[f"{mnemonic}:{well}" for well in field.well_names] for mnemonic in mnemonics]
-        if missing := [name for names in columns for name in names if name not in table]:
-            raise SimulationError(f"Flow's summary has no {missing[0]}")
-        values = np.sum([table[names].to_numpy() for names in columns], axis=0)
-        by_step = np.diff(values, axis=0, prepend=0.0) if quantity.endswith("_volume") else values
-        rows[:, output_columns(field, quantity)] = by_step
-    rows[:, output_columns(field, "average_pressure")] = table[["FPR"]].to_numpy()
-    return rows
+        responses = {"average_pressure": table["FPR"].to_numpy()}
+        for quantity, mnemonics in _MNEMONICS.items():
+            columns = [[f"{mnemonic}:{well}" for well in field.well_names] for mnemonic in mnemonics]
+            if missing := [name for names in columns for name in names if name not in table]:
+                raise SimulationError(f"Flow's summary has no {missing[0]}")
+            values = np.sum([table[names].to_numpy() for names in columns], axis=0)
+            is_total = WELL_OUTPUTS[quantity] == "volume"
+            responses[quantity] = np.diff(values, axis=0, prepend=0.0) if is_total else values
+        return responses
 
 
 def _tether() -> Callable[[], object] | None:

@@ -41,7 +41,7 @@ class Simulator:
                 f"cannot simulate {self.steps} of a schedule of {field.schedule.steps} report steps"
             )
         self._wiring = wire_inputs(field, self.inputs, self.steps)
-        self._time_steps = plan_time_steps(field.schedule, self.steps, numerics)
+        self.time_steps = plan_time_steps(field.schedule, self.steps, numerics)
 
     def with_inputs(self, inputs: Sequence[Input], steps: range | None = None) -> "Simulator":
         return Simulator(self.field, inputs, steps, self.numerics)
@@ -53,7 +53,7 @@ class Simulator:
         past: Floats = np.empty((0, output_count(field)))
         if state is None and self.steps.start > 0:
             past, state = self._past
-        run = run_forward(engine, field, self.steps, self._time_steps, state or field.initial, self.numerics)
+        run = run_forward(engine, field, self.steps, self.time_steps, state or field.initial, self.numerics)
         return replace(run, past=past)
 
     def adjoint(self, trajectory: Simulated, seeds: Vectors) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from simulator.arrays import Floats
 from simulator.modelling.building import Fluids, build_field, build_grid, corner_point
 from simulator.modelling.geostatistics import Channels, Facies, Variogram, channel_rock, gaussian_rock
-from simulator.modelling.well_plans import Injector, Producer, WellPlan
+from simulator.modelling.well_plans import Injector, Producer
 from simulator.reservoir.equilibrium import Equilibrium
 from simulator.reservoir.field import Field
 from simulator.reservoir.grid import Grid
@@ -89,8 +89,8 @@ def _ring(radius: float, count: int) -> list[tuple[int, int]]:
     ]
 
 
-def _wells() -> list[WellPlan]:
-    wells: list[WellPlan] = []
+def _wells() -> list[Injector | Producer]:
+    wells: list[Injector | Producer] = []
     # Down the flank, six producers stop short of the water.
     depths = [3] * 11 + [2, 2, 2, 2, 3, 2, 3, 2, 3]
     for number, at in enumerate(_ring(0.14, 4) + _ring(0.32, 7) + _ring(0.48, 9)):

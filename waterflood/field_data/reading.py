@@ -13,8 +13,7 @@ import pandas as pd
 from formulations.closed_loop.measurements import QUANTITIES, Measurements, Reading, error_table
 from simulator.errors import InputError, InputWarning
 from simulator.reservoir.field import Field
-from simulator.reservoir.schedule import Status
-from simulator.reservoir.well_names import no_such_well
+from simulator.reservoir.schedule import WellStatus
 from waterflood.field_data.columns import ERROR, WANTED, check_units, find_columns, is_header
 from waterflood.field_data.dates import read_dates
 from waterflood.field_data.numerals import Numerals
@@ -113,13 +112,13 @@ class _Table:
             raise InputError("this row has no well; each needs its own", self.sheet.path, cell.line)
         well = self.wells.get(cell.text, self.wells.get(cell.text.upper()))
         if well is None:
-            raise InputError(no_such_well(self.field.well_names, cell.text[:40]), self.sheet.path, cell.line)
+            raise InputError(self.field.no_such_well(cell.text[:40]), self.sheet.path, cell.line)
         return well
 
     def _absent(self, quantity: str, step: int, well: int) -> str:
         """Why the model has no such value, if it has none."""
         schedule, name = self.field.schedule, self.field.wells[well].name
-        if schedule.status[step, well] != Status.OPEN:
+        if schedule.status[step, well] != WellStatus.OPEN:
             return f"the deck has {name} shut at that time"
         if quantity != "bhp" and schedule.injects[step, well] != (quantity == "injection_rate"):
             return f"{name} is {'an injector' if schedule.injects[step, well] else 'a producer'} at that time"

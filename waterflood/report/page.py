@@ -7,7 +7,6 @@ from functools import cached_property, partial
 
 from ocp.wording import counted
 from simulator.interface import Trajectory
-from simulator.running.connectivity import SNAPSHOTS
 from waterflood import plots
 from waterflood.findings import Findings
 from waterflood.plots.controls import MOST_PANELS, control_groups
@@ -182,7 +181,7 @@ class _Sections:
             return []
         text = (
             "A line joins an injector to each producer that it feeds. Its width is the flow that it drives "
-            f"there, averaged over up to {SNAPSHOTS} dates.{self._sample}"
+            f"there, averaged over dates spread through the schedule.{self._sample}"
         )
         return [
             note(text),

@@ -13,7 +13,7 @@ from simulator.deck.passthrough import read_wells
 from simulator.deck.reader import read_deck
 from simulator.errors import InputError
 from simulator.modelling.editing import with_rock
-from simulator.modelling.geostatistics import Channels, Facies, Rock, Variogram, channel_rock, gaussian_rock
+from simulator.modelling.geostatistics import Channels, Facies, Variogram, channel_rock, gaussian_rock
 from simulator.reservoir.field import Field
 from simulator.running.opm_flow import Flow, FlowSimulator
 from waterflood.studies.problem_tables import ModelTable, RiskChoice
@@ -116,7 +116,7 @@ class EnsembleTable(Table):
             limit = f"size times cells may be {MAX_GENERATED_CELLS:,}"
             raise (self.place / "size").error(f"{limit}, and there are {grid.cells:,} cells")
         cell = np.median(grid.size, axis=0).tolist()
-        generate: Callable[..., Rock]
+        generate: Callable[..., Any]
         if self.variogram:
             facies = self.rock.build(Facies) if self.rock else Facies()
             generate = partial(gaussian_rock, grid.shape, cell, self.variogram.build(Variogram), facies)

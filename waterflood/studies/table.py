@@ -21,8 +21,7 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from ocp.options import unknown
-from simulator.errors import InputError
+from simulator.errors import InputError, unknown
 from simulator.text import find_ignoring_case
 from waterflood.studies.document import ABSENT, Keys, Place, lookup
 

@@ -8,7 +8,7 @@ from pyomo.contrib.pynumero.interfaces.external_grey_box import ExternalGreyBoxB
 
 import ocp
 from simulator.errors import InputError
-from simulator.reservoir.schedule import Limit, Status
+from simulator.reservoir.schedule import Limit, WellStatus
 from simulator.running.simulation import simulate
 from tests.models import five_spot, layered
 from tests.ocp.waterfloods import INJECTION, PRICES, problem, small
@@ -104,7 +104,7 @@ def test_a_model_without_controls_evaluates_the_deck():
 
 def shut_producer():
     field = small()
-    field.schedule.status[:, 1] = Status.SHUT
+    field.schedule.status[:, 1] = WellStatus.SHUT
     return field
 
 

@@ -3,7 +3,7 @@ import pytest
 
 import ocp
 from simulator.errors import InputError
-from simulator.reservoir.schedule import Status
+from simulator.reservoir.schedule import WellStatus
 from tests.models import layered
 from tests.ocp.waterfloods import Watched, problem, small
 
@@ -12,7 +12,7 @@ def awkward_field():
     """With down time, and a producer that is opened late."""
     field = layered()
     field.schedule.efficiency[2:, [0, 2]] = 0.8
-    field.schedule.status[:2, 3] = Status.SHUT
+    field.schedule.status[:2, 3] = WellStatus.SHUT
     return field
 
 

@@ -138,8 +138,8 @@ def assert_same_model(first, second):
         close([a.rock_pressure, a.rock_compressibility], [b.rock_pressure, b.rock_compressibility])
         for one, other in ((a.oil, b.oil), (a.water, b.water)):
             close(one.surface_density, other.surface_density)
-            close(one.shrinkage([50, 200, 900]), other.shrinkage([50, 200, 900]))
-            close(one.fluidity([50, 200, 900]), other.fluidity([50, 200, 900]))
+            close(one.inverse_b([50, 200, 900]), other.inverse_b([50, 200, 900]))
+            close(one.inverse_b_mu([50, 200, 900]), other.inverse_b_mu([50, 200, 900]))
     for a, b in zip(first.tables + first.aquifers, second.tables + second.aquifers, strict=True):
         for name, value in vars(a).items():
             if value is not None or getattr(b, name) is not None:

@@ -11,7 +11,7 @@ from simulator.deck.reader import read_deck
 from simulator.deck.syntax import parse
 from simulator.errors import InputError
 from simulator.interface import Input, with_controls
-from simulator.reservoir.schedule import Limit, Status, Workover
+from simulator.reservoir.schedule import Limit, WellStatus, Workover
 from simulator.running.simulation import simulate
 from tests.models import five_spot, layered
 from tests.simulator.deck.decks import (
@@ -54,7 +54,7 @@ def random_schedule(field, rng):
     field = with_controls(field, inputs, controls[held])
     s = field.schedule
     s.multiplier[:, -3] = rng.choice([0, 0.3, 1], s.steps)
-    status = rng.choice(list(Status), s.status.shape, p=[0.1, 0.1, 0.8])
+    status = rng.choice(list(WellStatus), s.status.shape, p=[0.1, 0.1, 0.8])
     efficiency = rng.choice([1, 0.75], s.status.shape)
     return replace(field, schedule=replace(s, status=status, efficiency=efficiency))
 
@@ -76,7 +76,7 @@ def test_new_controls_do_not_reopen_what_an_economic_limit_closed(tmp_path):
 def test_a_run_is_exported_with_its_stalled_wells_stopped_and_gives_the_same_run(tmp_path):
     run = simulate(with_controls(layered(), [Input("bhp", "P1")], np.array([[190], [300], [190]])))
     field = replayed(run, tmp_path)
-    assert list(field.schedule.status[:3, 2]) == [Status.OPEN, Status.STOP, Status.OPEN]
+    assert list(field.schedule.status[:3, 2]) == [WellStatus.OPEN, WellStatus.STOP, WellStatus.OPEN]
     assert_allclose(simulate(field)["oil_volume"], run["oil_volume"], rtol=1e-3)
 
 
@@ -138,7 +138,7 @@ FOREIGN = {
 def test_a_deck_with_other_physics_keeps_every_keyword_and_gains_the_controls(tmp_path):
     path = write(tmp_path, **FOREIGN)
     field = read_wells(path)
-    assert (field.schedule.status == Status.OPEN).all()
+    assert (field.schedule.status == WellStatus.OPEN).all()
     inputs = [Input("bhp", "P1"), Input("water", "INJ"), Input("valve", "P2", 2), Input("days")]
     field = with_controls(field, inputs, np.array([[160, 100, 0.5, 10], [170, 100, 0.25, 2.5]]))
     exported = write_deck(field, tmp_path / "out")

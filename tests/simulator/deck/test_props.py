@@ -13,8 +13,8 @@ from tests.simulator.deck.decks import FEATURES, FLUIDS, SWOF, lists, read
 def test_defaults_in_a_table_are_interpolated_and_an_empty_table_repeats(tmp_path):
     field = read(tmp_path, **FEATURES["regions"])
     for pvt in field.pvt:
-        assert_allclose(pvt.oil.shrinkage(200), 1 / 1.105)
-        assert_allclose(pvt.oil.fluidity(200), 1 / (1.105 * 3.0))
+        assert_allclose(pvt.oil.inverse_b(200), 1 / 1.105)
+        assert_allclose(pvt.oil.inverse_b_mu(200), 1 / (1.105 * 3.0))
     assert [pvt.oil.surface_density for pvt in field.pvt] == [850, 800]
     assert [pvt.rock_compressibility for pvt in field.pvt] == [4e-5, 9e-5]
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from simulator.errors import InputError, InputWarning
-from simulator.reservoir.schedule import Limit, Status, Workover
+from simulator.reservoir.schedule import Limit, WellStatus, Workover
 from tests.simulator.deck.decks import CONTROLS, FEATURES, PARTS, WELLS, lists, read
 
 INF = np.inf
@@ -50,13 +50,13 @@ def test_welopen_acts_on_the_well_unless_it_names_connections(tmp_path):
     s = schedule(
         tmp_path, *(lists(WELOPEN=f"P1 {text}") for text in ("STOP", "SHUT 0 0 2", "OPEN", "OPEN 0 0 0"))
     )
-    assert list(s.status[:, P1]) == [Status.STOP, Status.STOP, Status.OPEN, Status.OPEN]
+    assert list(s.status[:, P1]) == [WellStatus.STOP, WellStatus.STOP, WellStatus.OPEN, WellStatus.OPEN]
     assert_array_equal(s.multiplier[:, 4:8], [[1, 1, 1, 1], [1, 0, 1, 1], [1, 0, 1, 1], [1, 1, 1, 1]])
 
 
 def test_a_well_with_all_connections_shut_stays_shut(tmp_path):
     s = schedule(tmp_path, *(lists(WELOPEN=f"P1 {text}") for text in ("SHUT 0 0 0", "OPEN 0 0 1", "OPEN")))
-    assert list(s.status[:, P1]) == [Status.SHUT, Status.SHUT, Status.OPEN]
+    assert list(s.status[:, P1]) == [WellStatus.SHUT, WellStatus.SHUT, WellStatus.OPEN]
 
 
 def test_multipliers_accumulate_until_compdat_resets_them(tmp_path):
@@ -72,7 +72,7 @@ def test_multipliers_accumulate_until_compdat_resets_them(tmp_path):
 def test_a_late_well_is_shut_until_it_starts(tmp_path):
     late = lists(WELSPECS="I2 I 3 3 1* WATER", COMPDAT="I2 2* 2 3", WCONINJE="I2 WATER OPEN RATE 9")
     s = schedule(tmp_path, "", late)
-    assert list(s.status[:, 3]) == [Status.SHUT, Status.OPEN]
+    assert list(s.status[:, 3]) == [WellStatus.SHUT, WellStatus.OPEN]
     assert s.injects[:, 3].all()
     assert_array_equal(s.multiplier[:, -2:], [[0, 0], [1, 1]])
 
@@ -125,7 +125,7 @@ def test_economic_limits_and_what_undoes_them(tmp_path):
 
 def test_well_lists(tmp_path):
     s = schedule(tmp_path, lists(WLIST="'*A' NEW 'P*' INJ; '*B' MOV P2", WELOPEN="'*A' SHUT; '*B' STOP"))
-    assert list(s.status[0]) == [Status.SHUT, Status.SHUT, Status.STOP]
+    assert list(s.status[0]) == [WellStatus.SHUT, WellStatus.SHUT, WellStatus.STOP]
 
 
 def test_a_wells_pressure_region_matters_only_for_reservoir_rates(tmp_path):

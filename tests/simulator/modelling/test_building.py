@@ -4,7 +4,7 @@ import pytest
 import simulator as sim
 from simulator.reservoir.compartments import sealed_compartments, warn_of_compartments
 from simulator.reservoir.equilibrium import water_pressure
-from simulator.reservoir.schedule import Limit, Status
+from simulator.reservoir.schedule import Limit, WellStatus
 from tests import models
 
 SHAPE = (4, 3, 2)
@@ -58,7 +58,7 @@ def test_targets_limits_and_late_starts():
     schedule = model.schedule
     assert schedule.limits[:, 0, Limit.WATER].tolist() == [5, 0] and schedule.limits[0, 0, Limit.BHP] == 300
     assert schedule.target[0].tolist() == [Limit.WATER, Limit.OIL]
-    assert schedule.status[:, 1].tolist() == [Status.SHUT, Status.OPEN]
+    assert schedule.status[:, 1].tolist() == [WellStatus.SHUT, WellStatus.OPEN]
     assert [[c.interval for c in well.connections] for well in model.wells] == [[1, 2], [1]]
 
 
@@ -101,7 +101,7 @@ def test_nothing_flows_in_equilibrium():
     (upper, lower), pvt, state = model.grid.neighbours(2).T, model.pvt[0], model.initial
     assert state.water_saturation.min() > 0.2 and np.ptp(state.water_saturation) > 0.05
     for liquid, pressure in ((pvt.oil, state.pressure), (pvt.water, water_pressure(model))):
-        density = liquid.surface_density * liquid.shrinkage(pressure)
+        density = liquid.surface_density * liquid.inverse_b(pressure)
         head = 9.80665e-5 * (density[upper] + density[lower]) / 2 * 2.0
         np.testing.assert_allclose(pressure[lower] - pressure[upper], head, rtol=1e-5)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import simulator as sim
-from simulator.reservoir.schedule import Limit, Status, Workover
+from simulator.reservoir.schedule import Limit, WellStatus, Workover
 from tests import models
 
 
@@ -61,7 +61,7 @@ def test_split_wells_share_the_rate():
     assert [well.parent for well in split.wells] == ["I1", "I1", "", "", "P2", "P2"]
     assert factors(split) == factors(field)
     rates = np.where(
-        split.schedule.status[:, :2] == Status.OPEN, split.schedule.limits[:, :2, Limit.WATER], 0
+        split.schedule.status[:, :2] == WellStatus.OPEN, split.schedule.limits[:, :2, Limit.WATER], 0
     )
     np.testing.assert_allclose(rates.sum(axis=1), 60)
     assert rates[0, 0] == 0 and (split.schedule.limits[:, :2, Limit.BHP] == 260).all()

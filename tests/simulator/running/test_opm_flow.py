@@ -72,7 +72,7 @@ def test_responses_are_laid_out_as_the_built_in_simulators(flow):
         FlowSimulator(field, None, inputs, steps).run(controls),
         Simulator(field, inputs, steps).run(controls),
     )
-    for quantity in WELL_OUTPUTS + FIELD_OUTPUTS:
+    for quantity in WELL_OUTPUTS | FIELD_OUTPUTS:
         np.testing.assert_allclose(theirs[quantity], ours[quantity], atol=0.03 * ours[quantity].max())
     assert theirs.past.shape == ours.past.shape
 

@@ -6,7 +6,6 @@ import pytest
 from simulator.interface import Input
 from simulator.modelling.editing import select_steps
 from simulator.numerics import Numerics
-from simulator.packing.reservoir import state_values
 from simulator.reservoir.schedule import Limit
 from simulator.running.residuals import Equations
 from simulator.running.simulation import Simulator
@@ -42,7 +41,7 @@ def solved(request, tmp_path):
     arguments = field, inputs, range(1, 4), Numerics.tight()
     first = Simulator(field, steps=range(1)).run().state()
     run, equations = Simulator(*arguments).run(controls, first), Equations(*arguments)
-    return equations, controls, np.vstack([state_values(field, first), equations.states_of(run)]), run
+    return equations, controls, np.vstack([field.state_vector(first), equations.states_of(run)]), run
 
 
 def test_a_simulation_solves_them(solved):

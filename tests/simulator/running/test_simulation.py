@@ -29,7 +29,7 @@ def volumes_in_place(field, state):
     (pvt,), pressure, saturation = field.pvt, state.pressure, state.water_saturation
     strain = pvt.rock_compressibility * (pressure - pvt.rock_pressure)
     pores = field.grid.pore_volume * (1 + strain + strain**2 / 2)
-    water, oil = saturation * pvt.water.shrinkage(pressure), (1 - saturation) * pvt.oil.shrinkage(pressure)
+    water, oil = saturation * pvt.water.inverse_b(pressure), (1 - saturation) * pvt.oil.inverse_b(pressure)
     return np.array([pores @ water, pores @ oil])
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from simulator.errors import InputError, InputWarning
-from simulator.reservoir.schedule import Status
+from simulator.reservoir.schedule import WellStatus
 from tests.models import five_spot
 from waterflood import read_measurements
 from waterflood.field_data.reading import measurements_table, read_applied
@@ -128,7 +128,7 @@ def test_readings_of_one_step_are_averaged_and_an_empty_row_moves_time_on(read):
 
 def test_a_shut_well_has_no_rate_and_its_pressure_is_not_used(read):
     status = FIELD.schedule.status.copy()
-    status[0, :2] = Status.SHUT
+    status[0, :2] = WellStatus.SHUT
     field = dataclasses.replace(FIELD, schedule=dataclasses.replace(FIELD.schedule, status=status))
     with pytest.raises(InputError, match="has P1 shut"):
         read(CLEAN, field=field)
