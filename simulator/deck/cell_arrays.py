@@ -40,7 +40,7 @@ _TOP_LAYER_SUFFICES = ("DX", "DY", "DZ", "TOPS")
 
 
 @dataclass(frozen=True)
-class Change:
+class ArrayChange:
     """What one record does to an array."""
 
     origin: Keyword | Record
@@ -59,7 +59,7 @@ class CellArrays:
         self.origins: dict[str, Keyword | Record] = {}  # what last changed each array
         self.defaults: dict[str, Callable[[], Floats | float]] = dict.fromkeys(_ONE_BY_DEFAULT, lambda: 1.0)
         # Transmissibilities exist only once the grid is complete, so changes to them wait here.
-        self.waiting: list[Change] = []
+        self.waiting: list[ArrayChange] = []
 
     def __contains__(self, name: str) -> bool:
         return name in self.origins
@@ -134,13 +134,13 @@ class CellArrays:
                         latest = self.box(record, 2 if keyword.name in ("OPERATE", "COPYBOX") else 3, latest)
                     self._submit(self._operation(record, latest), keyword.section)
 
-    def apply(self, change: Change) -> None:
+    def apply(self, change: ArrayChange) -> None:
         values = self[change.target]
         with np.errstate(all="ignore"):  # what matters is caught when the array is used
             values[change.cells] = change.new(values[change.cells])
         self.origins[change.target] = change.origin
 
-    def _submit(self, change: Change, section: str) -> None:
+    def _submit(self, change: ArrayChange, section: str) -> None:
         if section not in (allowed := names.sections_of(change.target)):
             raise change.origin.error(
                 f"{change.target} can be set in {' or '.join(allowed)}, not in {section}"
@@ -150,7 +150,7 @@ class CellArrays:
         else:
             self.apply(change)
 
-    def _assignment(self, keyword: Keyword, box: Box) -> Change:
+    def _assignment(self, keyword: Keyword, box: Box) -> ArrayChange:
         nx, ny, nz = (side.stop - side.start for side in box)
         values = keyword.values(nx * ny * nz, fewer=keyword.name in _TOP_LAYER_SUFFICES)
         if not len(values) or len(values) % (nx * ny):
@@ -162,10 +162,10 @@ class CellArrays:
             if (self[keyword.name][cells] != 1).any():
                 cause = "repeats in EDIT multiply, as in OPM Flow 2022.10; ECLIPSE keeps only the last"
                 warnings.warn(str(keyword.error(cause)), InputWarning, stacklevel=2)
-            return Change(keyword, keyword.name, cells, lambda old: old * np.nan_to_num(given, nan=1.0))
-        return Change(keyword, keyword.name, cells, lambda old: np.where(np.isnan(given), old, given))
+            return ArrayChange(keyword, keyword.name, cells, lambda old: old * np.nan_to_num(given, nan=1.0))
+        return ArrayChange(keyword, keyword.name, cells, lambda old: np.where(np.isnan(given), old, given))
 
-    def _operation(self, record: Record, box: Box) -> Change:
+    def _operation(self, record: Record, box: Box) -> ArrayChange:
         kind, target = record.keyword, record.word(1)
         record.at_most({"OPERATE": 11, "OPERATER": 7, "COPYBOX": 13}.get(kind, 4 if "REG" in kind else 8))
         cells: Box | Flags = box
@@ -174,24 +174,26 @@ class CellArrays:
         elif kind in names.REGION_OPERATIONS:
             cells = self.regions(record, 4) == record.integer(3)
         if kind in ("EQUALS", "EQUALREG"):
-            return Change(record, target, cells, lambda _: record.number(2))
+            return ArrayChange(record, target, cells, lambda _: record.number(2))
         if kind in ("COPY", "COPYREG"):
             source = self._source(record, target)
-            return Change(record, record.word(2), cells, lambda _: source[cells])
+            return ArrayChange(record, record.word(2), cells, lambda _: source[cells])
         if kind == "COPYBOX":
             source, destination = self._source(record, target), self.box(record, 8)
             if source[box].shape != source[destination].shape:
                 raise record.error("the two boxes differ in size")
-            return Change(record, target, destination, lambda _: source[box].copy())
+            return ArrayChange(record, target, destination, lambda _: source[box].copy())
         if kind in _WITH_A_CONSTANT:
             self._source(record, target)
             formula, constant = _FORMULAS[_WITH_A_CONSTANT[kind]], record.number(2)
-            return Change(record, target, cells, lambda old: formula(old, old, constant, 0), "MULTI" in kind)
+            return ArrayChange(
+                record, target, cells, lambda old: formula(old, old, constant, 0), "MULTI" in kind
+            )
         item = 8 if kind == "OPERATE" else 3
         formula = _FORMULAS[record.choice(item, _FORMULAS)]
         name, a, b = record.word(item + 1), record.number(item + 2, 0.0), record.number(item + 3, 0.0)
         source = self._source(record, name)
-        return Change(record, target, cells, lambda old: formula(old, source[cells], a, b))
+        return ArrayChange(record, target, cells, lambda old: formula(old, source[cells], a, b))
 
     def _source(self, record: Record, name: str) -> Floats:
         if name in names.TRANSMISSIBILITIES:

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from simulator.deck.records import Record
-from simulator.deck.well_state import Control, Wellbook, WellState
+from simulator.deck.well_state import Wellbook, WellControl, WellState
 from simulator.reservoir.schedule import Limit, WellStatus, Workover
 
 PRODUCER_MODES = {
@@ -62,7 +62,7 @@ def _predict(book: Wellbook, record: Record, injects: bool) -> None:
             raise record.error(f"the control mode is {mode}, but item {items[target]} gives no such rate")
         target = Limit.BHP
     for well in book.select(record):
-        _set(book, well, status, Control(record, injects, target, list(limits)))
+        _set(book, well, status, WellControl(record, injects, target, list(limits)))
 
 
 def wconhist(book: Wellbook, record: Record) -> None:
@@ -76,7 +76,7 @@ def wconhist(book: Wellbook, record: Record) -> None:
             if well.control and well.control.record.keyword == "WCONHIST"
             else Limit.LIQUID
         )
-        control = Control(
+        control = WellControl(
             record, False, PRODUCER_MODES.get(mode, old), _no_limits(book, False), list(observed)
         )
         _follow_history(book, well, control, _status(record, 2), bhp_item=10)
@@ -86,14 +86,14 @@ def wconinjh(book: Wellbook, record: Record) -> None:
     record.at_most(12)
     target = INJECTOR_MODES[record.choice(12, ("RATE", "BHP"), "RATE")]
     for well in book.select(record):
-        control = Control(
+        control = WellControl(
             record, True, target, _no_limits(book, True), [0.0, record.within(4, 0, math.inf, 0.0)]
         )
         _follow_history(book, well, control, _status(record, 3), bhp_item=5)
 
 
 def _follow_history(
-    book: Wellbook, well: WellState, control: Control, status: WellStatus, bhp_item: int
+    book: Wellbook, well: WellState, control: WellControl, status: WellStatus, bhp_item: int
 ) -> None:
     old = well.control
     if control.target == Limit.BHP:
@@ -104,7 +104,7 @@ def _follow_history(
     _set(book, well, status, control)
 
 
-def _match_observed(control: Control) -> None:
+def _match_observed(control: WellControl) -> None:
     oil, water = control.observed
     rates = {Limit.OIL: oil, Limit.WATER: water, Limit.LIQUID: oil + water}
     if control.target in rates:
@@ -144,7 +144,7 @@ def weltarg(book: Wellbook, record: Record) -> None:
             control.limits[limit] = value
 
 
-def _limit_named(mode: str, control: Control) -> Limit | None:
+def _limit_named(mode: str, control: WellControl) -> Limit | None:
     if not control.injects or mode in ("BHP", "RESV"):
         return PRODUCER_MODES.get(mode)
     return Limit.WATER if mode == control.record.word(2, "WATER")[0] + "RAT" else None
@@ -185,7 +185,7 @@ def _status(record: Record, item: int) -> WellStatus:
     return WellStatus[record.choice(item, ("OPEN", "STOP", "SHUT", "AUTO"), "OPEN").replace("AUTO", "SHUT")]
 
 
-def _set(book: Wellbook, well: WellState, status: WellStatus, control: Control) -> None:
+def _set(book: Wellbook, well: WellState, status: WellStatus, control: WellControl) -> None:
     by_voidage = control.target == Limit.RESERVOIR or control.limits[Limit.RESERVOIR] < math.inf
     if by_voidage and well.record.integer(13, 0) != 0:
         book.refusals.add("WELSPECS item 13 (reservoir rates at a region's pressure)", well.record)

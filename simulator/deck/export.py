@@ -1,4 +1,4 @@
-"""Writes a field as a deck that runs as it lies, here and in OPM Flow."""
+"""Writes a field as a deck that runs without changes, here and in OPM Flow."""
 
 import re
 import warnings

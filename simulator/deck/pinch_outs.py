@@ -25,7 +25,7 @@ class PinchOuts:
         return pinched_contacts(self.geometry, active, barrier, threshold, max_gap)
 
     def multipliers(self, pairs: Ints, permeability: Floats, by_cell: Mapping[str, Floats]) -> Floats:
-        """What takes the place of the upper cell's MULTZ, for vertical pairs of cells."""
+        """What replaces the upper cell's MULTZ, for vertical pairs of cells."""
         own = by_cell.get("MULTZ", np.ones(len(permeability)))
         result = own[pairs[:, 0]]
         if self.record.choice(4, ("TOPBOT", "ALL"), "TOPBOT") == "ALL":  # all the faces in series

@@ -14,7 +14,7 @@ from simulator.deck.reservoir import read_reservoir
 from simulator.deck.runspec import Runspec, check_file_units, check_oil_and_water, table_count
 from simulator.deck.schedule import read_schedule
 from simulator.deck.syntax import Deck, parse
-from simulator.deck.timeline import Step, report_steps
+from simulator.deck.timeline import ReportStep, report_steps
 from simulator.deck.well_state import Wellbook
 from simulator.errors import InputError
 from simulator.reservoir.compartments import warn_of_compartments
@@ -63,7 +63,7 @@ def source_of(deck: Deck, replace: Replacements | None) -> Source:
     return Source(deck.path.absolute(), deck.files, deck.digest, replaced)
 
 
-def steps_of(deck: Deck, spec: Runspec) -> list[Step]:
+def steps_of(deck: Deck, spec: Runspec) -> list[ReportStep]:
     if not (steps := report_steps(deck.section("SCHEDULE"), spec.start)):
         raise InputError("the SCHEDULE section has no report step; add TSTEP or DATES", deck.path)
     return steps

@@ -13,7 +13,7 @@ from simulator.deck.grid_section import read_grid
 from simulator.deck.records import Keyword, Record
 from simulator.errors import InputError
 from simulator.reservoir.end_points import scale_end_points, table_end_points
-from simulator.reservoir.equilibrium import Equilibrium, Reservoir, equilibrate
+from simulator.reservoir.equilibrium import Equilibrium, StaticModel, equilibrate
 from simulator.reservoir.field import State
 from simulator.reservoir.fluids import Pvt
 from simulator.reservoir.grid import Grid
@@ -29,7 +29,7 @@ def read_reservoir(
     units: Units,
     pvt: tuple[Pvt, ...],
     tables: tuple[SaturationTable, ...],
-) -> Reservoir:
+) -> StaticModel:
     """From a deck's keywords before SUMMARY, in order, and its fluids and tables by region."""
     latest = {keyword.name: keyword for keyword in keywords}
     arrays = _blank_arrays(latest)
@@ -47,9 +47,9 @@ def read_reservoir(
     table_region = _region("SATNUM", arrays, grid, len(tables))
     scaling = _scaling(latest, arrays, grid, tables, table_region)
     if "EQUIL" not in latest:
-        return Reservoir(grid, pvt, pvt_region, tables, table_region, scaling, _stated_state(arrays, grid))
+        return StaticModel(grid, pvt, pvt_region, tables, table_region, scaling, _stated_state(arrays, grid))
     unknown = State(np.empty(0), np.empty(0))
-    reservoir = Reservoir(grid, pvt, pvt_region, tables, table_region, scaling, unknown)
+    reservoir = StaticModel(grid, pvt, pvt_region, tables, table_region, scaling, unknown)
     equilibria = [_equilibrium(record) for record in latest["EQUIL"].records]
     water = arrays.checked("SWATINIT", grid.positions, _SATURATION) if "SWATINIT" in arrays else None
     reservoir = equilibrate(reservoir, equilibria, _region("EQLNUM", arrays, grid, len(equilibria)), water)

@@ -13,7 +13,7 @@ from simulator.deck import completions, controls
 from simulator.deck.limits import MAX_SCHEDULE_ENTRIES
 from simulator.deck.records import Record
 from simulator.deck.refusals import main_model
-from simulator.deck.timeline import Step
+from simulator.deck.timeline import ReportStep
 from simulator.deck.well_state import Perforation, Wellbook, WellState
 from simulator.errors import InputError, InputWarning
 from simulator.reservoir.schedule import Schedule, WellStatus
@@ -46,7 +46,7 @@ HANDLERS: dict[str, Callable[[Wellbook, Record], None]] = {
 }
 
 
-class _Change(NamedTuple):
+class _WellChange(NamedTuple):
     """A well's entries in the Schedule, from one step until its next change."""
 
     step: int
@@ -55,7 +55,7 @@ class _Change(NamedTuple):
     reopens: bool
 
 
-def play(steps: Sequence[Step], book: Wellbook) -> Iterator[list[WellState]]:
+def play(steps: Sequence[ReportStep], book: Wellbook) -> Iterator[list[WellState]]:
     """Apply each step's keywords to the book, and yield the wells that they changed."""
     for step in steps:
         for keyword in main_model(step.keywords):
@@ -92,8 +92,8 @@ def _settle(well: WellState) -> None:
     well.has_flowed |= well.status != WellStatus.SHUT
 
 
-def read_schedule(steps: Sequence[Step], book: Wellbook) -> tuple[tuple[Well, ...], Schedule]:
-    changes: dict[WellState, list[_Change]] = {}
+def read_schedule(steps: Sequence[ReportStep], book: Wellbook) -> tuple[tuple[Well, ...], Schedule]:
+    changes: dict[WellState, list[_WellChange]] = {}
     in_history: list[bool] = []
     entries = 0
     for number, changed in enumerate(play(steps, book)):
@@ -107,7 +107,9 @@ def read_schedule(steps: Sequence[Step], book: Wellbook) -> tuple[tuple[Well, ..
                     f"report steps x (connections + 10 wells) may be {MAX_SCHEDULE_ENTRIES:,}"
                 )
             factors = {perforation: perforation.factor for perforation in well.perforations.values()}
-            changes.setdefault(well, []).append(_Change(number, _entries(book, well), factors, well.reopens))
+            changes.setdefault(well, []).append(
+                _WellChange(number, _entries(book, well), factors, well.reopens)
+            )
         in_history.append(any(map(_follows_history, book.wells.values())))
 
     tracks = {well: completions.heel_to_toe(book, well) for well in book.wells.values() if well.perforations}
@@ -149,7 +151,7 @@ def _entries(book: Wellbook, well: WellState) -> dict[str, Any]:
     return entries
 
 
-def _fill(schedule: Schedule, column: int, changes: list[_Change], track: dict[int, Perforation]) -> None:
+def _fill(schedule: Schedule, column: int, changes: list[_WellChange], track: dict[int, Perforation]) -> None:
     # Before its first control a well is shut, but it already is the kind of well that it will be.
     first = next((change.entries for change in changes if "limits" in change.entries), None)
     if first is not None:
@@ -179,7 +181,7 @@ def _well(well: WellState, track: list[Perforation]) -> Well:
     )
 
 
-def _max_steps(steps: Sequence[Step]) -> Floats:
+def _max_steps(steps: Sequence[ReportStep]) -> Floats:
     longest = np.full(len(steps), np.inf)
     for number, step in enumerate(steps):
         for keyword in step.keywords:
@@ -188,7 +190,7 @@ def _max_steps(steps: Sequence[Step]) -> Floats:
     return longest
 
 
-def _history_steps(steps: Sequence[Step], in_history: list[bool]) -> int:
+def _history_steps(steps: Sequence[ReportStep], in_history: list[bool]) -> int:
     """A history lasts from the start until, after its last record, a prediction takes over."""
     names = [{keyword.name for keyword in step.keywords if keyword.records} for step in steps]
     last = max((number for number, step in enumerate(names) if step & {"WCONHIST", "WCONINJH"}), default=-1)

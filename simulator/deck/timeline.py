@@ -10,14 +10,14 @@ from simulator.deck.runspec import read_date
 
 
 @dataclass(frozen=True)
-class Step:
+class ReportStep:
     keywords: tuple[Keyword, ...]  # those that take effect at its start
     days: float
 
 
-def report_steps(keywords: Iterable[Keyword], start: datetime) -> list[Step]:
+def report_steps(keywords: Iterable[Keyword], start: datetime) -> list[ReportStep]:
     """The steps of a SCHEDULE section. Keywords after the last one have no effect, and are left out."""
-    steps: list[Step] = []
+    steps: list[ReportStep] = []
     pending: list[Keyword] = []
     elapsed = 0.0
     for keyword in keywords:
@@ -33,7 +33,7 @@ def report_steps(keywords: Iterable[Keyword], start: datetime) -> list[Step]:
                 raise record.error(f"time must advance, and the schedule has already reached {now:%d %b %Y}")
             if len(steps) == MAX_STEPS or elapsed + days > MAX_DAYS:
                 raise record.error(f"a schedule may have {MAX_STEPS:,} report steps and {MAX_DAYS:,} days")
-            steps.append(Step(tuple(pending), days))
+            steps.append(ReportStep(tuple(pending), days))
             pending, elapsed = [], elapsed + days
     return steps
 

@@ -29,7 +29,7 @@ class Perforation:
 
 
 @dataclass(eq=False)
-class Control:
+class WellControl:
     """What one WCONPROD, WCONINJE, WCONHIST or WCONINJH record says, amended by WELTARG."""
 
     record: Record
@@ -55,7 +55,7 @@ class WellState:
     perforations: dict[Place, Perforation] = field(default_factory=dict)
     pending_scale: float = 1.0  # of the whole well: only the last WPIMULT of a report step counts
     status: WellStatus = WellStatus.SHUT
-    control: Control | None = None
+    control: WellControl | None = None
     has_flowed: bool = False
     efficiency: float = 1.0
     min_oil_rate: float = 0.0

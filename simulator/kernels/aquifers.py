@@ -8,11 +8,11 @@ import math
 from simulator.arrays import Floats
 from simulator.kernels.blocks import add
 from simulator.kernels.compiler import kernel
-from simulator.kernels.layout import WATER, Record, Records, Sources, Workspace
+from simulator.kernels.layout import WATER, Sources, Struct, Structs, Workspace
 
 
 @kernel
-def prepare_aquifers(sources: Sources, step: Record, influx: Records) -> None:
+def prepare_aquifers(sources: Sources, step: Struct, influx: Structs) -> None:
     for k in range(len(influx)):
         aquifer, table = sources.aquifers[k], sources.influence
         elapsed, duration = step.time / aquifer.time_constant, step.days / aquifer.time_constant
@@ -29,7 +29,7 @@ def prepare_aquifers(sources: Sources, step: Record, influx: Records) -> None:
 
 
 @kernel
-def assemble_aquifers(sources: Sources, phases: Records, before: Floats, work: Workspace) -> None:
+def assemble_aquifers(sources: Sources, phases: Structs, before: Floats, work: Workspace) -> None:
     """`before` is the state at the start of the step."""
     for k in range(len(sources.aquifers)):
         aquifer, influx = sources.aquifers[k], work.surface.influx[k]

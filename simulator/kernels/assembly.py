@@ -14,10 +14,10 @@ from simulator.kernels.layout import (
     WATER,
     Matrix,
     Plan,
-    Record,
-    Records,
     Reservoir,
     Sources,
+    Struct,
+    Structs,
     Surface,
     Workspace,
 )
@@ -35,16 +35,16 @@ from simulator.kernels.wellbore import (
 
 @kernel
 def begin_step(
-    reservoir: Reservoir, plan: Plan, step: Record, start: tuple[Floats, Floats, Records], surface: Surface
+    reservoir: Reservoir, plan: Plan, step: Struct, start: tuple[Floats, Floats, Structs], surface: Surface
 ) -> None:
     """Fix all that is taken from the `start` of a step: its state, closures and cell properties."""
     (state, closed, phases), rock, sources = start, reservoir.rock, reservoir.sources
-    orders = plan.orders[step.report]
-    open_connections(sources, orders, plan.multiplier[step.report], closed, surface.links)
+    controls = plan.controls[step.report]
+    open_connections(sources, controls, plan.multiplier[step.report], closed, surface.links)
     read_cells(rock, sources, phases, surface.links)
     pressure, _ = average_pressure(rock, state)
-    for w in range(len(orders)):
-        set_heads(sources, w, orders[w].injects != 0, phases, surface.links)
+    for w in range(len(controls)):
+        set_heads(sources, w, controls[w].injects != 0, phases, surface.links)
         well, bore = sources.wells[w], surface.wellbores[w]
         region = rock.cells[sources.connections[well.first].cell].pvt if well.stop > well.first else 0
         for a in range(2):
@@ -61,7 +61,7 @@ def equations(water_dp: float, water_ds: float, oil_dp: float, oil_ds: float) ->
 
 @kernel
 def _accumulate(
-    cells: int, phases: Records, old_mass: Floats, days: float, residual: Floats, diagonal: Records
+    cells: int, phases: Structs, old_mass: Floats, days: float, residual: Floats, diagonal: Structs
 ) -> None:
     for i in range(cells):
         water, oil = phases[i, WATER], phases[i, OIL]
@@ -74,7 +74,7 @@ def _accumulate(
 
 
 @inline
-def darcy_flux(face: Record, a: Record, b: Record) -> tuple[float, float, float, float, float]:
+def darcy_flux(face: Struct, a: Struct, b: Struct) -> tuple[float, float, float, float, float]:
     """One phase's flux from a to b, upwinded by its own potential; its derivatives in a's p, s, then b's."""
     half_height = 0.5 * face.height
     potential_drop = a.pressure - b.pressure - (a.weight + b.weight) * half_height
@@ -95,7 +95,7 @@ def darcy_flux(face: Record, a: Record, b: Record) -> tuple[float, float, float,
 
 
 @kernel
-def _assemble_faces(faces: Records, phases: Records, residual: Floats, matrix: Matrix, flux: Floats) -> None:
+def _assemble_faces(faces: Structs, phases: Structs, residual: Floats, matrix: Matrix, flux: Floats) -> None:
     first, neighbour, r = flat(matrix.first), flat(matrix.neighbour), flat(residual)
     for a in range(len(matrix.diagonal)):
         total, water_total, own = r[2 * a], r[2 * a + 1], get(matrix.diagonal[a])
@@ -153,27 +153,27 @@ def _pose_well(sources: Sources, w: int, injects: bool, surface: Surface) -> Blo
 
 
 @kernel
-def _assemble_wells(sources: Sources, orders: Records, phases: Records, work: Workspace) -> None:
+def _assemble_wells(sources: Sources, controls: Structs, phases: Structs, work: Workspace) -> None:
     surface, matrix, residual = work.surface, work.matrix, work.residual
-    for w in range(len(orders)):
-        well, bore, order = sources.wells[w], surface.wellbores[w], orders[w]
-        solve_well(sources, w, order, phases, surface)
-        set_flows(sources, w, order.injects != 0, phases, surface)
-        own = _pose_well(sources, w, order.injects != 0, surface)
+    for w in range(len(controls)):
+        well, bore, control = sources.wells[w], surface.wellbores[w], controls[w]
+        solve_well(sources, w, control, phases, surface)
+        set_flows(sources, w, control.injects != 0, phases, surface)
+        own = _pose_well(sources, w, control.injects != 0, surface)
         into_well = (bore.control[WATER], bore.control[OIL], bore.balance[WATER], bore.balance[OIL])
-        into_cell = plus(NOTHING, order.efficiency, (1.0, 1.0, 1.0, 0.0))
+        into_cell = plus(NOTHING, control.efficiency, (1.0, 1.0, 1.0, 0.0))
         for c in range(well.first, well.stop):
             i, f = sources.connections[c].cell, sources.connections[c].face
             water, oil, scale = surface.flows[c, WATER], surface.flows[c, OIL], bore.mixture_scale
             by_cell = (water.rate_dp, water.rate_ds, oil.rate_dp, oil.rate_ds)
             by_well = (water.rate_dbhp, scale * water.rate_dmixture, oil.rate_dbhp, scale * oil.rate_dmixture)
-            residual[2 * i] += order.efficiency * (water.rate + oil.rate)
-            residual[2 * i + 1] += order.efficiency * water.rate
+            residual[2 * i] += control.efficiency * (water.rate + oil.rate)
+            residual[2 * i + 1] += control.efficiency * water.rate
             add(matrix.diagonal[i], 1.0, product(into_cell, by_cell))
             put(matrix.upper[f], product(into_cell, by_well))
             put(matrix.lower[f], product(into_well, by_cell))
             own = plus(own, 1.0, product(into_well, by_well))
-        node = len(matrix.diagonal) - len(orders) + w
+        node = len(matrix.diagonal) - len(controls) + w
         put(matrix.diagonal[node], IDENTITY if bore.mode == CLOSED else own)
         residual[2 * node] = residual[2 * node + 1] = 0.0
 
@@ -181,9 +181,9 @@ def _assemble_wells(sources: Sources, orders: Records, phases: Records, work: Wo
 @kernel
 def assemble(
     reservoir: Reservoir,
-    orders: Records,
-    step: Record,
-    phases: Records,
+    controls: Structs,
+    step: Struct,
+    phases: Structs,
     old: tuple[Floats, Floats],
     work: Workspace,
 ) -> None:
@@ -192,5 +192,5 @@ def assemble(
     _accumulate(len(rock.cells), phases, old[1], step.days, work.residual, work.matrix.diagonal)
     _assemble_faces(reservoir.faces, phases, work.residual, work.matrix, work.front.flux)
     read_cells(rock, sources, phases, work.surface.links)
-    _assemble_wells(sources, orders, phases, work)
+    _assemble_wells(sources, controls, phases, work)
     assemble_aquifers(sources, phases, old[0], work)

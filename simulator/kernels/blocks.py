@@ -2,7 +2,7 @@
 
 from simulator.kernels.compiler import inline, kernel
 from simulator.kernels.lanes import Number, Vector, flat, zero_of
-from simulator.kernels.layout import Matrix, Record
+from simulator.kernels.layout import Matrix, Struct
 
 Block = tuple[float, float, float, float]  # pp, ps, sp, ss
 
@@ -11,12 +11,12 @@ IDENTITY = (1.0, 0.0, 0.0, 1.0)
 
 
 @inline
-def get(block: Record) -> Block:
+def get(block: Struct) -> Block:
     return block.pp, block.ps, block.sp, block.ss
 
 
 @inline
-def put(block: Record, value: Block) -> None:
+def put(block: Struct, value: Block) -> None:
     block.pp, block.ps, block.sp, block.ss = value
 
 
@@ -27,7 +27,7 @@ def plus(a: Block, factor: float, b: Block) -> Block:
 
 
 @inline
-def add(block: Record, factor: float, value: Block) -> None:
+def add(block: Struct, factor: float, value: Block) -> None:
     put(block, plus(get(block), factor, value))
 
 
@@ -49,12 +49,12 @@ def inverse(a: Block) -> Block:
 
 
 @inline
-def apply(block: Record, p: Number, s: Number) -> tuple[Number, Number]:
+def apply(block: Struct, p: Number, s: Number) -> tuple[Number, Number]:
     return block.pp * p + block.ps * s, block.sp * p + block.ss * s
 
 
 @inline
-def _flipped(block: Record) -> Block:
+def _flipped(block: Struct) -> Block:
     return block.pp, block.sp, block.ps, block.ss
 
 

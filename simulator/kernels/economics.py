@@ -4,7 +4,7 @@ import math
 
 from simulator.arrays import Floats
 from simulator.kernels.compiler import inline, kernel
-from simulator.kernels.layout import CLOSED, OIL, STALLED, WATER, Record, Sources, Surface
+from simulator.kernels.layout import CLOSED, OIL, STALLED, WATER, Sources, Struct, Surface
 from simulator.reservoir.schedule import Workover
 
 _NONE, _INTERVAL, _BELOW, _WELL = (int(workover) for workover in Workover)
@@ -33,19 +33,19 @@ def _wettest(sources: Sources, w: int, surface: Surface) -> int:
 
 @kernel
 def close_uneconomic(
-    sources: Sources, w: int, order: Record, surface: Surface, time: float, closed: Floats
+    sources: Sources, w: int, control: Struct, surface: Surface, time: float, closed: Floats
 ) -> bool:
     """Apply the well's economic limits to its present flows. True if that closes anything."""
     well, bore, connections = sources.wells[w], surface.wellbores[w], sources.connections
-    if order.injects or bore.mode == CLOSED or bore.mode == STALLED:
+    if control.injects or bore.mode == CLOSED or bore.mode == STALLED:
         return False
-    if order.min_oil_rate > 0 and bore.rate[OIL] / sources.volume_factor[OIL] < order.min_oil_rate:
+    if control.min_oil_rate > 0 and bore.rate[OIL] / sources.volume_factor[OIL] < control.min_oil_rate:
         workover = _WELL
     elif (
-        order.max_water_cut < 1
-        and _water_cut(sources, bore.rate[WATER], bore.rate[OIL]) > order.max_water_cut
+        control.max_water_cut < 1
+        and _water_cut(sources, bore.rate[WATER], bore.rate[OIL]) > control.max_water_cut
     ):
-        workover = order.workover
+        workover = control.workover
     else:
         return False
     if workover == _NONE:

@@ -20,18 +20,18 @@ def total_fluxes(
     evaluate_cells(rock, state, phases)
     for a in range(len(rock.cells)):
         for phase in range(2):
-            shrinkage = liquid_at(rock.pieces, rock.liquids[rock.cells[a].pvt, phase], state[2 * a])[0]
+            inverse_b = liquid_at(rock.pieces, rock.liquids[rock.cells[a].pvt, phase], state[2 * a])[0]
             for f in range(matrix.first[a], matrix.first[a + 1]):
                 surface_flux = darcy_flux(
                     reservoir.faces[f], phases[a, phase], phases[matrix.neighbour[f], phase]
                 )
-                flux[f] += surface_flux[0] / shrinkage
+                flux[f] += surface_flux[0] / inverse_b
     read_cells(rock, sources, phases, surface.links)
     for w in range(len(sources.wells)):
-        order = plan.orders[step.report, w]
-        solve_well(sources, w, order, phases, surface)
-        set_flows(sources, w, order.injects != 0, phases, surface)
+        control = plan.controls[step.report, w]
+        solve_well(sources, w, control, phases, surface)
+        set_flows(sources, w, control.injects != 0, phases, surface)
         for c in range(sources.wells[w].first, sources.wells[w].stop):
             for phase in range(2):
-                into_well = surface.flows[c, phase].rate / surface.links[c].shrinkage[phase]
-                flux[sources.connections[c].face] += order.efficiency * into_well
+                into_well = surface.flows[c, phase].rate / surface.links[c].inverse_b[phase]
+                flux[sources.connections[c].face] += control.efficiency * into_well

@@ -1,4 +1,4 @@
-"""The records and tuples that kernels read and write.
+"""The structs (NumPy structured types) and tuples that kernels read and write.
 
 The nodes of the linear system are the cells, numbered with K fastest, and after them the wells. Node i
 has unknowns 2i and 2i + 1: oil pressure and water saturation, or bottom-hole pressure and the water
@@ -16,8 +16,8 @@ from simulator.arrays import Flags, Floats, Ints
 from simulator.interface import WELL_OUTPUTS
 from simulator.reservoir.schedule import Limit
 
-Records = Any  # an array of one of the record types below
-Record = Any
+Structs = Any  # an array of one of the struct types below
+Struct = Any
 
 WATER, OIL = 0, 1
 WATER_CURVE, OIL_CURVE, CAPILLARY_CURVE = 0, 1, 2
@@ -32,54 +32,54 @@ OIL_RATE, WATER_RATE, INJECTION_RATE, RESERVOIR_RATE, BHP, OIL_VOLUME, WATER_VOL
 AVERAGE_PRESSURE = len(WELL_OUTPUTS)
 
 
-def record(floats: str = "", integers: str = "", **arrays: int) -> np.dtype:
+def struct(floats: str = "", integers: str = "", **arrays: int) -> np.dtype:
     fields: list[Any] = [(name, np.float64) for name in floats.split()]
     fields += [(name, np.float64, (length,)) for name, length in arrays.items()]
     return np.dtype(fields + [(name, np.int32) for name in integers.split()], align=True)
 
 
-CELL = record("pore_volume depth", "pvt table")
-FACE = record("transmissibility height")  # height: the depth of the first cell minus the second's
-LIQUID = record("weight rock_compressibility rock_pressure", "first_piece")  # weight: surface density times g
-PIECE = record("start end b0 b1 b2 m0 m1 m2")  # shrinkage b and fluidity m as quadratics in pressure
-ROW = record("start end", value=3, slope=3)  # of a saturation table, by curve
-SCALING = record(cell_saturation=3, table_saturation=3, table_value=2, cell_value=2)
-WELL = record("reference_depth", "first stop crossflow")
-CONNECTION = record("factor depth", "cell face interval")
-AQUIFER = record("capacity time_constant", "first stop first_row stop_row")
-CONTACT = record("share pressure", "cell")  # pressure: the aquifer's at the start, at this cell's depth
+CELL = struct("pore_volume depth", "pvt table")
+FACE = struct("transmissibility height")  # height: the depth of the first cell minus the second's
+LIQUID = struct("weight rock_compressibility rock_pressure", "first_piece")  # weight: surface density times g
+PIECE = struct("start end b0 b1 b2 m0 m1 m2")  # b = 1/B and m = 1/(B mu), as quadratics in pressure
+ROW = struct("start end", value=3, slope=3)  # of a saturation table, by curve
+SCALING = struct(cell_saturation=3, table_saturation=3, table_value=2, cell_value=2)
+WELL = struct("reference_depth", "first stop crossflow")
+CONNECTION = struct("factor depth", "cell face interval")
+AQUIFER = struct("capacity time_constant", "first stop first_row stop_row")
+CONTACT = struct("share pressure", "cell")  # pressure: the aquifer's at the start, at this cell's depth
 
 
-class Rock(NamedTuple):
+class CellTables(NamedTuple):
     """The cells and what fills them."""
 
-    cells: Records
-    liquids: Records  # (PVT regions, phases)
-    pieces: Records
-    rows: Records
+    cells: Structs
+    liquids: Structs  # (PVT regions, phases)
+    pieces: Structs
+    rows: Structs
     buckets: Ints  # (saturation regions, BUCKETS + 1)
-    scaling: Records  # (cells, curves), or empty
+    scaling: Structs  # (cells, curves), or empty
 
 
 class Sources(NamedTuple):
     """Wells and aquifers."""
 
-    wells: Records
-    connections: Records
-    aquifers: Records
-    contacts: Records
+    wells: Structs
+    connections: Structs
+    aquifers: Structs
+    contacts: Structs
     influence: Floats  # (rows, 2)
     volume_factor: tuple[float, float]  # by phase: what surface volumes are multiplied by
     bar: float  # in the deck's pressure unit
 
 
 class Reservoir(NamedTuple):
-    rock: Rock
-    faces: Records  # in the matrix's order; those that stand for a well connection transmit nothing
+    rock: CellTables
+    faces: Structs  # in the matrix's order; those that stand for a well connection transmit nothing
     sources: Sources
 
 
-ORDER = record(
+WELL_CONTROL = struct(
     "observed_oil observed_water efficiency min_oil_rate max_water_cut retest_days",
     "injects status workover reopens",
     limits=len(Limit),
@@ -90,30 +90,30 @@ class Plan(NamedTuple):
     """The schedule of a run."""
 
     days: Floats  # (report steps,)
-    orders: Records  # (report steps, wells)
+    controls: Structs  # (report steps, wells)
     multiplier: Floats  # (report steps, connections)
 
 
 # `fraction` is the share of its report step that a time step covers; `closes` marks the last one in it.
-TIME_STEP = record("time days fraction", "report closes")
+TIME_STEP = struct("time days fraction", "report closes")
 
 
 class History(NamedTuple):
     """What a run leaves for the adjoint. Time step n leads from state n to state n + 1."""
 
-    steps: Records
+    steps: Structs
     states: Floats
     closed_since: Floats  # (states, connections): the closures under which that state was reached
 
 
-PHASE = record(
+PHASE = struct(
     "pressure pressure_ds weight weight_dp mobility mobility_dp mobility_ds mass mass_dp mass_ds"
 )  # weight: density times g; mobility: kr / (B mu); mass: surface volume in the cell
-LINK = record(
-    "factor head volume_mobility volume_mobility_dp volume_mobility_ds", shrinkage=2, shrinkage_dp=2
+LINK = struct(
+    "factor head volume_mobility volume_mobility_dp volume_mobility_ds", inverse_b=2, inverse_b_dp=2
 )
-FLOW = record("rate rate_dp rate_ds rate_dbhp rate_dmixture per_factor")  # of a phase, into the wellbore
-WELLBORE = record(
+FLOW = struct("rate rate_dp rate_ds rate_dbhp rate_dmixture per_factor")  # of a phase, into the wellbore
+WELLBORE = struct(
     "bhp mixture productivity control_scale mixture_scale noted_productivity",
     "mode mixing noted_mode",
     rate=2,
@@ -122,19 +122,19 @@ WELLBORE = record(
     control=2,  # the weights of the two rates in the control equation
     balance=2,  # and in the mixture's
 )
-INFLUX = record("conductance drawback rate")  # of an aquifer over one time step
+INFLUX = struct("conductance drawback rate")  # of an aquifer over one time step
 
 
 class Surface(NamedTuple):
     """The wells and aquifers during one time step."""
 
-    wellbores: Records
-    links: Records  # by connection
-    flows: Records  # (connections, phases)
-    influx: Records
+    wellbores: Structs
+    links: Structs  # by connection
+    flows: Structs  # (connections, phases)
+    influx: Structs
 
 
-BLOCK = record("pp ps sp ss")  # the first letter is the equation's, the second the unknown's
+BLOCK = struct("pp ps sp ss")  # the first letter is the equation's, the second the unknown's
 
 
 class Matrix(NamedTuple):
@@ -142,10 +142,10 @@ class Matrix(NamedTuple):
 
     first: Ints
     neighbour: Ints
-    diagonal: Records
-    upper: Records  # by face: the earlier node's equations, the later node's unknowns
-    lower: Records
-    pivot: Records  # inverse diagonal of the incomplete factorization
+    diagonal: Structs
+    upper: Structs  # by face: the earlier node's equations, the later node's unknowns
+    lower: Structs
+    pivot: Structs  # inverse diagonal of the incomplete factorization
 
 
 class Sparse(NamedTuple):
@@ -179,28 +179,28 @@ class Krylov(NamedTuple):
     levels: Any  # (3, multigrid rows): solution, right-hand side, residual
 
 
-SIDE = record(integers="node face sign")  # sign: +1 if the face leads away from this cell
-QUEUED = record("potential", "cell")
+SIDE = struct(integers="node face sign")  # sign: +1 if the face leads away from this cell
+QUEUED = struct("potential", "cell")
 
 
-class Front(NamedTuple):
+class FrontWorkspace(NamedTuple):
     """For relaxing saturations cell by cell. Cell i has the sides first[i] : first[i + 1]."""
 
     first: Ints
-    sides: Records
+    sides: Structs
     flux: Floats  # of both phases, by face
-    heap: Records
+    heap: Structs
     waiting: Flags  # by cell: whether it is on the heap
 
 
-TALLY = record("noted_days", "age newton linear refreshes cuts")  # age: iterations on this hierarchy
+TALLY = struct("noted_days", "age newton linear refreshes cuts")  # age: iterations on this hierarchy
 
 
 class Workspace(NamedTuple):
-    phases: Records  # (2, nodes, phases): of two successive states
+    phases: Structs  # (2, nodes, phases): of two successive states
     surface: Surface
     residual: Floats
     matrix: Matrix
     multigrid: Multigrid
-    front: Front
-    tally: Records  # one record
+    front: FrontWorkspace
+    tally: Structs  # one struct

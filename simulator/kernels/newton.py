@@ -7,7 +7,7 @@ from simulator.arrays import Floats
 from simulator.kernels.assembly import assemble
 from simulator.kernels.compiler import kernel
 from simulator.kernels.krylov import Goal, prepare, solve
-from simulator.kernels.layout import OIL, WATER, Krylov, Record, Records, Reservoir, Workspace
+from simulator.kernels.layout import OIL, WATER, Krylov, Reservoir, Struct, Structs, Workspace
 from simulator.kernels.properties import evaluate_cells
 from simulator.kernels.transport import NONLINEAR, predict_fluxes, relax_front
 
@@ -81,8 +81,8 @@ def _move(cells: int, state: Floats, update: Floats, damping: float, bar: float)
 @kernel
 def converge(
     reservoir: Reservoir,
-    orders: Records,
-    step: Record,
+    controls: Structs,
+    step: Struct,
     now: Iterate,
     solver: tuple[Workspace, Krylov],
     tolerance: float,
@@ -92,7 +92,7 @@ def converge(
     best = math.inf
     evaluate_cells(reservoir.rock, now.state, phases)
     for iteration in range(_MOST_ITERATIONS):
-        assemble(reservoir, orders, step, phases, (now.old_state, now.old_mass), work)
+        assemble(reservoir, controls, step, phases, (now.old_state, now.old_mass), work)
         error = _error(reservoir, work, step.days)
         at_round_off = best <= error < 1e-7
         if iteration > 0 and (error <= tolerance or at_round_off):
@@ -109,7 +109,7 @@ def converge(
         largest = _move(cells, now.state, now.update, damping, reservoir.sources.bar)
         evaluate_cells(reservoir.rock, now.state, phases)
         if early and largest > NONLINEAR:
-            predict_fluxes(reservoir, orders, now.update, work)
+            predict_fluxes(reservoir, controls, now.update, work)
             relax_front(reservoir, step.days, now.old_mass, now.state, now.update, work)
         work.tally[0].newton += 1
     return False

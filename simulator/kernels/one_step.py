@@ -5,7 +5,7 @@ from simulator.kernels.compiler import entry
 from simulator.kernels.layout import Plan, Reservoir, Workspace
 from simulator.kernels.properties import evaluate_cells
 from simulator.kernels.stepping import record_responses
-from simulator.kernels.tape import Moment, Slots, Tape, Wiring, linearize
+from simulator.kernels.tape import Slots, StepStates, Tape, Wiring, linearize
 
 
 @entry("the residuals")
@@ -13,7 +13,7 @@ def linearize_step(
     reservoir: Reservoir,
     plan: Plan,
     wiring: Wiring,
-    now: Moment,
+    now: StepStates,
     into: tuple[Workspace, Tape, Slots],
     responses: Floats,
 ) -> None:
@@ -22,5 +22,5 @@ def linearize_step(
     evaluate_cells(reservoir.rock, now.old_state, now.old_phases)
     evaluate_cells(reservoir.rock, now.state, now.phases)
     linearize(reservoir, plan, wiring, now, work, tape, at)
-    orders = plan.orders[now.step.report]
-    record_responses(reservoir, orders, now.step, now.state, work.surface.wellbores, responses)
+    controls = plan.controls[now.step.report]
+    record_responses(reservoir, controls, now.step, now.state, work.surface.wellbores, responses)

@@ -9,15 +9,15 @@ from simulator.kernels.layout import (
     OIL_CURVE,
     WATER,
     WATER_CURVE,
-    Record,
-    Records,
-    Rock,
+    CellTables,
+    Struct,
+    Structs,
 )
 
 
 @inline
-def liquid_at(pieces: Records, liquid: Record, pressure: float) -> tuple[float, float, float, float]:
-    """Shrinkage 1/B and fluidity 1/(B mu), each followed by its derivative."""
+def liquid_at(pieces: Structs, liquid: Struct, pressure: float) -> tuple[float, float, float, float]:
+    """1/B and 1/(B mu), each followed by its derivative in pressure."""
     k = liquid.first_piece
     while pressure > pieces[k].end:
         k += 1
@@ -32,14 +32,14 @@ def liquid_at(pieces: Records, liquid: Record, pressure: float) -> tuple[float, 
 
 
 @inline
-def pore_volume_at(cell: Record, liquid: Record, pressure: float) -> tuple[float, float]:
+def pore_volume_at(cell: Struct, liquid: Struct, pressure: float) -> tuple[float, float]:
     strain = liquid.rock_compressibility * (pressure - liquid.rock_pressure)
     volume = cell.pore_volume
     return volume * (1 + strain + 0.5 * strain * strain), volume * liquid.rock_compressibility * (1 + strain)
 
 
 @inline
-def _row_at(rock: Rock, table: int, saturation: float) -> Record:
+def _row_at(rock: CellTables, table: int, saturation: float) -> Struct:
     k = rock.buckets[table, min(max(int(saturation * BUCKETS), 0), BUCKETS)]
     while saturation >= rock.rows[k].end:
         k += 1
@@ -47,12 +47,12 @@ def _row_at(rock: Rock, table: int, saturation: float) -> Record:
 
 
 @inline
-def _on_row(row: Record, curve: int, saturation: float) -> tuple[float, float]:
+def _on_row(row: Struct, curve: int, saturation: float) -> tuple[float, float]:
     return row.value[curve] + row.slope[curve] * (saturation - row.start), row.slope[curve]
 
 
 @inline
-def _scaled(rock: Rock, i: int, curve: int, saturation: float) -> tuple[float, float]:
+def _scaled(rock: CellTables, i: int, curve: int, saturation: float) -> tuple[float, float]:
     """A curve of cell i under end-point scaling, and its slope."""
     ends = rock.scaling[i, curve]
     own, tabled = ends.cell_saturation, ends.table_saturation
@@ -74,7 +74,7 @@ def _scaled(rock: Rock, i: int, curve: int, saturation: float) -> tuple[float, f
 
 
 @inline
-def saturation_functions(rock: Rock, i: int, saturation: float) -> tuple[tuple[float, float], ...]:
+def saturation_functions(rock: CellTables, i: int, saturation: float) -> tuple[tuple[float, float], ...]:
     """Water and oil relative permeability and capillary pressure, each with its slope."""
     if len(rock.scaling):
         return (
@@ -94,20 +94,20 @@ Pair = tuple[float, float]  # a value and its derivative
 
 
 @inline
-def _fill(phase: Record, weight: float, liquid: tuple, permeability: Pair, pores: Pair, share: Pair) -> None:
-    shrinkage, shrinkage_dp, fluidity, fluidity_dp = liquid
-    phase.weight = weight * shrinkage
-    phase.weight_dp = weight * shrinkage_dp
-    phase.mobility = permeability[0] * fluidity
-    phase.mobility_dp = permeability[0] * fluidity_dp
-    phase.mobility_ds = permeability[1] * fluidity
-    phase.mass = pores[0] * shrinkage * share[0]
-    phase.mass_dp = (pores[1] * shrinkage + pores[0] * shrinkage_dp) * share[0]
-    phase.mass_ds = pores[0] * shrinkage * share[1]
+def _fill(phase: Struct, weight: float, liquid: tuple, permeability: Pair, pores: Pair, share: Pair) -> None:
+    inverse_b, inverse_b_dp, inverse_b_mu, inverse_b_mu_dp = liquid
+    phase.weight = weight * inverse_b
+    phase.weight_dp = weight * inverse_b_dp
+    phase.mobility = permeability[0] * inverse_b_mu
+    phase.mobility_dp = permeability[0] * inverse_b_mu_dp
+    phase.mobility_ds = permeability[1] * inverse_b_mu
+    phase.mass = pores[0] * inverse_b * share[0]
+    phase.mass_dp = (pores[1] * inverse_b + pores[0] * inverse_b_dp) * share[0]
+    phase.mass_ds = pores[0] * inverse_b * share[1]
 
 
 @inline
-def evaluate_cell(rock: Rock, i: int, state: Floats, phases: Records) -> None:
+def evaluate_cell(rock: CellTables, i: int, state: Floats, phases: Structs) -> None:
     cell, pressure, saturation = rock.cells[i], state[2 * i], state[2 * i + 1]
     krw, kro, capillary = saturation_functions(rock, i, saturation)
     water, oil = rock.liquids[cell.pvt, WATER], rock.liquids[cell.pvt, OIL]
@@ -121,7 +121,7 @@ def evaluate_cell(rock: Rock, i: int, state: Floats, phases: Records) -> None:
 
 
 @kernel
-def evaluate_cells(rock: Rock, state: Floats, phases: Records) -> None:
+def evaluate_cells(rock: CellTables, state: Floats, phases: Structs) -> None:
     for i in range(len(rock.cells)):
         evaluate_cell(rock, i, state, phases)
 
@@ -131,7 +131,7 @@ TRACE_OF_OIL = 1e-12
 
 
 @reduction
-def average_pressure(rock: Rock, state: Floats) -> Pair:
+def average_pressure(rock: CellTables, state: Floats) -> Pair:
     """The pressure averaged over the pore volume that holds oil, and that volume."""
     moment = volume = 0.0
     for i in range(len(rock.cells)):

@@ -16,12 +16,12 @@ from simulator.kernels.layout import (
     History,
     Krylov,
     Plan,
-    Record,
-    Records,
     Reservoir,
     Sources,
+    Struct,
+    Structs,
     Workspace,
-    record,
+    struct,
 )
 from simulator.kernels.newton import Iterate, converge
 from simulator.kernels.properties import average_pressure, evaluate_cells
@@ -31,12 +31,12 @@ RUNNING, FINISHED, FAILED = 0, 1, 2
 _SHORTEST = 1e-5  # of a planned step
 
 # `done` and `stride` are shares of the planned step in hand: what is behind, and what to try next.
-CLOCK = record("time done stride tolerance", "planned taken outcome")
+CLOCK = struct("time done stride tolerance", "planned taken outcome")
 
 
-class Run(NamedTuple):
-    planned: Records  # the time steps to take, unless Newton's method fails
-    clock: Records  # one record
+class ForwardPass(NamedTuple):
+    planned: Structs  # the time steps to take, unless Newton's method fails
+    clock: Structs  # one struct
     history: History
     closed_since: Floats
     responses: Floats  # (report steps, outputs)
@@ -44,7 +44,7 @@ class Run(NamedTuple):
 
 
 @inline
-def output_weights(sources: Sources, bore: Record, injects: bool, output: int) -> tuple[float, float]:
+def output_weights(sources: Sources, bore: Struct, injects: bool, output: int) -> tuple[float, float]:
     """What the water and oil into the wellbore are multiplied by, to give one of the well's rates."""
     water, oil = 1 / sources.volume_factor[WATER], 1 / sources.volume_factor[OIL]
     if output == layout.RESERVOIR_RATE:
@@ -58,44 +58,44 @@ def output_weights(sources: Sources, bore: Record, injects: bool, output: int) -
 
 @kernel
 def record_responses(
-    reservoir: Reservoir, orders: Records, step: Record, state: Floats, bores: Records, row: Floats
+    reservoir: Reservoir, controls: Structs, step: Struct, state: Floats, bores: Structs, row: Floats
 ) -> None:
-    wells = len(orders)
+    wells = len(controls)
     for w in range(wells):
-        bore, order = bores[w], orders[w]
-        still = bore.mode == STALLED or (BHP_LIMIT < bore.mode < STALLED and order.limits[bore.mode] == 0)
+        bore, control = bores[w], controls[w]
+        still = bore.mode == STALLED or (BHP_LIMIT < bore.mode < STALLED and control.limits[bore.mode] == 0)
         for output in range(layout.RESERVOIR_RATE + 1):
-            water, oil = output_weights(reservoir.sources, bore, order.injects != 0, output)
+            water, oil = output_weights(reservoir.sources, bore, control.injects != 0, output)
             rate = 0.0 if still else water * bore.rate[WATER] + oil * bore.rate[OIL]
             row[output * wells + w] = rate
             if output != layout.RESERVOIR_RATE:
-                row[(layout.OIL_VOLUME + output) * wells + w] += order.efficiency * step.days * rate
+                row[(layout.OIL_VOLUME + output) * wells + w] += control.efficiency * step.days * rate
         row[layout.BHP * wells + w] = bore.bhp
     if step.closes:
         row[layout.AVERAGE_PRESSURE * wells], _ = average_pressure(reservoir.rock, state)
 
 
 @kernel
-def note_masses(cells: int, phases: Records, mass: Floats) -> None:
+def note_masses(cells: int, phases: Structs, mass: Floats) -> None:
     for i in range(cells):
         mass[2 * i], mass[2 * i + 1] = phases[i, WATER].mass + phases[i, OIL].mass, phases[i, WATER].mass
 
 
 @kernel
-def _open_step(reservoir: Reservoir, plan: Plan, step: Record, run: Run, work: Workspace) -> None:
+def _open_step(reservoir: Reservoir, plan: Plan, step: Struct, run: ForwardPass, work: Workspace) -> None:
     """Reopen what is due, unless a trial at the present state closes it again; then fix the step."""
-    clock, sources, orders = run.clock[0], reservoir.sources, plan.orders[step.report]
+    clock, sources, controls = run.clock[0], reservoir.sources, plan.controls[step.report]
     start = (run.history.states[clock.taken], run.closed_since, work.phases[1])
     first_in_report = clock.taken == 0 or run.history.steps[clock.taken - 1].closes
-    for w in range(len(orders)):
-        if first_in_report and orders[w].reopens:
+    for w in range(len(controls)):
+        if first_in_report and controls[w].reopens:
             reopen(sources, w, math.inf, run.closed_since)
-        on_trial = reopen(sources, w, step.time - orders[w].retest_days + 1e-6, run.closed_since)
+        on_trial = reopen(sources, w, step.time - controls[w].retest_days + 1e-6, run.closed_since)
         while on_trial:
             begin_step(reservoir, plan, step, start, work.surface)
-            solve_well(sources, w, orders[w], work.phases[1], work.surface)
-            set_flows(sources, w, orders[w].injects != 0, work.phases[1], work.surface)
-            on_trial = close_uneconomic(sources, w, orders[w], work.surface, step.time, run.closed_since)
+            solve_well(sources, w, controls[w], work.phases[1], work.surface)
+            set_flows(sources, w, controls[w].injects != 0, work.phases[1], work.surface)
+            on_trial = close_uneconomic(sources, w, controls[w], work.surface, step.time, run.closed_since)
     begin_step(reservoir, plan, step, start, work.surface)
 
 
@@ -113,12 +113,12 @@ def _predict(cells: int, history: History, n: int) -> None:
 
 @kernel
 def _take_step(
-    reservoir: Reservoir, plan: Plan, run: Run, work: Workspace, krylov: Krylov, last: bool
+    reservoir: Reservoir, plan: Plan, run: ForwardPass, work: Workspace, krylov: Krylov, last: bool
 ) -> bool:
     """Try time step `clock.taken`. The workspace holds the properties of the state before it."""
     n, history, cells = run.clock[0].taken, run.history, len(reservoir.rock.cells)
     step, old, new = history.steps[n], history.states[n], history.states[n + 1]
-    orders, old_mass, debt = plan.orders[step.report], run.vectors[0], run.vectors[2]
+    controls, old_mass, debt = plan.controls[step.report], run.vectors[0], run.vectors[2]
     _open_step(reservoir, plan, step, run, work)
     note_masses(cells, work.phases[1], old_mass)
     # What Newton's method leaves unbalanced is owed by the following steps, so errors in mass do not
@@ -131,7 +131,7 @@ def _take_step(
     if last:  # nothing may be owed at the end
         tolerance = min(tolerance, 1e-7)
     now = Iterate(old, old_mass, new, run.vectors[1])
-    if not converge(reservoir, orders, step, now, (work, krylov), tolerance):
+    if not converge(reservoir, controls, step, now, (work, krylov), tolerance):
         evaluate_cells(reservoir.rock, old, work.phases[1])
         return False
     for k in range(2 * cells):
@@ -139,17 +139,17 @@ def _take_step(
     for k in range(len(work.surface.influx)):
         new[len(work.residual) + k] += step.days * work.surface.influx[k].rate
     copy(history.closed_since[n + 1], run.closed_since)
-    record_responses(reservoir, orders, step, new, work.surface.wellbores, run.responses[step.report])
-    for w in range(len(orders)):
+    record_responses(reservoir, controls, step, new, work.surface.wellbores, run.responses[step.report])
+    for w in range(len(controls)):
         close_uneconomic(
-            reservoir.sources, w, orders[w], work.surface, step.time + step.days, run.closed_since
+            reservoir.sources, w, controls[w], work.surface, step.time + step.days, run.closed_since
         )
     return True
 
 
 @entry("the simulator")
 def advance(
-    reservoir: Reservoir, plan: Plan, run: Run, work: Workspace, krylov: Krylov, attempts: int
+    reservoir: Reservoir, plan: Plan, run: ForwardPass, work: Workspace, krylov: Krylov, attempts: int
 ) -> None:
     """Go on with a run until it ends, its history is full, or the attempts are used up."""
     clock, history = run.clock[0], run.history

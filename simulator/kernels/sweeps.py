@@ -7,12 +7,12 @@ from simulator.kernels.blocks import transpose
 from simulator.kernels.compiler import entry, inline, kernel
 from simulator.kernels.krylov import Goal, add_multiple, clear, copy, prepare, solve
 from simulator.kernels.lanes import Vector, flat
-from simulator.kernels.layout import History, Krylov, Matrix, Plan, Records, Reservoir, Workspace
+from simulator.kernels.layout import History, Krylov, Matrix, Plan, Reservoir, Structs, Workspace
 from simulator.kernels.properties import evaluate_cells
-from simulator.kernels.tape import Moment, Slots, Tape, Wiring, linearize
+from simulator.kernels.tape import Slots, StepStates, Tape, Wiring, linearize
 
 
-class Sweep(NamedTuple):
+class SensitivityPass(NamedTuple):
     """Vectors on their way through time, in batches of one or of a register's width."""
 
     backwards: bool
@@ -29,7 +29,7 @@ class Sweep(NamedTuple):
 
 
 @kernel
-def _play(terms: Records, backwards: bool, perturbations: Vector) -> None:
+def _play(terms: Structs, backwards: bool, perturbations: Vector) -> None:
     v = flat(perturbations)
     if backwards:
         for k in range(len(terms) - 1, -1, -1):
@@ -72,7 +72,7 @@ def _solve_from_earlier(
 
 @kernel
 def _carry(
-    sweep: Sweep, batch: int, n: int, report: int, solver: tuple[Workspace, Krylov], goal: Goal
+    sweep: SensitivityPass, batch: int, n: int, report: int, solver: tuple[Workspace, Krylov], goal: Goal
 ) -> bool:
     """Take one batch through one linearized step."""
     at, v, extent = _slots_of_step(sweep.slots, n), sweep.perturbations[batch], sweep.tape.extent[0]
@@ -104,7 +104,7 @@ def carry_through(
     reservoir: Reservoir,
     plan: Plan,
     history: History,
-    sweep: Sweep,
+    sweep: SensitivityPass,
     solver: tuple[Workspace, Krylov],
     steps: tuple[int, int],
 ) -> bool:
@@ -117,7 +117,7 @@ def carry_through(
         step, fresh = history.steps[n], n if sweep.backwards else n + 1
         evaluate_cells(rock, history.states[fresh], work.phases[fresh % 2])
         old, new = (history.states[n], work.phases[n % 2]), (history.states[n + 1], work.phases[(n + 1) % 2])
-        now = Moment(step, history.closed_since[n + 1], old[0], old[1], new[0], new[1], sweep.old_mass)
+        now = StepStates(step, history.closed_since[n + 1], old[0], old[1], new[0], new[1], sweep.old_mass)
         linearize(reservoir, plan, sweep.wiring, now, work, sweep.tape, _slots_of_step(sweep.slots, n))
         weight = 1.0
         if sweep.backwards:

@@ -20,12 +20,12 @@ from simulator.kernels.layout import (
     OIL,
     STALLED,
     WATER,
+    CellTables,
     Plan,
-    Record,
-    Records,
     Reservoir,
-    Rock,
     Sources,
+    Struct,
+    Structs,
     Surface,
     Workspace,
 )
@@ -34,12 +34,12 @@ from simulator.kernels.stepping import note_masses, output_weights
 from simulator.kernels.wellbore import RESERVOIR_LIMIT, SHUT, follows_history, weight_mobility
 
 TERM = np.dtype([("target", np.uint32), ("source", np.uint32), ("coefficient", np.float64)])
-EXTENT = layout.record(integers="length split")
+EXTENT = layout.struct(integers="length split")
 
 
 class Tape(NamedTuple):
-    terms: Records
-    extent: Records  # one record: the number of terms, and how many come before the solve
+    terms: Structs
+    extent: Structs  # one struct: the number of terms, and how many come before the solve
 
 
 class Slots(NamedTuple):
@@ -91,7 +91,7 @@ def _one(tape: Tape, target: int, source: int, coefficient: float) -> None:
 
 
 @kernel
-def _old_masses(tape: Tape, at: Slots, cells: int, phases: Records, days: float) -> None:
+def _old_masses(tape: Tape, at: Slots, cells: int, phases: Structs, days: float) -> None:
     terms, n = tape.terms, tape.extent[0].length
     for i in range(cells):
         water, oil = phases[i, WATER], phases[i, OIL]
@@ -104,7 +104,7 @@ def _old_masses(tape: Tape, at: Slots, cells: int, phases: Records, days: float)
 
 
 @kernel
-def _average_pressure(tape: Tape, rock: Rock, state: Floats, target: int, source: int) -> None:
+def _average_pressure(tape: Tape, rock: CellTables, state: Floats, target: int, source: int) -> None:
     average, volume = average_pressure(rock, state)
     for i in range(len(rock.cells)):
         cell, pressure, oil = rock.cells[i], state[2 * i], 1 + TRACE_OF_OIL - state[2 * i + 1]
@@ -115,7 +115,7 @@ def _average_pressure(tape: Tape, rock: Rock, state: Floats, target: int, source
 
 @kernel
 def _heads(
-    tape: Tape, at: Slots, sources: Sources, w: int, injects: bool, old: tuple[Records, Records]
+    tape: Tape, at: Slots, sources: Sources, w: int, injects: bool, old: tuple[Structs, Structs]
 ) -> None:
     """The derivative of `wellbore.set_heads`."""
     well, (phases, links) = sources.wells[w], old
@@ -133,7 +133,7 @@ def _heads(
             _one(tape, at.weight + c, at.weight + c + 1, 1.0)
             _one(tape, at.volume + c, at.volume + c + 1, 1.0)
         for a in range(2):
-            scale = link.factor * phases[i, a].weight / link.shrinkage[a]
+            scale = link.factor * phases[i, a].weight / link.inverse_b[a]
             _pair(
                 tape, at.weight + c, cell, scale * phases[i, a].mobility_dp, scale * phases[i, a].mobility_ds
             )
@@ -154,7 +154,7 @@ def _heads(
 
 @kernel
 def _well_equations(
-    tape: Tape, at: Slots, sources: Sources, w: int, order: Record, surface: Surface, row: int
+    tape: Tape, at: Slots, sources: Sources, w: int, control: Struct, surface: Surface, row: int
 ) -> None:
     """What heads, connection factors and the average pressure do to the residual; `row` is the well's."""
     well, bore, rate = sources.wells[w], surface.wellbores[w], at.rate + 2 * w
@@ -164,30 +164,30 @@ def _well_equations(
             flow = surface.flows[c, a]
             for source, slope in ((at.head + c, flow.rate_dbhp), (at.factor + c, flow.per_factor)):
                 _one(tape, rate + a, source, slope)
-                _one(tape, cell, source, -order.efficiency * slope)
+                _one(tape, cell, source, -control.efficiency * slope)
                 if a == WATER:
-                    _one(tape, cell + 1, source, -order.efficiency * slope)
+                    _one(tape, cell + 1, source, -control.efficiency * slope)
     _pair(tape, row, rate, -bore.control[WATER], -bore.control[OIL])
     _pair(tape, row + 1, rate, -bore.balance[WATER], -bore.balance[OIL])
     if bore.mode == RESERVOIR_LIMIT:
         water, oil = bore.rate[WATER], bore.rate[OIL]
-        if follows_history(order):
-            water -= order.observed_water * sources.volume_factor[WATER]
-            oil -= order.observed_oil * sources.volume_factor[OIL]
-        _one(tape, row, at.average, -bore.control_scale * _voidage_dp(bore, order, water, oil))
+        if follows_history(control):
+            water -= control.observed_water * sources.volume_factor[WATER]
+            oil -= control.observed_oil * sources.volume_factor[OIL]
+        _one(tape, row, at.average, -bore.control_scale * _voidage_dp(bore, control, water, oil))
 
 
 @inline
-def _voidage_dp(bore: Record, order: Record, water: float, oil: float) -> float:
-    return (-1 if order.injects else 1) * (bore.expansion_dp[WATER] * water + bore.expansion_dp[OIL] * oil)
+def _voidage_dp(bore: Struct, control: Struct, water: float, oil: float) -> float:
+    return (-1 if control.injects else 1) * (bore.expansion_dp[WATER] * water + bore.expansion_dp[OIL] * oil)
 
 
 @kernel
 def _responses(
-    tape: Tape, at: Slots, sources: Sources, w: int, now: tuple[Record, Record, Surface], node: int, days: int
+    tape: Tape, at: Slots, sources: Sources, w: int, now: tuple[Struct, Struct, Surface], node: int, days: int
 ) -> None:
     """The derivative of `stepping.record_responses`; `days` is the slot of the step's length, or -1."""
-    (step, order, surface), well, rate = now, sources.wells[w], at.rate + 2 * w
+    (step, control, surface), well, rate = now, sources.wells[w], at.rate + 2 * w
     bore, wells = surface.wellbores[w], len(sources.wells)
     for c in range(well.first, well.stop):
         for a in range(2):
@@ -199,23 +199,23 @@ def _responses(
     if bore.mode == STALLED:
         return
     for output in range(layout.RESERVOIR_RATE + 1):
-        water, oil = output_weights(sources, bore, order.injects != 0, output)
+        water, oil = output_weights(sources, bore, control.injects != 0, output)
         target = at.outputs + output * wells + w
         if step.closes:
             _pair(tape, target, rate, water, oil)
         if output != layout.RESERVOIR_RATE:
-            target, uptime = target + layout.OIL_VOLUME * wells, order.efficiency * step.days
+            target, uptime = target + layout.OIL_VOLUME * wells, control.efficiency * step.days
             _pair(tape, target, rate, uptime * water, uptime * oil)
             if days >= 0:
                 flowing = water * bore.rate[WATER] + oil * bore.rate[OIL]
-                _one(tape, target, days, order.efficiency * step.fraction * flowing)
+                _one(tape, target, days, control.efficiency * step.fraction * flowing)
         elif step.closes:
-            _one(tape, target, at.average, _voidage_dp(bore, order, bore.rate[WATER], bore.rate[OIL]))
+            _one(tape, target, at.average, _voidage_dp(bore, control, bore.rate[WATER], bore.rate[OIL]))
 
 
 @kernel
 def _aquifers(
-    tape: Tape, at: Slots, sources: Sources, step: Record, phases: Records, work: Workspace, solved: bool
+    tape: Tape, at: Slots, sources: Sources, step: Struct, phases: Structs, work: Workspace, solved: bool
 ) -> None:
     for k in range(len(sources.aquifers)):
         aquifer, influx, total = sources.aquifers[k], work.surface.influx[k], len(work.residual) + k
@@ -235,7 +235,7 @@ def _aquifers(
 
 @kernel
 def _step_length(
-    tape: Tape, at: Slots, days: int, step: Record, phases: Records, old_mass: Floats, residual: Floats
+    tape: Tape, at: Slots, days: int, step: Struct, phases: Structs, old_mass: Floats, residual: Floats
 ) -> None:
     """A longer step moves more, at the step's own fluxes: the residual less its accumulation."""
     for i in range(len(old_mass) // 2):
@@ -245,59 +245,59 @@ def _step_length(
             _term(tape, at.residual + k, days, -step.fraction * flux / step.days)
 
 
-class Moment(NamedTuple):
+class StepStates(NamedTuple):
     """A time step, with the states before and after it and their cells' properties."""
 
-    step: Record
+    step: Struct
     closed_since: Floats
     old_state: Floats
-    old_phases: Records
+    old_phases: Structs
     state: Floats
-    phases: Records
+    phases: Structs
     old_mass: Floats  # scratch
 
 
 @kernel
 def linearize(
-    reservoir: Reservoir, plan: Plan, wiring: Wiring, now: Moment, work: Workspace, tape: Tape, at: Slots
+    reservoir: Reservoir, plan: Plan, wiring: Wiring, now: StepStates, work: Workspace, tape: Tape, at: Slots
 ) -> None:
     """Assemble the step's Jacobian and write its tape."""
     rock, sources, surface, step = reservoir.rock, reservoir.sources, work.surface, now.step
-    orders, cells = plan.orders[step.report], len(rock.cells)
+    controls, cells = plan.controls[step.report], len(rock.cells)
     days = at.inputs + wiring.days if wiring.days >= 0 else -1
     tape.extent[0].length = 0
     begin_step(reservoir, plan, step, (now.old_state, now.closed_since, now.old_phases), surface)
-    for w in range(len(orders)):
+    for w in range(len(controls)):
         for c in range(sources.wells[w].first, sources.wells[w].stop):
-            if wiring.valve[c] >= 0 and orders[w].status != SHUT and math.isnan(now.closed_since[c]):
+            if wiring.valve[c] >= 0 and controls[w].status != SHUT and math.isnan(now.closed_since[c]):
                 _one(tape, at.factor + c, at.inputs + wiring.valve[c], wiring.valve_factor[step.report, c])
-        _heads(tape, at, sources, w, orders[w].injects != 0, (now.old_phases, surface.links))
+        _heads(tape, at, sources, w, controls[w].injects != 0, (now.old_phases, surface.links))
     note_masses(cells, now.old_phases, now.old_mass)
-    assemble(reservoir, orders, step, now.phases, (now.old_state, now.old_mass), work)
+    assemble(reservoir, controls, step, now.phases, (now.old_state, now.old_mass), work)
 
     _old_masses(tape, at, cells, now.old_phases, step.days)
     if days >= 0:
         _step_length(tape, at, days, step, now.phases, now.old_mass, work.residual)
     averaged = wiring.averaged[step.report]
-    for w in range(len(orders)):
+    for w in range(len(controls)):
         averaged |= surface.wellbores[w].mode == RESERVOIR_LIMIT
     if averaged:
         _average_pressure(tape, rock, now.old_state, at.average, at.old)
-    for w in range(len(orders)):
+    for w in range(len(controls)):
         bore, row = surface.wellbores[w], at.residual + 2 * (cells + w)
         if bore.mode != CLOSED:
-            _well_equations(tape, at, sources, w, orders[w], surface, row)
+            _well_equations(tape, at, sources, w, controls[w], surface, row)
         if bore.mode < STALLED and wiring.limit[w, bore.mode] >= 0:
             _one(tape, row, at.inputs + wiring.limit[w, bore.mode], bore.control_scale)
     _aquifers(tape, at, sources, step, now.phases, work, False)
 
     tape.extent[0].split = tape.extent[0].length
-    for w in range(len(orders)):
+    for w in range(len(controls)):
         if surface.wellbores[w].mode != CLOSED:
-            _responses(tape, at, sources, w, (step, orders[w], surface), cells + w, days)
+            _responses(tape, at, sources, w, (step, controls[w], surface), cells + w, days)
     _aquifers(tape, at, sources, step, now.phases, work, True)
     if step.closes and wiring.averaged[step.report]:
-        _average_pressure(tape, rock, now.state, at.outputs + layout.AVERAGE_PRESSURE * len(orders), at.new)
+        _average_pressure(tape, rock, now.state, at.outputs + layout.AVERAGE_PRESSURE * len(controls), at.new)
 
 
 def slots_for(reservoir: Reservoir, inputs: int, outputs: int) -> Slots:

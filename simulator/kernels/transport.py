@@ -10,7 +10,7 @@ iterate: what counts as converged is still decided by the residual.
 from simulator.arrays import Floats
 from simulator.kernels.compiler import inline, kernel
 from simulator.kernels.lanes import flat
-from simulator.kernels.layout import OIL, WATER, Front, Record, Records, Reservoir, Workspace
+from simulator.kernels.layout import OIL, WATER, FrontWorkspace, Reservoir, Struct, Structs, Workspace
 from simulator.kernels.properties import evaluate_cell
 
 # Changes of saturation: one too large to trust a linearization with, and one that is worth passing on.
@@ -18,7 +18,7 @@ NONLINEAR, _NOTICEABLE = 0.04, 0.012
 
 
 @kernel
-def predict_fluxes(reservoir: Reservoir, orders: Records, update: Floats, work: Workspace) -> None:
+def predict_fluxes(reservoir: Reservoir, controls: Structs, update: Floats, work: Workspace) -> None:
     """Move the total fluxes along Newton's update, which is to be subtracted from the state."""
     matrix, sources, surface, cells = work.matrix, reservoir.sources, work.surface, len(reservoir.rock.cells)
     first, neighbour, flux, x = (
@@ -33,7 +33,7 @@ def predict_fluxes(reservoir: Reservoir, orders: Records, update: Floats, work: 
             flux[f] += (
                 lower.pp * x[2 * a] + lower.ps * x[2 * a + 1] - upper.pp * x[2 * b] - upper.ps * x[2 * b + 1]
             )
-    for w in range(len(orders)):
+    for w in range(len(controls)):
         node, phases = cells + w, work.phases[1]
         # Seen from a cell, a wellbore is a neighbour whose fractional flow is its mixture.
         phases[node, WATER].mobility = surface.wellbores[w].mixture
@@ -44,11 +44,11 @@ def predict_fluxes(reservoir: Reservoir, orders: Records, update: Floats, work: 
                 flow = surface.flows[c, a]
                 rate += flow.rate - flow.rate_dp * x[2 * i] - flow.rate_ds * x[2 * i + 1]
             upper = matrix.upper[f]
-            flux[f] = orders[w].efficiency * rate - upper.pp * x[2 * node] - upper.ps * x[2 * node + 1]
+            flux[f] = controls[w].efficiency * rate - upper.pp * x[2 * node] - upper.ps * x[2 * node + 1]
 
 
 @inline
-def _water_flux(total: float, face: Record, sign: float, own: Records, other: Records) -> tuple[float, float]:
+def _water_flux(total: float, face: Struct, sign: float, own: Structs, other: Structs) -> tuple[float, float]:
     """The water's part of a total flux out of a cell, and its slope in that cell's saturation."""
     water, oil, far_water, far_oil = own[WATER], own[OIL], other[WATER], other[OIL]
     capillary = water.pressure - oil.pressure - far_water.pressure + far_oil.pressure
@@ -67,12 +67,12 @@ def _water_flux(total: float, face: Record, sign: float, own: Records, other: Re
 
 
 @inline
-def _water_fraction(phases: Records, i: int) -> float:
+def _water_fraction(phases: Structs, i: int) -> float:
     return phases[i, WATER].mobility / (phases[i, WATER].mobility + phases[i, OIL].mobility + 1e-30)
 
 
 @inline
-def _enqueue(front: Front, size: int, cell: int, potential: float) -> int:
+def _enqueue(front: FrontWorkspace, size: int, cell: int, potential: float) -> int:
     """Put a cell on a binary heap with the highest potential on top; return the heap's new size."""
     if front.waiting[cell]:
         return size
@@ -84,7 +84,7 @@ def _enqueue(front: Front, size: int, cell: int, potential: float) -> int:
 
 
 @inline
-def _dequeue(front: Front, size: int) -> int:
+def _dequeue(front: FrontWorkspace, size: int) -> int:
     heap, top, k = front.heap, front.heap[0].cell, 0
     while 2 * k + 1 < size - 1:
         child = 2 * k + 1 + (heap[2 * k + 2].potential > heap[2 * k + 1].potential)

@@ -9,7 +9,17 @@ import math
 
 from simulator.arrays import Floats
 from simulator.kernels.compiler import inline, kernel
-from simulator.kernels.layout import CLOSED, OIL, STALLED, WATER, Record, Records, Rock, Sources, Surface
+from simulator.kernels.layout import (
+    CLOSED,
+    OIL,
+    STALLED,
+    WATER,
+    CellTables,
+    Sources,
+    Struct,
+    Structs,
+    Surface,
+)
 from simulator.kernels.properties import liquid_at
 from simulator.reservoir.schedule import Limit, WellStatus
 
@@ -22,8 +32,8 @@ _STILL = 1e-9
 
 
 @kernel
-def read_cells(rock: Rock, sources: Sources, phases: Records, links: Records) -> None:
-    """Note each connected cell's shrinkages and its total mobility in reservoir volumes."""
+def read_cells(rock: CellTables, sources: Sources, phases: Structs, links: Structs) -> None:
+    """Note each connected cell's 1/B by phase, and its total mobility in reservoir volumes."""
     for c in range(len(links)):
         link, i = links[c], sources.connections[c].cell
         link.volume_mobility = link.volume_mobility_dp = link.volume_mobility_ds = 0.0
@@ -32,24 +42,24 @@ def read_cells(rock: Rock, sources: Sources, phases: Records, links: Records) ->
             b, b_dp, _, _ = liquid_at(
                 rock.pieces, rock.liquids[rock.cells[i].pvt, a], phases[i, OIL].pressure
             )
-            link.shrinkage[a], link.shrinkage_dp[a] = b, b_dp
+            link.inverse_b[a], link.inverse_b_dp[a] = b, b_dp
             link.volume_mobility += phase.mobility / b
             link.volume_mobility_dp += (phase.mobility_dp - phase.mobility * b_dp / b) / b
             link.volume_mobility_ds += phase.mobility_ds / b
 
 
 @inline
-def weight_mobility(phases: Records, link: Record, i: int) -> float:
+def weight_mobility(phases: Structs, link: Struct, i: int) -> float:
     """The weight that a unit of drawdown brings in through a unit connection."""
     water, oil = phases[i, WATER], phases[i, OIL]
     return (
-        water.mobility * water.weight / link.shrinkage[WATER]
-        + oil.mobility * oil.weight / link.shrinkage[OIL]
+        water.mobility * water.weight / link.inverse_b[WATER]
+        + oil.mobility * oil.weight / link.inverse_b[OIL]
     )
 
 
 @kernel
-def set_heads(sources: Sources, w: int, injects: bool, phases: Records, links: Records) -> None:
+def set_heads(sources: Sources, w: int, injects: bool, phases: Structs, links: Structs) -> None:
     """The weight of the column between the reference depth and each connection, from `phases`.
 
     An injector is full of water. Above each connection of a producer stands the mixture that equal
@@ -75,7 +85,7 @@ def _enters(drawdown: float, injects: bool, bar: float) -> bool:
 
 @kernel
 def _rates(
-    sources: Sources, w: int, injects: bool, phases: Records, links: Records, bhp: float
+    sources: Sources, w: int, injects: bool, phases: Structs, links: Structs, bhp: float
 ) -> tuple[float, float, float]:
     """Net water and oil into the wellbore at this pressure, and the water fraction in it."""
     well = sources.wells[w]
@@ -90,8 +100,8 @@ def _rates(
             water_in += link.factor * phases[i, WATER].mobility * drawdown
             oil_in += link.factor * phases[i, OIL].mobility * drawdown
         else:
-            out_if_water -= link.factor * link.volume_mobility * drawdown * link.shrinkage[WATER]
-            out_if_oil -= link.factor * link.volume_mobility * drawdown * link.shrinkage[OIL]
+            out_if_water -= link.factor * link.volume_mobility * drawdown * link.inverse_b[WATER]
+            out_if_oil -= link.factor * link.volume_mobility * drawdown * link.inverse_b[OIL]
     inflow = water_in + oil_in
     mixture = min(max(water_in / inflow, 0.0), 1.0) if inflow > 0 else 1.0
     if injects and inflow > 0 and mixture * out_if_water + (1 - mixture) * out_if_oil > inflow:
@@ -103,7 +113,7 @@ def _rates(
 
 
 @inline
-def rate_weights(mode: int, injects: bool, factor: tuple[float, float], bore: Record) -> tuple[float, float]:
+def rate_weights(mode: int, injects: bool, factor: tuple[float, float], bore: Struct) -> tuple[float, float]:
     """What the water and oil into the wellbore are multiplied by, to give the rate that `mode` limits."""
     if injects:
         weight = -(bore.expansion[WATER] if mode == RESERVOIR_LIMIT else 1 / factor[WATER])
@@ -118,16 +128,16 @@ def rate_weights(mode: int, injects: bool, factor: tuple[float, float], bore: Re
 
 
 @inline
-def follows_history(order: Record) -> bool:
-    return math.isfinite(order.observed_oil)
+def follows_history(control: Struct) -> bool:
+    return math.isfinite(control.observed_oil)
 
 
 @inline
-def _rate_limit(order: Record, mode: int, factor: tuple[float, float], bore: Record) -> float:
-    if mode == RESERVOIR_LIMIT and follows_history(order):
-        water, oil = order.observed_water * factor[WATER], order.observed_oil * factor[OIL]
+def _rate_limit(control: Struct, mode: int, factor: tuple[float, float], bore: Struct) -> float:
+    if mode == RESERVOIR_LIMIT and follows_history(control):
+        water, oil = control.observed_water * factor[WATER], control.observed_oil * factor[OIL]
         return water * bore.expansion[WATER] + oil * bore.expansion[OIL]
-    return order.limits[mode]
+    return control.limits[mode]
 
 
 @kernel
@@ -157,9 +167,9 @@ def _search(well: tuple, weights: tuple[float, float], target: float, flowing: f
 
 
 @kernel
-def solve_well(sources: Sources, w: int, order: Record, phases: Records, surface: Surface) -> None:
+def solve_well(sources: Sources, w: int, control: Struct, phases: Structs, surface: Surface) -> None:
     """Find the limit that holds the well back, with its pressure, mixture and rates."""
-    well, bore, links, injects = sources.wells[w], surface.wellbores[w], surface.links, order.injects != 0
+    well, bore, links, injects = sources.wells[w], surface.wellbores[w], surface.links, control.injects != 0
     lowest, highest, bore.productivity = math.inf, -math.inf, 0.0
     for c in range(well.first, well.stop):
         if links[c].factor > 0:
@@ -171,16 +181,19 @@ def solve_well(sources: Sources, w: int, order: Record, phases: Records, surface
         return
     flowing, still = (highest, lowest) if injects else (lowest, highest)
     factor, this = sources.volume_factor, (sources, w, injects, phases, links)
-    bore.mode, bore.bhp = BHP_LIMIT, order.limits[BHP_LIMIT]
+    bore.mode, bore.bhp = BHP_LIMIT, control.limits[BHP_LIMIT]
     water, oil, mixture = _rates(sources, w, injects, phases, links, bore.bhp)
     beyond = (still - bore.bhp if injects else bore.bhp - still) > 0
-    if order.status == STOP or beyond or (-1 if injects else 1) * (water + oil) < 0:
+    if control.status == STOP or beyond or (-1 if injects else 1) * (water + oil) < 0:
         bore.mode = STALLED
         bore.bhp = _search(this, rate_weights(STALLED, injects, factor, bore), 0.0, flowing, still)
         water, oil, mixture = _rates(sources, w, injects, phases, links, bore.bhp)
     else:
         for mode in range(OIL_LIMIT, RESERVOIR_LIMIT + 1):
-            weights, limit = rate_weights(mode, injects, factor, bore), _rate_limit(order, mode, factor, bore)
+            weights, limit = (
+                rate_weights(mode, injects, factor, bore),
+                _rate_limit(control, mode, factor, bore),
+            )
             if weights[0] * water + weights[1] * oil > limit:
                 bore.mode, bore.bhp = mode, _search(this, weights, limit, bore.bhp, still)
                 water, oil, mixture = _rates(sources, w, injects, phases, links, bore.bhp)
@@ -188,7 +201,7 @@ def solve_well(sources: Sources, w: int, order: Record, phases: Records, surface
 
 
 @kernel
-def set_flows(sources: Sources, w: int, injects: bool, phases: Records, surface: Surface) -> None:
+def set_flows(sources: Sources, w: int, injects: bool, phases: Structs, surface: Surface) -> None:
     """The flow of each phase through each connection of a solved well, with its derivatives."""
     well, bore = sources.wells[w], surface.wellbores[w]
     bore.mixing = 0
@@ -207,7 +220,7 @@ def set_flows(sources: Sources, w: int, injects: bool, phases: Records, surface:
                 mobility, mobility_dp, mobility_ds = phase.mobility, phase.mobility_dp, phase.mobility_ds
                 mobility_dmixture = 0.0
             else:
-                f, b, b_dp = bore.mixture, link.shrinkage, link.shrinkage_dp
+                f, b, b_dp = bore.mixture, link.inverse_b, link.inverse_b_dp
                 share, share_df = (f, 1.0) if a == WATER else (1 - f, -1.0)
                 mixed, mixed_dp = f * b[WATER] + (1 - f) * b[OIL], f * b_dp[WATER] + (1 - f) * b_dp[OIL]
                 mobility = share * mixed * link.volume_mobility
@@ -225,9 +238,9 @@ def set_flows(sources: Sources, w: int, injects: bool, phases: Records, surface:
 
 @kernel
 def open_connections(
-    sources: Sources, orders: Records, multiplier: Floats, closed: Floats, links: Records
+    sources: Sources, controls: Structs, multiplier: Floats, closed: Floats, links: Structs
 ) -> None:
-    for w in range(len(orders)):
+    for w in range(len(controls)):
         for c in range(sources.wells[w].first, sources.wells[w].stop):
-            is_open = orders[w].status != SHUT and math.isnan(closed[c])
+            is_open = controls[w].status != SHUT and math.isnan(closed[c])
             links[c].factor = sources.connections[c].factor * multiplier[c] if is_open else 0.0

@@ -98,7 +98,7 @@ class Channels:
         _require(sound, "channels need a finite angle, a spread from 0 to 180 and a sinuosity from 0 to 10")
 
 
-class Rock(NamedTuple):
+class RockArrays(NamedTuple):
     permeability: Floats
     porosity: Floats
 
@@ -121,20 +121,22 @@ def gaussian_field(
 
 def gaussian_rock(
     shape: Sequence[int], cell: Sequence[float], variogram: Variogram, facies: Facies, seed: Seed = 0
-) -> Rock:
+) -> RockArrays:
     """Permeability and porosity that share a variogram."""
     random = np.random.default_rng(seed)
     return _rock(facies, *(gaussian_field(shape, cell, variogram, random) for _ in range(2)))
 
 
-def channel_rock(shape: Sequence[int], cell: Sequence[float], channels: Channels, seed: Seed = 0) -> Rock:
+def channel_rock(
+    shape: Sequence[int], cell: Sequence[float], channels: Channels, seed: Seed = 0
+) -> RockArrays:
     """The sand of `channel_cells` (for the same seed) and its background, each with some texture."""
     random = np.random.default_rng(seed)
     inside = channel_cells(shape, cell, channels, random)
     texture = Variogram(4 * channels.width, 2 * channels.width, channels.thickness, channels.angle)
     fields = [gaussian_field(shape, cell, texture, random) for _ in range(2)]
     sand, background = _rock(channels.sand, *fields), _rock(channels.background, *fields)
-    return Rock(*(np.where(inside, a, b) for a, b in zip(sand, background, strict=True)))
+    return RockArrays(*(np.where(inside, a, b) for a, b in zip(sand, background, strict=True)))
 
 
 def channel_cells(shape: Sequence[int], cell: Sequence[float], channels: Channels, seed: Seed = 0) -> Flags:
@@ -172,10 +174,10 @@ def _course(x: Floats, y: Floats, channels: Channels, random: np.random.Generato
     return np.abs(across - centre) <= channels.width / 2 * np.hypot(1, slope)
 
 
-def _rock(facies: Facies, first: Floats, second: Floats) -> Rock:
+def _rock(facies: Facies, first: Floats, second: Floats) -> RockArrays:
     mixed = facies.correlation * first + math.sqrt(1 - facies.correlation**2) * second
     porosity = np.clip(facies.porosity + facies.porosity_deviation * mixed, *_POROSITY_LIMITS)
-    return Rock(facies.permeability * np.exp(facies.log_deviation * first), porosity)
+    return RockArrays(facies.permeability * np.exp(facies.log_deviation * first), porosity)
 
 
 def _three_axes(shape: Sequence[int], cell: Sequence[float]) -> tuple[list[int], list[float]]:

@@ -9,10 +9,10 @@ import numpy as np
 
 from simulator.kernels import lanes, layout
 from simulator.kernels.krylov import RESTART
-from simulator.kernels.layout import Front, Krylov, Matrix, Surface, Workspace
+from simulator.kernels.layout import FrontWorkspace, Krylov, Matrix, Surface, Workspace
 from simulator.kernels.tape import Tape, blank_tape
 from simulator.packing.hierarchy import build_hierarchy
-from simulator.packing.reservoir import network_of, pack_reservoir, records, state_positions
+from simulator.packing.reservoir import network_of, pack_reservoir, state_positions, structs
 from simulator.reservoir.field import Field
 
 _WORK_PER_CALL = 300_000  # cells times steps: Python, and so Ctrl-C, gets a turn after this much
@@ -59,16 +59,16 @@ class Engine:
             phases, surface, np.zeros(self.unknowns), matrix, grid, self._front(), np.zeros(1, layout.TALLY)
         )
 
-    def _front(self) -> Front:
+    def _front(self) -> FrontWorkspace:
         earlier, later = self.network.earlier, self.network.neighbour
         own = np.r_[later, earlier]
         order = np.argsort(own, kind="stable")
         ahead, face = np.divmod(order, max(len(later), 1))
-        sides = records(
+        sides = structs(
             layout.SIDE, len(own), node=np.r_[earlier, later][order], face=face, sign=2 * ahead - 1
         )
         starts = np.searchsorted(own[order], np.arange(self.cells + 1)).astype(np.uint32)
-        return Front(
+        return FrontWorkspace(
             starts,
             sides,
             np.zeros(len(later)),

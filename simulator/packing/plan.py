@@ -1,4 +1,4 @@
-"""A schedule as the kernels' records, and its fixed grid of time steps."""
+"""A schedule as the kernels' structs, and its fixed grid of time steps."""
 
 import math
 from collections.abc import Sequence
@@ -10,10 +10,10 @@ from simulator.arrays import Ints
 from simulator.errors import InputError
 from simulator.interface import Input
 from simulator.kernels import layout
-from simulator.kernels.layout import Plan, Records
+from simulator.kernels.layout import Plan, Structs
 from simulator.kernels.tape import Wiring
 from simulator.numerics import Numerics
-from simulator.packing.reservoir import records
+from simulator.packing.reservoir import structs
 from simulator.reservoir.field import Field
 from simulator.reservoir.schedule import Limit, Schedule
 
@@ -25,18 +25,20 @@ _MOST_TIME_STEPS = 1_000_000
 def pack_plan(schedule: Schedule, steps: range) -> Plan:
     rows = slice(steps.start, steps.stop)
     shared = {
-        name: getattr(schedule, name)[rows] for name in layout.ORDER.names or () if hasattr(schedule, name)
+        name: getattr(schedule, name)[rows]
+        for name in layout.WELL_CONTROL.names or ()
+        if hasattr(schedule, name)
     }
-    orders = records(layout.ORDER, schedule.status[rows].shape, **shared)
+    controls = structs(layout.WELL_CONTROL, schedule.status[rows].shape, **shared)
     by_history = schedule.target[rows] == Limit.RESERVOIR
-    orders["observed_oil"] = np.where(by_history, schedule.observed[rows, :, 0], np.nan)
-    orders["observed_water"] = schedule.observed[rows, :, 1]
+    controls["observed_oil"] = np.where(by_history, schedule.observed[rows, :, 0], np.nan)
+    controls["observed_water"] = schedule.observed[rows, :, 1]
     return Plan(
-        np.array(schedule.days[rows], float), orders, np.array(schedule.multiplier[rows], float, order="C")
+        np.array(schedule.days[rows], float), controls, np.array(schedule.multiplier[rows], float, order="C")
     )
 
 
-def plan_time_steps(schedule: Schedule, steps: range, numerics: Numerics) -> Records:
+def plan_time_steps(schedule: Schedule, steps: range, numerics: Numerics) -> Structs:
     """The report steps, cut evenly where they are too long, and finely while the field starts up.
 
     The grid does not depend on the controls: if it did, the objective would jump.

@@ -1,4 +1,4 @@
-"""A field's rock, fluids, wells and aquifers as the kernels' records."""
+"""A field's rock, fluids, wells and aquifers as the kernels' structs."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.kernels import layout
-from simulator.kernels.layout import Records, Reservoir, Rock, Sources
+from simulator.kernels.layout import CellTables, Reservoir, Sources, Structs
 from simulator.reservoir.field import Field
 from simulator.reservoir.fluids import Liquid
 
@@ -42,25 +42,25 @@ def network_of(field: Field) -> Network:
     return Network(cell, node, first.astype(np.uint32), later[order].astype(np.uint32), place)
 
 
-def records(dtype: np.dtype, shape: int | tuple[int, ...], **columns: object) -> Records:
+def structs(dtype: np.dtype, shape: int | tuple[int, ...], **columns: object) -> Structs:
     array = np.zeros(shape, dtype)
     for name, values in columns.items():
         array[name] = values
     return array
 
 
-def _pieces(liquid: Liquid, volume_factor: float) -> Records:
+def _pieces(liquid: Liquid, volume_factor: float) -> Structs:
     knots = liquid.inverse_b.knots
-    pieces = records(layout.PIECE, len(knots), start=knots, end=np.append(knots[1:], np.inf))
+    pieces = structs(layout.PIECE, len(knots), start=knots, end=np.append(knots[1:], np.inf))
     for power in range(3):
         pieces[f"b{power}"] = volume_factor * liquid.inverse_b.coefficients[:, power]
         pieces[f"m{power}"] = volume_factor * liquid.inverse_b_mu.coefficients[:, power]
     return pieces
 
 
-def _liquids(field: Field, volume_factor: tuple[float, float]) -> tuple[Records, Records]:
+def _liquids(field: Field, volume_factor: tuple[float, float]) -> tuple[Structs, Structs]:
     liquids = np.zeros((len(field.pvt), 2), layout.LIQUID)
-    pieces: list[Records] = []
+    pieces: list[Structs] = []
     for region, pvt in enumerate(field.pvt):
         for phase, liquid in enumerate((pvt.water, pvt.oil)):
             weight = field.units.gravity * liquid.surface_density / volume_factor[phase]
@@ -74,14 +74,14 @@ def _liquids(field: Field, volume_factor: tuple[float, float]) -> tuple[Records,
     return liquids, np.concatenate(pieces)
 
 
-def _tables(field: Field) -> tuple[Records, Ints]:
-    rows: list[Records] = []
+def _tables(field: Field) -> tuple[Structs, Ints]:
+    rows: list[Structs] = []
     buckets = np.zeros((len(field.tables), layout.BUCKETS + 1), np.uint32)
     for region, table in enumerate(field.tables):
         knots = table.water_saturation
         values = np.column_stack([table.water_permeability, table.oil_permeability, table.capillary_pressure])
         slopes = np.pad(np.diff(values, axis=0) / np.diff(knots)[:, None], ((1, 1), (0, 0)))
-        own = records(
+        own = structs(
             layout.ROW, len(knots) + 1, start=np.r_[0.0, knots], end=np.r_[knots, np.inf], slope=slopes
         )
         own["value"] = np.vstack([values[:1], values])  # a flat row lies before and after the table
@@ -91,9 +91,9 @@ def _tables(field: Field) -> tuple[Records, Ints]:
     return np.concatenate(rows), buckets
 
 
-def _rock(field: Field, network: Network, volume_factor: tuple[float, float]) -> Rock:
+def _rock(field: Field, network: Network, volume_factor: tuple[float, float]) -> CellTables:
     grid, cell = field.grid, network.cell
-    cells = records(
+    cells = structs(
         layout.CELL,
         grid.cells,
         pore_volume=grid.pore_volume[cell],
@@ -104,8 +104,8 @@ def _rock(field: Field, network: Network, volume_factor: tuple[float, float]) ->
     scaling = np.zeros((0, 3), layout.SCALING)
     if field.scaling is not None:
         columns = {name: values[cell] for name, values in vars(field.scaling).items()}
-        scaling = records(layout.SCALING, (grid.cells, 3), **columns)
-    return Rock(cells, *_liquids(field, volume_factor), *_tables(field), scaling)
+        scaling = structs(layout.SCALING, (grid.cells, 3), **columns)
+    return CellTables(cells, *_liquids(field, volume_factor), *_tables(field), scaling)
 
 
 def _spans(lengths: list[int]) -> tuple[Ints, Ints]:
@@ -113,9 +113,9 @@ def _spans(lengths: list[int]) -> tuple[Ints, Ints]:
     return stop - np.array(lengths, int), stop
 
 
-def _wells(field: Field, network: Network) -> tuple[Records, Records]:
+def _wells(field: Field, network: Network) -> tuple[Structs, Structs]:
     first, stop = _spans([len(well.connections) for well in field.wells])
-    wells = records(
+    wells = structs(
         layout.WELL,
         len(field.wells),
         first=first,
@@ -125,7 +125,7 @@ def _wells(field: Field, network: Network) -> tuple[Records, Records]:
     )
     every = [connection for well in field.wells for connection in well.connections]
     cell = np.array([connection.cell for connection in every], int)
-    connections = records(
+    connections = structs(
         layout.CONNECTION,
         len(every),
         factor=[connection.factor for connection in every],
@@ -137,7 +137,7 @@ def _wells(field: Field, network: Network) -> tuple[Records, Records]:
     return wells, connections
 
 
-def _aquifers(field: Field, network: Network) -> tuple[Records, Records, Floats]:
+def _aquifers(field: Field, network: Network) -> tuple[Structs, Structs, Floats]:
     contacts = [np.zeros(0, layout.CONTACT)]
     tables: list[Floats] = [np.zeros((0, 2))]
     for aquifer in field.aquifers:
@@ -145,10 +145,10 @@ def _aquifers(field: Field, network: Network) -> tuple[Records, Records, Floats]
         pressure = aquifer.pressure + field.units.gravity * aquifer.density * below_datum
         cells = network.node[aquifer.cells]
         contacts.append(
-            records(layout.CONTACT, len(cells), cell=cells, share=aquifer.shares, pressure=pressure)
+            structs(layout.CONTACT, len(cells), cell=cells, share=aquifer.shares, pressure=pressure)
         )
         tables.append(tables[0] if aquifer.influence is None else aquifer.influence)
-    aquifers = records(
+    aquifers = structs(
         layout.AQUIFER,
         len(field.aquifers),
         capacity=[aquifer.capacity for aquifer in field.aquifers],

@@ -36,7 +36,7 @@ class Equilibrium:
 
 
 @dataclass(frozen=True, eq=False)
-class Reservoir:
+class StaticModel:
     """A field before it has wells."""
 
     grid: Grid
@@ -48,7 +48,7 @@ class Reservoir:
     initial: State
 
 
-Model = TypeVar("Model", Field, Reservoir)
+Model = TypeVar("Model", Field, StaticModel)
 
 
 class _Capillary(NamedTuple):
@@ -99,7 +99,7 @@ def equilibrate(
         members = np.flatnonzero(region == index)
         if not len(members):
             continue
-        column = _Column.of(field, equilibrium, members)
+        column = _PressureProfile.of(field, equilibrium, members)
         for table in np.unique(field.table_region[members]):
             cells = members[field.table_region[members] == table]
             curve = _Capillary.of(field.tables[table], field.scaling, cells)
@@ -132,7 +132,7 @@ def water_pressure(field: Field) -> Floats:
     return pressure
 
 
-class _Column(NamedTuple):
+class _PressureProfile(NamedTuple):
     """The hydrostatic pressure of each phase against depth."""
 
     depth: Floats
@@ -141,7 +141,7 @@ class _Column(NamedTuple):
     contact: float
 
     @classmethod
-    def of(cls, field: Field | Reservoir, given: Equilibrium, cells: Ints) -> "_Column":
+    def of(cls, field: Field | StaticModel, given: Equilibrium, cells: Ints) -> "_PressureProfile":
         grid, pvt, gravity = field.grid, field.pvt[field.pvt_region[cells[0]]], field.grid.units.gravity
         top = float(np.min(grid.depth[cells] - grid.size[cells, 2] / 2))
         base = float(np.max(grid.depth[cells] + grid.size[cells, 2] / 2))

@@ -10,11 +10,11 @@ from simulator.errors import InputError, SimulationError
 from simulator.interface import Trajectory, output_count
 from simulator.kernels import layout, stepping
 from simulator.kernels.fluxes import total_fluxes
-from simulator.kernels.layout import History, Plan, Records
+from simulator.kernels.layout import History, Plan, Structs
 from simulator.numerics import Numerics
 from simulator.packing.engine import Engine
 from simulator.packing.plan import pack_plan
-from simulator.packing.reservoir import records
+from simulator.packing.reservoir import structs
 from simulator.reservoir.field import Field, State
 
 
@@ -70,7 +70,7 @@ def _history(engine: Engine, steps: int, memory: float, kept: History | None = N
 
 
 def run_forward(
-    engine: Engine, field: Field, steps: range, planned: Records, start: State, numerics: Numerics
+    engine: Engine, field: Field, steps: range, planned: Structs, start: State, numerics: Numerics
 ) -> Simulated:
     values, connections = field.state_vector(start), len(engine.reservoir.sources.connections)
     closed = (
@@ -88,9 +88,9 @@ def run_forward(
     history.states[0], history.closed_since[0] = 0.0, closed
     history.states[0, engine.positions] = values
     time = field.schedule.days[: steps.start].sum()
-    clock = records(stepping.CLOCK, 1, time=time, stride=1.0, tolerance=numerics.tolerance)
+    clock = structs(stepping.CLOCK, 1, time=time, stride=1.0, tolerance=numerics.tolerance)
     responses, plan = np.zeros((len(steps), output_count(field))), pack_plan(field.schedule, steps)
-    run = stepping.Run(planned, clock, history, closed, responses, np.zeros((3, engine.unknowns)))
+    run = stepping.ForwardPass(planned, clock, history, closed, responses, np.zeros((3, engine.unknowns)))
     work, krylov = engine.fresh_solver(responses.dtype)
     while clock["outcome"][0] == stepping.RUNNING:
         if clock["taken"][0] == len(run.history.steps):

@@ -16,9 +16,9 @@ from scipy.sparse import csr_array
 
 from simulator.arrays import Floats, Ints
 from simulator.interface import WELL_OUTPUTS, Input, output_columns, output_count, with_controls
-from simulator.kernels.layout import Matrix, Records
+from simulator.kernels.layout import Matrix, Structs
 from simulator.kernels.one_step import linearize_step
-from simulator.kernels.tape import TERM, Moment, Slots, slots_for
+from simulator.kernels.tape import TERM, Slots, StepStates, slots_for
 from simulator.numerics import Numerics
 from simulator.packing.engine import Engine, engine_for
 from simulator.packing.plan import pack_plan, plan_time_steps, wire_inputs
@@ -30,9 +30,9 @@ from simulator.running.forward import Simulated
 class Terms(NamedTuple):
     """The derivatives of one time step, on the slots of its tape."""
 
-    before: Records  # from the old state and the controls to minus the residual
-    matrix: Records  # from the new state to the residual
-    after: Records  # to the responses
+    before: Structs  # from the old state and the controls to minus the residual
+    matrix: Structs  # from the new state to the residual
+    after: Structs  # to the responses
 
 
 class Unsolved(NamedTuple):
@@ -85,7 +85,7 @@ class Equations:
         residuals, terms = np.empty_like(packed[1:]), []
         for n, step in enumerate(self.time_steps):
             old, new = packed[n], packed[n + 1]
-            now = Moment(step, never_closed, old, work.phases[0], new, work.phases[1], scratch)
+            now = StepStates(step, never_closed, old, work.phases[0], new, work.phases[1], scratch)
             linearize_step(
                 engine.reservoir, plan, self._wiring, now, (work, tape, slots), responses[step["report"]]
             )
@@ -180,14 +180,14 @@ class Equations:
         every = sparse.eye_array(controls + self._scale.size + self._scale.shape[1], format="csr")
         return self._by_report(len(self.inputs)) @ every[:controls], every[controls:]
 
-    def _as_terms(self, matrix: Matrix) -> Records:
+    def _as_terms(self, matrix: Matrix) -> Structs:
         blocks = np.concatenate([matrix.diagonal, matrix.upper, matrix.lower])
         terms = self._places.copy()
         terms["coefficient"] = blocks.view(float)
         return terms
 
     @cached_property
-    def _places(self) -> Records:
+    def _places(self) -> Structs:
         """Where the entries of the kernels' matrix of 2 x 2 blocks belong."""
         matrix, at = self._engine.work.matrix, self._slots
         nodes = np.arange(len(matrix.diagonal))
@@ -207,7 +207,7 @@ class Equations:
         return slots_for(self._engine.reservoir, len(self.inputs), output_count(self.field))
 
 
-def _matrix(terms: Sequence[Records], slots: int) -> csr_array:
+def _matrix(terms: Sequence[Structs], slots: int) -> csr_array:
     """The terms of each time step, as one block on the diagonal."""
     every, first = np.concatenate(terms), slots * np.repeat(np.arange(len(terms)), [len(t) for t in terms])
     places = first + every["target"], first + every["source"]

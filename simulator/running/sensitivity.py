@@ -9,7 +9,7 @@ from simulator.errors import InputError, SimulationError
 from simulator.interface import output_columns
 from simulator.kernels import lanes
 from simulator.kernels.lanes import LANES, WIDTH, Vector
-from simulator.kernels.sweeps import Sweep, carry_through
+from simulator.kernels.sweeps import SensitivityPass, carry_through
 from simulator.kernels.tape import Wiring, slots_for
 from simulator.numerics import Numerics
 from simulator.packing.engine import Engine
@@ -106,7 +106,7 @@ class _Carrier:
         if states is not None:
             _by_lane(perturbations)[batch[:, None], source, lane[:, None]] = states
 
-        job = Sweep(
+        job = SensitivityPass(
             self.backwards, self.tolerance, onset[::width].copy(), given, found, perturbations, earlier,
             self.slots, self.wiring, engine.tape, np.empty(2 * engine.cells),
         )  # fmt: skip
