@@ -4,7 +4,13 @@ from pathlib import Path
 
 
 class InputError(ValueError):
-    """Something that the user supplied cannot be used. The message names the place and the cause."""
+    """Something that the user supplied cannot be used. A `ValueError` that names the place and the cause.
+
+    Args:
+        cause: What is wrong.
+        file: The file in which it is wrong. None if no file is involved.
+        line: The line of that file, from 1. None if it is not known.
+    """
 
     def __init__(self, cause: str, file: Path | str | None = None, line: int | None = None) -> None:
         super().__init__(cause, file, line)
@@ -18,11 +24,11 @@ class InputError(ValueError):
 
 
 class SimulationError(RuntimeError):
-    """A simulation could not be completed for these controls."""
+    """A simulation could not be completed for these controls. A `RuntimeError`."""
 
 
 class InputWarning(UserWarning):
-    """The input is usable, but probably not what was meant."""
+    """The input can be used, but is probably not what was meant. A `UserWarning`."""
 
 
 def unknown(kind: str, name: str, known: list[str]) -> InputError:

@@ -15,9 +15,7 @@ from simulator.reservoir.schedule import Limit
 if TYPE_CHECKING:
     import pandas as pd
 
-# Rates and pressures hold at the end of a report step, as in ECLIPSE's summary; volumes are summed over
-# it. Rates are those of the flowing well; volumes, like field rates, include its efficiency factor.
-# The reservoir rate is the voidage produced or injected, at the field's average pressure.
+# The responses, which `Trajectory` defines, and the kind of each.
 WELL_OUTPUTS = {
     "oil_rate": "rate",
     "water_rate": "rate",
@@ -28,7 +26,7 @@ WELL_OUTPUTS = {
     "water_volume": "volume",
     "injection_volume": "volume",
 }
-FIELD_OUTPUTS = {"average_pressure": "pressure"}  # weighted by the pore volume that holds oil, as FPR is
+FIELD_OUTPUTS = {"average_pressure": "pressure"}
 # The two letters of a mnemonic that name a stream, with its rate and its volume among the responses.
 STREAMS = {
     "OP": ("oil_rate", "oil_volume"),
@@ -57,7 +55,21 @@ class ResponseLayout(NamedTuple):
 
 
 def output_columns(field: Field, quantity: str) -> slice:
-    """Where a quantity lies in a row of responses: a column for each well, or one for the field."""
+    """Where a response lies in a row of `Trajectory.responses`, or of the adjoint's seeds.
+
+    Args:
+        field: The field that is simulated.
+        quantity: `"oil_rate"`, `"water_rate"`, `"injection_rate"`, `"reservoir_rate"`, `"bhp"`,
+            `"oil_volume"`, `"water_volume"`, `"injection_volume"` or `"average_pressure"`. `Trajectory`
+            defines them.
+
+    Returns:
+        A slice with a column for each well, in the order of `field.well_names`; for `average_pressure`, a
+        single column.
+
+    Raises:
+        InputError: There is no such response.
+    """
     wells = len(field.wells)
     if quantity in FIELD_OUTPUTS:
         first = len(WELL_OUTPUTS) * wells + list(FIELD_OUTPUTS).index(quantity)
@@ -72,9 +84,15 @@ def output_columns(field: Field, quantity: str) -> slice:
 class Input:
     """One column of a control array, which has a row for each report step.
 
-    A limit (`bhp`, or the rate of `oil`, `water`, `liquid` or `reservoir` volume) replaces the
-    schedule's, and the well's other limits stay in force. A `valve` multiplies the connection factors
-    of one interval, or of the whole well. `days` is the length of the step, and belongs to no well.
+    A pressure or rate replaces that limit in the schedule, and the well's other limits stay in force. Values
+    are in the field's units, and rates are positive for producers and injectors alike.
+
+    Args:
+        kind: What the column sets. `"bhp"` is the bottom-hole pressure. `"oil"`, `"water"` and `"liquid"` are
+            surface rates; an injector's is `"water"`. `"reservoir"` is the rate in reservoir volume.
+            `"valve"` multiplies the connection factors, and 0 is shut. `"days"` is the length of the step.
+        well: The well's name. Leave it empty for `"days"`.
+        interval: For a valve, the completion interval, from 1. None is the whole well.
     """
 
     kind: Literal["bhp", "oil", "water", "liquid", "reservoir", "valve", "days"]
@@ -122,20 +140,50 @@ def with_controls(field: Field, inputs: Sequence[Input], controls: Floats, first
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """The outcome of one run."""
+    """The result of one simulation, by report step and well.
 
-    field: Field  # with the controls in its schedule
-    steps: range  # the report steps that the controls covered
-    responses: Floats  # (steps, outputs)
-    past: Floats  # the responses of the steps before them; no rows if the run began from a given state
+    `run["oil_rate"]` gives one response as an array (steps, wells), in the field's units. Rates are positive
+    for producers and injectors alike. Rates and pressures hold at the end of a report step.
+
+    | response | meaning |
+    |---|---|
+    | `oil_rate`, `water_rate`, `injection_rate` | Surface rates while the well flows |
+    | `reservoir_rate` | Reservoir volume produced or injected a day, at the field's average pressure |
+    | `bhp` | Bottom-hole pressure |
+    | `oil_volume`, `water_volume`, `injection_volume` | Surface volumes in the step, after downtime (WEFAC) |
+    | `average_pressure` | The field's, weighted by the pore volume that holds oil (FPR); one column |
+
+    A run of the built-in simulator also has `state(step)`: the `State` at the end of a report step, counted
+    from 0, and by default the last.
+
+    Attributes:
+        field: The field that was simulated, with the controls written into its schedule.
+        steps: The report steps that the controls covered, from 0.
+        responses: All responses, as (steps, outputs). `output_columns` says where each lies.
+    """
+
+    field: Field
+    steps: range
+    responses: Floats
+    past: Floats  # the responses of the steps before `steps`; no rows if the run began from a given state
 
     def __getitem__(self, quantity: str) -> Floats:
-        """One response as (steps, wells), or (steps, 1) for the field."""
+        """One response.
+
+        Args:
+            quantity: Its name, such as `"oil_rate"`.
+
+        Returns:
+            An array (steps, wells), or (steps, 1) for `average_pressure`.
+        """
         return self.responses[:, output_columns(self.field, quantity)]
 
     @property
     def summary(self) -> "pd.DataFrame":
-        """The columns of summary.csv, with a row for each report step."""
+        """The columns of summary.csv (DAYS, DATE, FOPT, WBHP:PROD1, ...), with a row for each report step.
+
+        The steps before `steps` are included, unless the run began from a given state.
+        """
         import pandas as pd
 
         return pd.DataFrame(self.summary_columns())

@@ -7,11 +7,32 @@ from simulator.errors import InputError
 
 @dataclass(frozen=True)
 class Numerics:
-    tolerance: float = 1e-2  # of Newton's method: about the largest error in a cell's saturation
-    gradient_tolerance: float = 5e-4  # relative residual of the adjoint's and the tangent's solves
-    max_step: float | None = None  # days; None takes the deck's TUNING, and at most 365
-    first_step: float = 1.0  # days; from this the steps grow at the start
-    memory: float = 2e9  # bytes of states kept in memory for the adjoint; more go to a temporary file
+    """Time steps and tolerances of the built-in simulator.
+
+    Time steps are fixed before a run and do not depend on the controls. A step is cut further only if
+    Newton's method fails.
+
+    Args:
+        tolerance: Of Newton's method: about the largest error left in a cell's saturation. It also bounds the
+            error in volume, as a fraction of the wells' throughput.
+        gradient_tolerance: The relative residual of each linear solve of the adjoint or tangent. The default
+            gives a gradient within about 1 % in norm.
+        max_step: The longest time step, in days. None takes the deck's TUNING, and at most 365. No time step
+            is longer than its report step.
+        first_step: The first time step, in days. The next are about 3 and 9 times as long, and later ones
+            about half of the time gone by.
+        memory: Bytes of states kept in memory for the adjoint, 16 for each cell and time step. A longer run
+            keeps them in a temporary file.
+
+    Raises:
+        InputError: A value is not positive.
+    """
+
+    tolerance: float = 1e-2
+    gradient_tolerance: float = 5e-4
+    max_step: float | None = None
+    first_step: float = 1.0
+    memory: float = 2e9
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -20,5 +41,9 @@ class Numerics:
 
     @classmethod
     def tight(cls) -> "Numerics":
-        """Converged to round-off, for comparing derivatives with finite differences."""
+        """Settings that converge to round-off, for comparing derivatives with finite differences.
+
+        Returns:
+            `Numerics(tolerance=1e-10, gradient_tolerance=1e-11)`.
+        """
         return cls(tolerance=1e-10, gradient_tolerance=1e-11)

@@ -42,11 +42,22 @@ _GAS_TABLES = ("SGOF", "SGFN", "SLGOF", "SGOFLET")
 
 
 def write_deck(field: Field | Trajectory, directory: Path | str, name: str = "OPTIMIZED") -> Path:
-    """Write NAME.DATA and the SCHEDULE.INC that it includes, and return the path of the former.
+    """Write a field as a deck that runs here and in OPM Flow: NAME.DATA, which includes SCHEDULE.INC.
 
     A field that came from a deck keeps that deck's text, with its includes in line, as long as it still
-    describes the same reservoir in a way that Flow reads. Any other field is written out in full. Given a run
-    instead of its field, the schedule also says when wells stood idle, so that Flow does the same.
+    describes the same reservoir in a way that Flow reads. Any other field is written out in full.
+
+    Args:
+        field: A field, or a run. For a run the schedule also says when wells stood idle, so that Flow does
+            the same.
+        directory: The folder for both files. Files of the same names are overwritten.
+        name: The deck's name without `.DATA`, of letters, digits and `_ . + -`.
+
+    Returns:
+        The path of NAME.DATA.
+
+    Raises:
+        InputError: The name is not allowed, or a file that the field was read from would be overwritten.
     """
     field = as_flowed(field) if isinstance(field, Trajectory) else field
     if not re.fullmatch(r"[\w+-][\w.+-]*", name):

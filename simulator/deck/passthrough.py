@@ -32,10 +32,19 @@ _SMALLEST_VALVE = 1e-12  # WPIMULT cannot undo a factor of zero
 
 
 def read_wells(path: Path | str, *, replace: Replacements | None = None) -> Field:
-    """A deck's wells, report steps and controls, whatever its physics, for another simulator to run.
+    """Read only the wells and schedule of a deck, whatever its physics, for another simulator to run.
 
-    The field has no fluids, and its grid holds only the positions of the wells' connections.
-    `write_deck` gives back every keyword of the deck, and adds the controls that were changed.
+    Args:
+        path: The .DATA file, in METRIC or FIELD units.
+        replace: Maps the name of an included file to another file to read instead. None reads the deck's own.
+
+    Returns:
+        A field for `FlowSimulator` or another `ExternalSimulator`. It has no fluids, and its grid holds only
+        the positions of the wells' connections. `write_deck` gives back every keyword of the deck, and adds
+        the controls that were changed.
+
+    Raises:
+        InputError: The deck's wells or schedule cannot be read.
     """
     deck = parse(path, replace)
     source = dataclasses.replace(source_of(deck, replace), wells_only=True)

@@ -28,10 +28,20 @@ Replacements = Mapping[str, Path | str]
 def read_deck(
     path: Path | str, *, ignore_unsupported: bool = False, replace: Replacements | None = None
 ) -> Field:
-    """Read an oil-water deck. Whatever is wrong with it raises InputError, naming keyword, file and line.
+    """Read an oil-water deck in ECLIPSE's format.
 
-    Keywords and items that are not supported are refused all at once, or with `ignore_unsupported` left
-    out with a warning. `replace` maps the name of an included file to another file to read in its place.
+    Args:
+        path: The .DATA file.
+        ignore_unsupported: Leave out unsupported keywords and items, with an `InputWarning`. By default they
+            are refused, all in one error.
+        replace: Maps the name of an included file to another file to read instead, such as `{"PERM.INC":
+            "perm_7.inc"}`. None reads the deck's own.
+
+    Returns:
+        The field, in the deck's units.
+
+    Raises:
+        InputError: Something is wrong with the deck. The message names the keyword, file and line.
     """
     deck = parse(path, replace)
     source = dataclasses.replace(source_of(deck, replace), ignore_unsupported=ignore_unsupported)

@@ -38,16 +38,27 @@ from simulator.reservoir.units import METRIC, Units
 class Fluids:
     """Oil, water and rock of constant compressibility, with their properties at the initial pressure.
 
-    Values are in the grid's units. What is None takes the default shown, converted to them.
+    Values are in the grid's units. What is None takes the default given below, converted to those units.
+
+    Args:
+        oil_viscosity: In cP.
+        water_viscosity: In cP.
+        oil_density: At the surface, in kg/m3 or lb/ft3. None is 850 kg/m3.
+        water_density: At the surface, in kg/m3 or lb/ft3. None is 1000 kg/m3.
+        oil_compressibility: Per bar or psi. None is 1e-4 per bar.
+        water_compressibility: Per bar or psi. None is 4e-5 per bar.
+        rock_compressibility: Of the pore volume, per bar or psi. None is 4e-5 per bar.
+        oil_volume_factor: Reservoir volume per surface volume.
+        water_volume_factor: Reservoir volume per surface volume.
     """
 
     oil_viscosity: float = 5.0
     water_viscosity: float = 1.0
-    oil_density: float | None = None  # 850 kg/m3
-    water_density: float | None = None  # 1000 kg/m3
-    oil_compressibility: float | None = None  # 1e-4 per bar
-    water_compressibility: float | None = None  # 4e-5 per bar
-    rock_compressibility: float | None = None  # 4e-5 per bar
+    oil_density: float | None = None
+    water_density: float | None = None
+    oil_compressibility: float | None = None
+    water_compressibility: float | None = None
+    rock_compressibility: float | None = None
     oil_volume_factor: float = 1.0
     water_volume_factor: float = 1.0
 
@@ -72,14 +83,28 @@ class Fluids:
 
 @dataclass(frozen=True, eq=False)
 class Uniform:
-    """An initial state given outright: numbers, or properties by layer or cell."""
+    """An initial state that is given directly, as numbers or in any form that `build_grid` takes.
+
+    Args:
+        pressure: Of the oil, in bar or psi.
+        water_saturation: A fraction. None is connate water, the first saturation of the table.
+    """
 
     pressure: ArrayLike
-    water_saturation: ArrayLike | None = None  # default: connate water
+    water_saturation: ArrayLike | None = None
 
 
 def cartesian(shape: Shape, cell: Sequence[ArrayLike], top: float = 0.0) -> Blocks:
-    """A level grid of boxes. Each of the three `cell` sizes is a number, or one by column, row or layer."""
+    """The geometry of a level grid of boxes. Lengths are in m or ft, by the `units` of `build_grid`.
+
+    Args:
+        shape: The numbers of cells (nx, ny, nz).
+        cell: The sizes (dx, dy, dz). Each is a number, or one for each column, row or layer.
+        top: The depth of the top of the first layer.
+
+    Returns:
+        A geometry for `build_grid`.
+    """
     shape = grid_shape(shape)
     if not hasattr(cell, "__len__") or len(cell) != 3:
         raise InputError(f"cell must be the three sizes (dx, dy, dz), not {cell!r}")
@@ -98,9 +123,17 @@ def corner_point(
     top: ArrayLike,
     faults: Sequence[tuple[ArrayLike, ArrayLike]] = (),
 ) -> CornerPoints:
-    """Layers draped from a surface: `top` is a depth at each of the (nx + 1, ny + 1) vertical pillars.
+    """The geometry of layers draped from a surface. Lengths are in m or ft, by the `units` of `build_grid`.
 
-    A fault is a pair: a mask (nx, ny) of the columns that drop, and their throw, as a number or by pillar.
+    Args:
+        shape: The numbers of cells (nx, ny, nz).
+        cell: The sizes (dx, dy, dz). Each is a number, or one for each column, row or layer.
+        top: The depth of the surface: a number, or one at each of the (nx + 1, ny + 1) vertical pillars.
+        faults: A pair for each fault: a mask (nx, ny) of the columns that drop, and their throw, which is a
+            number or one for each pillar. By default there are none.
+
+    Returns:
+        A geometry for `build_grid`.
     """
     blocks = cartesian(shape, cell)
     (nx, ny, nz), (x, y, z) = blocks.shape, blocks.edges
@@ -130,10 +163,26 @@ def build_grid(
     active: ArrayLike = True,
     units: Units = METRIC,
 ) -> Grid:
-    """Fill a geometry with rock. `permeability` is along x; the ratios give that along z and y.
+    """Fill a geometry with rock.
 
-    Each property is a number, a value for each layer, a map (nx, ny), an array (nx, ny, nz) or a flat
-    array in the deck's order. Cells without pore volume are inactive.
+    Each property is a number, a value for each layer, a map (nx, ny), an array (nx, ny, nz), or a flat array
+    in a deck's order (I fastest, then J, then K).
+
+    Args:
+        geometry: From `cartesian` or `corner_point`.
+        permeability: Along x, in mD.
+        porosity: A fraction.
+        vertical_ratio: kz / kx.
+        lateral_ratio: ky / kx.
+        net_to_gross: A fraction. It scales pore volumes and horizontal flow.
+        active: Which cells take part; by default all. Cells without pore volume are inactive anyway.
+        units: `METRIC` or `FIELD`: the units of the geometry, and of any field built on this grid.
+
+    Returns:
+        A grid for `build_field`.
+
+    Raises:
+        InputError: A property has the wrong shape or an impossible value, or no cell is active.
     """
     shape, measures = geometry.shape, geometry.measures()
     cells: Ints = np.arange(len(measures.volume))
@@ -160,7 +209,24 @@ def build_field(
     title: str = "Waterflood",
     start: datetime = datetime(2025, 1, 1),
 ) -> Field:
-    """A model in the grid's units. `days` holds the length of each report step."""
+    """Make a field from a grid, wells, fluids and an initial state, all in the grid's units.
+
+    Args:
+        grid: From `build_grid`.
+        wells: A list of `Producer` and `Injector` objects.
+        days: The length of each report step, in days, such as `[30] * 12`.
+        initial: The initial state: `Uniform` or `Equilibrium`.
+        fluids: Oil, water and rock compressibility. None is `Fluids()`.
+        table: Relative permeabilities and capillary pressure. None is `SaturationTable.corey()`.
+        title: The field's name in reports and exported decks.
+        start: The date on which the first report step begins.
+
+    Returns:
+        The field.
+
+    Raises:
+        InputError: A value is impossible, or a well does not fit the grid or the report steps.
+    """
     if not isinstance(initial, Uniform | Equilibrium):
         raise InputError("initial must be Uniform(pressure) or Equilibrium(pressure, depth, contact)")
     table, fluids = table or SaturationTable.corey(), fluids or Fluids()

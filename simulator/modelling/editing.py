@@ -22,11 +22,19 @@ MAX_STEPS = 100_000
 def with_rock(
     field: Field, permeability: ArrayLike | None = None, porosity: ArrayLike | None = None
 ) -> Field:
-    """Transmissibilities, pore volumes and connection factors follow; the active cells stay the same.
+    """Change a field's permeability or porosity.
 
-    `permeability` is along x, given in any of the ways that `build_grid` takes, and each cell keeps its
-    ratios to y and z. An array (active cells, 3) sets all three. The initial state is kept, and so is what
-    a deck stated outright: NNC, TRANX, a connection's factor.
+    Transmissibilities, pore volumes and connection factors follow. Multipliers, the active cells and the
+    initial state stay, and so do values that a deck gave directly: NNC, TRANX, a connection's factor.
+
+    Args:
+        field: The field to start from.
+        permeability: Along x, in mD, by active cell or in any form that `build_grid` takes. Each cell keeps
+            its ratios ky / kx and kz / kx. An array (active cells, 3) sets all three. None keeps it.
+        porosity: A fraction above 0, by active cell or in any form that `build_grid` takes. None keeps it.
+
+    Returns:
+        A new field.
     """
     grid, wells = field.grid, field.wells
     if porosity is not None:
@@ -54,7 +62,20 @@ def _in_three_directions(grid: Grid, permeability: ArrayLike) -> Floats:
 
 
 def with_barrier(grid: Grid, one_side: ArrayLike, other_side: ArrayLike, multiplier: float = 0.0) -> Grid:
-    """Multiply the transmissibilities between two sets of cells, each a mask such as a map (nx, ny)."""
+    """Add a sealing or leaking fault, by multiplying the transmissibilities between two sets of cells.
+
+    Args:
+        grid: The grid to start from.
+        one_side: A mask of cells, such as a map (nx, ny), in any form that `build_grid` takes.
+        other_side: A mask of the cells across the barrier.
+        multiplier: The factor on the transmissibilities. 0 seals.
+
+    Returns:
+        A new grid.
+
+    Raises:
+        InputError: The two sides do not touch.
+    """
     one, other = (
         by_cell("a side of the barrier", side, grid.shape, grid.positions, FRACTION)[grid.links.cells] > 0
         for side in (one_side, other_side)
@@ -68,9 +89,15 @@ def with_barrier(grid: Grid, one_side: ArrayLike, other_side: ArrayLike, multipl
 
 
 def select_steps(field: Field, steps: Iterable[int], days: ArrayLike | None = None) -> Field:
-    """A schedule of these report steps (from 0), repeats allowed, with new lengths if `days` is given.
+    """Pick or repeat report steps of the schedule. The start date and the initial state stay.
 
-    The start date and the initial state stay as they are.
+    Args:
+        field: The field to start from.
+        steps: The report steps to keep, from 0, in their new order. One may occur several times.
+        days: A new length for each of them, in days. None keeps their lengths.
+
+    Returns:
+        A new field.
     """
     old = field.schedule
     chosen = np.array([whole("a report step", step, 0, old.steps - 1) for step in steps], np.intp)
@@ -87,7 +114,15 @@ def select_steps(field: Field, steps: Iterable[int], days: ArrayLike | None = No
 
 
 def subdivide_steps(field: Field, parts: int | Sequence[int]) -> Field:
-    """Cut every report step into equal `parts`: one number, or one for each step."""
+    """Cut every report step into equal parts.
+
+    Args:
+        field: The field to start from.
+        parts: How many: one number, or one for each report step.
+
+    Returns:
+        A new field.
+    """
     old = field.schedule
     counts = [whole("parts", count, 1, MAX_STEPS) for count in np.atleast_1d(parts).tolist()]
     if len(counts) not in (1, old.steps):
@@ -106,9 +141,19 @@ def with_water_cut_limit(
     wells: str | Iterable[str] = "*",
     first_step: int | None = None,
 ) -> Field:
-    """The reactive strategy: a producer past this water cut is shut for good, or its wettest interval is.
+    """Close producers for good once they pass a water cut: the reactive strategy.
 
-    The limit holds from `first_step`, by default the end of the history. A stricter one stays in force.
+    A stricter limit that the schedule already has stays in force.
+
+    Args:
+        field: The field to start from.
+        water_cut: The limit, as a fraction of the liquid rate.
+        close: What is closed: the `"well"`, its wettest `"interval"`, or that interval and all `"below"`.
+        wells: A name, a pattern such as `"P*"`, or a list of them; by default all. Injectors are ignored.
+        first_step: The report step, from 0, from which the limit holds. None is the first after any history.
+
+    Returns:
+        A new field.
     """
     if close not in ("well", "interval", "below"):
         raise InputError(f"close must be 'well', 'interval' or 'below', not {close!r}")

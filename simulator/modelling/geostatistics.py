@@ -36,11 +36,22 @@ def _require(holds: bool, otherwise: str) -> None:
 
 @dataclass(frozen=True)
 class Variogram:
-    """Practical ranges, in the unit of the cell size. The major axis is `angle` degrees from I towards J."""
+    """How far rock properties are correlated.
+
+    Lengths are practical ranges, at which the correlation has fallen to 5 % or less, in the unit of the cell
+    size.
+
+    Args:
+        major: The range along the major horizontal axis.
+        minor: The horizontal range across that axis. None is the same as `major`.
+        vertical: The vertical range. 0 makes the layers independent, and infinity identical.
+        angle: The direction of the major axis, in degrees from I towards J.
+        model: `"spherical"`, `"exponential"` or `"gaussian"`.
+    """
 
     major: float
-    minor: float | None = None  # None: the same as the major range
-    vertical: float = 0.0  # 0: independent layers; infinity: identical ones
+    minor: float | None = None
+    vertical: float = 0.0
     angle: float = 0.0
     model: Model = "spherical"
 
@@ -60,10 +71,18 @@ class Variogram:
 
 @dataclass(frozen=True)
 class Facies:
-    """Log-normal permeability, and normal porosity that is correlated with its logarithm."""
+    """A rock type: log-normal permeability, and normal porosity that is correlated with its logarithm.
 
-    permeability: float = 100.0  # the geometric mean, mD
-    log_deviation: float = 1.0  # of the natural logarithm
+    Args:
+        permeability: The geometric mean, in mD.
+        log_deviation: The standard deviation of the natural logarithm of permeability.
+        porosity: The mean, as a fraction. Generated values are kept between 0.01 and 0.99.
+        porosity_deviation: The standard deviation of porosity.
+        correlation: Between porosity and the logarithm of permeability, from -1 to 1.
+    """
+
+    permeability: float = 100.0
+    log_deviation: float = 1.0
     porosity: float = 0.2
     porosity_deviation: float = 0.02
     correlation: float = 0.8
@@ -78,14 +97,25 @@ class Facies:
 
 @dataclass(frozen=True)
 class Channels:
-    """Meandering bodies of sand in a poorer background. Lengths are in the unit of the cell size."""
+    """Meandering bodies of sand in a poorer background. Lengths are in the unit of the cell size.
+
+    Args:
+        width: Of a channel; at least the shorter horizontal side of a cell.
+        thickness: Of a channel. Infinity is through all layers.
+        fraction: Channels are added until they fill at least this much of the grid; up to 0.95.
+        angle: Their mean direction, in degrees from I towards J.
+        spread: The standard deviation of that direction, in degrees.
+        sinuosity: The standard deviation of a channel's sideways swing, in widths. 0 is straight.
+        sand: The rock in the channels; by default about 1000 mD with a porosity of 0.25.
+        background: The rock between them; by default about 50 mD with a porosity of 0.15.
+    """
 
     width: float
-    thickness: float = math.inf  # infinity: through all layers
-    fraction: float = 0.3  # channels are added until they fill at least this much of the grid
-    angle: float = 0.0  # of their course, in degrees from I towards J
-    spread: float = 10.0  # the standard deviation of that angle
-    sinuosity: float = 1.0  # the standard deviation of the sideways swing, in widths
+    thickness: float = math.inf
+    fraction: float = 0.3
+    angle: float = 0.0
+    spread: float = 10.0
+    sinuosity: float = 1.0
     sand: Facies = Facies(1000.0, 0.3, 0.25, 0.01)
     background: Facies = Facies(50.0, 0.5, 0.15, 0.015)
 
@@ -122,7 +152,18 @@ def gaussian_field(
 def gaussian_rock(
     shape: Sequence[int], cell: Sequence[float], variogram: Variogram, facies: Facies, seed: Seed = 0
 ) -> RockArrays:
-    """Permeability and porosity that share a variogram."""
+    """Random permeability and porosity, from Gaussian fields that share a variogram.
+
+    Args:
+        shape: The numbers of cells, (nx, ny) or (nx, ny, nz).
+        cell: The size of a cell along each of those axes, in the unit of the variogram's ranges.
+        variogram: How far the properties are correlated.
+        facies: Their means and spreads.
+        seed: An integer, several, or a NumPy generator. The same seed gives the same rock.
+
+    Returns:
+        The pair (`permeability` in mD, `porosity`), each an array of that shape.
+    """
     random = np.random.default_rng(seed)
     return _rock(facies, *(gaussian_field(shape, cell, variogram, random) for _ in range(2)))
 
@@ -130,7 +171,17 @@ def gaussian_rock(
 def channel_rock(
     shape: Sequence[int], cell: Sequence[float], channels: Channels, seed: Seed = 0
 ) -> RockArrays:
-    """The sand of `channel_cells` (for the same seed) and its background, each with some texture."""
+    """Random permeability and porosity of channels in a background, each with some variation inside.
+
+    Args:
+        shape: The numbers of cells, (nx, ny) or (nx, ny, nz).
+        cell: The size of a cell along each of those axes, in the unit of the channels' width.
+        channels: Their size, direction and rock.
+        seed: An integer, several, or a NumPy generator. The same seed gives the same rock.
+
+    Returns:
+        The pair (`permeability` in mD, `porosity`), each an array of that shape.
+    """
     random = np.random.default_rng(seed)
     inside = channel_cells(shape, cell, channels, random)
     texture = Variogram(4 * channels.width, 2 * channels.width, channels.thickness, channels.angle)

@@ -26,7 +26,18 @@ class _Successor(NamedTuple):
 
 
 def add_wells(field: Field, wells: Sequence[WellPlan]) -> Field:
-    """The field with these producers and injectors after its own wells."""
+    """Add vertical wells, after the field's own.
+
+    Args:
+        field: The field to start from.
+        wells: A list of `Producer` and `Injector` objects.
+
+    Returns:
+        A new field.
+
+    Raises:
+        InputError: A name is taken, or a well does not fit the grid or the report steps.
+    """
     if not isinstance(wells, Sequence) or not all(isinstance(plan, WellPlan) for plan in wells):
         raise InputError("wells must be a list of Producer and Injector objects")
     everyone = field.wells + tuple(plan.drill(field.grid) for plan in wells)
@@ -48,15 +59,38 @@ def add_wells(field: Field, wells: Sequence[WellPlan]) -> Field:
 
 
 def remove_wells(field: Field, wells: str | Iterable[str]) -> Field:
-    """The field without the wells of these names or patterns."""
+    """Remove wells and their schedules.
+
+    Args:
+        field: The field to start from.
+        wells: A name, a pattern with `*` and `?`, or a list of them.
+
+    Returns:
+        A new field.
+
+    Raises:
+        InputError: A name or pattern matches no well.
+    """
     gone = match_wells(field.well_names, wells)
     return _succeeded(field, [same for same in _unchanged(field) if same.well.name not in gone])
 
 
 def move_well(field: Field, name: str, to: tuple[int, int]) -> Field:
-    """Move a vertical well to column (I, J), counted from 1. Its factors are computed afresh.
+    """Move a vertical well to another column, and compute its connection factors afresh.
 
-    It keeps its layers, less those that are inactive there, and its reference depth moves with them.
+    It keeps its schedule and its layers, less those that are inactive there. Its reference depth moves with
+    them.
+
+    Args:
+        field: The field to start from.
+        name: The well's name.
+        to: The new column (I, J), counted from 1.
+
+    Returns:
+        A new field.
+
+    Raises:
+        InputError: The well is unknown or not vertical, or meets no active cell there.
     """
     grid, successors = field.grid, _unchanged(field)
     if len(found := match_wells(field.well_names, name)) > 1:
@@ -85,9 +119,16 @@ def move_well(field: Field, name: str, to: tuple[int, int]) -> Field:
 def split_wells(field: Field, wells: str | Iterable[str] = "*") -> Field:
     """Make each completion interval a well of its own, so that it can be given its own rate.
 
-    Interval 2 of P1 becomes P1_2, with `parent` P1; a well of one interval keeps its name. Each part has
-    the well's pressure limit and reference depth, and a share of its rates by open connection factor.
-    The parts no longer share a wellbore, so there is no crossflow between them.
+    Interval 2 of P1 becomes P1_2, with `parent` P1; a well of one interval keeps its name. Each part has the
+    well's pressure limit and reference depth, and a share of its rates by open connection factor. The parts
+    no longer share a wellbore, so there is no crossflow between them.
+
+    Args:
+        field: The field to start from.
+        wells: A name, a pattern such as `"P*"`, or a list of them; by default all.
+
+    Returns:
+        A new field.
     """
     chosen, taken = match_wells(field.well_names, wells), set(field.well_names)
     successors = []

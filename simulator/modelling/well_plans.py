@@ -22,18 +22,18 @@ _LOWEST_BHP, _HIGHEST_BHP = 1.01325, 6895.0
 
 @dataclass(frozen=True, eq=False)
 class WellPlan:
-    """Cells and layers count from 1, as in a deck. A rate or pressure is a number, or one for each step."""
+    """What `Producer` and `Injector` share. Their docstrings describe the arguments."""
 
     name: str
-    at: tuple[int, int]  # I and J
+    at: tuple[int, int]
     _: KW_ONLY
-    bhp: ArrayLike | None = None  # the target, or beside a rate its limit
-    layers: tuple[int, int] | None = None  # the first and the last that are open; default: all
-    intervals: Sequence[tuple[int, int]] | Literal["layers"] | None = None  # instead of `layers`
-    diameter: float | None = None  # default: 0.2 m
+    bhp: ArrayLike | None = None
+    layers: tuple[int, int] | None = None
+    intervals: Sequence[tuple[int, int]] | Literal["layers"] | None = None
+    diameter: float | None = None
     skin: float = 0.0
     crossflow: bool = True
-    start: int = 0  # the first report step in which it is open, from 0
+    start: int = 0
 
     def rates(self) -> dict[Limit, ArrayLike | None]:
         raise NotImplementedError
@@ -99,7 +99,26 @@ class WellPlan:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Producer(WellPlan):
-    """Flows as hard as its rates and its lowest `bhp` allow."""
+    """A vertical producer, which flows as hard as all its rates and its lowest `bhp` allow.
+
+    Give at least one rate or a `bhp`. Each is a number, or one for each report step, in the grid's units.
+
+    Args:
+        name: 1 to 8 letters, digits, `_`, `-` or `.`, as in a deck.
+        at: Its column (I, J), counted from 1.
+        bhp: The lowest bottom-hole pressure, in bar or psi. None is one atmosphere.
+        layers: The first and the last open layer, counted from 1. None is all.
+        intervals: Completion intervals within `layers`, as (first, last) pairs from the top down, or
+            `"layers"` for one in each layer. A valve acts on one interval. None is a single interval.
+        diameter: Of the wellbore, in m or ft, for Peaceman's connection factors. None is 0.2 m.
+        skin: The skin factor of every connection.
+        crossflow: Whether layers may flow into each other through the well.
+        start: The first report step in which it is open, from 0.
+        liquid_rate: The most oil plus water, in m3/day or stb/day at the surface. None is no limit.
+        oil_rate: The most oil, in the same unit. None is no limit.
+        water_rate: The most water, in the same unit. None is no limit.
+        reservoir_rate: The most reservoir volume, in m3/day or rb/day. None is no limit.
+    """
 
     liquid_rate: ArrayLike | None = None
     oil_rate: ArrayLike | None = None
@@ -117,7 +136,24 @@ class Producer(WellPlan):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Injector(WellPlan):
-    """Injects as much water as its rates and its highest `bhp` allow."""
+    """A vertical water injector, which injects as much as its rates and its highest `bhp` allow.
+
+    Give at least one rate or a `bhp`. Each is a number, or one for each report step, in the grid's units.
+
+    Args:
+        name: 1 to 8 letters, digits, `_`, `-` or `.`, as in a deck.
+        at: Its column (I, J), counted from 1.
+        bhp: The highest bottom-hole pressure, in bar or psi. None is 6895 bar, as in a deck.
+        layers: The first and the last open layer, counted from 1. None is all.
+        intervals: Completion intervals within `layers`, as (first, last) pairs from the top down, or
+            `"layers"` for one in each layer. A valve acts on one interval. None is a single interval.
+        diameter: Of the wellbore, in m or ft, for Peaceman's connection factors. None is 0.2 m.
+        skin: The skin factor of every connection.
+        crossflow: Whether layers may flow into each other through the well.
+        start: The first report step in which it is open, from 0.
+        rate: The most water, in m3/day or stb/day at the surface. None is no limit.
+        reservoir_rate: The most reservoir volume, in m3/day or rb/day. None is no limit.
+    """
 
     rate: ArrayLike | None = None
     reservoir_rate: ArrayLike | None = None

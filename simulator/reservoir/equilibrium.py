@@ -20,13 +20,23 @@ _NODES = 513  # of a pressure profile
 
 @dataclass(frozen=True)
 class Equilibrium:
-    """Oil at rest above water. `pressure` is that of the phase which is continuous at `depth`."""
+    """An initial state of oil at rest above water, as in EQUIL.
+
+    There is a transition zone if the saturation table has capillary pressure.
+
+    Args:
+        pressure: At `depth`, in bar or psi: the oil's, or the water's if `depth` is below the contact.
+        depth: The datum, in m or ft. None is the top of the reservoir.
+        contact: The depth of the oil-water contact. With None there is none, and all water is connate.
+        contact_capillary_pressure: Oil pressure minus water pressure at the contact, in bar or psi.
+        slices: Each cell takes the average of this many level slices, up to 200. 1 takes its centre.
+    """
 
     pressure: float
-    depth: float | None = None  # default: the top of the reservoir
-    contact: float | None = None  # the depth of the oil-water contact; default: there is none
+    depth: float | None = None
+    contact: float | None = None
     contact_capillary_pressure: float = 0.0
-    slices: int = 1  # each cell takes the average of this many level slices
+    slices: int = 1
 
     def __post_init__(self) -> None:
         for name in ("pressure", "depth", "contact", "contact_capillary_pressure"):

@@ -20,16 +20,39 @@ from simulator.reservoir.wells import Well
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """All that the future depends on at the end of a report step."""
+    """The reservoir at one time: all that is needed to continue a simulation from there.
 
-    pressure: Floats  # of the oil, by cell
+    Args:
+        pressure: Of the oil, by active cell, in bar or psi.
+        water_saturation: By active cell, as a fraction.
+        influx: The cumulative influx from each aquifer, as a run's `state` gives it. None is zero.
+        closed_since: By well connection, the day on which an economic limit closed it, or NaN. With None, no
+            connection has been closed.
+    """
+
+    pressure: Floats
     water_saturation: Floats
-    influx: Floats | None = None  # cumulative, by aquifer; None is zero
-    closed_since: Floats | None = None  # by connection: the day an economic limit closed it, or NaN
+    influx: Floats | None = None
+    closed_since: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Field:
+    """One reservoir model: grid, rock, fluids, initial state, wells and schedule.
+
+    Get one from `read_deck` or `build_field`. It is never changed in place: `with_rock`, `add_wells` and the
+    other edits return a new field. All its numbers are in its own `units`.
+
+    Attributes:
+        title: Its name.
+        units: `METRIC` or `FIELD`.
+        start: The date on which the first report step begins.
+        grid: The active cells and their rock.
+        initial: The `State` at the start.
+        wells: The wells. Each has a `name`, and after `split_wells` its old name in `parent`.
+        schedule: What the wells do in each report step. `schedule.days` holds the steps' lengths, in days.
+    """
+
     title: str
     units: Units
     start: datetime
@@ -47,6 +70,7 @@ class Field:
 
     @property
     def well_names(self) -> list[str]:
+        """The wells' names, in the order of the columns of a run's responses."""
         return [well.name for well in self.wells]
 
     def well(self, name: str) -> Well:
@@ -62,7 +86,14 @@ class Field:
         return no_such_well(self.well_names, name)
 
     def oil_in_place(self, state: State | None = None) -> float:
-        """The surface volume of oil in the reservoir, at the start or in `state`."""
+        """The oil in the reservoir.
+
+        Args:
+            state: A state of this field, such as `run.state()`. None is the initial one.
+
+        Returns:
+            Its surface volume, in m3 or stb.
+        """
         state, total = state or self.initial, 0.0
         for region, pvt in enumerate(self.pvt):
             own = self.pvt_region == region

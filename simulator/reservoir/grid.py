@@ -71,16 +71,26 @@ class Links:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Per-cell arrays hold the active cells in the deck's order: I fastest, then J, then K."""
+    """The active cells of a reservoir and their rock, from `build_grid` or as `field.grid`.
+
+    Arrays hold the active cells only, in a deck's order: I fastest, then J, then K.
+
+    Attributes:
+        shape: The numbers of cells (nx, ny, nz), active or not.
+        permeability: (cells, 3): along x, y and z, in mD.
+        porosity: By cell, as a fraction.
+        pore_volume: By cell, in m3 or rb, at the rock's reference pressure.
+        units: `METRIC` or `FIELD`.
+    """
 
     shape: tuple[int, int, int]
     ijk: Ints  # (cells, 3), counted from 0
     centre: Floats  # (cells, 3): x, y and depth
     size: Floats  # (cells, 3)
-    permeability: Floats  # (cells, 3)
+    permeability: Floats
     porosity: Floats
     net_to_gross: Floats
-    pore_volume: Floats  # at the rock's reference pressure
+    pore_volume: Floats
     faces: Ints  # (faces, 2): the two cells of each face; a pair of cells occurs at most once
     transmissibility: Floats  # (faces,)
     units: Units
@@ -127,6 +137,7 @@ class Grid:
 
     @property
     def depth(self) -> Floats:
+        """The depth of each active cell's centre, in m or ft."""
         return self.centre[:, 2]
 
     @cached_property
@@ -136,11 +147,19 @@ class Grid:
 
     @cached_property
     def index(self) -> Ints:
-        """(nx, ny, nz): each cell's number among the active cells, or -1."""
+        """(nx, ny, nz): `index[i, j, k]` is a cell's place among the active cells, or -1. All count from 0."""
         return self.to_box(np.arange(self.cells), -1).astype(np.intp)
 
     def to_box(self, values: Floats | Ints, fill: float = np.nan) -> Floats:
-        """Values by active cell as an array (nx, ny, nz), for plots and slices."""
+        """Spread values by active cell over the whole grid, for plots and slices.
+
+        Args:
+            values: One for each active cell, such as a state's pressure.
+            fill: What inactive cells get.
+
+        Returns:
+            An array (nx, ny, nz).
+        """
         box = np.full(self.shape, fill, float, order="F")
         box[tuple(self.ijk.T)] = values
         return box

@@ -14,16 +14,37 @@ WATER, OIL, CAPILLARY = range(3)  # the curves, in the order of `Scaling`
 
 @dataclass(frozen=True, eq=False)
 class SaturationTable:
-    """Linear between its rows and constant beyond them. Capillary pressure is oil minus water."""
+    """Relative permeabilities and capillary pressure against water saturation, as in SWOF.
 
-    water_saturation: Floats  # strictly increasing
+    The curves are linear between rows and constant beyond them. Make one with `corey` or `from_rows`, which
+    check the values; the constructor does not.
+
+    Args:
+        water_saturation: By row, strictly increasing. The first is connate water.
+        water_permeability: The relative permeability krw, by row.
+        oil_permeability: The relative permeability kro, by row.
+        capillary_pressure: Oil pressure minus water pressure, by row, in bar or psi.
+    """
+
+    water_saturation: Floats
     water_permeability: Floats
     oil_permeability: Floats
     capillary_pressure: Floats
 
     @classmethod
     def from_rows(cls, rows: ArrayLike) -> "SaturationTable":
-        """From rows as in SWOF: saturation, krw, kro and, if there is any, capillary pressure."""
+        """A table from rows as in SWOF.
+
+        Args:
+            rows: Two or more, each of water saturation, krw, kro and, optionally, capillary pressure in bar
+                or psi. Without that column it is zero.
+
+        Returns:
+            The table.
+
+        Raises:
+            InputError: A value is out of range, or a column runs the wrong way.
+        """
         table = numbers("a saturation table's entry", rows)
         if table.ndim != 2 or len(table) < 2 or table.shape[1] not in (3, 4):
             raise InputError(
@@ -55,9 +76,18 @@ class SaturationTable:
         capillary_pressure: float = 0.0,
         rows: int = 41,
     ) -> "SaturationTable":
-        """Power laws of the mobile saturation s, tabulated. Pairs are (water, oil).
+        """Corey's power laws of the mobile saturation s, tabulated so that an exported deck has the same.
 
-        Capillary pressure is `capillary_pressure` at connate water and falls as (1 - s)^3.
+        Args:
+            connate_water: The water saturation at which water starts to flow, where s is 0.
+            residual_oil: The oil saturation at which oil stops flowing, where s is 1.
+            exponents: The powers of s and of 1 - s, as (water, oil).
+            end_points: The largest relative permeabilities, as (water, oil).
+            capillary_pressure: At connate water, in bar or psi. It falls as (1 - s)^3.
+            rows: How many rows cover the mobile range. With residual oil, one more lies at a saturation of 1.
+
+        Returns:
+            The table.
         """
         low = number("connate_water", connate_water, FRACTION)
         high = 1 - number("residual_oil", residual_oil, FRACTION)

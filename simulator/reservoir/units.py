@@ -11,7 +11,14 @@ _GRAVITY = 9.80665e-5
 
 @dataclass(frozen=True)
 class Units:
-    """Permeability is in mD, viscosity in cP and time in days in every system."""
+    """A unit system: `METRIC` or `FIELD`. In both, permeability is in mD, viscosity in cP and time in days.
+
+    Attributes:
+        name: `"METRIC"` or `"FIELD"`.
+        length: The name of the unit of length: `"m"` or `"ft"`.
+        pressure: Of pressure: `"bar"` or `"psi"`.
+        volume: Of surface volume: `"m3"` or `"stb"`.
+    """
 
     name: str
     length: str
@@ -24,6 +31,7 @@ class Units:
 
     @property
     def rate(self) -> str:
+        """The name of the unit of surface rate: `"m3/day"` or `"stb/day"`."""
         return f"{self.volume}/day"
 
     @property
@@ -43,4 +51,7 @@ class Units:
 
 
 METRIC = Units("METRIC", "m", "bar", "m3", 1.0, 1.0, 1.0, 1.0)
+"""The `Units` of a METRIC deck: m, bar, m3, m3/day and kg/m3."""
+
 FIELD = Units("FIELD", "ft", "psi", "stb", _FOOT, _PSI, _BARREL, 0.45359237 / _FOOT**3)
+"""The `Units` of a FIELD deck: ft, psi, stb, stb/day and lb/ft3. Reservoir volumes are in rb."""

@@ -16,12 +16,22 @@ SNAPSHOTS = 6
 
 
 def flow_graph(run: Any, steps: Sequence[int] | None = None) -> "nx.DiGraph":
-    """Wells as nodes, and an edge from each injector to each producer that its flow reaches.
+    """The flow from injectors to producers in a run, found with steady tracers.
 
-    Rates are reservoir volumes a day, averaged over the ends of `steps` (by default a few, spread over the
-    run). A node has `injects`, its net `rate` and its `position` (x, y). An edge has its `rate`, and that as
-    a fraction of all that is injected at one end (`injector_share`) and produced at the other
-    (`producer_share`). Shares add up to less than 1 where expansion or an aquifer drives the flow.
+    Args:
+        run: A `Trajectory` of the built-in simulator.
+        steps: The report steps, from 0, at whose ends the flow is taken. It is averaged by their lengths.
+            None is up to six, spread over the run.
+
+    Returns:
+        A networkx graph with the wells' names as nodes, and an edge from each injector to each producer that
+        its flow reaches. A node has `injects`, its net `rate` and its `position` (x, y). An edge has its
+        `rate`, and that as a fraction of all that is injected at one end (`injector_share`) and produced at
+        the other (`producer_share`). Rates are reservoir volumes a day. Shares add up to less than 1 where
+        expansion or an aquifer drives the flow.
+
+    Raises:
+        InputError: The run is another simulator's, or does not cover the steps.
     """
     import networkx as nx
 

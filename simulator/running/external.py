@@ -76,7 +76,7 @@ class ExternalSimulator(ABC):
         """Simulate under these controls.
 
         Args:
-            controls: (steps, inputs), in the field's units. None is the field's own schedule.
+            controls: (steps, inputs), in the field's units. None only if there are no inputs.
 
         Returns:
             The responses of the wells.

@@ -38,7 +38,17 @@ class Simulated(Trajectory):
         return int(np.flatnonzero(self.history.steps["closes"])[step - self.steps.start])
 
     def state(self, step: int | None = None) -> State:
-        """The state at the end of a report step (counted from 0), by default the last."""
+        """The reservoir's state at the end of a report step.
+
+        Args:
+            step: One of the run's report steps, counted from 0. None is the last.
+
+        Returns:
+            Pressures and saturations, from which `Simulator.run` can continue.
+
+        Raises:
+            InputError: The run does not cover that step.
+        """
         n, cells = self.time_step_ending(step) + 1, self.field.grid.cells
         values = np.asarray(self.history.states[n])[self.engine.positions]
         closed = self.closed_at_end if n == len(self.history.steps) else self.history.closed_since[n + 1]

@@ -44,11 +44,19 @@ _MNEMONICS = {
 
 @dataclass(frozen=True)
 class Flow:
-    """How to run Flow. The program is `executable`, else the one in WATERFLOOD_FLOW, else `flow` on PATH."""
+    """How to run OPM Flow.
+
+    Args:
+        executable: The program's name or path. None takes the environment variable WATERFLOOD_FLOW, or else
+            `flow` on PATH.
+        time_limit: Seconds allowed for one simulation, up to 1e6.
+        options: For Flow's command line, such as `("--linear-solver=cprw",)`. Flow runs on one thread unless
+            they set `--threads-per-process`.
+    """
 
     executable: str | Path | None = None
-    time_limit: float = 3600.0  # seconds for one simulation
-    options: tuple[str, ...] = ()  # of Flow's command line, such as "--linear-solver=cprw"
+    time_limit: float = 3600.0
+    options: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if not 0 < self.time_limit <= 1e6:
@@ -107,10 +115,17 @@ class Flow:
 
 
 class FlowSimulator(ExternalSimulator):
-    """Flow as a black box: controls in, well responses out, and no adjoint.
+    """OPM Flow as a black box for `ocp.model`: controls in, well responses out, and no adjoint.
 
-    `model` is a field, or the path of a deck. Of a deck only the wells and their schedule are read; the rest
-    goes to Flow as it is, whatever its physics.
+    Args:
+        model: A field, or the path of a deck. Of a deck only the wells and their schedule are read; the rest
+            goes to Flow unchanged, whatever its physics.
+        flow: How to run Flow. None is `Flow()`.
+        inputs: The columns of the controls that `run` takes. `ocp.model` sets them.
+        steps: The report steps that the controls cover, from 0. None is all.
+
+    Raises:
+        InputError: Flow is not installed, or the deck's wells cannot be read.
     """
 
     def __init__(
@@ -160,7 +175,20 @@ def _complaint(log: str) -> str:
 
 
 def flow_summary(deck: Path | str, flow: Flow | None = None) -> "pd.DataFrame":
-    """Run a deck in Flow, leaving no files, and return what its SUMMARY section asks for."""
+    """Run a deck in OPM Flow, leaving no files, and return what its SUMMARY section asks for.
+
+    Args:
+        deck: The path of the .DATA file.
+        flow: How to run Flow. None is `Flow()`.
+
+    Returns:
+        A DataFrame in the deck's units with a row for each report step: DAYS, DATE, and columns named like
+        FOPT and WBHP:PROD1.
+
+    Raises:
+        InputError: The deck or Flow is not found.
+        SimulationError: Flow fails, passes its time limit or writes no summary.
+    """
     with tempfile.TemporaryDirectory(prefix="waterflood-flow-") as out:
         return read_summary((flow or Flow()).run(deck, out))
 

@@ -21,10 +21,21 @@ _DEFAULTS = Numerics()
 
 
 class Simulator:
-    """Runs a field under controls. A control array has a row for each of `steps` and a column for each input.
+    """The built-in oil-water simulator: runs a field under controls, and differentiates the responses.
 
-    Report steps before `steps` are simulated once, under the field's own schedule. One simulator serves
-    one thread at a time.
+    A control array has a row for each of `steps` and a column for each of `inputs`. One simulator serves one
+    thread at a time.
+
+    Args:
+        field: The reservoir, its wells and their schedule.
+        inputs: The columns of the controls. With none, the field runs under its own schedule.
+        steps: The consecutive report steps to simulate, from 0. None is all. Earlier steps are simulated
+            once, under the field's own schedule.
+        numerics: Time steps and tolerances.
+
+    Raises:
+        InputError: The steps are not in the schedule, an input names no well or interval of the field, or two
+            inputs set the same thing.
     """
 
     def __init__(
@@ -47,7 +58,20 @@ class Simulator:
         return Simulator(self.field, inputs, steps, self.numerics)
 
     def run(self, controls: Floats | None = None, state: State | None = None) -> Simulated:
-        """Simulate the steps, from `state` if one is given. Raises SimulationError if that fails."""
+        """Simulate the steps under these controls.
+
+        Args:
+            controls: (steps, inputs), in the field's units, none negative. None only if there are no inputs.
+            state: The state at the start of the first step. None is the one that the field's own schedule
+                leads to from its initial state.
+
+        Returns:
+            A `Trajectory`, with `state(step)`.
+
+        Raises:
+            InputError: The controls or the state do not fit.
+            SimulationError: Newton's method fails even with very short time steps.
+        """
         field = with_controls(self.field, self.inputs, self._checked(controls), self.steps.start)
         engine = self._engine  # before the past is simulated, which then shares it
         past: Floats = np.empty((0, output_count(field)))
@@ -57,11 +81,35 @@ class Simulator:
         return replace(run, past=past)
 
     def adjoint(self, trajectory: Simulated, seeds: Vectors) -> Floats:
-        """The gradients (vectors, steps, inputs) of seeds (vectors, steps, outputs) times the responses."""
+        """Gradients of weighted sums of the responses with respect to all controls.
+
+        Args:
+            trajectory: What `run` returned.
+            seeds: The weights, as (vectors, steps, outputs), or as a SciPy sparse array (vectors, steps *
+                outputs). Each vector defines one sum. See `output_columns`.
+
+        Returns:
+            The gradient of each sum, as (vectors, steps, inputs).
+
+        Raises:
+            InputError: The trajectory or the seeds do not fit this simulator.
+        """
         return self.adjoint_with_state(trajectory, seeds)[0]
 
     def tangent(self, trajectory: Simulated, directions: Vectors) -> Floats:
-        """How the responses (vectors, steps, outputs) change along directions (vectors, steps, inputs)."""
+        """Derivatives of all responses along directions in the controls.
+
+        Args:
+            trajectory: What `run` returned.
+            directions: Changes of the controls, in their units, as (vectors, steps, inputs), or as a SciPy
+                sparse array (vectors, steps * inputs).
+
+        Returns:
+            The first-order change of the responses along each, as (vectors, steps, outputs).
+
+        Raises:
+            InputError: The trajectory or the directions do not fit this simulator.
+        """
         return self.tangent_with_state(trajectory, directions)[0]
 
     def adjoint_with_state(
@@ -126,5 +174,16 @@ class Simulator:
 
 
 def simulate(field: Field, numerics: Numerics = _DEFAULTS) -> Simulated:
-    """Run a field under its own schedule."""
+    """Run a field under its own schedule, in the built-in simulator.
+
+    Args:
+        field: The reservoir, its wells and their schedule.
+        numerics: Time steps and tolerances.
+
+    Returns:
+        A `Trajectory` of all report steps, with `state(step)`.
+
+    Raises:
+        SimulationError: Newton's method fails even with very short time steps.
+    """
     return Simulator(field, numerics=numerics).run()
