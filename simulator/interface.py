@@ -220,6 +220,10 @@ class Trajectory:
         }
         return {"DAYS": days, "DATE": dates} | totals | by_well
 
+    def __repr__(self) -> str:
+        oil = f"{self['oil_volume'].sum():,.0f} {self.field.units.volume}"
+        return f"<Trajectory of {self.field.title!r}, report steps {self.steps}: {oil} of oil produced>"
+
 
 def _liquid(vectors: dict[str, Floats], scope: str) -> None:
     for kind in "RT":

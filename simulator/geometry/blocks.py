@@ -43,6 +43,9 @@ class Blocks:
             parts.append(Contacts(cells, np.full(len(cells), axis, np.int8), half))
         return Contacts.joined(parts)
 
+    def __repr__(self) -> str:
+        return f"<Cartesian geometry of {self.shape} cells, top at {self.top:g}>"
+
 
 def _spread(x: Floats, y: Floats, z: Floats) -> Floats:
     """(positions, 3) from values by column, row and layer."""

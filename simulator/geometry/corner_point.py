@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simulator.arrays import Flags, Floats, Ints
+from simulator.arrays import Flags, Floats, Ints, span
 from simulator.checks import Shape, grid_shape, numbers
 from simulator.errors import InputError
 from simulator.geometry.shapes import Contacts, Measures, face, half_factors, quad_area, strides
@@ -103,6 +103,9 @@ class CornerPoints:
         half = half_factors(first, second, axis, area)
         real = (half > 0).all(axis=1)
         return Contacts(pairs[real], np.full(real.sum(), axis, np.int8), half[real])
+
+    def __repr__(self) -> str:
+        return f"<Corner-point geometry of {self.shape} cells, depth {span(self.zcorn)}>"
 
 
 def _batches(count: int) -> Iterator[slice]:

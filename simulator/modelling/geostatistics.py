@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Flags, Floats
+from simulator.arrays import Flags, Floats, span
 from simulator.errors import InputError
 
 Seed = int | Sequence[int] | np.random.Generator
@@ -131,6 +131,10 @@ class Channels:
 class RockArrays(NamedTuple):
     permeability: Floats
     porosity: Floats
+
+    def __repr__(self) -> str:
+        ranges = f"permeability {span(self.permeability)} mD, porosity {span(self.porosity)}"
+        return f"<Rock of {self.porosity.shape} cells: {ranges}>"
 
 
 def gaussian_field(

@@ -6,7 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Floats, Ints, span
 from simulator.reservoir.aquifers import Aquifer
 from simulator.reservoir.fluids import Pvt
 from simulator.reservoir.grid import Grid
@@ -34,6 +34,10 @@ class State:
     water_saturation: Floats
     influx: Floats | None = None
     closed_since: Floats | None = None
+
+    def __repr__(self) -> str:
+        ranges = f"pressure {span(self.pressure)}, water saturation {span(self.water_saturation)}"
+        return f"<State of {np.size(self.pressure):,} cells: {ranges}>"
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,3 +118,6 @@ class Field:
             return points[:, 0], points[:, -1]
         ends = np.array([t.water_saturation[[0, int(t.oil_permeability.argmin())]] for t in self.tables])
         return ends[self.table_region, 0], ends[self.table_region, 1]
+
+    def __repr__(self) -> str:
+        return f"<Field {self.title!r}: {len(self.wells)} wells, {self.grid}, {self.schedule}>"

@@ -147,7 +147,7 @@ class Grid:
 
     @cached_property
     def index(self) -> Ints:
-        """(nx, ny, nz): `index[i, j, k]` is a cell's place among the active cells, or -1. All count from 0."""
+        """(nx, ny, nz): each cell's place in the arrays of active cells, or -1. Indices count from 0."""
         return self.to_box(np.arange(self.cells), -1).astype(np.intp)
 
     def to_box(self, values: Floats | Ints, fill: float = np.nan) -> Floats:
@@ -182,3 +182,6 @@ class Grid:
     def with_permeability(self, permeability: Floats) -> "Grid":
         faces, transmissibility = self.links.open_faces(permeability)
         return replace(self, permeability=permeability, faces=faces, transmissibility=transmissibility)
+
+    def __repr__(self) -> str:
+        return f"<Grid of {self.shape} cells, {self.cells:,} active, {self.units.name}>"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simulator.arrays import Floats
+from simulator.arrays import Floats, span
 from simulator.checks import FRACTION, NOT_NEGATIVE, POSITIVE, number, numbers, whole
 from simulator.errors import InputError
 
@@ -103,6 +103,10 @@ class SaturationTable:
         capillary = number("capillary_pressure", capillary_pressure, NOT_NEGATIVE) * (1 - s) ** 3
         curves = [saturation, tops[0] * s ** powers[0], tops[1] * (1 - s) ** powers[1], capillary]
         return cls.from_rows(np.column_stack(curves))
+
+    def __repr__(self) -> str:
+        ranges = f"krw {span(self.water_permeability)}, kro {span(self.oil_permeability)}"
+        return f"<SaturationTable of {len(self.water_saturation)} rows: {ranges}>"
 
 
 @dataclass(frozen=True, eq=False)

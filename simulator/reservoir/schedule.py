@@ -90,3 +90,6 @@ class Schedule:
     @property
     def is_shut(self) -> Flags:
         return self.status == WellStatus.SHUT
+
+    def __repr__(self) -> str:
+        return f"<Schedule of {self.steps} report steps over {self.days.sum():,g} days>"

@@ -49,6 +49,9 @@ class Units:
         """Turns a length cubed into a pore volume."""
         return self.metres**3 / self.cubic_metres
 
+    def __repr__(self) -> str:
+        return self.name
+
 
 METRIC = Units("METRIC", "m", "bar", "m3", 1.0, 1.0, 1.0, 1.0)
 """The `Units` of a METRIC deck: m, bar, m3, m3/day and kg/m3."""

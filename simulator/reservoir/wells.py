@@ -38,6 +38,10 @@ class Well:
     group: str = "WELLS"
     parent: str = ""  # the well that this one is an interval of, after `split_wells`
 
+    def __repr__(self) -> str:
+        i, j = self.head
+        return f"<Well {self.name} at ({i + 1}, {j + 1}), connections: {len(self.connections)}>"
+
 
 def peaceman_factor(grid: Grid, connection: Connection) -> float:
     """2 pi k h / (ln(r0 / rw) + skin), with the equivalent radius r0 of Peaceman (1983)."""

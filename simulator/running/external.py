@@ -97,3 +97,7 @@ class ExternalSimulator(ABC):
         return Trajectory(
             field, self.steps, rows[self.steps.start : self.steps.stop], rows[: self.steps.start]
         )
+
+    def __repr__(self) -> str:
+        controls = f"report steps {self.steps}, inputs: {len(self.inputs)}"
+        return f"<{type(self).__name__} of {self.field.title!r}, {controls}>"

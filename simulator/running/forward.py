@@ -18,7 +18,7 @@ from simulator.packing.reservoir import structs
 from simulator.reservoir.field import Field, State
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Simulated(Trajectory):
     """A trajectory of the built-in simulator, which also knows the reservoir's states."""
 

@@ -172,6 +172,10 @@ class Simulator:
             )
         return values
 
+    def __repr__(self) -> str:
+        controls = f"report steps {self.steps}, inputs: {len(self.inputs)}"
+        return f"<{type(self).__name__} of {self.field.title!r}, {controls}>"
+
 
 def simulate(field: Field, numerics: Numerics = _DEFAULTS) -> Simulated:
     """Run a field under its own schedule, in the built-in simulator.
