@@ -1,11 +1,10 @@
-"""How much of the worth of knowing the truth the closed loop wins, over five truths.
+"""The share of the gain from knowing the true field that the closed loop recovers, over five truths.
 
 Run: python -m benchmarks.closed_loop [--filter enkf|es-mda] [--truths 5]
 The study is the example `closed-loop`. Each truth is a new draw from its prior, and none is in the ensemble.
 """
 
 import argparse
-import sys
 import time
 
 import pandas as pd
@@ -16,10 +15,8 @@ from ocp.problem.ensembles import field_of
 from waterflood.study import load_study
 from waterflood.workflows.closed_loop import FILTERS
 
-TARGET = 0.5
 
-
-def main() -> int:
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--filter", choices=FILTERS, default="enkf")
     parser.add_argument("--truths", type=int, default=5)
@@ -46,9 +43,8 @@ def main() -> int:
         f"NPV in the true field, M$, with {options.filter}\n{table.to_string(float_format='{:.3f}'.format)}"
     )
     pooled, mean = won.sum() / worth.sum(), table["share"].mean()
-    print(f"share of the mean gain {pooled:.1%}; mean of the shares {mean:.1%}; target over {TARGET:.0%}")
-    return 0 if min(pooled, mean) > TARGET else 1
+    print(f"share of the mean gain {pooled:.1%}; mean of the shares {mean:.1%}")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

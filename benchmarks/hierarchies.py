@@ -40,7 +40,9 @@ def main(methods: tuple[str, ...] = METHODS) -> None:
     most = ocp.solve(m, study.solver, max_simulations=BUDGET // 4).objectives
     first = found.stages["npv"].objectives
     loss, gain = (100 * abs(most[name] / first[name] - 1) for name in first)
-    print(f"With no tolerance to keep, the short term gains {gain:.1f} % for {loss:.2f} %.")
+    print(
+        f"With no limit on the loss, the short term gains {gain:.1f} % and the long term loses {loss:.2f} %."
+    )
 
 
 if __name__ == "__main__":

@@ -51,7 +51,7 @@ def evaluation_seconds(study: Study, ensemble: ocp.Ensemble, workers: int) -> tu
 def scaling(study: Study) -> None:
     assert isinstance(study.reservoir, ocp.Ensemble), "the study has no [ensemble]"
     (one, alone), (two, together) = (evaluation_seconds(study, study.reservoir, n) for n in (1, 2))
-    print(f"one evaluation: {one:.1f} s on one core, {two:.1f} s on two, ratio {one / two:.2f} (target 1.8)")
+    print(f"one evaluation: {one:.1f} s on one core, {two:.1f} s on two, ratio {one / two:.2f}")
     print(f"the two objectives are {'identical' if alone == together else 'DIFFERENT'}", flush=True)
 
 
@@ -63,9 +63,9 @@ def optimization(study: Study) -> None:
 
     with peak_memory() as peak, ocp.Session(study.tables.solver.max_simulations, progress=show) as session:
         result = study.solve(study.model, session)
-    print(f"expected NPV {result.objective / 1e6:.2f} M$ (target 45.5), status {result.status}")
+    print(f"expected NPV {result.objective / 1e6:.2f} M$, status {result.status}")
     print(f"{result.simulations} simulations, {result.adjoints} adjoints, {result.seconds:.0f} s")
-    print(f"peak memory of all processes {peak[0] / 1e9:.2f} GB (target 4)")
+    print(f"peak memory of all processes {peak[0] / 1e9:.2f} GB")
 
 
 def main(arguments: list[str] | None = None) -> None:

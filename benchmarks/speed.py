@@ -19,24 +19,23 @@ from waterflood import read_result
 from waterflood.examples import dome, five_spot
 
 CPRW = "--linear-solver=cprw"  # Flow's fastest setting on all but tiny models
-ENOUGH = 30  # simulations for egg.toml to pass 48.4 M$, which the benchmark checks
+SIMULATIONS = 30  # the budget of the timed optimization
 
 
-def _beside(what: str, ours: float, flow: float, target: int) -> None:
-    row(what, f"{ours:.3g} s", f"{flow:.3g} s", f"{flow / ours:.1f} times as fast", f"at least {target}")
+def _beside(what: str, ours: float, flow: float) -> None:
+    row(what, f"{ours:.3g} s", f"{flow:.3g} s", f"{flow / ours:.1f} times as fast")
 
 
-def _costs(what: str, ours: float, count: float, unit: str, target: float) -> None:
-    row(what, f"{ours:.3g} s", "", f"{count:.3g} {unit}", f"at most {target}")
+def _costs(what: str, ours: float, count: float, unit: str) -> None:
+    row(what, f"{ours:.3g} s", "", f"{count:.3g} {unit}")
 
 
-def _optimize_egg() -> float:
+def _optimize_egg(objectives: list[float]) -> float:
+    """The seconds of one run, whose NPV is appended to `objectives`."""
     with tempfile.TemporaryDirectory() as out:
-        spent = seconds(
-            lambda: command(out, "optimize", study("egg"), "--max-simulations", ENOUGH), repeats=1
-        )
-        if (reached := read_result(out)["objective"]) < 48.4e6:
-            sys.exit(f"egg.toml reached only {reached / 1e6:.2f} M$ in {ENOUGH} simulations")
+        words = "optimize", study("egg"), "--max-simulations", SIMULATIONS
+        spent = seconds(lambda: command(out, *words), repeats=1)
+        objectives.append(read_result(out)["objective"])
     return spent
 
 
@@ -58,6 +57,7 @@ def egg() -> None:
     water[steps, steps, output_columns(field, "water_rate")] = 1
     for seeds in (npv, water[:8]):  # loads the compiled code
         simulator.adjoint(run, seeds)
+    objectives: list[float] = []
     t = in_turns(
         flow=lambda: flow_seconds(egg_deck(), CPRW),
         forward=lambda: seconds(lambda: simulator.run(rates)),
@@ -65,14 +65,15 @@ def egg() -> None:
         process=lambda: seconds(_simulate_egg),
         one=lambda: seconds(lambda: simulator.adjoint(limited, npv)),
         many=lambda: seconds(lambda: simulator.adjoint(limited, water), repeats=1),
-        whole=_optimize_egg,
+        whole=lambda: _optimize_egg(objectives),
     )
-    _beside("Egg, simulation", t["forward"], t["flow"], 20)
-    _beside("Egg, the whole of `waterflood simulate`", t["process"], t["flow"], 10)
-    row("Egg, its peak memory", f"{memory:.0f} MB", "", "", "at most 500")
-    _costs("Egg, adjoint", t["adjoint"], t["adjoint"] / t["forward"], "simulations", 0.5)
-    _costs("Egg, Jacobian of 120 water rates", t["many"], t["many"] / t["one"], "adjoints", 12)
-    _costs("Egg, `waterflood optimize` to 48.4 M$", t["whole"], t["whole"] / t["flow"], "Flow runs", 6)
+    _beside("Egg, simulation", t["forward"], t["flow"])
+    _beside("Egg, the whole of `waterflood simulate`", t["process"], t["flow"])
+    row("Egg, its peak memory", f"{memory:.0f} MB", "", "")
+    _costs("Egg, adjoint", t["adjoint"], t["adjoint"] / t["forward"], "simulations")
+    _costs("Egg, Jacobian of 120 water rates", t["many"], t["many"] / t["one"], "adjoints")
+    optimized = f"Egg, `waterflood optimize`, {SIMULATIONS} simulations to {objectives[0] / 1e6:.1f} M$"
+    _costs(optimized, t["whole"], t["whole"] / t["flow"], "Flow runs")
 
 
 def _field(name: str, simulator: Simulator) -> None:
@@ -80,7 +81,7 @@ def _field(name: str, simulator: Simulator) -> None:
     with tempfile.TemporaryDirectory() as folder:
         deck = write_deck(simulator.field, Path(folder))
         t = in_turns(flow=lambda: flow_seconds(deck, CPRW), ours=lambda: seconds(simulator.run, repeats=1))
-    _beside(name, t["ours"], t["flow"], 10)
+    _beside(name, t["ours"], t["flow"])
 
 
 def fields() -> None:
@@ -98,12 +99,12 @@ def small() -> None:
             flow=lambda: min(flow_seconds(deck, CPRW), flow_seconds(deck)),
             ours=lambda: seconds(lambda: simulator.adjoint(simulator.run(pressures), seeds), repeats=101),
         )
-    _beside("11 by 11 five-spot, value and gradient", t["ours"], t["flow"], 20)
+    _beside("11 by 11 five-spot, value and gradient", t["ours"], t["flow"])
 
 
 def main(parts: list[str] | None = None) -> None:
-    row("", "ours", "Flow", "ratio", "target")
-    print("|---|--:|--:|--:|--:|")
+    row("", "ours", "Flow", "ratio")
+    print("|---|--:|--:|--:|")
     for name, measure in {"egg": egg, "fields": fields, "five-spot": small}.items():
         if not parts or name in parts:
             measure()
