@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 8
 
-.PHONY: demo setup kernels test test-slow test-all lint benchmarks
+.PHONY: demo setup kernels test test-slow test-all lint docs benchmarks
 
 demo: $(READY)
 	$(BIN)/waterflood optimize five-spot --out results/five-spot --overwrite
@@ -35,6 +35,9 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(READY)
+	$(BIN)/python -m mkdocs build --strict
 
 benchmarks: kernels
 	$(BIN)/python -m benchmarks

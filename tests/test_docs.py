@@ -1,9 +1,11 @@
-"""The manual's code runs, its links lead somewhere, and its Python reference is that of the packages."""
+"""The manual's code runs, its links lead somewhere, and every public name has a full docstring."""
 
 import ast
 import importlib
 import inspect
 import re
+from enum import Enum
+from functools import cached_property
 from pathlib import Path
 
 import pytest
@@ -11,6 +13,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PACKAGES = ("simulator", "ocp", "formulations", "waterflood", "waterflood.plots")
+RESULTS = ("Evaluation", "Result")  # documented by their properties
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -39,11 +42,49 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-def reference(package):
-    """The names, with any arguments, in the first cells of the tables under a package's heading."""
-    section = read(ROOT / "docs" / "python.md").split(f"\n## `{package}`\n")[1].split("\n## ")[0]
-    cells = re.findall(r"^\| (`.*?) \|", section, re.MULTILINE)
-    return [entry for cell in cells for entry in re.findall(r"`(\w+)(\(.*?\))?`", cell)]
+def section(docstring, title):
+    """The indented lines under a heading of a Google-style docstring."""
+    found = re.search(rf"^{title}:\n((?: .*\n|\n)*)", f"{docstring}\n", re.MULTILINE)
+    return found[1].rstrip() if found else ""
+
+
+def entries(docstring, title):
+    return set(re.findall(r"^    \*{0,2}(\w+)(?: \(.*?\))?:", section(docstring, title), re.MULTILINE))
+
+
+def own_docstring(thing):
+    """Not one that is inherited, nor the signature that a dataclass or a named tuple has by default."""
+    text = inspect.cleandoc(thing.__doc__ or "")
+    return "" if inspect.isclass(thing) and text.startswith(f"{thing.__name__}(") else text
+
+
+def omissions(thing):
+    """What the docstring of a public name leaves out."""
+    if not (docstring := own_docstring(thing)):
+        return ["a docstring"]
+    is_class = inspect.isclass(thing)
+    if not (is_class or inspect.isroutine(thing)) or (is_class and issubclass(thing, BaseException | Enum)):
+        return []
+    signature, described = inspect.signature(thing), entries(docstring, "Args")
+    if is_class:
+        if inspect.isfunction(thing.__init__):
+            described |= entries(own_docstring(thing.__init__), "Args")
+        properties = inspect.getmembers(thing, lambda member: isinstance(member, property | cached_property))
+        if not described and section(docstring, "Attributes"):
+            return []  # a result, which users read and do not construct
+        if not described and thing.__name__ in RESULTS and any(each.__doc__ for _, each in properties):
+            return []
+        # The signature of a class may be that of a `__new__` that takes anything.
+        signature = inspect.signature(thing.__init__) if inspect.isfunction(thing.__init__) else signature
+    arguments = [name for name in signature.parameters if name != "self" and not name.startswith("_")]
+    missing = [f"`{name}` in Args" for name in arguments if name not in described]
+    if (
+        not is_class
+        and signature.return_annotation not in (None, "None")
+        and not section(docstring, "Returns")
+    ):
+        missing.append("Returns")
+    return missing
 
 
 @pytest.mark.slow
@@ -76,23 +117,8 @@ def test_relative_links_resolve(file):
 
 
 @pytest.mark.parametrize("package", PACKAGES)
-def test_the_reference_lists_exactly_the_public_names(package):
-    assert sorted(name for name, _ in reference(package)) == sorted(importlib.import_module(package).__all__)
-
-
-@pytest.mark.parametrize("package", PACKAGES)
-def test_the_reference_has_the_true_arguments(package):
-    """Those before a `*` in their order, and every default that is a plain value. `...` stands for more."""
+def test_docstrings_give_every_argument_and_result(package):
     module = importlib.import_module(package)
-    for name, arguments in reference(package):
-        if not arguments:
-            continue
-        true = inspect.signature(getattr(module, name)).parameters
-        stated = ast.parse(f"def f{arguments.replace('...', '**more')}: pass").body[0].args
-        positional, named = ([a.arg for a in group] for group in (stated.args, stated.kwonlyargs))
-        assert positional == list(true)[: len(positional)] and set(named) <= set(true), name
-        assert stated.kwarg or len(positional + named) == len(true), name
-        defaults = [*zip(positional[::-1], stated.defaults[::-1], strict=False)]
-        for argument, default in [*defaults, *zip(named, stated.kw_defaults, strict=True)]:
-            if isinstance(default, ast.Constant):
-                assert true[argument].default == default.value, (name, argument)
+    missing = {name: omissions(getattr(module, name)) for name in module.__all__}
+    report = [f"{package}.{name} lacks {', '.join(what)}" for name, what in missing.items() if what]
+    assert not report, "\n".join(report)

@@ -1,0 +1,87 @@
+"""MkDocs hooks: the pages that come from outside docs/, their links, and formulas that need no script.
+
+Links are written for a git host, relative to the file that holds them. `SITE` says which page of the site
+stands for each file outside docs/.
+"""
+
+import ast
+import posixpath
+import re
+from pathlib import Path
+
+from latex2mathml.converter import convert
+from mkdocs.structure.files import File
+
+ROOT = Path(__file__).parents[1]
+PACKAGES = ("simulator", "ocp", "formulations", "waterflood", "waterflood.plots")
+STUBS = {f"{package.replace('.', '/')}/__init__.pyi": package for package in PACKAGES}
+LESSONS = {f"examples/{path.name}": path.stem for path in sorted(ROOT.glob("examples/*.py"))}
+SITE = {
+    "README.md": "index.md",
+    "LICENSE": "licence.md",
+    "examples/README.md": "course/index.md",
+    **{source: f"course/{name}.md" for source, name in LESSONS.items()},
+    **{source: f"reference/{package}.md" for source, package in STUBS.items()},
+}
+SOURCES = {page: source for source, page in SITE.items()}
+
+CODE = r"(?P<code>^```.*?^```$|`[^`\n]*`)"  # matched first, so that it is left alone
+LINK = re.compile(CODE + r"|\]\((?!\w+:)(?P<path>[^)#\s]+)", re.MULTILINE | re.DOTALL)
+FORMULA = re.compile(CODE + r"|(?P<mark>\$\$?)(?P<tex>.+?)(?P=mark)", re.MULTILINE | re.DOTALL)
+
+
+def reference(package, stub):
+    """One block for each public name, which mkdocstrings fills from its docstring."""
+    imports = [node for node in ast.parse(stub).body if isinstance(node, ast.ImportFrom)]
+    names = sorted((alias.asname for node in imports for alias in node.names), key=str.lower)
+    summary = f"::: {package}\n    options: {{members: false, show_root_heading: false, heading_level: 1}}"
+    return "\n\n".join([f"# {package}", summary, *(f"::: {package}.{name}" for name in names)])
+
+
+def lesson(source, script):
+    """The docstring as the text of the page, and the rest as its code."""
+    module = ast.parse(script)
+    title, _, text = ast.get_docstring(module).partition("\n")
+    code = "\n".join(script.splitlines()[module.body[0].end_lineno :]).strip()
+    # Outside the indented formulas, brackets and stars are mathematics too, not Markdown.
+    text = re.sub(r"^\S.*", lambda line: re.sub(r"([\[*])", r"\\\1", line[0]), text, flags=re.MULTILINE)
+    return f'# {title}\n{text}\n\n```python title="{source}"\n{code}\n```\n'
+
+
+def content(source):
+    text = (ROOT / source).read_text(encoding="utf-8")
+    if source in STUBS:
+        return reference(STUBS[source], text)
+    if source in LESSONS:
+        return lesson(source, text)
+    return text if source.endswith(".md") else f"```text\n{text}```\n"
+
+
+def on_config(config):
+    sections = {title: pages for entry in config.nav for title, pages in entry.items()}
+    sections["Course"] += [{name.replace("_", " "): SITE[source]} for source, name in LESSONS.items()]
+    sections["Python reference"] += [{package: SITE[source]} for source, package in STUBS.items()]
+
+
+def on_files(files, config):
+    for source, page in SITE.items():
+        files.append(File.generated(config, page, content=content(source)))
+
+
+def on_page_markdown(markdown, page, **_):
+    here = page.file.src_uri
+    folder = posixpath.dirname(SOURCES.get(here, f"docs/{here}"))
+
+    def link(match):
+        if match["code"]:
+            return match[0]
+        target = posixpath.normpath(posixpath.join(folder, match["path"]))
+        there = SITE.get(target) or posixpath.relpath(target, "docs")
+        return f"]({posixpath.relpath(there, posixpath.dirname(here) or '.')}"
+
+    def formula(match):
+        return match["code"] or convert(match["tex"], display="block" if match["mark"] == "$$" else "inline")
+
+    markdown = LINK.sub(link, markdown)
+    # On a page without displayed formulas, a dollar sign is money.
+    return FORMULA.sub(formula, markdown) if "\n$$" in markdown else markdown
