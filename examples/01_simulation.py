@@ -54,6 +54,6 @@ chart.legend()
 figure.savefig("01_simulation.png")
 
 # Try next:
-# - Set log_deviation to 0.01. How much of the early water was the rock's doing, and how much the oil's?
+# - Set log_deviation to 0.01. How much of the early water is due to the rock, and how much to the oil?
 # - Double the injection rate, and plot against the volume injected instead of time. Does the rate matter?
 # - sim.write_deck(run, "deck") writes this model for OPM Flow, and sim.read_deck reads one of your own.

@@ -21,7 +21,7 @@ from waterflood.plots import plot_controls
 # The grey box. Volumes are in m3, and rates in m3/day.
 m = ocp.model(channels.field(), periods=5, controls=[ocp.Rate("I*", bounds=(0, 120))])
 
-# A variable of our own, of which the simulator knows nothing.
+# A variable of our own, which does not enter the simulator.
 m.capacity = pyo.Var(bounds=(0, 480), initialize=300)
 
 

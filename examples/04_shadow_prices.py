@@ -1,16 +1,16 @@
 """Constraints and shadow prices: what is a larger water plant worth?
 
 The plant treats at most c barrels of produced water a day. This is a path constraint: it holds at every step,
-and depends on the states, so only a simulation can tell whether it is kept.
+and depends on the states, so only a simulation can tell whether it is satisfied.
 
     V(c) = max NPV(u)   subject to   water_rate[k](u) <= c   for all k
 
-At the optimum there are multipliers y[k] >= 0, zero wherever the plant has room, for which
+At the optimum there are multipliers y[k] >= 0, zero wherever the plant has spare capacity, for which
 
     grad NPV = sum_k y[k] grad water_rate[k]    (in the controls that are off their bounds)
     dV/dc    = sum_k y[k].
 
-So one solve tells what more capacity is worth, and when it is missed. We test that by solving for several c.
+So one solve tells what more capacity is worth, and when it is needed. We test that by solving for several c.
 """
 
 import matplotlib.pyplot as plt

@@ -7,9 +7,9 @@ With F the simulator over one control period p, and g the residual of one time s
     multiple shooting   max J(u, x)   subject to   x[p+1] = F(x[p], u[p])      a block for each period
     full space          max J(u, x)   subject to   g(x[n], x[n-1], u) = 0      large and sparse
 
-In single shooting every iterate is a true flood, so you may stop at any time. In the other two the physics
-holds only at the end; in return, states can be bounded like any variable. All three have the same optima.
-A reservoir has so many states, and forgets disturbances so well, that single shooting is the one to use.
+In single shooting every iterate is a valid simulation, so you may stop at any time. In the other two the
+flow equations hold only at convergence, but states can be bounded like any variable. The optima are the same.
+A reservoir has so many states, and damps disturbances so well, that single shooting is the one to use.
 """
 
 import matplotlib.pyplot as plt
@@ -52,6 +52,6 @@ optimum.set(title="One optimum", xlabel="Time, days", ylabel="Injection, m3/day"
 figure.savefig("05_transcriptions.png")
 
 # Try next:
-# - Plot result.history["violation"]. An iterate may promise more than the optimum: by breaking what?
+# - Plot result.history["violation"]. An iterate may exceed the optimum: what does it violate?
 # - Keep water out of a cell: set an upper bound on models["full space"].saturation[15, n] for every n.
 # - Refine the grid to 8 x 8, and compare the three times.

@@ -35,5 +35,5 @@ plot_comparison(comparison).savefig("06_solvers.png")
 
 # Try next:
 # - Add ocp.limit(m, "FWPR", max=100) and ocp.AugLag(). Which set-ups are now refused, and why?
-# - Take periods=2, then 20. The adjoint hardly notices; what happens to finite differences?
+# - Take periods=2, then 20. The adjoint costs the same; what happens to finite differences?
 # - These optima are local. Does ocp.MultiStart(ocp.Sqp(), starts=5) find a better one, given the budget?

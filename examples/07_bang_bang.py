@@ -7,7 +7,7 @@ So Pontryagin's Hamiltonian is linear in each control,
 
 and the best u is at one bound where the switching function s is positive, and at the other where it is
 negative. (s is the gradient that script 02 plotted.) Only where s stays at zero, on a singular arc, can u lie
-between. If there is no such arc, a few switching times can take the place of a value for every period:
+between. If there is no such arc, a few switching times can replace a value for every period:
 
     u(t) = on until t[1], off until t[2], on until t[3], ...       0 <= t[1] <= t[2] <= ... <= T
 """

@@ -46,7 +46,7 @@ angles.plot(share * len(m.rate), np.degrees(np.arccos(np.sqrt(share))), "k:", la
 angles.set(xlabel=f"Perturbations, for {len(m.rate)} controls", ylabel="Angle to the adjoint, degrees")
 angles.legend()
 
-# And how far does it lead? The model and the solver stay; only the source of gradients changes.
+# How well does it optimize? The model and the solver are the same; only the source of gradients changes.
 gradients = {"StoSAG": ocp.StoSAG(perturbations=8), "EnOpt": ocp.EnOpt(perturbations=8), "adjoint": None}
 results = {}
 for name, gradient in gradients.items():

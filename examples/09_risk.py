@@ -4,11 +4,11 @@ Each realization r of the geology gives one schedule u its own value J[r](u). To
 make one number of them:
 
     nominal    J[1](u)                                     as if one realization were the truth
-    mean       sum_r J[r](u) / R                           right on average
+    mean       sum_r J[r](u) / R                           best on average
     CVaR       the mean of the worst fraction of J[r](u)   careful
 
-The model is written for one realization, and the risk measure is a setting beside it. An optimum flatters the
-realizations that it was found on, so we also try each schedule on others that the optimizer never saw.
+The model is written for one realization, and the risk measure is a separate setting. NPV is optimistic on the
+realizations that were optimized on, so we also test each schedule on others that the optimizer never saw.
 """
 
 import matplotlib.pyplot as plt
@@ -60,4 +60,4 @@ figure.savefig("09_risk.png")
 # Try next:
 # - CVaR sees only three realizations here. Does its lead hold on the others? Try split(5) and split(30).
 # - Limits have measures too: compare ocp.limit(m, "FWPR", max=15) with the same and risk="worst-case".
-# - Add ocp.reactive(m, prices), which needs no model of the rock, but watches the wells.
+# - Add ocp.reactive(m, prices), which needs no model of the rock, but reacts to water cut.

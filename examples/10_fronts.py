@@ -1,13 +1,13 @@
 """Fronts and hierarchies: what does early cash cost in the long run?
 
-Undiscounted NPV, J1, rewards a patient flood. NPV at 25 % a year, J2, rewards a fast one. No schedule is best
+Undiscounted NPV, J1, rewards a slow flood. NPV at 25 % a year, J2, rewards a fast one. No schedule is best
 in both, but many are bad in both. The others form the Pareto front, where one objective can rise only if the
 other falls. Normal boundary intersection spreads points evenly over it, by pushing out from points b on the
 line between the two single optima, along its normal n:
 
     max t    subject to    (J1(u), J2(u)) >= b + t n
 
-If the long term plainly comes first, a hierarchy gives one answer in the place of a curve:
+If the long term plainly comes first, a hierarchy gives one answer instead of a curve:
 
     max J2(u)    subject to    J1(u) >= (1 - tolerance) max J1
 
@@ -26,7 +26,7 @@ patient, hasty = ocp.Prices(126, 19, 6), ocp.Prices(126, 19, 6, discount_rate=0.
 m.long_term = pyo.Objective(expr=ocp.npv(m, patient), sense=pyo.maximize, doc="NPV")  # the first is primary
 m.short_term = pyo.Objective(expr=ocp.npv(m, hasty), sense=pyo.maximize, doc="NPV")
 
-# Both are loops around ocp.solve, and are called as it is.
+# Both are loops around ocp.solve, and take the same arguments.
 front = formulations.Pareto("nbi", points=6)(m, ocp.Sqp(), max_simulations=150, load=False)
 ranked = formulations.Hierarchy("constraint", tolerance=0.003)(m, ocp.Sqp(), max_simulations=60)
 
@@ -38,4 +38,4 @@ plot_front(front, baselines={"hierarchy": ranked}).savefig("10_fronts.png")
 # Try next:
 # - Use "weighted-sum" for the front. Where do its points gather?
 # - Double the tolerance. If the loss is of second order, by what factor should the gain grow?
-# - Compare front.points[1].controls with front.points[6].controls. What does haste look like?
+# - Compare front.points[1].controls with front.points[6].controls. How does the faster flood differ?

@@ -9,8 +9,8 @@ With d the measurements, R the covariance of their errors, and the other covaria
 
     y <- y + cov(y, h) (cov(h, h) + R)^-1 (d + noise - h(y)).
 
-To score the loop we play a twin experiment: one more realization stands in for the real field, and the
-controller sees nothing of it but noisy gauges. Planning on the truth itself shows how much there is to win.
+To score the loop we run a twin experiment: one more realization stands in for the real field, and the
+controller sees nothing of it but noisy gauges. Planning on the truth itself shows the largest possible gain.
 """
 
 import pyomo.environ as pyo
@@ -49,5 +49,5 @@ plot_updated_rock(result).savefig("11_closed_loop.png")
 
 # Try next:
 # - Make the gauges ten times worse, or keep ten members. Which hurts more? Draw plot_match(result).
-# - Hide another realization. One twin is an anecdote: how often does the loop win?
+# - Hide another realization. One experiment proves little: how often does the loop win?
 # - Use formulations.EsMda(), which takes all the data again at each update, from time zero.

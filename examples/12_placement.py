@@ -6,8 +6,8 @@ and give it a share s[c] of the real well's flow. At s = 0 nothing has changed, 
 
     dJ/ds[c]    for all the neighbours of all the wells:
 
-what it would be worth to move a little of the flow there. The well moves the way that promises most, a
-simulation confirms the gain or the move is shortened, and so on until no move pays. The optimum is local.
+the gain from moving a little of the flow there. The well moves in the most promising direction, a simulation
+confirms the gain or the move is shortened, and so on until no move gains. The optimum is local.
 """
 
 import pyomo.environ as pyo
@@ -25,7 +25,7 @@ field = sim.build_field(grid, wells, days=[90] * 10, initial=sim.Uniform(200))
 
 
 def problem(reservoir):
-    """Each layout of wells is another model, so placement takes the recipe for one."""
+    """Each layout of wells is another model, so placement takes a function that builds it."""
     m = ocp.model(reservoir)
     m.npv = pyo.Objective(expr=ocp.npv(m, ocp.Prices(100, 20, 5, discount_rate=0.1)), sense=pyo.maximize)
     return m
@@ -38,5 +38,5 @@ plot_placement(result).savefig("12_placement.png")
 
 # Try next:
 # - Give the grid sim.gaussian_rock, and start from several columns. Do they all end in one place?
-# - Add controls=[ocp.Bhp("P*", bounds=(170, 200))] to the model. Moves and controls then take turns.
+# - Add controls=[ocp.Bhp("P*", bounds=(170, 200))] to the model. Moves and controls then alternate.
 # - How many injectors? Use formulations.Elimination(wells="INJ", drilling_cost=20_000, step=2).

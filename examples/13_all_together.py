@@ -1,6 +1,6 @@
 """All together: when should on/off valves shut, if the rock is uncertain and two objectives compete?
 
-Three ideas of this course, which know nothing of each other, stack up in three lines (after Fonseca 2015,
+Three independent ideas of this course combine in three lines of code (after Fonseca 2015,
 chapter 7). An ensemble makes each objective an expected value. Switching times t make the valves on/off.
 A front trades the objectives:
 
@@ -55,6 +55,6 @@ for valve in front.controls:
 plot_front(front).savefig("13_all_together.png")
 
 # Try next:
-# - Make the long term careful, with m.risk[m.long_term] = ocp.WorstCase(). Which valves shut sooner?
+# - Make the long term risk-averse: m.risk[m.long_term] = ocp.WorstCase(). Which valves shut sooner?
 # - Trace the front of `m` itself, whose valves throttle. What does it cost to have only on and off?
-# - Put your own deck in the place of `realization`, with ocp.Ensemble.from_include.
+# - Replace `realization` by your own deck, with ocp.Ensemble.from_include.
