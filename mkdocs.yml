@@ -65,7 +65,7 @@ nav:
       - objectives.md
       - closed-loop.md
       - placement.md
-  - Python reference: [python.md] # the hook adds the packages
+  - Python reference: [Conventions: python.md] # the hook adds the packages
   - Background:
       - equations.md
       - validation.md

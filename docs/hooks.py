@@ -34,8 +34,8 @@ def reference(package, stub):
     """One block for each public name, which mkdocstrings fills from its docstring."""
     imports = [node for node in ast.parse(stub).body if isinstance(node, ast.ImportFrom)]
     names = sorted((alias.asname for node in imports for alias in node.names), key=str.lower)
-    summary = f"::: {package}\n    options: {{members: false, show_root_heading: false, heading_level: 1}}"
-    return "\n\n".join([f"# {package}", summary, *(f"::: {package}.{name}" for name in names)])
+    summary = f"::: {package}\n    options: {{members: false, heading_level: 1}}"
+    return "\n\n".join([summary, *(f"::: {package}.{name}" for name in names)])
 
 
 def lesson(source, script):
@@ -70,6 +70,8 @@ def on_files(files, config):
 
 def on_page_markdown(markdown, page, **_):
     here = page.file.src_uri
+    if SOURCES.get(here) in LESSONS:
+        page.meta["hide"] = ["toc"]  # leaves room for the code
     folder = posixpath.dirname(SOURCES.get(here, f"docs/{here}"))
 
     def link(match):
@@ -80,7 +82,10 @@ def on_page_markdown(markdown, page, **_):
         return f"]({posixpath.relpath(there, posixpath.dirname(here) or '.')}"
 
     def formula(match):
-        return match["code"] or convert(match["tex"], display="block" if match["mark"] == "$$" else "inline")
+        if match["code"]:
+            return match[0]
+        # Without the span, a formula at the start of a line would end its paragraph.
+        return f"<span>{convert(match['tex'], display='block' if match['mark'] == '$$' else 'inline')}</span>"
 
     markdown = LINK.sub(link, markdown)
     # On a page without displayed formulas, a dollar sign is money.
