@@ -26,6 +26,8 @@ markdown_extensions:
 
 plugins:
   - search
+  - autorefs:
+      link_titles: false # they would show private module paths
   - mkdocstrings:
       handlers:
         python:
