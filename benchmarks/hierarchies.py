@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 
 import ocp
 import waterflood
-from formulations.hierarchy.ranking import METHODS, Hierarchy
+from formulations.hierarchy import METHODS, Hierarchy
 
 BUDGET = 160
 THESIS = {"null-space": (14.2, 0.52), "switching": (14.2, 0.21)}  # gain and loss in %; 2,700 to 4,200 runs

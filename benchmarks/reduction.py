@@ -17,7 +17,7 @@ import pyomo.environ as pyo
 import ocp
 import simulator
 from ocp.driving.solving import check
-from ocp.problem.building import default_numerics
+from simulator import Numerics
 from simulator.running.simulation import Simulator
 
 PRICES = ocp.Prices(oil_price=126, water_production_cost=19, water_injection_cost=6)
@@ -86,7 +86,7 @@ def large_model() -> None:
 
 
 def overhead(name: str, field: simulator.Field, periods: int, controls: list, simulations: int) -> None:
-    clock = Timed(field, default_numerics(field))
+    clock = Timed(field, Numerics.for_search(field).grid.cells)
     ocp.solve(npv_model(clock, periods, controls), max_simulations=1)  # loads the compiled code
     clock.seconds = 0.0
     total, result = timed(lambda: ocp.solve(npv_model(clock, periods, controls), max_simulations=simulations))

@@ -1,7 +1,7 @@
 """Several ways to pose and solve one problem, run under one budget and set side by side."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, is_dataclass, replace
+from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -9,15 +9,17 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ocp.driving.solving import as_gradient, check, solve
+from ocp import Result
+from ocp.driving.solving import check, solve
 from ocp.execution.session import Session
+from ocp.gradients.catalog import GRADIENTS
 from ocp.gradients.estimation import Gradient
 from ocp.problem.building import model
 from ocp.problem.controls import Rate
 from ocp.problem.greybox import greybox
 from ocp.problem.quantities import recovery
 from ocp.solvers.base import Solver
-from ocp.solvers.catalog import as_solver
+from ocp.solvers.catalog import SOLVERS
 from ocp.solvers.outcome import Status
 from ocp.wording import figure
 from simulator.checks import whole
@@ -74,6 +76,18 @@ class Comparison:
             **{name: (name, "mean") for name in means},
             status=("status", _tally),
         )
+
+    @property
+    def best(self) -> tuple[str, int]:
+        """The set-up and the seed of the best usable run. Fronts and hierarchies go by their own measure."""
+        measures = {result.ranked_by for result in self.results.values()}
+        measure = measures.pop() if len(measures) == 1 and measures <= set(self.runs) else None
+        own = -self.runs[measure].fillna(-np.inf) if measure else np.zeros(len(self.runs))
+        ranks = {
+            key: (not result.usable, lead if result.usable else 0.0, result.standing())
+            for (key, result), lead in zip(self.results.items(), own, strict=True)
+        }
+        return min(ranks, key=ranks.__getitem__)
 
     def __repr__(self) -> str:
         if self.runs.empty:
@@ -134,9 +148,9 @@ def race(
         curves += [(name, seed, p.simulations, p.adjoints, p.seconds, p.best) for p in session.log]
         if interrupted := result.status == Status.INTERRUPTED:
             break
+    solved = [result for result in results.values() if isinstance(result, Result)]
     for row, result in zip(rows, results.values(), strict=True):
-        if hasattr(result, "metrics_among"):  # such as hypervolumes, which compare only in a common box
-            row |= result.metrics_among(list(results.values()))
+        row |= result.metrics_among(solved) if isinstance(result, Result) else {}
     columns = ["setup", "seed", "simulations", "adjoints", "seconds", "best"]
     curve_table = pd.DataFrame(curves, columns=columns).astype({"best": float})
     return Comparison(results, pd.DataFrame(rows), curve_table, interrupted)
@@ -153,7 +167,10 @@ def _warm_up() -> None:
 
 
 def _contender(m: Any, setup: Setup) -> Contender:
-    solver, gradient = as_solver(setup.solver), as_gradient(setup.gradient)
+    solver, gradient = (
+        SOLVERS.choose(setup.solver),
+        None if setup.gradient in (None, "adjoint") else GRADIENTS.choose(setup.gradient),
+    )
     method = None if setup.method is solve else setup.method
     parts = [part for part in (solver, gradient, setup.formulation, method) if part is not None]
     name = setup.name or ", ".join(map(_label, parts))
@@ -164,13 +181,12 @@ def _contender(m: Any, setup: Setup) -> Contender:
         getattr(method, "check", check)(posed, solver, gradient)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    seedable = is_dataclass(gradient) and hasattr(gradient, "seed")
 
     def run(session: Session, seed: int) -> Any:
-        estimate = replace(gradient, seed=seed) if seedable else gradient  # type: ignore[type-var]
+        estimate = gradient and gradient.seeded(seed)
         return setup.method(posed.clone(), solver.seeded(seed), gradient=estimate, session=session)
 
-    return Contender(name, run, solver.random or seedable)
+    return Contender(name, run, solver.random or bool(gradient and gradient.random))
 
 
 def _label(part: Any) -> str:

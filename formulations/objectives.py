@@ -4,32 +4,30 @@ Every objective is handled as a gain: its value under its risk measure, negated 
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 
+from ocp import Loop
 from ocp.driving.baselines import evaluate
 from ocp.driving.solving import check, solve
-from ocp.errors import EvaluationError
-from ocp.execution.session import Session
 from ocp.gradients.estimation import Gradient
 from ocp.problem.greybox import greybox
 from ocp.problem.risk import Mean
-from ocp.reduction.program import measured, read_program
+from ocp.reduction.program import read_program
 from ocp.results.evaluation import Evaluation
 from ocp.results.result import Result
 from ocp.solvers.base import Solver
 from ocp.solvers.outcome import Status
 from simulator.arrays import Floats
-from simulator.errors import InputError, SimulationError, unknown
+from simulator.errors import InputError, unknown
 
 BLOCK = "_subproblem"
 FLOORS = f"{BLOCK}.floors"  # the name of their constraint
-FEWEST = 5  # evaluations; a smaller share of the budget would be wasted
 
 
 class Floor(NamedTuple):
@@ -62,14 +60,6 @@ class Solution:
         return self.result.usable
 
 
-class Halted(Exception):
-    """No further solve can help: the user has stopped the run, or its ground has given way."""
-
-    def __init__(self, status: Status, message: str, error: BaseException | None = None) -> None:
-        super().__init__(message)
-        self.status, self.message, self.error = status, message, error
-
-
 class Objectives:
     """A clone of the model, on which one subproblem after another is posed."""
 
@@ -81,7 +71,10 @@ class Objectives:
             objective.deactivate()
         self.components = [self.model.find_component(name) for name in self.names]
         self.signs = np.array([1.0 if c.sense == pyo.maximize else -1.0 for c in self.components])
-        self.gains = [float(sign) * measured(c) for sign, c in zip(self.signs, self.components, strict=True)]
+        self.gains = [
+            float(sign) * self.model.greybox.measured(c)
+            for sign, c in zip(self.signs, self.components, strict=True)
+        ]
         self.components[0].activate()
         # These limit nothing. They make a variable that only one objective holds a variable of every solve.
         self.model.del_component("_objectives")
@@ -122,38 +115,27 @@ class Objectives:
 class Solves:
     """Solves subproblems in one session, and sums them up in one result."""
 
-    def __init__(self, objectives: Objectives, gradient: Gradient | str | None, session: Session) -> None:
-        self.objectives, self.gradient, self.session = objectives, gradient, session
-        self.members = len(greybox(objectives.model).realizations)
-        self.fewest = FEWEST * self.members
+    def __init__(self, objectives: Objectives, gradient: Gradient | str | None, loop: Loop) -> None:
+        self.objectives, self.gradient, self.loop, self.session = objectives, gradient, loop, loop.session
         self.first: Result | None = None
         self.initial: Evaluation | None = None
-        self.error: BaseException | None = None
-        self._before = session.simulations, session.adjoints, session.seconds, len(session.log)
-
-    def share(self, fraction: float) -> float:
-        """That much of the simulations that are left."""
-        return max(fraction * self.session.remaining, self.fewest)
 
     def solve(
-        self, problem: Subproblem, solver: Solver | str, start: Floats, share: float, label: str
+        self, problem: Subproblem, solver: Solver | str, start: Floats, share: int | None, label: str
     ) -> Solution | None:
         """With at most `share` simulations, or what a first step takes. None if `start` was not simulated."""
         session = self.session
         while True:
             self._set(start)
-            spares_some = share < session.remaining
             with self.objectives.posed(problem) as m:
-                limit = int(share) if spares_some else None
+                limit = share if share and share < session.remaining else None
                 result = solve(m, solver, self.gradient, session=session, max_simulations=limit, label=label)
-            if self.first is None:
-                self.first = result
-            cut_short = result.status in (Status.BUDGET, Status.INFEASIBLE) and not result.iterations
-            if not (cut_short and spares_some):
+            self.first = self.first or result
+            if result.iterations or result.status not in (Status.BUDGET, Status.INFEASIBLE) or not limit:
                 break
-            share *= 2
+            share = 2 * limit
         if not result.has_point:
-            halt_after(result)
+            self.loop.follow(result)
             return None
         variables = np.array([variable.value for variable in self.objectives.variables], float)
         if self.initial is None or self.initial.dropped != result.dropped:
@@ -164,44 +146,12 @@ class Solves:
         """The old solution, without any realizations that have been dropped since."""
         return old if old.point.dropped == new.point.dropped else self._solution(old.variables, old.result)
 
-    def until_halted(self, loop: Callable[[], None]) -> Halted | None:
-        """Run the loop, and say what cut it short. Ctrl-C may also come between two solves."""
-        try:
-            loop()
-        except Halted as halted:
-            self.error = halted.error
-            return halted
-        except KeyboardInterrupt as interrupt:
-            if self.first is None:
-                raise
-            self.error = interrupt
-            return Halted(Status.INTERRUPTED, "stopped by the user")
-        return None
-
-    def result(
-        self, chosen: Solution | None, status: Status, message: str, metrics: dict[str, float]
-    ) -> dict[str, Any]:
-        """The fields of a Result that stands for all the solves."""
-        assert self.first is not None
-        session, (simulations, adjoints, seconds, rows) = self.session, self._before
-        point = chosen.point if chosen else self.first
-        whole = replace(
-            self.first,
-            **{field.name: getattr(point, field.name) for field in fields(Evaluation)},
-            status=status,
-            message=message,
-            metrics=metrics,
-            error=self.error,
-            feasible=chosen is not None and chosen.result.feasible,
-            initial=self.initial or self.first.initial,
-            iterations=sum(row.iteration > 0 for row in session.log[rows:]),
-            simulations=session.simulations - simulations,
-            adjoints=session.adjoints - adjoints,
-            seconds=session.seconds - seconds,
-            _log=session.log[rows:],
-            _multipliers=None,  # a subproblem's are not in the units of any one objective
-        )
-        return {field.name: getattr(whole, field.name) for field in fields(whole)}
+    def result(self, chosen: Solution | None, /, status: Status, message: str, **more: Any) -> Any:
+        """One for all the solves. It has no shadow prices: a subproblem's are in no one objective's units."""
+        if self.first is None and self.loop.error is not None:
+            raise self.loop.error
+        point, feasible = (chosen.point, chosen.result.feasible) if chosen else (self.first, False)
+        return self.loop.result(point, self.initial, status, message, feasible=feasible, **more)
 
     def _solution(self, variables: Floats, result: Result) -> Solution:
         point = self._evaluate(variables)
@@ -217,12 +167,6 @@ class Solves:
     def _set(self, variables: Floats) -> None:
         for variable, value in zip(self.objectives.variables, variables.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
-
-
-def halt_after(result: Result) -> None:
-    """A simulation that fails spoils one solve. Ctrl-C, or any other error, ends them all."""
-    if result.error is not None and not isinstance(result.error, SimulationError | EvaluationError):
-        raise Halted(result.status, result.message, result.error)
 
 
 def _names(m: Any, chosen: Sequence[Any] | None) -> list[str]:

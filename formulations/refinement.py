@@ -1,11 +1,8 @@
 """Coarse to fine: optimize over a few long control periods first, then split them."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
-from scipy.sparse import csr_array
 
 from ocp.driving.solving import check, solve
 from ocp.gradients.estimation import Gradient
@@ -13,12 +10,8 @@ from ocp.problem.greybox import greybox
 from ocp.reduction.program import read_program
 from ocp.results.result import Result
 from ocp.solvers.base import Solver
-from ocp.solvers.catalog import as_solver
-from ocp.solvers.nlp import Derivatives, Nlp, Values
-from ocp.solvers.outcome import Ending, Stop
-from ocp.solvers.search import Search
-from ocp.solvers.wrapper import Derived, Wrapper
-from simulator.arrays import Floats, Ints
+from ocp.solvers.catalog import SOLVERS
+from ocp.solvers.staged import Staged
 from simulator.checks import whole
 from simulator.errors import InputError
 
@@ -67,64 +60,8 @@ class Refinement:
             ]
             return tuple(numbers.setdefault(key, len(numbers)) for key in keys)
 
-        return _Staged(
-            as_solver(solver),
+        return Staged(
+            SOLVERS.choose(solver),
             stages=tuple(groups(count) for count in counts if count < finest),
             iterations=whole("iterations", self.iterations, 1),
         )
-
-
-@dataclass(frozen=True)
-class _Staged(Wrapper):
-    name = "refinement"
-
-    _: KW_ONLY
-    stages: tuple[tuple[int, ...], ...]  # for each coarse stage, the group of each variable
-    iterations: int
-
-    def run(self, search: Search) -> Stop:
-        start = search.structure.start
-        rough = self.solver.with_options(max_iterations=self.iterations, tolerance=1e-3, patience=3)
-        for groups in self.stages:
-            tied = _Tied(search, np.array(groups), start)
-            stage = rough.within(search, tied)
-            stop = stage.run()
-            if stop.ending is Ending.BROKEN or stage.best is None:
-                continue  # tied controls may be too few for the equalities
-            start = tied.spread @ stage.best.x
-        if search.best is not None and search.best.feasible:
-            start = search.best.x
-        return self.solver.within(search, Derived(search, replace(search.structure, start=start))).run()
-
-
-class _Tied(Derived):
-    """The variables of a group share one value, which is the same fraction of each one's range."""
-
-    def __init__(self, nlp: Nlp, groups: Ints, start: Floats) -> None:
-        s = nlp.structure
-        self.spread = csr_array((np.ones(len(groups)), (np.arange(len(groups)), groups)))
-        lower, upper = np.full(groups.max() + 1, -np.inf), np.full(groups.max() + 1, np.inf)
-        np.maximum.at(lower, groups, s.lower)
-        np.minimum.at(upper, groups, s.upper)
-        upper = np.maximum(lower, upper)
-        mean = np.clip(np.bincount(groups, start) / np.bincount(groups), lower, upper)
-        # A sum of coefficients may cancel; the pattern of a nonlinear row must not.
-        signed = np.repeat(s.linear, np.diff(s.sparsity.indptr))
-        pattern = csr_array(
-            (np.where(signed, s.sparsity.data, 1.0), s.sparsity.indices, s.sparsity.indptr), s.sparsity.shape
-        )
-        sparsity = csr_array(pattern @ self.spread)
-        super().__init__(nlp, replace(s, lower=lower, upper=upper, start=mean, sparsity=sparsity))
-
-    def values(self, x: Floats) -> Values:
-        return self.nlp.values(self.spread @ x)
-
-    def values_at(self, points: Sequence[Floats]) -> list[Values | None]:
-        return self.nlp.values_at([self.spread @ x for x in points])
-
-    def derivatives(self, x: Floats) -> Derivatives:
-        gradient, jacobian = self.nlp.derivatives(self.spread @ x)
-        return Derivatives(gradient @ self.spread, csr_array(jacobian @ self.spread))
-
-    def weighted_gradient(self, x: Floats, objective: float, constraints: Floats) -> Floats:
-        return self.nlp.weighted_gradient(self.spread @ x, objective, constraints) @ self.spread

@@ -2,8 +2,8 @@
 
 
 class EvaluationError(RuntimeError):
-    """The functions have no value at this point. A solver should try a shorter step."""
+    """The functions have no value at this point, as when its simulation fails. A solver should step back."""
 
 
 class BudgetSpent(Exception):
-    """The next evaluation would need more simulations than are left."""
+    """The next evaluation would need more simulations than are left. Solvers and estimators let it pass."""

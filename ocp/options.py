@@ -1,9 +1,10 @@
 """Frozen option objects that refuse a misspelt key or a senseless value."""
 
 import math
-from dataclasses import dataclass, fields
+import re
+from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 from simulator.errors import InputError, unknown
 
@@ -34,3 +35,51 @@ class Options:
             if not (number and math.isfinite(value) and (value > 0 or (zero and value == 0))):
                 wanted = f"{'non-negative' if zero else 'positive'} {'whole ' * whole}number"
                 raise InputError(f"{type(self).__name__}: {field.name} must be a {wanted}, not {value!r}")
+
+    @property
+    def random(self) -> bool:
+        return hasattr(self, "seed")
+
+    def with_options(self, **options: Any) -> Self:
+        return replace(self, **options)
+
+    def seeded(self, seed: int) -> Self:
+        return self.with_options(seed=seed) if self.random else self
+
+
+class Named(Options):
+    """Options that stand for a method. Its `name` is that of its class, unless it states another."""
+
+    name: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        if "name" not in vars(cls):
+            cls.name = re.sub(r"(?<=[a-z])(?=[A-Z])", "-", cls.__name__).lower()
+
+    @property
+    def label(self) -> str:
+        return self.name
+
+
+Kind = TypeVar("Kind", bound=Named)
+
+
+class Catalog(dict[str, type[Kind]]):
+    """The methods of one kind, by the names that studies use."""
+
+    def __init__(self, what: str, base: Any, *kinds: type[Kind]) -> None:
+        super().__init__({kind.name: kind for kind in kinds})
+        self.what, self.base = what, base
+
+    def choose(self, given: Any, **options: Any) -> Kind:
+        """From a name or an object."""
+        if isinstance(given, str):
+            if given not in self:
+                raise unknown(self.what, given, list(self))
+            return self[given](**options)
+        if not isinstance(given, self.base):
+            example = next(iter(self.values())).__name__
+            raise InputError(
+                f"a {self.what} is an object such as ocp.{example}(), or its name, not {given!r}"
+            )
+        return given.with_options(**options) if options else given

@@ -16,9 +16,3 @@ def percentage(fraction: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def aligned(facts: list[tuple[str, str]]) -> str:
-    """Names and their texts, in two columns."""
-    width = max(len(name) for name, _ in facts) + 2
-    return "\n".join(f"{name:<{width}}{text}" for name, text in facts)

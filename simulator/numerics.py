@@ -47,3 +47,9 @@ class Numerics:
             `Numerics(tolerance=1e-10, gradient_tolerance=1e-11)`.
         """
         return cls(tolerance=1e-10, gradient_tolerance=1e-11)
+
+    @classmethod
+    def for_search(cls, cells: int) -> "Numerics":
+        # What Newton's method leaves unconverged is noise in the objective, and it upsets line searches.
+        # On a small model the noise is largest, and tighter tolerances cost next to nothing.
+        return cls(tolerance=1e-4, gradient_tolerance=1e-5) if cells <= 2000 else cls()

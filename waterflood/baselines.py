@@ -37,7 +37,7 @@ def add_reactive(study: StudyProblem, m: pyo.ConcreteModel, findings: Findings, 
     if wanted.reactive and study.uses_flow:
         findings.notes.append("There is no reactive baseline with Flow as the simulator.")
     elif wanted.reactive and study.prices:
-        by_interval = len(m.valve) > 0 or bool(m.setting.split)
+        by_interval = len(m.valve) > 0 or bool(m.greybox.split)
         by = wanted.closes or ("interval" if by_interval else "well")
         with sparing_the_result("the reactive strategy"):
             reactive = ocp.reactive(m, study.prices, by, water_cut=wanted.water_cut, session=session)
@@ -48,6 +48,7 @@ def _held_out(study: StudyProblem, strategy: Evaluation, session: ocp.Session) -
     # A model of the built-in simulator can be moved to other fields; one of Flow is built anew.
     m = study.build_model(study.held_out) if study.uses_flow else strategy.model.clone()
     strategy.load(m)
-    drill = getattr(strategy, "drill", lambda same: same)  # a strategy that places wells brings them along
     with session.uncounted():
-        return ocp.evaluate(m, on=None if study.uses_flow else drill(study.held_out), session=session)
+        return ocp.evaluate(
+            m, on=None if study.uses_flow else strategy.drill(study.held_out), session=session
+        )

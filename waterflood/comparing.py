@@ -6,21 +6,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pyomo.environ as pyo
-
 import ocp
 from formulations.comparison import Comparison, Contender, race
 from ocp.fingerprint import fingerprint
 from simulator.errors import InputError, unknown
 from waterflood.findings import Findings
 from waterflood.output.folder import JOURNAL
-from waterflood.running import Run, RunOptions
+from waterflood.running import RunOptions, StudyRun
 from waterflood.studies.tables import WORKFLOWS
 from waterflood.study import Study
 
 DEFAULT_SETUPS = ("ipopt", "sqp", "auglag")
 
-Setup = str | Mapping[str, Any]
+Setup = str | Mapping[str, Any] | ocp.Solver
 
 
 def compare(
@@ -31,18 +29,18 @@ def compare(
     seeds: int | None = None,
     **options: Any,
 ) -> Findings:
-    """Run each set-up from the same start with the study's budget. The options are those of `optimize`.
+    """StudyRun each set-up from the same start with the study's budget. The options are those of `optimize`.
 
     A set-up is "SOLVER", "SOLVER+GRADIENT", or a mapping like a [[compare.setup]] table; by default those
     tables are used. The findings are those of the best run, and their `comparison` holds all.
     """
-    run = Run(study, out, RunOptions(**options))
+    run = StudyRun(study, out, RunOptions(**options))
     table = run.study.tables.compare
     found: dict[int, Findings] = {}  # by the identity of their result, which is all that the race keeps
     written = not setups and table.setup is not None
     contenders = []
     for number, setup in enumerate(
-        [setups] if isinstance(setups, str) else setups or table.setup or DEFAULT_SETUPS
+        [setups] if isinstance(setups, str | ocp.Solver) else setups or table.setup or DEFAULT_SETUPS
     ):
         blame: AbstractContextManager = (table.place / "setup" / number).blame() if written else nullcontext()
         with blame:
@@ -57,7 +55,7 @@ def compare(
         comparison = race(contenders, seeds=seeds or table.seeds, sessions=session)
         if comparison.runs.empty:
             raise KeyboardInterrupt
-        name, seed = _best(comparison, run.study.model)
+        name, seed = comparison.best
         findings = found[id(comparison.results[name, seed])]
         _add_comparison(findings, comparison, name, options.get("resume", False))
         if not comparison.interrupted:
@@ -67,19 +65,24 @@ def compare(
 
 
 def _contender(study: Study, setup: Setup, found: dict[int, Findings]) -> Contender:
-    name, changes = _changes(study, setup)
+    own = setup if isinstance(setup, ocp.Solver) else None
+    name, changes = (setup.label, {}) if isinstance(setup, ocp.Solver) else _changes(study, setup)
     try:
         variant = study.variant(changes)
+        variant.solver = own or variant.solver
         name = name or _name(variant, changes)
         variant.prepare()
     except InputError as error:
         raise InputError(f"the set-up {name or changes}: {error.cause}") from None
     random = variant.solver.random or (variant.gradient is not None and not variant.gradient.exact)
-    return Contender(name, partial(_run, variant, found), random)
+    return Contender(name, partial(_run, variant, own, found), random)
 
 
-def _run(study: Study, found: dict[int, Findings], session: ocp.Session, seed: int) -> ocp.Result:
+def _run(
+    study: Study, own: ocp.Solver | None, found: dict[int, Findings], session: ocp.Session, seed: int
+) -> ocp.Result:
     seeded = study.variant({"solver": {"seed": study.tables.solver.seed + seed}})
+    seeded.solver = own.seeded(seed) if own else seeded.solver
     seeded.model = study.model.clone()
     findings = seeded.run(seeded.prepare(), session)
     findings.history = session.history
@@ -87,7 +90,7 @@ def _run(study: Study, found: dict[int, Findings], session: ocp.Session, seed: i
     return findings.result
 
 
-def _changes(study: Study, setup: Setup) -> tuple[str, dict[str, Any]]:
+def _changes(study: Study, setup: str | Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
     """A set-up's name, if it has one, and what it changes in the study."""
     if isinstance(setup, str):
         solver, _, gradient = (part.strip() for part in setup.partition("+"))
@@ -118,18 +121,6 @@ def _name(variant: Study, changes: dict[str, Any]) -> str:
     parts += ["refined"] * bool(variant.tables.schedule.refine)
     parts += [str(changes[key].get("method", key)) for key in WORKFLOWS if changes.get(key) is not None]
     return ", ".join(parts)
-
-
-def _best(comparison: Comparison, m: Any) -> tuple[str, int]:
-    sense = next(m.component_objects(pyo.Objective, active=True)).sense
-    runs = comparison.runs
-    runs = runs.assign(missed=runs["max_violation"].where(~runs["usable"], -1.0))
-    # Fronts and hierarchies have a measure of their own, of which more is better.
-    measures = {getattr(result, "ranked_by", "objective") for result in comparison.results.values()}
-    measure = measures.pop() if len(measures) == 1 and measures <= set(runs) else "objective"
-    ascending = measure == "objective" and sense == pyo.minimize
-    best = runs.sort_values(["missed", measure], ascending=[True, ascending], kind="stable")
-    return best["setup"].iloc[0], int(best["seed"].iloc[0])
 
 
 def _add_comparison(findings: Findings, comparison: Comparison, best: str, resumed: bool) -> None:

@@ -41,12 +41,12 @@ class RunOptions(Options):
 
 
 def optimize(study: Study | Path | str, out: Path | str | None = None, **options: object) -> Findings:
-    """Run a study. With a folder `out`, keep a journal there and write the results.
+    """StudyRun a study. With a folder `out`, keep a journal there and write the results.
 
     The options are `resume`, `overwrite`, `verify`, `max_simulations`, `workers`, `scheduler` and
     `progress`. Bad input raises InputError; any other end is told by `findings.result.status`.
     """
-    run = Run(study, out, RunOptions(**options))  # type: ignore[arg-type]
+    run = StudyRun(study, out, RunOptions(**options))  # type: ignore[arg-type]
     m = run.study.prepare()
     run.announce(run.describe(m))
     with run.begun(), run.session(JOURNAL) as session:
@@ -59,7 +59,7 @@ def optimize(study: Study | Path | str, out: Path | str | None = None, **options
     return run.finish(findings)
 
 
-class Run:
+class StudyRun:
     """The steps that optimizing and comparing share."""
 
     def __init__(self, study: Study | Path | str, out: Path | str | None, options: RunOptions) -> None:
@@ -77,7 +77,7 @@ class Run:
     def describe(self, m: pyo.ConcreteModel) -> str:
         study, free = self.study, Counter[bool]()
         for channel in greybox(m).channels:
-            free[channel.kind == "switch"] += sum(v.lb != v.ub and not v.fixed for v in channel.variables)
+            free[channel.switched] += sum(v.lb != v.ub and not v.fixed for v in channel.variables)
         parts = [counted(len(study.field.wells), "well")]
         if free[False]:
             parts.append(f"{counted(free[False], 'control')} in {counted(len(m.periods), 'period')}")
@@ -127,7 +127,7 @@ class Run:
             return {
                 variable.name: value
                 for channel in greybox(m).channels
-                if channel.kind != "switch"
+                if not channel.switched
                 for variable, value in zip(channel.variables, table[channel.name].astype(float), strict=True)
                 if math.isfinite(value)
             }

@@ -4,11 +4,12 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ocp.wording import aligned, figure, percentage
+from ocp.wording import figure, percentage
 from simulator.deck.reader import read_deck
 from simulator.reservoir.field import Field
 from waterflood.files import write_csv
 from waterflood.output.folder import Folder
+from waterflood.text import aligned
 
 if TYPE_CHECKING:
     from waterflood.study import Study

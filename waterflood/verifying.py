@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ocp.problem.economics import YEAR, Prices
+from ocp.problem.economics import Prices
 from ocp.results.evaluation import Evaluation
 from simulator.running.opm_flow import flow_summary
 from waterflood.studies.problem import StudyProblem
@@ -19,8 +19,8 @@ def verify(study: StudyProblem, point: Evaluation, deck: Path) -> dict[str, dict
 
     A difference is ours less Flow's, as a fraction of the larger.
     """
-    setting, replay = point.model.setting, flow_summary(deck, study.flow)
-    days = setting.days[setting.horizon.steps.start :]
+    box, replay = point.model.greybox, flow_summary(deck, study.flow)
+    days = box.days[box.horizon.steps.start :]
     ours, theirs = (_figures(study, table, days) for table in (point.trajectory().summary, replay))
     pairs = {name: (ours[name], theirs[name]) for name in ours if name in theirs}
     return {
@@ -60,4 +60,4 @@ def _figures(study: StudyProblem, summary: pd.DataFrame, days: np.ndarray) -> di
 
 def _npv(prices: Prices, volumes: np.ndarray, days: np.ndarray) -> float:
     cash = volumes @ [prices.oil_price, -prices.water_production_cost, -prices.water_injection_cost]
-    return float(cash @ (1 + prices.discount_rate) ** (-days / YEAR))
+    return float(cash @ prices.discount(days))

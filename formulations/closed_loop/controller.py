@@ -7,9 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
 
-from formulations.closed_loop.belief import Belief, origin_of
 from formulations.closed_loop.filters import EnKF, Filter
 from formulations.closed_loop.measurements import QUANTITIES, Measurements
 from formulations.closed_loop.members import Prior
@@ -17,16 +15,16 @@ from formulations.closed_loop.remainder import (
     Remainder,
     controls_of,
     fix_the_past,
-    on_realizations,
+    on_plants,
     periods_begun,
     set_controls,
 )
+from formulations.closed_loop.state import LoopState, origin_of
 from ocp.driving.baselines import evaluate
-from ocp.execution.pool import Shared
 from ocp.execution.session import Session
 from ocp.options import Options
 from ocp.plants.single_shooting import SingleShooting
-from ocp.problem.greybox import Realization, greybox
+from ocp.problem.greybox import greybox
 from ocp.results.evaluation import Evaluation
 from ocp.results.result import Result
 from ocp.solvers.outcome import Status
@@ -57,10 +55,10 @@ class Policy(Options):
 class Controller:
     """Making one simulates nothing. `m` is the whole problem on the prior ensemble, and is left as it is."""
 
-    def __init__(self, m: Any, policy: Policy, belief: Belief | None = None) -> None:
+    def __init__(self, m: Any, policy: Policy, state: LoopState | None = None) -> None:
         require_prior(m)
-        self.m, self.policy, self.horizon = m, policy, m.setting.horizon
-        self.prior = Prior(greybox(m).realizations, m.setting.may_drop)
+        self.m, self.policy, self.horizon = m, policy, m.greybox.horizon
+        self.prior = Prior(m)
         if (policy.members or 0) > len(self.prior.plants):
             raise InputError(f"members is {policy.members}, and the ensemble has {len(self.prior.plants)}")
         if (policy.solve_simulations or np.inf) < self.realizations:
@@ -69,15 +67,15 @@ class Controller:
         self.previous: Evaluation | None = None  # the plan before the latest, on the latest model
         self.members, self.measurements = self.prior.members, Measurements.of([], 0)
         self._applied = self._by_step()[:0]
-        if belief is not None:
-            if not isinstance(belief, Belief):
-                raise InputError(f"a state is what an update or waterflood.read_state gave, not {belief!r}")
-            belief.require_origin(self.prior)
-            self.members, self.measurements = belief.members, belief.measurements
-            self._applied = belief.controls[: belief.step]
+        if state is not None:
+            if not isinstance(state, LoopState):
+                raise InputError(f"a state is what an update or waterflood.read_state gave, not {state!r}")
+            state.require_origin(self.prior)
+            self.members, self.measurements = state.members, state.measurements
+            self._applied = state.controls[: state.step]
             for period, step in enumerate(self.horizon.edges[:-1]):
-                if step < len(belief.controls) and np.isfinite(belief.controls[step]).all():
-                    self.plan[period] = belief.controls[step]
+                if step < len(state.controls) and np.isfinite(state.controls[step]).all():
+                    self.plan[period] = state.controls[step]
 
     @property
     def realizations(self) -> int:
@@ -85,8 +83,8 @@ class Controller:
         return (self.policy.members or len(self.prior.plants)) if self.policy.optimize == "robust" else 1
 
     @property
-    def belief(self) -> Belief:
-        return Belief(
+    def state(self) -> LoopState:
+        return LoopState(
             origin_of(self.prior, self.members.step), self.members, self.measurements, self._by_step()
         )
 
@@ -101,7 +99,7 @@ class Controller:
             for period, value in column.dropna().items():
                 if period not in range(periods):
                     raise InputError(f"the periods are 0 to {periods - 1}, not {period}")
-                if period < periods_begun(self.horizon, step):
+                if period < periods_begun(self.m, step):
                     self.plan[int(period), names.index(name)] = numbers(
                         f"the applied {name}", value, NOT_NEGATIVE
                     )
@@ -117,7 +115,7 @@ class Controller:
         for reading in new.between(0, step).readings:
             if reading[:3] not in known or not np.allclose(reading, known[reading[:3]], rtol=1e-9):
                 raise InputError(
-                    f"the state has passed day {self.m.setting.days[reading.step + 1]:g} without this "
+                    f"the state has passed day {self.m.greybox.days[reading.step + 1]:g} without this "
                     f"{list(QUANTITIES.values())[reading.quantity]} of {field.well_names[reading.well]}, "
                     f"{reading.value:g} +- {reading.error:g}; to correct the past, leave the state out and "
                     "give all measurements from the start"
@@ -143,11 +141,11 @@ class Controller:
         A well that the last plan shut has no gradient and would stay shut, so the search starts from the
         model's own initial controls (Wang 2007, 4.1). It goes on from the last plan only if that is better.
         """
-        step, begun = self.members.step, periods_begun(self.horizon, self.members.step)
+        step, begun = self.members.step, periods_begun(self.m, self.members.step)
         m, start = self.model(), np.vstack([self.plan[:begun], controls_of(self.m)[begun:]])
         fixed = np.array([[v.fixed for v in channel.variables] for channel in greybox(m).channels]).T
         last = np.where(fixed, start, self.plan)
-        solve = partial(solve, m, session=session, label=f"day {self.m.setting.days[step]:g}", load=False)
+        solve = partial(solve, m, session=session, label=f"day {self.m.greybox.days[step]:g}", load=False)
         with session.limit(self.policy.solve_simulations):
             set_controls(m, start)
             result = solve()
@@ -162,15 +160,15 @@ class Controller:
 
     def model(self) -> Any:
         """The problem from now on, under the plan, on the central model or on the ensemble."""
-        members, prior, realizations = self.members, self.prior, []
+        members, prior, realizations = self.members, self.prior, {}
         robust = self.policy.optimize == "robust"
         for row in range(len(members.source) - 1)[: self.policy.members] if robust else [-1]:
             source = members.source[row]
             plant = prior.plants[source].on(prior.field_of(members, row))
             if members.step:
                 plant = Remainder(plant, members.responses[row], members.state(row))
-            realizations.append(Realization(prior.names[source] if robust else "central", 1.0, Shared(plant)))
-        m = on_realizations(self.m, realizations)
+            realizations[prior.names[source] if robust else "central"] = plant
+        m = on_plants(self.m, realizations)
         set_controls(m, self.plan)
         fix_the_past(m, members.step)
         return m
@@ -181,15 +179,12 @@ class Controller:
                 self.previous = evaluate(result.model, session=session)
         except SimulationError:
             return result
-        if not is_better(self.previous, result):
+        if self.previous.standing(max(result.max_violation * result.feasible, 1e-4)) >= result.standing():
             return result
         second = solve()
-        better = second.has_point and is_better(second, result)
-        return (
-            replace(second, initial=result.initial)
-            if better or second.status is Status.INTERRUPTED
-            else result
-        )
+        if second.standing() < result.standing() or second.status is Status.INTERRUPTED:
+            return replace(second, initial=result.initial)
+        return result
 
     def _by_step(self) -> Floats:
         controls = np.full((self.horizon.steps.stop, self.plan.shape[1]), np.nan)
@@ -197,20 +192,9 @@ class Controller:
         return controls
 
 
-def is_better(one: Evaluation, other: Result) -> bool:
-    """Keeping the limits comes first, and then the objective."""
-    if not other.feasible:
-        return one.max_violation < other.max_violation
-    sense = next(other.model.component_data_objects(pyo.Objective, active=True)).sense
-    keeps_limits = (
-        one.feasible if isinstance(one, Result) else one.max_violation <= max(other.max_violation, 1e-4)
-    )
-    return keeps_limits and int(sense) * (one.objective - other.objective) < 0
-
-
 def require_prior(m: Any) -> None:
     box = greybox(m)
-    plants: list[Any] = [realization.plant.value for realization in box.realizations]
+    plants = box.plants
     if len(plants) < 2:
         raise InputError("a closed loop needs an ensemble of prior realizations, and the model has one field")
     if type(box.plant) is not SingleShooting or box.other_inputs:

@@ -3,48 +3,29 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
-from formulations.closed_loop.belief import Belief, origin_of
 from formulations.closed_loop.controller import Controller, Policy, Solve
 from formulations.closed_loop.measurements import Measurements
 from formulations.closed_loop.remainder import periods_begun
-from formulations.closed_loop.results import Advice, Experiment, attributes, unevaluated
-from formulations.closed_loop.truth import Trial, Truth
-from ocp.driving import solving
-from ocp.errors import BudgetSpent
+from formulations.closed_loop.results import ClosedLoopResult
+from formulations.closed_loop.state import LoopState, origin_of
+from formulations.closed_loop.truth import Truth, Twin
+from ocp import Loop, check, solve
 from ocp.execution.session import Session
-from ocp.fingerprint import fingerprint
 from ocp.gradients.estimation import Gradient
 from ocp.results.evaluation import Evaluation
 from ocp.results.result import Result
 from ocp.solvers.base import Solver
-from ocp.solvers.catalog import as_solver
+from ocp.solvers.catalog import SOLVERS
 from ocp.solvers.outcome import Status
 from ocp.wording import percentage
 from simulator.arrays import Floats
-from simulator.errors import InputError, SimulationError
+from simulator.errors import InputError
 
 KNOWN_TRUTH_SIMULATIONS = 200  # for each of its searches, unless `solve_simulations` is given
-STOPS = (KeyboardInterrupt, BudgetSpent, SimulationError)
-
-
-class Ending(NamedTuple):
-    status: Status
-    message: str
-    error: BaseException | None = None
-
-    @classmethod
-    def of(cls, error: BaseException) -> "Ending":
-        if isinstance(error, KeyboardInterrupt):
-            return cls(Status.INTERRUPTED, "stopped by the user", error)
-        return (
-            cls(Status.BUDGET, str(error))
-            if isinstance(error, BudgetSpent)
-            else cls(Status.FAILED, str(error), error)
-        )
 
 
 @dataclass(frozen=True)
@@ -62,44 +43,43 @@ class ClosedLoop(Policy):
         solver: Solver | str = "ipopt",
         gradient: Gradient | str | None = None,
         *,
-        state: Belief | None = None,
+        state: LoopState | None = None,
         applied: pd.DataFrame | None = None,
         session: Session | None = None,
-    ) -> Advice:
+    ) -> ClosedLoopResult:
         """One turn of the loop on a real field, going on from the `state` of the turn before.
 
         The wells are taken to have followed that turn's plan, or else the model's initial controls, except
         where `applied`, a table like `result.controls`, says otherwise.
         """
         controller = self.prepare(m, measurements, state, applied)
-        solving.check(m, solver, gradient)
-        with solving.session_for(m, session) as session:
-            self._require_budget(controller, measurements, session)
-            session.begin(lambda: fingerprint(self, controller.belief, measurements, solver, gradient))
-            summary = _Summary(controller, session)
-            try:
-                controller.learn(measurements, session)
-                result = controller.optimize(
-                    partial(solving.solve, solver=solver, gradient=gradient), session
-                )
-            except STOPS as stop:
-                nothing = unevaluated(m)
-                return Advice(**summary.of(nothing, nothing, Ending.of(stop), feasible=False))
-            ending = Ending(result.status, result.message, result.error)
-            shown = summary.of(result, result.initial, ending, feasible=result.feasible)
-            strategies = {"previous_plan": controller.previous} if controller.previous else {}
-            shown["_multipliers"] = result._multipliers
-            return Advice(**shown, strategies=strategies)
+        check(m, solver, gradient)
+        with Loop(m, session=session) as loop:
+            passes = self.filter.passes(controller.combined(measurements), controller.members.step)
+            needed = len(controller.members.source) * passes + controller.realizations
+            loop.require(needed, "assimilating these measurements and evaluating one plan")
+            loop.begin(self, controller.state, measurements, solver, gradient)
+            result = None
+            with loop.guard():
+                controller.learn(measurements, loop.session)
+                result = controller.optimize(partial(solve, solver=solver, gradient=gradient), loop.session)
+            strategies = {"previous_plan": controller.previous} if result and controller.previous else {}
+            return _result(loop, controller, result, strategies=strategies)
+
+    def check(self, m: Any, truth: Truth | None = None, state: LoopState | None = None) -> None:
+        Controller(m, self, state)  # these raise InputError for whatever does not fit
+        if truth is not None:
+            Twin(m, truth)
 
     def prepare(
-        self, m: Any, measurements: Measurements, state: Belief | None, applied: pd.DataFrame | None
+        self, m: Any, measurements: Measurements, state: LoopState | None, applied: pd.DataFrame | None
     ) -> Controller:
         """The controller for an update. Raises InputError for whatever does not fit; simulates nothing."""
         controller = Controller(m, self, state)
         steps = controller.combined(measurements).steps
-        if periods_begun(controller.horizon, steps) == controller.horizon.periods:
+        if periods_begun(controller.m, steps) == controller.horizon.periods:
             raise InputError(
-                f"the measurements reach day {m.setting.days[steps]:g}, and no period begins then or later; "
+                f"the measurements reach day {m.greybox.days[steps]:g}, and no period begins then or later; "
                 "add periods, or report steps to the deck"
             )
         if applied is not None:
@@ -115,108 +95,86 @@ class ClosedLoop(Policy):
         gradient: Gradient | str | None = None,
         *,
         session: Session | None = None,
-    ) -> Experiment:
+    ) -> ClosedLoopResult:
         """Run the loop against a hidden model, beside the open loop and the truth's own optimum."""
         if not isinstance(truth, Truth):
             raise InputError(f"expected formulations.Truth(field, errors), not {type(truth).__name__}")
-        controller, trial = Controller(m, self), Trial(m, truth)
-        solving.check(m, solver, gradient)
-        solve = partial(solving.solve, solver=solver, gradient=gradient)
-        with solving.session_for(m, session) as session:
+        controller, twin = Controller(m, self), Twin(m, truth)
+        check(m, solver, gradient)
+        solve_once = partial(solve, solver=solver, gradient=gradient)
+        with Loop(twin.m, session=session) as loop:
             setup = (
                 origin_of(controller.prior, 0),
-                trial.plant.fingerprint,
+                twin.plant.fingerprint,
                 truth.errors,
                 truth.every,
                 truth.seed,
             )
-            session.begin(lambda: fingerprint(self, setup, controller.plan, solver, gradient))
-            summary = _Summary(controller, session)
-            solves, ending = manage(controller, partial(trial.measure, session=session), solve, session)
-            outcome = initial = unevaluated(trial.m)
+            loop.begin(self, setup, controller.plan, solver, gradient)
+            session = loop.session
+            solves = manage(controller, partial(twin.measure, session=session), solve_once, loop)
+            outcome = initial = None
             strategies: dict[str, Evaluation] = {}
-            try:
-                initial, outcome = (trial.outcome(plan, session) for plan in (trial.start, controller.plan))
-                if solves and ending.error is None:
-                    plans = [solves[0].controls.to_numpy(), controller.plan]
-                    strategies["open_loop"] = trial.outcome(plans[0], session)
+            with loop.guard():
+                initial, outcome = (twin.outcome(plan, session) for plan in (twin.start, controller.plan))
+                outcome.load()
+                if solves and loop.error is None:
+                    strategies["open_loop"] = twin.outcome(solves[0].controls.to_numpy(), session)
                     allowed = self.solve_simulations or KNOWN_TRUTH_SIMULATIONS
-                    strategies["known_truth"] = trial.best(solve, plans[1:], allowed, session)
-            except STOPS as stop:
-                ending = ending if ending.error else Ending.of(stop)
-            outcome.load()
-            tolerance = as_solver(solver).feasibility
-            feasible = outcome.has_point and outcome.max_violation <= tolerance
-            if not feasible and ending.error is None:
-                missed = f"in the true field a limit is missed by {percentage(outcome.max_violation)}"
-                ending = Ending(Status.INFEASIBLE, f"{missed}; {ending.message}")
-            shown = summary.of(outcome, initial, ending, feasible=feasible)
-            return Experiment(**shown, strategies=strategies, truth=trial.field, solves=solves)
+                    strategies["known_truth"] = twin.best(solve_once, [controller.plan], allowed, session)
 
-    def _require_budget(self, controller: Controller, measurements: Measurements, session: Session) -> None:
-        rows = len(controller.members.source)
-        needed = rows * self.filter.passes(controller.combined(measurements), controller.members.step)
-        needed += controller.realizations
-        if needed > session.remaining:
-            raise InputError(
-                f"assimilating these measurements and evaluating one plan take {needed} simulations, "
-                f"and the budget has {session.remaining:g}; raise max_simulations"
-            )
+            feasible = outcome is not None and outcome.keeps_limits(SOLVERS.choose(solver).feasibility)
+            if outcome and not feasible and loop.error is None:
+                missed = f"in the true field a limit is missed by {percentage(outcome.max_violation)}"
+                loop.status, loop.message = Status.INFEASIBLE, f"{missed}; {loop.message}"
+            more = {"feasible": feasible, "strategies": strategies, "truth": twin.field, "solves": solves}
+            return _result(loop, controller, outcome, initial, **more)
 
 
 def manage(
-    controller: Controller, measure: Callable[[Floats, range], Measurements], solve: Solve, session: Session
-) -> tuple[list[Result], Ending]:
+    controller: Controller, measure: Callable[[Floats, range], Measurements], solve: Solve, loop: Loop
+) -> list[Result]:
     """Wang's loop. All that it has of the field is `measure(plan, steps)`. Returns the optimizations."""
     solves: list[Result] = []
     edges = controller.horizon.edges
-    try:
+    with loop.guard():
         for step in edges:
             if step:
                 steps = range(controller.members.step, step)
-                controller.learn(measure(controller.plan.copy(), steps), session)
+                controller.learn(measure(controller.plan.copy(), steps), loop.session)
             if step == edges[-1]:
-                return solves, _after_all(solves)
-            result = controller.optimize(solve, session)
+                loop.status, loop.message = _after_all(solves)
+                return solves
+            result = controller.optimize(solve, loop.session)
             solves += [result] * result.has_point
-            ending = Ending(result.status, result.message, result.error)
             if result.error is not None or not result.has_point:
-                break
-    except STOPS as stop:
-        ending = Ending.of(stop)
-    planned = f"{len(solves)} of the {len(edges) - 1} optimizations were begun, and the last plan was kept"
-    return solves, ending._replace(message=f"{ending.message}; {planned}")
+                loop.end(result.status, result.message, result.error)
+    loop.message += (
+        f"; {len(solves)} of the {len(edges) - 1} optimizations were begun, and the last plan was kept"
+    )
+    return solves
 
 
-def _after_all(solves: list[Result]) -> Ending:
+def _after_all(solves: list[Result]) -> tuple[Status, str]:
     short = [period for period, result in enumerate(solves) if result.status is not Status.CONVERGED]
     if not short:
-        return Ending(Status.CONVERGED, f"the optimization converged in each of the {len(solves)} periods")
+        return Status.CONVERGED, f"the optimization converged in each of the {len(solves)} periods"
     # Whether the limits were kept is for the true field to say.
     worst = max(short, key=lambda period: solves[period].status is Status.FAILED)
     status = Status.FAILED if solves[worst].status is Status.FAILED else Status.BUDGET
     count = f"{len(short)} of the {len(solves)} optimizations did not converge"
-    return Ending(status, f"{count}; in period {worst}, {solves[worst].message}")
+    return status, f"{count}; in period {worst}, {solves[worst].message}"
 
 
-class _Summary:
-    """Counts from its making on, and gathers what both kinds of result hold."""
-
-    def __init__(self, controller: Controller, session: Session) -> None:
-        self.controller, self.session, self.logged = controller, session, len(session.log)
-        self.before = {n: getattr(session, n) for n in ("iterations", "simulations", "adjoints", "seconds")}
-
-    def of(self, point: Evaluation, initial: Evaluation, ending: Ending, feasible: bool) -> dict[str, Any]:
-        prior = self.controller.prior
-        return {
-            **attributes(point),
-            **ending._asdict(),
-            **{name: getattr(self.session, name) - before for name, before in self.before.items()},
-            "dropped": prior.dropped | point.dropped,
-            "feasible": feasible,
-            "initial": initial,
-            "state": self.controller.belief,
-            "_log": self.session.log[self.logged :],
-            "_multipliers": None,
-            "_prior": prior,
-        }
+def _result(
+    loop: Loop,
+    controller: Controller,
+    point: Evaluation | None,
+    initial: Evaluation | None = None,
+    **more: Any,
+) -> ClosedLoopResult:
+    prior = controller.prior
+    dropped = prior.dropped | (point.dropped if point else {})
+    return loop.result(
+        point, initial, kind=ClosedLoopResult, dropped=dropped, state=controller.state, _prior=prior, **more
+    )

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,8 @@ class Reading(NamedTuple):
 class Measurements:
     """The columns of sorted readings. They cover the first `steps` report steps, perhaps with gaps."""
 
+    QUANTITIES: ClassVar = QUANTITIES
+
     steps: int
     step: Ints
     quantity: Ints
@@ -38,7 +40,7 @@ class Measurements:
     error: Floats
 
     @classmethod
-    def of(cls, readings: Iterable[Reading], steps: int) -> Self:
+    def of(cls, readings: Iterable[tuple], steps: int) -> Self:
         step, quantity, well, value, error = np.array(sorted(readings), float).reshape(-1, 5).T.copy()
         return cls(steps, step.astype(int), quantity.astype(int), well.astype(int), value, error)
 
@@ -74,20 +76,20 @@ class Measurements:
         }
         return pd.DataFrame(columns)
 
+    @staticmethod
+    def error_table(field: Field, errors: Mapping[str, float]) -> Floats:
+        """(quantities, wells), NaN where none is given, from keys such as "WOPR" and "WBHP:INJ*".
 
-def error_table(field: Field, errors: Mapping[str, float]) -> Floats:
-    """(quantities, wells), NaN where none is given, from keys such as "WOPR" and "WBHP:INJ*".
-
-    A key that names wells overrides one that does not.
-    """
-    if not isinstance(errors, Mapping):
-        raise InputError(f'errors are given as {{"WOPR": 5, "WBHP:INJ": 10}}, not as {errors!r}')
-    places = {name.upper(): n for n, pair in enumerate(QUANTITIES.items()) for name in pair}
-    table = np.full((len(QUANTITIES), len(field.wells)), np.nan)
-    for key in sorted(errors, key=lambda key: ":" in str(key)):
-        name, _, pattern = (part.strip() for part in str(key).partition(":"))
-        if name.upper() not in places:
-            raise unknown("measured quantity", name.upper(), list(QUANTITIES))
-        wells = np.isin(field.well_names, field.wells_matching(pattern or "*"))
-        table[places[name.upper()], wells] = number(f"the error of {key}", errors[key], POSITIVE)
-    return table
+        A key that names wells overrides one that does not.
+        """
+        if not isinstance(errors, Mapping):
+            raise InputError(f'errors are given as {{"WOPR": 5, "WBHP:INJ": 10}}, not as {errors!r}')
+        places = {name.upper(): n for n, pair in enumerate(QUANTITIES.items()) for name in pair}
+        table = np.full((len(QUANTITIES), len(field.wells)), np.nan)
+        for key in sorted(errors, key=lambda key: ":" in str(key)):
+            name, _, pattern = (part.strip() for part in str(key).partition(":"))
+            if name.upper() not in places:
+                raise unknown("measured quantity", name.upper(), list(QUANTITIES))
+            wells = np.isin(field.well_names, field.wells_matching(pattern or "*"))
+            table[places[name.upper()], wells] = number(f"the error of {key}", errors[key], POSITIVE)
+        return table

@@ -1,18 +1,15 @@
 """The members of an ensemble as arrays, and how they are moved on in time."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ocp.execution.jobs import Job
-from ocp.execution.pool import Shared
 from ocp.execution.session import Session
 from ocp.fingerprint import fingerprint
+from ocp.plants.derived import DerivedPlant
 from ocp.plants.plant import Run
-from ocp.plants.single_shooting import SingleShooting
-from ocp.problem.greybox import Realization
 from simulator.arrays import Floats, Ints
 from simulator.errors import SimulationError
 from simulator.interface import with_controls
@@ -47,22 +44,20 @@ class Members(NamedTuple):
         return _state(self.pressure[row], self.saturation[row], self.influx[row], self.closed_since[row])
 
 
-class Stepper:
+class Forecaster(DerivedPlant):
     """One prior realization as a session runs it: any rock, from any state, over any report steps.
 
     All of that is input, so that a worker is sent the realization only once.
     """
 
-    def __init__(self, plant: SingleShooting) -> None:
-        self.plant, field = plant, plant.field
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        field, self.fingerprint = self.field, fingerprint("forecaster", self.base.fingerprint)
         connections = field.schedule.multiplier.shape[1]
         self.state_sizes = [field.grid.cells, field.grid.cells, len(field.aquifers), connections]
 
-    def key(self, inputs: Floats) -> bytes:
-        return fingerprint("stepper", self.plant.fingerprint, inputs)
-
     def run(self, inputs: Floats) -> Run:
-        plant, cells = self.plant, self.plant.field.grid.cells
+        plant, cells = self.base, self.field.grid.cells
         steps, log_permeability, porosity, *state, controls = np.split(
             inputs, np.cumsum([2, cells, cells, *self.state_sizes])
         )
@@ -77,13 +72,13 @@ class Stepper:
 class Prior:
     """The realizations before any data. Up to `may_drop` of them may fail, and are then left out."""
 
-    def __init__(self, realizations: Sequence[Realization], may_drop: int) -> None:
-        self.names = [realization.name for realization in realizations]
-        self.plants: list[Any] = [realization.plant.value for realization in realizations]
+    def __init__(self, m: Any) -> None:
+        self.box = m.greybox
+        self.names = [realization.name for realization in self.box.realizations]
+        self.plants: list[Any] = self.box.plants
         self.field: Field = self.plants[0].field
-        self.may_drop = min(may_drop, len(self.plants) - 2)
         self.dropped: dict[str, str] = {}
-        self._steppers: list[Shared[Any]] = [Shared(Stepper(plant)) for plant in self.plants]
+        self._forecasters = [Forecaster(plant) for plant in self.plants]
 
     @cached_property
     def members(self) -> Members:
@@ -114,7 +109,7 @@ class Prior:
         jobs = []
         for row, source in enumerate(members.source):
             own = (each[row] for each in members[1:-1])
-            jobs.append(Job(self._steppers[source], np.concatenate([[members.step, stop], *own, applied])))
+            jobs.append(Job(self._forecasters[source], np.concatenate([[members.step, stop], *own, applied])))
         answers = session.run(jobs)
         for row, answer in enumerate(answers):
             if answer.failure is not None:
@@ -122,7 +117,7 @@ class Prior:
         kept = [row for row, answer in enumerate(answers) if answer.failure is None]
         members = members.rows(kept)
         outputs = np.array([answers[row].outputs for row in kept])
-        *state, responses = np.split(outputs, np.cumsum(self._steppers[0].value.state_sizes), axis=1)
+        *state, responses = np.split(outputs, np.cumsum(self._forecasters[0].state_sizes), axis=1)
         responses = responses.reshape(len(kept), stop - members.step, -1)
         return Members._make([*members[:3], *state, np.concatenate([members.responses, responses], axis=1)])
 
@@ -131,8 +126,7 @@ class Prior:
             raise SimulationError(f"the central model failed: {cause}")
         name = self.names[members.source[row]]
         gone = set(self.names) - {self.names[source] for source in members.source[:-1]}
-        if (total := len({*gone, *self.dropped, name})) > self.may_drop:
-            raise SimulationError(f"realization {name} failed: {cause}; may_drop={total} would go on without")
+        self.box.allow_dropping({name: cause}, {*gone, *self.dropped}, keep=2)
         self.dropped[name] = cause
 
     def _at_time_zero(self, source: Ints) -> list[Floats]:

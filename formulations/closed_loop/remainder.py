@@ -4,8 +4,8 @@ The model stays whole, so totals, discounting and limits on change mean what the
 exchanged, for ones that know the past and simulate the rest.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,27 +14,29 @@ from pyomo.core.expr.visitor import identify_variables
 from scipy.sparse import csr_array
 
 from ocp.fingerprint import fingerprint
-from ocp.plants.plant import Plant, Run
-from ocp.plants.single_shooting import Horizon, SingleShooting
-from ocp.problem.greybox import Realization, greybox
+from ocp.plants.derived import DerivedPlant
+from ocp.plants.plant import Run
+from ocp.plants.single_shooting import SingleShooting
+from ocp.problem.greybox import greybox
 from simulator.arrays import Floats, Ints
-from simulator.interface import Trajectory
 from simulator.reservoir.field import Field, State
 
 
-class Remainder(Plant):
-    """The inputs and outputs of `whole`, with the responses of the `past` given, and the `state` after it."""
+@dataclass(eq=False)
+class Remainder(DerivedPlant):
+    """The inputs and outputs of `base`, with the responses of the `past` given, and the state `after` it."""
 
-    state: State
+    past: Floats
+    after: State
 
-    def __init__(self, whole: SingleShooting, past: Floats, state: State) -> None:
-        self.whole, self.past, self.state, self.field = whole, past, state, whole.field
-        edges = (len(past), *(edge for edge in whole.horizon.edges if edge > len(past)))
-        self.ahead = replace(whole, horizon=Horizon(edges), state=state)
-        places = np.arange(len(whole.columns) * whole.horizon.periods).reshape(-1, whole.horizon.periods)
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        horizon, first, self.state = self.base.horizon, len(self.past), self.after
+        self.ahead = self.base.in_periods((first, *(e for e in horizon.edges if e > first)), state=self.after)
+        places = np.arange(self.base.input_count).reshape(-1, horizon.periods)
         self.inputs_ahead = places[:, -self.ahead.horizon.periods :].ravel()
-        self.output_count, self.tape_bytes = whole.output_count, self.ahead.tape_bytes
-        self.fingerprint = fingerprint(self.ahead.fingerprint, past)
+        self.tape_bytes = self.ahead.tape_bytes
+        self.fingerprint = fingerprint(self.ahead.fingerprint, self.past)
 
     def run(self, inputs: Floats) -> Run:
         run = self.ahead.run(inputs[self.inputs_ahead])
@@ -44,31 +46,16 @@ class Remainder(Plant):
     def pull_back(self, tape: Any, seeds: csr_array, columns: Ints) -> csr_array:
         return self.ahead.pull_back(tape, seeds, np.searchsorted(self.inputs_ahead, columns))
 
-    def reach(self, seeds: csr_array, columns: Ints) -> csr_array:
-        return self.whole.reach(seeds, columns)
-
-    def trajectory(self, inputs: Floats, outputs: Floats) -> Trajectory:
-        return self.whole.trajectory(inputs, outputs)
-
-    def on(self, field: Field, state: State | None = None) -> Plant:
-        return self.whole.on(field) if state is None else Remainder(self.whole.on(field), self.past, state)
-
-    def tightened(self) -> "Remainder":
-        return Remainder(self.whole.tightened(), self.past, self.state)
-
-    def sizes(self, outputs: Floats) -> Floats:
-        return self.whole.sizes(outputs)
-
-    def wells(self) -> Ints:
-        return self.whole.wells()
+    def on(self, field: Field, state: State | None = None) -> "Remainder | SingleShooting":
+        return self.base.on(field) if state is None else Remainder(self.base.on(field), self.past, state)
 
     def release(self) -> None:
         self.ahead.release()
 
 
-def periods_begun(horizon: Horizon, step: int) -> int:
+def periods_begun(m: Any, step: int) -> int:
     """How many periods can no longer be changed, at the start of this report step."""
-    return sum(first < step for first in horizon.edges[:-1])
+    return sum(first < step for first in m.greybox.horizon.edges[:-1])
 
 
 def controls_of(m: Any) -> Floats:
@@ -82,20 +69,21 @@ def set_controls(m: Any, controls: Floats) -> None:
             variable.set_value(value, skip_validation=True)
 
 
-def on_realizations(m: Any, realizations: Sequence[Realization]) -> Any:
+def on_plants(m: Any, plants: Mapping[str, Any]) -> Any:
+    """A clone of the model with these realizations, by name."""
     clone = m.clone()
-    greybox(clone).realizations = tuple(realizations)
+    clone.greybox.attach(clone, plants)
     return clone
 
 
 def fix_the_past(m: Any, step: int) -> None:
     """Fix the periods that have begun, and lift the limits that nothing can affect any more."""
-    box, begun = greybox(m), periods_begun(m.setting.horizon, step)
+    box, begun = greybox(m), periods_begun(m, step)
     for channel in box.channels:
         for variable in channel.variables[:begun]:
             variable.fix()
     # The rest of a period that has begun is beyond help too.
-    settled = m.setting.horizon.edges[begun] * box.plant.output_count // m.setting.horizon.steps.stop
+    settled = m.greybox.horizon.edges[begun] * box.plant.output_count // m.greybox.horizon.steps.stop
     past = set()
     for response, position in zip(box.outputs, box.positions.tolist(), strict=True):
         if position < settled:

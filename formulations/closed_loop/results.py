@@ -1,30 +1,27 @@
 """What a closed loop returns: an `ocp.Result`, with what was learnt."""
 
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from formulations.closed_loop.belief import Belief
 from formulations.closed_loop.members import Members, Prior
 from formulations.closed_loop.remainder import periods_begun
+from formulations.closed_loop.state import LoopState
 from ocp.problem.ensembles import Ensemble
-from ocp.problem.greybox import greybox
-from ocp.reduction.algebra import Point
-from ocp.reduction.program import read_program
-from ocp.reduction.scaling import Scales
 from ocp.results.evaluation import Evaluation
 from ocp.results.result import Result
 from simulator.reservoir.field import Field
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Learnt(Result):
+class ClosedLoopResult(Result):
     """`state` is all that a later update needs. `strategies` are those to compare this one with."""
 
-    state: Belief
+    state: LoopState
     strategies: dict[str, Evaluation] = field(default_factory=dict)
+    truth: Field | None = None
+    solves: list[Result] = field(default_factory=list)
     _prior: Prior
 
     @property
@@ -33,7 +30,7 @@ class Learnt(Result):
         members, prior = self.state.members, self._prior
         sources = members.source[:-1]
         updated = [prior.field_of(members, row) for row in range(len(sources))]
-        return Ensemble(updated, [prior.names[source] for source in sources], may_drop=prior.may_drop)
+        return Ensemble(updated, [prior.names[source] for source in sources], may_drop=prior.box.may_drop)
 
     @property
     def prior_members(self) -> Members:
@@ -61,39 +58,15 @@ class Learnt(Result):
         """The root mean square of `match["misfit"]`: near 1 if errors and ensemble explain the data."""
         return float(np.sqrt((self.match["misfit"] ** 2).mean()))
 
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Advice(Learnt):
-    """The past as it was, and the best plan for the rest, on the central model or the ensemble."""
-
     @property
     def schedule(self) -> pd.DataFrame:
         """The dates and controls of the periods to come."""
-        begun = periods_begun(self.model.setting.horizon, self.state.step)
+        begun = periods_begun(self.model, self.state.step)
         return self.periods.drop(columns="first_step").join(self.controls).iloc[begun:]
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Experiment(Learnt):
-    """The controls that the loop applied, and what they did in the true field."""
-
-    truth: Field
-    solves: list[Result]  # the controller's, one for each period
 
     @property
     def scores(self) -> dict[str, float]:
         """The objective of each strategy on the truth."""
-        each = {**self.strategies, "closed_loop": self}
+        each = {} if self.truth is None else {**self.strategies, "closed_loop": self}
         order = ("open_loop", "closed_loop", "known_truth", "reactive")
         return {name: each[name].objective for name in order if name in each and each[name].has_point}
-
-
-def attributes(evaluation: Evaluation, kind: type = Evaluation) -> dict[str, Any]:
-    return {each.name: getattr(evaluation, each.name) for each in fields(kind)}
-
-
-def unevaluated(m: Any) -> Evaluation:
-    """For a loop that ended before it had anything to show."""
-    box, program = greybox(m), read_program(m)
-    point = Point(program.start, np.full((1, box.plant.output_count), np.nan), np.ones(1))
-    return Evaluation(m, {}, box, program, list(box.realizations[:1]), point, Scales.of_bounds(program))

@@ -5,16 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from formulations.closed_loop.controller import Solve, is_better
-from formulations.closed_loop.measurements import QUANTITIES, Measurements, Reading, error_table
-from formulations.closed_loop.remainder import controls_of, on_realizations, set_controls
+from formulations.closed_loop.controller import Solve
+from formulations.closed_loop.measurements import QUANTITIES, Measurements, Reading
+from formulations.closed_loop.remainder import controls_of, on_plants, set_controls
 from ocp.driving.baselines import evaluate
-from ocp.execution.archive import Archive
-from ocp.execution.pool import Shared
 from ocp.execution.session import Session
-from ocp.problem.building import prepared
-from ocp.problem.ensembles import require_alike
-from ocp.problem.greybox import Realization, greybox
+from ocp.problem.greybox import greybox
 from ocp.results.evaluation import Evaluation
 from ocp.results.result import Result
 from simulator.arrays import Floats
@@ -33,40 +29,41 @@ class Truth:
     def __init__(self, field: Field, errors: Mapping[str, float], *, every: int = 1, seed: int = 0) -> None:
         if not isinstance(field, Field):
             raise InputError(f"the truth is a simulator.Field, not {type(field).__name__}")
-        if np.isnan(error_table(field, errors)).all():
+        if np.isnan(Measurements.error_table(field, errors)).all():
             raise InputError("nothing is measured; give errors for WOPR, WWPR, WWIR or WBHP")
         self.field, self.errors = field, dict(errors)
         self.every, self.seed = whole("every", every, 1, field.schedule.steps), whole("seed", seed, 0)
 
 
-class Trial:
+class Twin:
     """The problem `m` on the truth. Its simulations are journaled, but lie outside the budget."""
 
     def __init__(self, m: Any, truth: Truth) -> None:
         box, self.truth = greybox(m), truth
-        self.field = prepared(truth.field, m.setting.split)
-        require_alike(self.field, m.setting.field, "'truth'")
+        self.plant = box.plant_on(truth.field, "'truth'")
+        self.field = self.plant.field
         for realization in box.realizations:
-            grid = realization.plant.value.field.grid
+            grid = realization.plant.field.grid
             if np.array_equal(grid.permeability, self.field.grid.permeability) and np.array_equal(
                 grid.porosity, self.field.grid.porosity
             ):
                 raise InputError(f"the truth is realization {realization.name}; take it out of the ensemble")
-        self.plant = box.plant.on(self.field)
-        self.m = on_realizations(m, [Realization("truth", 1.0, Shared(self.plant))])
+        self.m = on_plants(m, {"truth": self.plant})
         self.start = controls_of(m)
-        self._archive = Archive()  # not the session's, which the controller holds
+        self._archive = Session(workers=1).archive  # not the session's, which the controller holds
 
     def outcome(self, plan: Floats, session: Session) -> Evaluation:
         set_controls(self.m, plan)
-        with session.aside(None) as aside:
-            aside.archive = self._archive
+        with session.aside(None, self._archive) as aside:
             return evaluate(self.m, session=aside)
 
     def measure(self, plan: Floats, steps: range, session: Session) -> Measurements:
         """Noise depends on the seed, the step and the gauge alone, so that policies meet the same."""
         run, field = self.outcome(plan, session).trajectory(), self.field
-        responses, errors = np.vstack([run.past, run.responses]), error_table(field, self.truth.errors)
+        responses, errors = (
+            np.vstack([run.past, run.responses]),
+            Measurements.error_table(field, self.truth.errors),
+        )
         readings = []
         for step in steps:
             if (step + 1) % self.truth.every:
@@ -81,15 +78,11 @@ class Trial:
 
     def best(self, solve: Solve, plans: list[Floats], simulations: int, session: Session) -> Result:
         """The optimum with the truth known. There are local ones, so it is sought from several plans."""
-        best = None
+        results = []
         for plan in (self.start, *plans):
             set_controls(self.m, plan)
-            with session.aside(simulations) as aside:
-                aside.archive = self._archive
-                result = solve(self.m, session=aside, load=False)
-            if isinstance(result.error, KeyboardInterrupt):
-                raise result.error
-            if best is None or not best.has_point or (result.has_point and is_better(result, best)):
-                best = result
-        assert best is not None
-        return best
+            with session.aside(simulations, self._archive) as aside:
+                results.append(solve(self.m, session=aside, load=False))
+            if isinstance(error := results[-1].error, KeyboardInterrupt):
+                raise error
+        return min(results, key=Result.standing)

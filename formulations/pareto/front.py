@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from formulations.objectives import Halted, Objectives, Solves
+from formulations.objectives import Objectives, Solves
 from formulations.pareto.measures import compromise, non_dominated, relative_hypervolume, spacing
 from formulations.pareto.subproblems import METHODS, lattice
 from formulations.pareto.tracing import Tracer
-from ocp.driving.solving import session_for
+from ocp import Loop
 from ocp.execution.session import Session
 from ocp.gradients.estimation import Gradient
 from ocp.options import Options
 from ocp.results.evaluation import Evaluation
 from ocp.results.result import Result
 from ocp.solvers.base import Solver
-from ocp.solvers.catalog import as_solver
+from ocp.solvers.catalog import SOLVERS
 from ocp.solvers.outcome import Status
 from ocp.wording import figure
 from simulator.arrays import Floats
@@ -27,7 +27,6 @@ from simulator.checks import whole
 from simulator.errors import InputError, unknown
 
 STARTS = ("first", "last", "utopia")
-MOST_POINTS = 1000
 MOST_OBJECTIVES = 6
 COLUMNS = ("point", "verdict", "status", "max_violation", "simulations", "message", "deck")
 UNSOLVED = "unsolved"
@@ -50,7 +49,7 @@ class Front(Result):
         return self.table.loc[self.table["verdict"] == "front", list(self.senses)]
 
     def metrics_among(self, others: Sequence[Any]) -> dict[str, float]:
-        """The metrics, with the hypervolume measured in the box that holds the best of all these fronts."""
+        # The hypervolume is measured in the box that holds the best of all these fronts.
         rivals = [other for other in others if isinstance(other, Front) and other.senses == self.senses]
         gains = np.vstack([front._gains for front in (self, *rivals)])
         if not len(self._gains):
@@ -82,6 +81,8 @@ class Pareto(Options):
     nearest to the best of every objective.
     """
 
+    MOST_POINTS = 1000
+
     method: str = "nbi"
     points: int = 11
     objectives: Sequence[Any] | None = None
@@ -94,7 +95,7 @@ class Pareto(Options):
             raise unknown("method", str(self.method), list(METHODS))
         if self.start not in STARTS:
             raise unknown("start", str(self.start), list(STARTS))
-        whole("points", self.points, 2, MOST_POINTS)
+        whole("points", self.points, 2, self.MOST_POINTS)
 
     @property
     def label(self) -> str:
@@ -112,11 +113,13 @@ class Pareto(Options):
     ) -> Front:
         """The budget is for the whole front. Of `m`, only the values change: to the chosen point's."""
         objectives, weights = self._prepared(m, solver, gradient)
-        with session_for(m, session) as session, session.limit(max_simulations):
-            solves = Solves(objectives, gradient, session)
-            tracer = Tracer(solves, as_solver(solver), METHODS[self.method], weights)
-            halted = solves.until_halted(lambda: tracer.run(self.start))
-            front = self._front(tracer, halted)
+        with Loop(m, session=session, max_simulations=max_simulations) as loop:
+            tracer = Tracer(
+                Solves(objectives, gradient, loop), SOLVERS.choose(solver), METHODS[self.method], weights
+            )
+            with loop.guard():
+                tracer.run(self.start)
+            front = self._front(tracer)
         if load and front.has_point:
             front.load(m)
         return front
@@ -139,14 +142,14 @@ class Pareto(Options):
         objectives.check(example, solver, gradient)
         return objectives, weights
 
-    def _front(self, tracer: Tracer, halted: Halted | None) -> Front:
+    def _front(self, tracer: Tracer) -> Front:
         objectives, table = tracer.solves.objectives, _table(tracer)
-        if halted is None and not tracer.conflict and tracer.usable.any():
+        if tracer.loop.status is None and not tracer.conflict and tracer.usable.any():
             table = table[table["verdict"] != UNSOLVED]
         on_front = table.index[table["verdict"] == "front"]
         gains = tracer.gains[on_front - 1]
         points = {n: found for n, found in enumerate(tracer.found, 1) if found is not None}
-        status, message = _status(tracer, table, halted)
+        status, message = _status(tracer, table)
         metrics = {"points": len(gains), "hypervolume": 0.0, "spacing": spacing(gains)}
         if len(gains):
             metrics["hypervolume"] = relative_hypervolume(gains, gains)
@@ -155,8 +158,12 @@ class Pareto(Options):
                 message += f"; point {self.choose} is not on the front, so {chosen} is chosen"
         else:
             chosen = min(points, key=lambda n: points[n].result.max_violation, default=None)
-        return Front(
-            **tracer.solves.result(points.get(chosen or 0), status, message, metrics),
+        return tracer.solves.result(
+            points.get(chosen or 0),
+            status,
+            message,
+            kind=Front,
+            metrics=metrics,
             table=table,
             points={n: found.point for n, found in points.items()},
             senses=dict(zip(objectives.names, objectives.signs.tolist(), strict=True)),
@@ -183,19 +190,19 @@ def _table(tracer: Tracer) -> pd.DataFrame:
     return pd.concat(parts, axis=1).set_axis(pd.RangeIndex(1, len(rows) + 1, name="point"))
 
 
-def _status(tracer: Tracer, table: pd.DataFrame, halted: Halted | None) -> tuple[Status, str]:
+def _status(tracer: Tracer, table: pd.DataFrame) -> tuple[Status, str]:
     """Converged only if every point had its turn, and each one on the front is converged itself."""
     counts = Counter(table["verdict"])
     unfinished = int(((table["verdict"] == "front") & (table["status"] != Status.CONVERGED)).sum())
     parts = [f"{counts.pop('front', 0)} of {len(table)} points are on the front"]
     parts += [f"{count} {verdict}" for verdict, count in counts.items()]
     tally = ", ".join(parts) + f"; {unfinished} stopped before converging" * (unfinished > 0)
-    if halted is not None:
-        return halted.status, f"{halted.message}; {tally}"
+    if (loop := tracer.loop).status is not None:
+        return loop.status, f"{loop.message}; {tally}"
     if not tracer.usable.any():
         last = next(found.result for found in tracer.found if found is not None)
         return last.status, f"{last.message}; {tally}"
     if not tracer.conflict:
         tally = f"one point is the best found in every objective; {tally}"
-    spent = unfinished or (UNSOLVED in counts and tracer.solves.session.remaining < tracer.solves.fewest)
+    spent = unfinished or (UNSOLVED in counts and loop.session.remaining < loop.fewest)
     return Status.BUDGET if spent else Status.CONVERGED, tally

@@ -21,7 +21,7 @@ ROUNDING = 0.02  # of the corner in NBI's goal, as a fraction of the front's ext
 
 
 @dataclass(frozen=True, eq=False)
-class Method(ABC):
+class Scalarization(ABC):
     objectives: Objectives
     anchors: Floats  # row i holds the gains at the optimum of objective i
 
@@ -45,21 +45,21 @@ class Method(ABC):
         return Subproblem(sum(w * gain for w, gain in zip(shares, self.objectives.gains, strict=True) if w))
 
 
-class WeightedSum(Method):
+class WeightedSum(Scalarization):
     """It finds only the convex hull of the front, and crowds where one objective's numbers are larger."""
 
     def subproblem(self, weights: Floats, bias: Floats | float = 0.0) -> Subproblem:
         return self._mixed(weights)
 
 
-class AdjustedWeightedSum(Method):
+class AdjustedWeightedSum(Scalarization):
     """Each objective is measured against its extent, so that their units do not matter."""
 
     def subproblem(self, weights: Floats, bias: Floats | float = 0.0) -> Subproblem:
         return self._mixed(weights / self.extent)
 
 
-class NormalBoundaryIntersection(Method):
+class NormalBoundaryIntersection(Scalarization):
     """From the point `weights @ anchors` on the utopia line, go as far as possible along its normal:
 
         maximize t  subject to  gains >= weights @ anchors + t * extent.
@@ -81,7 +81,7 @@ class NormalBoundaryIntersection(Method):
         return advances - advances.mean()
 
 
-class EpsilonConstraint(Method):
+class EpsilonConstraint(Scalarization):
     """The best first objective, with each of the others at least as good as on the utopia line."""
 
     def subproblem(self, weights: Floats, bias: Floats | float = 0.0) -> Subproblem:
@@ -93,7 +93,7 @@ class EpsilonConstraint(Method):
         return np.r_[0.0, ((gains - weights @ self.anchors) / self.extent)[1:]]
 
 
-METHODS: dict[str, type[Method]] = {
+METHODS: dict[str, type[Scalarization]] = {
     "nbi": NormalBoundaryIntersection,
     "weighted-sum": WeightedSum,
     "adjusted-weighted-sum": AdjustedWeightedSum,

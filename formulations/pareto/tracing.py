@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from formulations.objectives import Halted, Solution, Solves, Subproblem, halt_after
+from formulations.objectives import Solution, Solves, Subproblem
 from formulations.pareto.measures import dominators, verdicts
-from formulations.pareto.subproblems import ROUNDING, AdjustedWeightedSum, Method
+from formulations.pareto.subproblems import ROUNDING, AdjustedWeightedSum, Scalarization
 from ocp.solvers.base import Solver
 from ocp.solvers.outcome import Status
 from simulator.arrays import Floats
@@ -19,8 +19,9 @@ ASTRAY = 0.1  # a point is solved again if it is off its aim by this fraction of
 class Tracer:
     """`found[n]` is the solution for `weights[n]`. It holds what there is, however the run ends."""
 
-    def __init__(self, solves: Solves, solver: Solver, method: type[Method], weights: Floats) -> None:
+    def __init__(self, solves: Solves, solver: Solver, method: type[Scalarization], weights: Floats) -> None:
         self.solves, self.solver, self.kind, self.weights = solves, solver, method, weights
+        self.loop = solves.loop
         self.anchors: list[int] = weights.argmax(axis=0).tolist()  # by objective
         self.found: list[Solution | None] = [None] * len(weights)
         self.attempts, self.simulations = np.zeros((2, len(weights)), int)
@@ -28,34 +29,33 @@ class Tracer:
         self._reserve = RESERVE * (len(weights) + (ANCHOR - 1) * len(self.anchors))
 
     def run(self, start: str) -> None:
-        """Raises Halted."""
         between = [n for n in range(len(self.weights)) if n not in self.anchors]
         for done, n in enumerate(self.anchors):
             shares = ANCHOR * (len(self.anchors) - done) + len(between) + self._reserve
-            self._solve(n, self.solves.objectives.start, self.solves.share(ANCHOR / shares))
+            self._solve(n, self.solves.objectives.start, self.loop.share(ANCHOR / shares))
             self._require_anchor(n)
-        share = self.solves.share(1 / (len(between) + self._reserve))
+        share = self.loop.share(1 / (len(between) + self._reserve))
         self._repair_anchors(share)
         for n in self.anchors * (ATTEMPTS - 1):  # they may seem to agree only because they are unfinished
             if not self.conflict and self._unfinished(n):
-                self._solve(n, self._at(n).variables, self.solves.share(0.2))
+                self._solve(n, self._at(n).variables, self.loop.share(0.2))
                 self._repair_anchors(share)
         if not (self.conflict and self.usable.any()):
             return
         for objective in range(len(self.anchors)):
-            self._break_tie(objective, share / 2)
+            self._break_tie(objective, share and share // 2)
 
         last = self.anchors[-1 if start == "last" else 0]
         for done, n in enumerate(between[::-1] if start == "last" else between):
             neighbour = self._nearest(n, last)
             self.biases[n] = self.biases[neighbour]
             origin = self._blend(n) if start == "utopia" else self._at(neighbour).variables
-            self._solve(n, origin, self.solves.share(1 / (len(between) - done + self._reserve)))
+            self._solve(n, origin, self.loop.share(1 / (len(between) - done + self._reserve)))
             self._repair_anchors(share)
             last = n
-        while self.solves.session.remaining >= self.solves.fewest and (task := self._neediest()):
-            self._solve(*task, min(share, self.solves.share(0.5)))
-            self._repair_anchors(min(share, self.solves.share(0.5)))
+        while self.solves.session.remaining >= self.loop.fewest and (task := self._neediest()):
+            self._solve(*task, self._at_most(share))
+            self._repair_anchors(self._at_most(share))
 
     @property
     def gains(self) -> Floats:
@@ -77,7 +77,11 @@ class Tracer:
         best = gains.max(axis=0)
         return not (gains >= best - self.solver.tolerance * np.abs(best)).all(axis=1).any()
 
-    def _solve(self, n: int, origin: Floats, share: float) -> None:
+    def _at_most(self, share: int | None) -> int | None:
+        """No more than half of what is left."""
+        return share and min(share, self.loop.share(0.5) or share)
+
+    def _solve(self, n: int, origin: Floats, share: int | None) -> None:
         objectives, old = self.solves.objectives, self.found[n]
         if n in self.anchors:
             problem, label = objectives.alone(self.anchors.index(n)), objectives.names[self.anchors.index(n)]
@@ -91,13 +95,13 @@ class Tracer:
             if n not in self.anchors:
                 bias = self.biases[n] + self._method.offset(self.weights[n], new.gains)
                 self.biases[n] = bias if np.abs(bias).max() < 4 * ROUNDING else 0.0  # else not the rounding's
-        halt_after(new.result)
+        self.loop.follow(new.result)
 
     def _attempt(
-        self, n: int, problem: Subproblem, origin: Floats, share: float, label: str
+        self, n: int, problem: Subproblem, origin: Floats, share: int | None, label: str
     ) -> Solution | None:
         solves, before = self.solves, self.solves.session.simulations
-        if solves.first is not None and solves.session.remaining < solves.members:
+        if solves.first is not None and self.loop.left < 1:
             return None
         self.attempts[n] += 1
         new = solves.solve(problem, self.solver, origin, share, label)
@@ -110,15 +114,15 @@ class Tracer:
         found, first = self.found[n], self.solves.first
         assert first is not None
         if found is None and first.has_point:
-            raise Halted(Status.BUDGET, "the budget was spent before every objective had its optimum")
+            self.loop.end(Status.BUDGET, "the budget was spent before every objective had its optimum")
         if found is None:
-            raise Halted(first.status, first.message, first.error)
+            self.loop.end(first.status, first.message, first.error)
         if not found.result.feasible and self.usable.any():  # another anchor shows the way into the limits
-            self._solve(n, self._at(self._nearest(n, n)).variables, self.solves.share(0.2))
+            self._solve(n, self._at(self._nearest(n, n)).variables, self.loop.share(0.2))
         if not (result := self._at(n).result).feasible and not self.usable.any() and n == self.anchors[-1]:
-            raise Halted(result.status, result.message, result.error)
+            self.loop.end(result.status, result.message, result.error)
 
-    def _repair_anchors(self, share: float) -> None:
+    def _repair_anchors(self, share: int | None) -> None:
         """An anchor that another point beats in its own objective was a poor optimum: go on from there."""
         for objective, n in enumerate(self.anchors):
             gains, usable = self.gains, self.usable
@@ -127,7 +131,7 @@ class Tracer:
             if usable[rival] and beaten and self.solves.session.remaining > 0:
                 self._solve(n, self._at(rival).variables, share)
 
-    def _break_tie(self, objective: int, share: float) -> None:
+    def _break_tie(self, objective: int, share: int | None) -> None:
         """An optimum need not be unique: the least water is none, whatever the oil before it breaks through.
 
         So give the others a slight weight, and take the result if the anchor's own objective is no worse.
@@ -141,7 +145,7 @@ class Tracer:
             loss = (self._at(n).gains - new.gains) / method.extent
             if new.usable and loss[objective] <= SLIGHT**2 / 10:  # a smooth front would lose about the square
                 self.found[n] = new
-            halt_after(new.result)
+            self.loop.follow(new.result)
 
     def _neediest(self) -> tuple[int, Floats] | None:
         """The point that gains most from another solve, and where that should start."""
@@ -185,7 +189,7 @@ class Tracer:
         return self.weights[n] @ np.array([self._at(anchor).variables for anchor in self.anchors])
 
     @property
-    def _method(self) -> Method:
+    def _method(self) -> Scalarization:
         return self.kind(self.solves.objectives, self.gains[self.anchors])
 
     def _at(self, n: int) -> Solution:

@@ -1,38 +1,37 @@
 """`place_wells`: placement and the optimization of controls, in turn."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from formulations.placement.search import Method, Problem, Search, Trial, edited
-from formulations.placement.sites import Column
-from ocp.driving.solving import check, session_for, solve
+from formulations.placement.search import Candidate, PlacementMethod, PlacementSearch, Problem, edited
+from formulations.placement.sites import Site
+from ocp import Loop
+from ocp.driving.solving import check, solve
 from ocp.errors import BudgetSpent
 from ocp.execution.session import Session
-from ocp.fingerprint import fingerprint
 from ocp.gradients.estimation import Gradient
 from ocp.problem.ensembles import Ensemble
 from ocp.reduction.program import read_program
 from ocp.results.evaluation import Evaluation
 from ocp.results.result import Result
 from ocp.solvers.base import Solver
-from ocp.solvers.catalog import as_solver
+from ocp.solvers.catalog import SOLVERS
 from ocp.solvers.outcome import Status
-from simulator.errors import InputError, SimulationError
 from simulator.reservoir.field import Field
 
 WORTH_A_ROUND = 15  # evaluations; a budget is not cut into smaller parts than this
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Placed(Result):
+class Placement(Result):
     """A result whose `model` and `field` have the new wells, and whose `initial` has the deck's."""
 
-    locations: dict[str, Column]  # (I, J) from 1
+    locations: dict[str, Site]  # (I, J) from 1
     merged: dict[str, str]  # wells that are gone, and the well that took over from each
     path: pd.DataFrame  # a row for each well of each layout that was accepted; layout 0 is the deck's
     notes: list[str]
@@ -54,52 +53,42 @@ class Placed(Result):
 def place_wells(
     build: Callable[[Any], Any],
     reservoir: Any,
-    method: Method,
+    method: PlacementMethod,
     solver: Solver | str = "ipopt",
     gradient: Gradient | str | None = None,
     *,
     session: Session | None = None,
     max_simulations: int | None = None,
     solve: Callable[..., Result] = solve,
-) -> Placed:
+) -> Placement:
     """Place wells in a field or an ensemble. `build(reservoir)` returns the model, for any layout of wells.
 
     If the model has controls, `solve` optimizes them between the rounds of placement. Bad input raises
     InputError, and a start that cannot be simulated SimulationError. After that there is always a result.
     """
-    problem, solver = Problem(build, reservoir, method), as_solver(solver)
+    problem, solver = Problem(build, reservoir, method), SOLVERS.choose(solver)
     m = problem.model(problem.start)
     has_controls = bool(read_program(m).variables)
     if has_controls:
         check(m, solver, gradient)
-    with session_for(m, session) as session, session.limit(max_simulations):
-        if session.remaining < len(problem.fields):
-            needed = f"the {len(problem.fields)} that one evaluation takes"
-            raise InputError(f"the budget of {session.remaining:g} simulations is less than {needed}")
-        session.begin(lambda: fingerprint(problem.fields, method, solver))
-        before = session.simulations, session.adjoints, session.seconds, len(session.log)
-        search = Search(problem, solver, session)
-        turns = _Turns(search, lambda m: solve(m, solver, gradient, session=session))
-        error: BaseException | None = None
-        try:
+    with Loop(m, session=session, max_simulations=max_simulations) as loop:
+        loop.require(len(problem.fields), "one evaluation")
+        loop.begin(problem.fields, method, solver)
+        search = PlacementSearch(problem, solver, loop)
+        turns = _Turns(search, lambda m: solve(m, solver, gradient, session=loop.session))
+        with loop.guard():
             search.accept(search.first)
-            status, message = turns.run() if has_controls else (Status.CONVERGED, method.improve(search))
-        except BudgetSpent as spent:
-            status, message = Status.BUDGET, str(spent)
-        except KeyboardInterrupt as interrupt:
-            status, message, error = Status.INTERRUPTED, "stopped by the user", interrupt
-        except SimulationError as failure:
-            status, message, error = Status.FAILED, str(failure), failure
+            loop.end(*(turns.run() if has_controls else (Status.CONVERGED, method.improve(search))))
         turns.settle()
-        return _result(search, status, message, error, before)
+        return _result(search)
 
 
 class _Turns:
     """Of a budget, placement takes a third of what is left, and the controls half of the rest."""
 
-    def __init__(self, search: Search, solve: Callable[[Any], Result]) -> None:
+    def __init__(self, search: PlacementSearch, solve: Callable[[Any], Result]) -> None:
         self.search, self.solve, self.method = search, solve, search.problem.method
-        self.settled: tuple[Trial, int] | None = None  # the last solve, and the length of the path then
+        self.settled: tuple[Candidate, int] | None = None  # the last solve, and the length of the path then
         self.trusts_prices = True
         self.cut_short = False  # the last solve may have ended only to leave some of the budget
 
@@ -115,7 +104,7 @@ class _Turns:
                 self._optimize(last=stays or number == self.method.rounds)
             elif ending and isinstance(solved := before.evaluation, Result):
                 return solved.status, f"{ending}; for the controls, {solved.message}"
-            if self.search.left < 1:
+            if self.search.loop.left < 1:
                 raise BudgetSpent("the budget is spent")
         return Status.BUDGET, f"the limit of {self.method.rounds} rounds is reached"
 
@@ -132,24 +121,22 @@ class _Turns:
     def _place(self) -> str | None:
         """Why placement ended; None if its part of the budget did."""
         # Elimination that is cut short leaves too many wells for any controls to make up for.
-        reserve = self.search.left * (2 / 3 if self.method.starts_placed else 1 / 3)
+        reserve = self.search.loop.left * (2 / 3 if self.method.starts_placed else 1 / 3)
         try:
-            with self.search.keeping(reserve if np.isfinite(reserve) else 0):
+            with self.search.loop.keeping(reserve if np.isfinite(reserve) else 0):
                 return self.method.improve(self.search)
         except BudgetSpent:
             return None
 
     def _optimize(self, *, last: bool) -> None:
         search = self.search
-        shares = not last and 2 * WORTH_A_ROUND <= self.search.left < np.inf
-        with search.keeping(self.search.left / 2 if shares else 0):
+        shares = not last and 2 * WORTH_A_ROUND <= self.search.loop.left < np.inf
+        with search.loop.keeping(self.search.loop.left / 2 if shares else 0):
             result = self.solve(search.model(search.current.layout))
         if result.has_point:
-            search.current = Trial(search.current.layout, result)
-        if result.status is Status.INTERRUPTED:
-            raise KeyboardInterrupt
-        if result.status is Status.FAILED:
-            raise SimulationError(result.message)
+            search.current = Candidate(search.current.layout, result)
+        if result.status in (Status.INTERRUPTED, Status.FAILED):
+            search.loop.end(result.status, result.message, result.error)
         self.cut_short = shares and result.status is not Status.CONVERGED
         self.settle()
 
@@ -161,10 +148,8 @@ def _shadow_prices(evaluation: Evaluation) -> np.ndarray | None:
     return prices if len(prices) and np.isfinite(prices).all() else None
 
 
-def _result(
-    search: Search, status: Status, message: str, error: BaseException | None, before: tuple
-) -> Placed:
-    (layout, evaluation), session = search.current, search.session
+def _result(search: PlacementSearch) -> Placement:
+    (layout, evaluation), status, message = search.current, search.loop.status, search.loop.message
     feasible = search.is_feasible(search.current)
     if not (layout.rates or search.problem.method.starts_placed) and status is Status.BUDGET:
         status, message = Status.FAILED, f"no wells were placed: {message}"
@@ -174,26 +159,19 @@ def _result(
             Status.INFEASIBLE,
             f"no layout that was tried keeps {worst['constraint']}; {message}",
         )
-    log = session.log[before[3] :]
     rows = [
         (number, name, *at, each.rates.get(name), objective)
         for number, (each, objective) in enumerate(search.path)
         for name, at in each.at.items()
     ]
     path = pd.DataFrame(rows, columns=["layout", "well", "i", "j", "rate", "objective"])
-    return Placed(
-        **{field.name: getattr(evaluation, field.name) for field in fields(Evaluation)},
-        status=status,
-        message=message,
+    return search.loop.result(
+        evaluation,
+        search.first.evaluation,
+        status,
+        message,
+        kind=Placement,
         feasible=feasible,
-        error=error,
-        initial=search.first.evaluation,
-        iterations=sum(row.iteration > 0 for row in log),
-        simulations=session.simulations - before[0],
-        adjoints=session.adjoints - before[1],
-        seconds=session.seconds - before[2],
-        _log=log,
-        _multipliers=getattr(evaluation, "_multipliers", None),
         locations=dict(layout.at),
         merged=dict(layout.merged),
         path=path if layout.rates else path.drop(columns="rate"),
@@ -202,7 +180,7 @@ def _result(
     )
 
 
-def _remarks(search: Search) -> Iterator[str]:
+def _remarks(search: PlacementSearch) -> Iterator[str]:
     for (old, before), (new, after) in pairwise(search.path):
         for gone in new.merged.keys() - old.merged.keys():
             change = f"{after - before:+,.0f}" if abs(after - before) > 1e3 else f"{after - before:+.3g}"

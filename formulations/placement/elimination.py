@@ -15,16 +15,22 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from formulations.placement.hidden_wells import HiddenWells, hidden_names
-from formulations.placement.search import Layout, Method, Problem, Search, Trial, charge
-from formulations.placement.sites import Column, Sites, columns_of, holds, layers_of
+from formulations.placement.search import (
+    Candidate,
+    PlacementMethod,
+    PlacementSearch,
+    Problem,
+    WellLayout,
+    charge,
+)
+from formulations.placement.sites import Site, Sites, columns_of, holds, layers_of
 from ocp.driving.solving import solve
 from ocp.errors import BudgetSpent
-from ocp.problem.greybox import attach, greybox, with_plants
+from ocp.problem.greybox import greybox
 from ocp.results.evaluation import Evaluation
-from ocp.solvers.outcome import Status
 from ocp.solvers.sqp import Sqp
 from simulator.arrays import Flags
-from simulator.errors import InputError, SimulationError
+from simulator.errors import InputError
 from simulator.interface import Input
 from simulator.modelling.well_editing import add_wells, remove_wells
 from simulator.modelling.well_plans import Injector
@@ -35,11 +41,11 @@ MAX_CANDIDATES = 5000
 WIDTHS = (1.0, 0.1, 0.01)
 GONE = 1e-4  # a well with less than this fraction of the largest share is eliminated
 
-Shares = dict[Column, float]
+Shares = dict[Site, float]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Elimination(Method):
+class Elimination(PlacementMethod):
     """Choose how many injectors to drill and where, with a candidate in every `step`-th column.
 
     They share `total_rate`, stay below `max_bhp`, and are open in the `layers` (first, last). If they
@@ -56,7 +62,7 @@ class Elimination(Method):
     step: int = 1
     iterations: int = 12
 
-    def start(self, problem: Problem) -> Layout:
+    def start(self, problem: Problem) -> WellLayout:
         field, schedule, steps = problem.fields[0], problem.fields[0].schedule, list(problem.steps)
         at = {}
         for name in problem.wells:
@@ -67,20 +73,20 @@ class Elimination(Method):
         if not self.drilling_cost:
             raise InputError("elimination needs a drilling_cost, or it has no reason to drop a well")
         _Relaxation(self, problem).check()
-        return Layout(at, {}, {})
+        return WellLayout(at, {}, {})
 
-    def drill(self, problem: Problem, field: Field, layout: Layout) -> Field:
+    def drill(self, problem: Problem, field: Field, layout: WellLayout) -> Field:
         if not layout.rates:
             return field
         plan = _template(self, problem)
         wells = [replace(plan, name=name, at=layout.at[name], rate=q) for name, q in layout.rates.items()]
         return add_wells(remove_wells(field, problem.wells), wells)
 
-    def improve(self, search: Search) -> str:
+    def improve(self, search: PlacementSearch) -> str:
         relaxation = _Relaxation(self, search.problem)
         shares, controls = dict.fromkeys(relaxation.candidates, 1.0), search.current.evaluation
-        relaxation.stopped = search.left < 2
-        with search.keeping(int(np.clip(search.left / 3, 1, 10))):  # for true values, below
+        relaxation.stopped = search.loop.left < 2
+        with search.loop.keeping(int(np.clip(search.loop.left / 3, 1, 10))):  # for true values, below
             for width in WIDTHS:
                 shares, controls = relaxation.solve(search, shares, controls, width)
         layout = relaxation.layout(shares := relaxation.spaced(shares))
@@ -99,10 +105,12 @@ class Elimination(Method):
         # fewer wells at their true cost, and share the rate anew among the best number of them.
         while len(shares) > 1:
             ranked = list(shares.items())
-            gains = [number for number in _fewer(len(ranked), search.left) if improves(dict(ranked[:number]))]
+            gains = [
+                number for number in _fewer(len(ranked), search.loop.left) if improves(dict(ranked[:number]))
+            ]
             # If none gains, dropping the smallest still may, once the others make up for it.
             shares = dict(ranked[: min(gains, default=-1)])
-            with search.keeping(1):
+            with search.loop.keeping(1):
                 tuned, controls = relaxation.solve(search, shares, controls, WIDTHS[-1])
             if improves(tuned):
                 shares = tuned
@@ -114,7 +122,7 @@ class Elimination(Method):
         return f"{left} of {candidates} candidates left" + ", and fewer do no better" * (left > 1)
 
     @staticmethod
-    def _offer(search: Search, trial: Trial) -> None:
+    def _offer(search: PlacementSearch, trial: Candidate) -> None:
         if not search.current.layout.rates or search.beats(trial, search.current, priced=False):
             search.accept(trial)
 
@@ -144,7 +152,7 @@ class _Relaxation:
         self.problem.model(self.layout({self.candidates[0]: 1.0}))
 
     def solve(
-        self, search: Search, shares: Shares, controls: Evaluation, width: float
+        self, search: PlacementSearch, shares: Shares, controls: Evaluation, width: float
     ) -> tuple[Shares, Evaluation]:
         """The wells that are left, the largest first, and the model's controls."""
         if len(shares) == 1 or self.stopped:
@@ -154,11 +162,9 @@ class _Relaxation:
             step=0.2, max_iterations=self.method.iterations, feasibility=search.solver.feasibility, patience=3
         )
         result = solve(m, solver, session=search.session, label=f"{len(shares)} candidates")
-        if result.status is Status.INTERRUPTED:
-            raise KeyboardInterrupt
-        if result.error is not None and not isinstance(result.error, BudgetSpent):
-            raise SimulationError(result.message)
-        self.stopped = search.left < 1
+        if result.error is not None:
+            search.loop.end(result.status, result.message, result.error)
+        self.stopped = search.loop.left < 1
         if not result.has_point:
             return shares, controls
         found = sorted(((m.share[column].value, column) for column in shares), reverse=True)
@@ -167,7 +173,7 @@ class _Relaxation:
     def spaced(self, shares: Shares) -> Shares:
         """A well that is too near to a larger one gives it its share."""
         kept: Shares = {}
-        clear: dict[Column, Flags] = {}
+        clear: dict[Site, Flags] = {}
         for column, share in shares.items():
             heir = next((other for other in kept if not holds(clear[other], column)), column)
             kept[heir] = kept.get(heir, 0.0) + share
@@ -175,12 +181,12 @@ class _Relaxation:
                 clear[column] = self.sites.clear_of([column])
         return dict(sorted(kept.items(), key=lambda item: -item[1]))
 
-    def layout(self, shares: Shares) -> Layout:
+    def layout(self, shares: Shares) -> WellLayout:
         """These wells as real ones, each at its full cost."""
         taken = set(self.problem.fields[0].well_names)
         names = list(islice((name for n in count(1) if (name := f"NEW{n}") not in taken), len(shares)))
         rates = self.total * np.array(list(shares.values())) / sum(shares.values())
-        return Layout(
+        return WellLayout(
             dict(zip(names, shares, strict=True)), dict(zip(names, rates.tolist(), strict=True)), {}
         )
 
@@ -206,16 +212,14 @@ class _Relaxation:
 
         rates = sparse.kron(sparse.eye_array(len(shares)), np.full((len(self.problem.steps), 1), self.total))
         plants = []
-        for realization in box.realizations:
-            base: Any = realization.plant.value
+        for base in box.plants:
             names = hidden_names(base.field, len(shares))
             hidden = [replace(idle, name=name, at=at) for name, at in zip(names, shares, strict=True)]
             field = add_wells(base.field, hidden)
             plants.append(
                 HiddenWells(base, field, [host] * len(hidden), Input("water"), sparse.csr_array(rates))
             )
-        realizations = with_plants(box.realizations, plants)
-        attach(m, replace(box, realizations=realizations, other_inputs=list(m.share.values())))
+        box.attach(m, plants, other_inputs=list(m.share.values()))
         return m
 
 

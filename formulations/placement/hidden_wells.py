@@ -5,19 +5,21 @@ So any objective counts it, and the model stays small however many there are.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import count
+from typing import NoReturn
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
 from ocp.fingerprint import fingerprint
-from ocp.plants.plant import Plant, Run
-from ocp.plants.single_shooting import Horizon, SingleShooting
+from ocp.plants.derived import DerivedPlant
+from ocp.plants.plant import Run
+from ocp.plants.single_shooting import SingleShooting
 from simulator.arrays import Floats, Ints
 from simulator.errors import InputError
-from simulator.interface import Input, Trajectory
+from simulator.interface import Input
 from simulator.reservoir.field import Field, State
 
 
@@ -28,29 +30,33 @@ def hidden_names(field: Field, number: int) -> list[str]:
     return [next(free) for _ in range(number)]
 
 
-class HiddenWells(Plant):
-    """`field` is that of `base` with the hidden wells added, and `hosts` names the host of each.
+@dataclass(eq=False)
+class HiddenWells(DerivedPlant):
+    """`extended` is the field of `base` with the hidden wells added, and `hosts` names the host of each.
 
     The inputs are those of `base` and then some shares. `rates` @ shares gives the hidden wells' rates of
     this `kind`, as (hidden wells, steps of the horizon), flattened.
     """
 
-    def __init__(
-        self, base: SingleShooting, field: Field, hosts: Sequence[str], kind: Input, rates: csr_array
-    ) -> None:
-        steps, known = base.horizon.steps, len(base.field.wells)
-        columns = (*base.columns, *(replace(kind, well=name) for name in field.well_names[known:]))
-        every_step = Horizon((*steps, steps.stop))
-        self.whole = SingleShooting(field, columns, every_step, base.numerics, _extended(base.state, field))
-        self._hidden = field, hosts, kind, rates
-        self.base, self.field, self.state = base, base.field, base.state
-        self.output_count, self.tape_bytes = base.output_count, base.tape_bytes
-        self.own_inputs = len(base.columns) * base.horizon.periods
+    extended: Field
+    hosts: Sequence[str]
+    kind: Input
+    rates: csr_array
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        base, field, steps = self.base, self.extended, self.base.horizon.steps
+        hidden = (replace(self.kind, well=name) for name in field.well_names[len(base.field.wells) :])
+        self.whole = base.in_periods(
+            (*steps, steps.stop),
+            field=field,
+            columns=(*base.columns, *hidden),
+            state=_extended(base.state, field),
+        )
         in_period = sparse.eye_array(base.horizon.periods, format="csr")[base.horizon.period_of_step]
         by_step = sparse.kron(sparse.eye_array(len(base.columns)), in_period)
-        self.spread = csr_array(sparse.block_diag([by_step, rates]))
-        self.fold = _fold(base, self.whole, [base.field.well_names.index(host) for host in hosts])
+        self.spread = csr_array(sparse.block_diag([by_step, self.rates]))
+        self.fold = _fold(base, self.whole, [base.field.well_names.index(host) for host in self.hosts])
         self.fingerprint = fingerprint(self.whole.fingerprint, self.spread, self.fold)
 
     def run(self, inputs: Floats) -> Run:
@@ -63,19 +69,11 @@ class HiddenWells(Plant):
         return self.whole.pull_back(tape, unfolded, np.arange(self.spread.shape[0])) @ self.spread[:, columns]
 
     def reach(self, seeds: csr_array, columns: Ints) -> csr_array:
-        return self.base.reach(seeds, np.where(columns < self.own_inputs, columns, 0))  # shares act at once
+        """A share acts from the first step on."""
+        return self.base.reach(seeds, np.where(columns < self.base.input_count, columns, 0))
 
-    def trajectory(self, inputs: Floats, outputs: Floats) -> Trajectory:
-        return self.base.trajectory(inputs[: self.own_inputs], outputs)
-
-    def on(self, field: Field, state: State | None = None) -> Plant:
+    def on(self, field: Field, state: State | None = None) -> NoReturn:
         raise InputError("a model with hidden wells cannot be moved to another field")
-
-    def tightened(self) -> Plant:
-        return HiddenWells(self.base.tightened(), *self._hidden)
-
-    def sizes(self, outputs: Floats) -> Floats:
-        return self.base.sizes(outputs)
 
     def release(self) -> None:
         self.whole.release()

@@ -9,9 +9,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from formulations.placement.search import Layout, Method, Problem, Search, Trial
+from formulations.placement.search import Candidate, PlacementMethod, PlacementSearch, Problem, WellLayout
 from formulations.placement.sensitivities import sensitivities
-from formulations.placement.sites import Column, Sites, columns_of, holds, layers_of
+from formulations.placement.sites import Site, Sites, columns_of, holds, layers_of
 from ocp.problem.greybox import greybox
 from simulator.errors import InputError, InputWarning, SimulationError, unknown
 from simulator.modelling.well_editing import move_well, remove_wells
@@ -23,7 +23,7 @@ MERGING = ["always", "if-it-pays", "never"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class PseudoWells(Method):
+class PseudoWells(PlacementMethod):
     """Move the vertical `wells` by up to `step` cells at a time.
 
     The search ends when no well gains by one cell in any of its `directions` most promising ones.
@@ -45,7 +45,7 @@ class PseudoWells(Method):
         if self.merge not in MERGING:
             raise unknown("way to merge", str(self.merge), MERGING)
 
-    def start(self, problem: Problem) -> Layout:
+    def start(self, problem: Problem) -> WellLayout:
         field, sites = problem.fields[0], Sites(problem.fields, problem.wells, self.region, self.min_spacing)
         wells = [well for well in field.wells if well.name in problem.wells]
         at = {well.name: columns_of(field, well.name)[0] for well in wells if well.connections}
@@ -70,17 +70,17 @@ class PseudoWells(Method):
                 InputWarning,
                 stacklevel=2,
             )
-        return Layout(at, {}, {})
+        return WellLayout(at, {}, {})
 
-    def drill(self, problem: Problem, field: Field, layout: Layout) -> Field:
+    def drill(self, problem: Problem, field: Field, layout: WellLayout) -> Field:
         for name, column in layout.at.items():
             field = move_well(field, name, column)
         for gone, heir in layout.merged.items():
             field = remove_wells(_inherited(field, gone, heir), gone)
         return field
 
-    def improve(self, search: Search) -> str:
-        walk = _Walk(self, search)
+    def improve(self, search: PlacementSearch) -> str:
+        walk = _Relocation(self, search)
         while walk.advance():
             walk.merge()
         which = "a neighbouring" if self.directions == len(COMPASS) else "a promising neighbouring"
@@ -89,12 +89,12 @@ class PseudoWells(Method):
 
 class _Move(NamedTuple):
     well: str
-    origin: Column
-    direction: Column
+    origin: Site
+    direction: Site
 
 
-class _Walk:
-    def __init__(self, method: PseudoWells, search: Search) -> None:
+class _Relocation:
+    def __init__(self, method: PseudoWells, search: PlacementSearch) -> None:
         problem = search.problem
         self.method, self.search, self.field = method, search, problem.fields[0]
         self.sites = Sites(problem.fields, problem.wells, method.region, method.min_spacing)
@@ -173,7 +173,7 @@ class _Walk:
             lengths = range(1, min(self.method.step, max(self.field.grid.shape)) + 1)
             yield [move], next((n for n in lengths if self._moved([move], n).at != origin), 1)
 
-    def _moved(self, moves: Sequence[_Move], length: int) -> Layout:
+    def _moved(self, moves: Sequence[_Move], length: int) -> WellLayout:
         """Each well goes to the farthest column within `length` cells where it may stand."""
         layout = self.search.current.layout
         at = dict(layout.at)
@@ -184,7 +184,7 @@ class _Walk:
             at[move.well] = next((column for column in reached if holds(free, column)), move.origin)
         return layout._replace(at=at)
 
-    def _have_met(self, layout: Layout, first: str, second: str) -> bool:
+    def _have_met(self, layout: WellLayout, first: str, second: str) -> bool:
         """Wells of a kind inject or produce in the same steps, and are held to the same sort of target."""
         if first not in layout.at or second not in layout.at:
             return False
@@ -195,7 +195,7 @@ class _Walk:
         )
         return alike and np.abs(np.subtract(layout.at[first], layout.at[second])).max() <= 1
 
-    def _without(self, gone: str, heir: str) -> Trial | None:
+    def _without(self, gone: str, heir: str) -> Candidate | None:
         search, layout = self.search, self.search.current.layout
         at = {name: column for name, column in layout.at.items() if name != gone}
         fewer, controls = (
@@ -205,7 +205,7 @@ class _Walk:
         return search.attempt(fewer, lambda: _with_both_rates(search.model(fewer), controls, gone, heir))
 
 
-def _ahead(move: _Move, cells: int) -> Column:
+def _ahead(move: _Move, cells: int) -> Site:
     return move.origin[0] + cells * move.direction[0], move.origin[1] + cells * move.direction[1]
 
 

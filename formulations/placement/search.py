@@ -1,8 +1,7 @@
 """What the methods of placement share: their options, and how a layout is built, simulated and judged."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
@@ -10,16 +9,15 @@ import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
-from formulations.placement.sites import Column
+from formulations.placement.sites import Site
+from ocp import Loop
 from ocp.driving.baselines import evaluate
-from ocp.execution.session import Progress, Session
 from ocp.options import Options
 from ocp.plants.single_shooting import SingleShooting
-from ocp.problem.ensembles import Ensemble, as_ensemble
+from ocp.problem.ensembles import Ensemble
 from ocp.problem.greybox import greybox
 from ocp.results.evaluation import Evaluation
 from ocp.solvers.base import Solver
-from ocp.solvers.outcome import Point
 from simulator.arrays import Floats
 from simulator.errors import InputError, SimulationError
 from simulator.reservoir.field import Field
@@ -27,21 +25,21 @@ from simulator.reservoir.field import Field
 _MARK = "before placement"
 
 
-class Layout(NamedTuple):
+class WellLayout(NamedTuple):
     """The wells that are being placed."""
 
-    at: dict[str, Column]
+    at: dict[str, Site]
     rates: dict[str, float]  # of new injectors
     merged: dict[str, str]  # wells that are gone, and the well that took over from each
 
 
-class Trial(NamedTuple):
-    layout: Layout
+class Candidate(NamedTuple):
+    layout: WellLayout
     evaluation: Evaluation
 
 
 @dataclass(frozen=True, kw_only=True)
-class Method(Options, ABC):
+class PlacementMethod(Options, ABC):
     """`region` is a box [I1, I2, J1, J2] from 1, a list of boxes, or flags (nx, ny).
 
     `min_spacing` is the least distance to any other well, in the deck's unit of length. `drilling_cost`
@@ -59,29 +57,32 @@ class Method(Options, ABC):
     drilling_cost: float = 0.0
     rounds: int = 5
 
+    def check(self, build: Callable[[Any], Any], reservoir: Any) -> None:
+        Problem(build, reservoir, self)  # which raises InputError if the method cannot work on it
+
     @abstractmethod
-    def start(self, problem: "Problem") -> Layout:
+    def start(self, problem: "Problem") -> WellLayout:
         """The deck's layout. Raises InputError if the method cannot work on this problem."""
 
     @abstractmethod
-    def drill(self, problem: "Problem", field: Field, layout: Layout) -> Field:
+    def drill(self, problem: "Problem", field: Field, layout: WellLayout) -> Field:
         """One of the problem's realizations, with the wells of the layout."""
 
     @abstractmethod
-    def improve(self, search: "Search") -> str:
+    def improve(self, search: "PlacementSearch") -> str:
         """Hand better layouts to `search.accept`, and say why there are no more. May raise BudgetSpent."""
 
 
 class Problem:
     """A user's function from a reservoir to a model, applied to layouts."""
 
-    def __init__(self, build: Callable[[Any], Any], reservoir: Any, method: Method) -> None:
+    def __init__(self, build: Callable[[Any], Any], reservoir: Any, method: PlacementMethod) -> None:
         if not callable(build) or isinstance(build, pyo.Block):
             raise InputError("wells change the model, so give a function that builds it from a reservoir")
-        if not isinstance(method, Method):
+        if not isinstance(method, PlacementMethod):
             raise InputError(f"the method is a PseudoWells(...) or an Elimination(...), not {method!r}")
         self.build, self.method, self.reservoir = build, method, reservoir
-        members = as_ensemble(reservoir).members
+        members = Ensemble.of(reservoir).members
         self.fields = [member for member in members if isinstance(member, Field)]
         if len(self.fields) < len(members):
             raise InputError("placement needs the built-in simulator, for its grid and its adjoint")
@@ -94,7 +95,7 @@ class Problem:
         """The user's model of the edited realizations."""
         return self.build(edited(self.reservoir, edit))
 
-    def model(self, layout: Layout) -> Any:
+    def model(self, layout: WellLayout) -> Any:
         m = self.on(lambda field: self.method.drill(self, field, layout))
         charge(m, self.method.drilling_cost * len(layout.at))
         return m
@@ -127,7 +128,7 @@ def edited(reservoir: Any, edit: Callable[[Any], Field]) -> Field | Ensemble:
     """A field or an ensemble, with the same change to every realization."""
     if isinstance(reservoir, Field):
         return edit(reservoir)
-    old = as_ensemble(reservoir)
+    old = Ensemble.of(reservoir)
     return Ensemble(map(edit, old), old.names, old.weights, old.may_drop)
 
 
@@ -139,32 +140,28 @@ def charge(m: Any, cost: Any) -> None:
     objectives[0].expr = objectives[0].expr + int(objectives[0].sense) * cost
 
 
-class Search:
+class PlacementSearch:
     """The layout that has been reached, and the way there."""
 
-    def __init__(self, problem: Problem, solver: Solver, session: Session) -> None:
-        self.problem, self.solver, self.session = problem, solver, session
+    def __init__(self, problem: Problem, solver: Solver, loop: Loop) -> None:
+        self.problem, self.solver, self.loop, self.session = problem, solver, loop, loop.session
         self.prices: Floats | None = None  # of the constraints, if the controls will be optimized again
         self.notes: list[str] = []
-        self.path: list[tuple[Layout, float]] = []  # each with its objective
-        self.iterations = 0
+        self.path: list[tuple[WellLayout, float]] = []  # each with its objective
         self.current = self.first = self.trial(problem.start, problem.model(problem.start))
-        self.sense = self.first.evaluation._program.sense
 
-    def trial(self, layout: Layout, m: Any) -> Trial:
+    def trial(self, layout: WellLayout, m: Any) -> Candidate:
         """Simulate this model of the layout. Raises SimulationError and BudgetSpent."""
-        return Trial(layout, evaluate(m, session=self.session))
+        return Candidate(layout, evaluate(m, session=self.session))
 
-    def model(self, layout: Layout, controls: Evaluation | None = None) -> Any:
+    def model(self, layout: WellLayout, controls: Evaluation | None = None) -> Any:
         """The layout's model, with these controls or else the present ones."""
         m = self.problem.model(layout)
         (controls or self.current.evaluation).load(m)
-        for realization in greybox(m).realizations:  # layouts are compared on the same realizations
-            if cause := self.current.evaluation.dropped.get(realization.name):
-                self.session.dropped[realization.plant.value.fingerprint] = cause
+        m.greybox.left_out = self.current.evaluation.dropped  # layouts are compared on the same realizations
         return m
 
-    def attempt(self, layout: Layout, model: Callable[[], Any]) -> Trial | None:
+    def attempt(self, layout: WellLayout, model: Callable[[], Any]) -> Candidate | None:
         """None if the layout cannot be simulated, or lacks a well or interval that the problem names."""
         try:
             trial = self.trial(layout, model())
@@ -178,25 +175,23 @@ class Search:
         self.notes.append(f"A layout was passed over: {cause}")
         return None
 
-    def accept(self, trial: Trial) -> None:
+    def accept(self, trial: Candidate) -> None:
         self.current, evaluation = trial, trial.evaluation
         self.path.append((trial.layout, evaluation.objective))
-        session, best = self.session, evaluation.objective if self.is_feasible(trial) else None
-        figures = evaluation.objective, evaluation.max_violation, best
-        counts = session.simulations, session.adjoints, session.seconds
-        session.report(Progress(self.problem.method.name, self.iterations, *figures, *counts))
-        self.iterations += 1
+        self.loop.report(evaluation, self.problem.method.name, self.solver.feasibility)
 
-    def is_feasible(self, trial: Trial) -> bool:
+    def is_feasible(self, trial: Candidate) -> bool:
         return trial.evaluation.max_violation <= self.solver.feasibility
 
     @property
     def weights(self) -> Floats:
         """Of the objective and the constraints, in the function that placement tries to raise."""
-        rows = len(self.current.evaluation._program.rows)
-        return -self.sense * np.append(1.0, np.zeros(rows) if self.prices is None else -self.prices)
+        point = self.current.evaluation
+        return -point.sense * np.append(
+            1.0, np.zeros(len(point.values) - 1) if self.prices is None else -self.prices
+        )
 
-    def beats(self, trial: Trial, other: Trial, *, priced: bool = True) -> bool:
+    def beats(self, trial: Candidate, other: Candidate, *, priced: bool = True) -> bool:
         """Whether `trial` is better by more than the solver's tolerance; feasible is better than not.
 
         Optimized controls leave no slack in a binding limit, so that hardly any move would keep it.
@@ -204,27 +199,6 @@ class Search:
         """
         ours, theirs = trial.evaluation, other.evaluation
         margin = self.solver.tolerance * abs(theirs.objective)
-        if (
-            priced
-            and self.prices is not None
-            and len(ours._values) == len(theirs._values) == len(self.weights)
-        ):
-            return bool(self.weights @ (ours._values - theirs._values) > margin)
-        return self._point(trial, margin).beats(self._point(other, 0.0))
-
-    @property
-    def left(self) -> float:
-        """How many evaluations of a layout the budget still covers."""
-        return self.session.remaining / len(self.problem.fields)
-
-    @contextmanager
-    def keeping(self, evaluations: float) -> Iterator[None]:
-        """Inside the block, spend the budget only down to this many evaluations of a layout."""
-        spare = self.session.remaining - evaluations * len(self.problem.fields)
-        with self.session.limit(max(int(spare), 1) if np.isfinite(spare) else None):
-            yield
-
-    def _point(self, trial: Trial, handicap: float) -> Point:
-        evaluation, nothing = trial.evaluation, np.zeros(0)
-        objective = self.sense * evaluation.objective + handicap
-        return Point(nothing, objective, nothing, evaluation.max_violation, self.is_feasible(trial))
+        if priced and self.prices is not None and len(ours.values) == len(theirs.values) == len(self.weights):
+            return bool(self.weights @ (ours.values - theirs.values) > margin)
+        return ours.standing(self.solver.feasibility, margin) < theirs.standing(self.solver.feasibility)

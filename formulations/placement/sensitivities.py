@@ -12,9 +12,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from formulations.placement.hidden_wells import HiddenWells, hidden_names
-from formulations.placement.sites import Column, layers_of
+from formulations.placement.sites import Site, layers_of
 from ocp.execution.jobs import Job, Sweep
-from ocp.execution.pool import Shared
 from ocp.execution.session import Session
 from ocp.plants.single_shooting import SingleShooting
 from ocp.results.evaluation import Evaluation
@@ -34,23 +33,21 @@ class _PseudoWell(NamedTuple):
 
 
 def sensitivities(
-    evaluation: Evaluation, weights: Floats, around: Mapping[str, Sequence[Column]], session: Session
-) -> dict[tuple[str, Column], float]:
+    evaluation: Evaluation, weights: Floats, around: Mapping[str, Sequence[Site]], session: Session
+) -> dict[tuple[str, Site], float]:
     """For each well and each column around it: dJ/ds, if a share s of the well's flow were added there.
 
     J is the sum of the objective and the constraints with these `weights`. The flow follows the well's own
     through time, and divides between the layers as their connection factors would.
     """
     places = [(name, column) for name, columns in around.items() for column in columns]
-    linear = evaluation._program.algebra.linearize(evaluation._point)
-    known = len(evaluation._inputs)
-    inputs, shares = np.pad(evaluation._inputs, (0, len(places))), known + np.arange(len(places))
+    known = len(evaluation.inputs)
+    inputs, shares = np.pad(evaluation.inputs, (0, len(places))), known + np.arange(len(places))
     jobs = []
-    for r, realization in enumerate(evaluation._realizations):
-        seed = csr_array((weights @ linear.of_realization(r))[None])
-        plant = _with_pseudo_wells(realization.plant.value, evaluation.trajectory(r), places)
+    for r, (base, seed) in enumerate(evaluation.seeds(weights)):
+        plant = _with_pseudo_wells(base, evaluation.trajectory(r), places)
         if plant is not None and seed.nnz:
-            jobs.append(Job(Shared(plant), inputs, Sweep(seed, shares)))
+            jobs.append(Job(plant, inputs, Sweep(seed, shares)))
     total = np.zeros(len(places))
     for answer in session.run(jobs):
         if answer.derivative is None:
@@ -60,10 +57,9 @@ def sensitivities(
 
 
 def _with_pseudo_wells(
-    base: object, run: Trajectory, places: Sequence[tuple[str, Column]]
+    base: SingleShooting, run: Trajectory, places: Sequence[tuple[str, Site]]
 ) -> HiddenWells | None:
     """None if the wells never flow."""
-    assert isinstance(base, SingleShooting)
     pseudo = [well for number, place in enumerate(places) for well in _pseudo_wells(run, number, *place)]
     if not pseudo:
         return None
@@ -84,7 +80,7 @@ def _with_pseudo_wells(
     return HiddenWells(base, field, [p.host for p in pseudo], Input("reservoir"), matrix)
 
 
-def _pseudo_wells(run: Trajectory, number: int, name: str, at: Column) -> list[_PseudoWell]:
+def _pseudo_wells(run: Trajectory, number: int, name: str, at: Site) -> list[_PseudoWell]:
     """One for each connection of the well, or of its intervals if they were made wells of their own."""
     field, steps, found = run.field, slice(run.steps.start, run.steps.stop), []
     grid, schedule = field.grid, field.schedule

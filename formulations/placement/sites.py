@@ -10,10 +10,10 @@ from simulator.checks import whole
 from simulator.errors import InputError
 from simulator.reservoir.field import Field
 
-Column = tuple[int, int]
+Site = tuple[int, int]
 
 
-def columns_of(field: Field, name: str) -> list[Column]:
+def columns_of(field: Field, name: str) -> list[Site]:
     """Those that the well has connections in."""
     cells = [connection.cell for connection in field.well(name).connections]
     return [(i + 1, j + 1) for i, j in np.unique(field.grid.ijk[cells, :2], axis=0).tolist()]
@@ -50,7 +50,7 @@ class Sites:
             allowed &= conducts[:, :, list(layers)].any(axis=2)
         return allowed
 
-    def clear_of(self, columns: Iterable[Column]) -> Flags:
+    def clear_of(self, columns: Iterable[Site]) -> Flags:
         """(nx, ny): the other columns that keep the spacing from these."""
         clear = np.ones(self.region.shape, bool)
         for i, j in columns:
@@ -60,7 +60,7 @@ class Sites:
         return clear
 
 
-def holds(mask: Flags, column: Column) -> bool:
+def holds(mask: Flags, column: Site) -> bool:
     """Whether the column is on the grid, and in the mask."""
     i, j = column
     return 1 <= i <= mask.shape[0] and 1 <= j <= mask.shape[1] and bool(mask[i - 1, j - 1])

@@ -4,36 +4,30 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 import pyomo.environ as pyo
 
-from formulations.transcriptions.plants import claim, plain_plants, simulate_past
+from formulations.transcriptions.plants import claim, plain_plants
 from ocp.fingerprint import fingerprint
-from ocp.plants.plant import Plant, Run
-from ocp.plants.single_shooting import SingleShooting
-from ocp.problem.greybox import attach, greybox, with_plants
-from simulator.arrays import Floats, Ints
+from ocp.plants.derived import DerivedPlant
+from ocp.plants.plant import Run
+from simulator.arrays import Floats
 from simulator.errors import InputError
-from simulator.interface import Trajectory
-from simulator.reservoir.field import Field, State
 from simulator.running.forward import Simulated
 
 
 @dataclass(eq=False)
-class Lifted(Plant):
+class Lifted(DerivedPlant):
     """Inputs are those of single shooting, then a state at each node. Each state adds as many residuals."""
 
     name: ClassVar[str]
 
-    base: SingleShooting
-
     def __post_init__(self) -> None:
+        super().__post_init__()
         base = self.base
-        self.field, self.state = base.field, base.state
         self.size = 2 * self.field.grid.cells + len(self.field.aquifers)  # of one state
-        self.control_count = len(base.columns) * base.horizon.periods
         self.state_count = self.residual_count = len(self.nodes) * self.size
         self.output_count = base.output_count + self.residual_count
         self.fingerprint = fingerprint(self.name, base.fingerprint)
@@ -56,32 +50,14 @@ class Lifted(Plant):
         """Responses, residuals and a tape, for controls by report step and the states from the first on."""
 
     def run(self, inputs: Floats) -> Run:
-        controls, states = np.split(inputs, [self.control_count])
+        controls, states = np.split(inputs, [self.base.input_count])
         if np.isnan(states).all():
             outputs, run = self.base.run(controls)
             return Run(np.append(outputs, self.states_of(run)), run)
-        past, first = self._past
+        past, first = self.base.past
         states = np.append(self.field.state_vector(first), states).reshape(-1, self.size)
         responses, residuals, tape = self.between(self.base.controls(controls), states)
         return Run(np.concatenate([past, responses, residuals], axis=None), tape)
-
-    def trajectory(self, inputs: Floats, outputs: Floats) -> Trajectory:
-        return self.base.trajectory(inputs[: self.control_count], outputs[: self.base.output_count])
-
-    def on(self, field: Field, state: State | None = None) -> Self:
-        return replace(self, base=self.base.on(field, state))
-
-    def tightened(self) -> Self:
-        return replace(self, base=self.base.tightened())
-
-    def sizes(self, outputs: Floats) -> Floats:
-        return np.append(self.base.sizes(outputs[: self.base.output_count]), np.ones(self.residual_count))
-
-    def wells(self) -> Ints:
-        return np.append(self.base.wells(), np.full(self.residual_count, -1))
-
-    def release(self) -> None:
-        self.base.release()
 
     @cached_property
     def units(self) -> Floats:
@@ -89,10 +65,6 @@ class Lifted(Plant):
         field = self.field
         sizes = np.abs(field.initial.pressure).mean(), 1.0, field.grid.pore_volume.sum()
         return np.repeat(sizes, [field.grid.cells, field.grid.cells, len(field.aquifers)])
-
-    @cached_property
-    def _past(self) -> tuple[Floats, State]:
-        return simulate_past(self.base)
 
 
 def lift(m: Any, kind: type[Lifted]) -> pyo.ConcreteModel:
@@ -122,12 +94,11 @@ def lift(m: Any, kind: type[Lifted]) -> pyo.ConcreteModel:
     for n, variable in enumerate(states):
         variable.set_value(float(first[n % plant.size]))
         m.scaling_factor[variable] = float(1 / plant.units[n % plant.size])
-    box = greybox(m)
-    attach(m, replace(box, realizations=with_plants(box.realizations, [plant]), other_inputs=states))
+    m.greybox.attach(m, [plant], other_inputs=states)
     return m
 
 
-def _refuse_economic_limits(base: SingleShooting, name: str) -> None:
+def _refuse_economic_limits(base: Any, name: str) -> None:
     schedule, closed = base.field.schedule, (base.state or base.field.initial).closed_since
     limited = ((schedule.min_oil_rate > 0) | (schedule.max_water_cut < 1)).any(axis=0)
     if limited.any() or (closed is not None and np.isfinite(closed).any()):

@@ -2,21 +2,15 @@
 
 from typing import Any
 
-import numpy as np
-
 from ocp.plants.single_shooting import SingleShooting
 from ocp.problem.greybox import greybox
-from simulator.arrays import Floats
 from simulator.errors import InputError
-from simulator.reservoir.field import State
-from simulator.running.simulation import Simulator
 
 
 def plain_plants(m: Any, formulation: str) -> list[SingleShooting]:
     """Those of the model's realizations. Raises InputError unless `formulation` can build on them."""
     plants = []
-    for realization in greybox(m).realizations:
-        plant = realization.plant.value
+    for plant in greybox(m).plants:
         if not isinstance(plant, SingleShooting):
             raise InputError(
                 f"{formulation} cannot be applied to a model that has switching times or states as variables"
@@ -32,12 +26,3 @@ def claim(m: Any, *names: str) -> None:
     for name in names:
         if hasattr(m, name):
             raise InputError(f"the model has something named {name!r}, and this formulation needs that name")
-
-
-def simulate_past(plant: SingleShooting) -> tuple[Floats, State]:
-    """The responses of all report steps before the horizon, and the state that they end in."""
-    first = plant.horizon.steps.start
-    if plant.state is not None or not first:
-        return np.zeros((first, plant.width)), plant.state or plant.field.initial
-    run = Simulator(plant.field, (), range(first), plant.numerics).run()
-    return run.responses, run.state()

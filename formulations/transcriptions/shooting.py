@@ -93,19 +93,21 @@ class MultipleShooting(Lifted):
 
     def _placed(self, p: int, rows: Ints, block: Floats, height: int) -> csr_array:
         """Derivatives by a period's controls and then its state, as rows of those by all inputs."""
-        controls = np.arange(p, self.control_count, self.base.horizon.periods)
-        state = self.control_count + (p - 1) * self.size + np.arange(self.size if p else 0)  # x[0] is given
+        controls = np.arange(p, self.base.input_count, self.base.horizon.periods)
+        state = (
+            self.base.input_count + (p - 1) * self.size + np.arange(self.size if p else 0)
+        )  # x[0] is given
         own = np.concatenate([controls, state])
         places = np.repeat(rows, len(own)), np.tile(own, len(rows))
         return csr_array(
-            (block[:, : len(own)].ravel(), places), (height, self.control_count + self.state_count)
+            (block[:, : len(own)].ravel(), places), (height, self.base.input_count + self.state_count)
         )
 
     def _by_next_state(self, seeds: csr_array) -> csr_array:
-        shape = self.state_count, self.control_count + self.state_count
+        shape = self.state_count, self.base.input_count + self.state_count
         slopes = np.tile(-1 / self.units, len(self.nodes))
         return seeds[:, self.base.output_count :] @ sparse.diags_array(
-            slopes, offsets=self.control_count, shape=shape
+            slopes, offsets=self.base.input_count, shape=shape
         )
 
     @cached_property

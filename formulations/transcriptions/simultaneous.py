@@ -65,10 +65,10 @@ class FullSpace(Lifted):
     @cached_property
     def _arguments(self) -> csr_array:
         """From the inputs to the equations' arguments: controls hold for a period, and x[-1] is given."""
-        owners = self.base.controls(np.arange(self.control_count, dtype=float)).astype(int).ravel()
-        inputs = sparse.eye_array(self.control_count + self.state_count, format="csr")
+        owners = self.base.controls(np.arange(self.base.input_count, dtype=float)).astype(int).ravel()
+        inputs = sparse.eye_array(self.base.input_count + self.state_count, format="csr")
         given = csr_array((self.size, inputs.shape[1]))
-        return sparse.vstack([inputs[owners], given, inputs[self.control_count :]], format="csr")
+        return sparse.vstack([inputs[owners], given, inputs[self.base.input_count :]], format="csr")
 
     @cached_property
     def _equations(self) -> Equations:

@@ -12,16 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from formulations.transcriptions.plants import simulate_past
 from ocp.fingerprint import fingerprint
-from ocp.plants.plant import Plant, Run
-from ocp.plants.single_shooting import SWEEP_BYTES, SingleShooting
-from ocp.reduction.program import Program
+from ocp.plants.derived import DerivedPlant
+from ocp.plants.plant import Run
 from simulator.arrays import Flags, Floats, Ints
 from simulator.errors import InputError
 from simulator.interface import Input, Trajectory, with_controls
 from simulator.modelling.editing import select_steps
-from simulator.reservoir.field import Field, State
+from simulator.reservoir.field import Field
 from simulator.running.forward import Simulated
 from simulator.running.simulation import Simulator
 
@@ -39,26 +37,25 @@ class Segments(NamedTuple):
     ended: Ints  # (switched columns, switches): the segment that each switch ends
 
 
-@dataclass(frozen=True, eq=False)
-class _Tape(Simulated):
+@dataclass(frozen=True, eq=False, repr=False)
+class _SegmentedRun(Simulated):
     simulator: Simulator
     segments: Segments
 
 
 @dataclass(eq=False)
-class Switched(Plant):
+class Switched(DerivedPlant):
     """Inputs are, column after column, the days of its switches or else its values by period.
 
     Outputs are those of single shooting, followed by the responses of the segments.
     """
 
-    base: SingleShooting
     levels: dict[int, Floats]  # by switched column: (2, periods), its values when on and when off
     switches: int
 
     def __post_init__(self) -> None:
         base, schedule, steps = self.base, self.base.field.schedule, self.base.horizon.steps
-        self.field, self.state = base.field, base.state
+        super().__post_init__()
         self.fingerprint = fingerprint(base.fingerprint, self.levels, self.switches)
         self.differentiable = not self.field.aquifers  # their influx has no derivative by a step's length
         counts = [
@@ -92,7 +89,7 @@ class Switched(Plant):
         return Segments(ends, np.diff(ends, prepend=self._begin), step, controls + 0.0, ended)
 
     def run(self, inputs: Floats) -> Run:
-        base, segments, (past, state) = self.base, self.segments(inputs), self._past
+        base, segments, (past, state) = self.base, self.segments(inputs), self.base.past
         days = np.maximum(segments.days, INSTANT)
         field, steps = self._with_steps(segments.step, days)
         columns, controls = base.columns, segments.controls
@@ -105,12 +102,11 @@ class Switched(Plant):
         outputs = self._gathering(segments) @ run.responses.ravel()
         outputs[: past.size] = past.ravel()
         run = replace(run, past=past if self.state is None else past[:0])
-        return Run(outputs, _Tape(**vars(run), simulator=simulator, segments=segments))
+        return Run(outputs, _SegmentedRun(**vars(run), simulator=simulator, segments=segments))
 
     def pull_back(self, tape: Any, seeds: csr_array, columns: Ints) -> csr_array:
         seeds, chain = seeds @ self._gathering(tape.segments), self._chain(tape.segments)[:, columns]
-        size = max(1, int(SWEEP_BYTES / (8 * chain.shape[0])))
-        batches = (seeds[first : first + size] for first in range(0, seeds.shape[0], size))
+        batches = self.base.batches(seeds, chain.shape[0])
         parts = [tape.simulator.adjoint(tape, own).reshape(own.shape[0], -1) @ chain for own in batches]
         return csr_array(np.vstack(parts))
 
@@ -120,7 +116,7 @@ class Switched(Plant):
         period = np.where(np.isin(columns, self._times), 0, columns - self._first[column])
         return self.base.reach(seeds, column * self.base.horizon.periods + period)
 
-    def check(self, program: Program) -> None:
+    def check(self, program: Any) -> None:
         for variable in program.variables[program.controls :]:
             if variable.parent_component().name in ("rate", "bhp", "valve"):
                 raise InputError(
@@ -150,12 +146,6 @@ class Switched(Plant):
         own = rows[self.base.horizon.steps.stop :]
         responses = np.where(self._volumes, np.add.reduceat(own, firsts), own[shown])
         return Trajectory(field, steps, responses, rows[: steps.start if self.state is None else 0])
-
-    def on(self, field: Field, state: State | None = None) -> "Switched":
-        return replace(self, base=self.base.on(field, state))
-
-    def tightened(self) -> "Switched":
-        return replace(self, base=self.base.tightened())
 
     def sizes(self, outputs: Floats) -> Floats:
         return np.resize(self.base.sizes(outputs[: self.base.output_count]), self.output_count)
@@ -230,7 +220,3 @@ class Switched(Plant):
     @cached_property
     def _volumes(self) -> Flags:
         return self.base.layout.kind == "volume"
-
-    @cached_property
-    def _past(self) -> tuple[Floats, State]:
-        return simulate_past(self.base)

@@ -1,7 +1,6 @@
 """On/off controls, optimized through the days on which they switch (Wang 2007, 4.2; Fonseca 2015, 7.3)."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +8,9 @@ import pyomo.environ as pyo
 
 from formulations.transcriptions.plants import claim, plain_plants
 from formulations.transcriptions.switched_plant import Switched
-from ocp.problem.building import setting
-from ocp.problem.controls import flowing
-from ocp.problem.greybox import Channel, attach, greybox, with_plants
+from ocp.problem.controls import Channel
+from ocp.problem.greybox import greybox
 from ocp.reduction.program import read_program
-from ocp.results.evaluation import STRUCTURAL
 from simulator.arrays import Floats
 from simulator.checks import whole
 from simulator.errors import InputError, unknown
@@ -37,7 +34,7 @@ def switching_times(
     if kind not in (None, *KINDS):
         raise unknown("kind of control", str(kind), list(KINDS))
     m = m.clone()
-    box, chosen = greybox(m), setting(m).field.wells_matching(wells)
+    box, chosen = greybox(m), greybox(m).field.wells_matching(wells)
     candidates = {c: ch for c, ch in enumerate(box.channels) if ch.well in chosen and kind in (None, ch.kind)}
     levels = {c: own for c, channel in candidates.items() if np.ptp(own := _levels(m, channel), axis=0).any()}
     if not levels:
@@ -46,7 +43,7 @@ def switching_times(
         f"switches, for each of {len(levels)} controls,", switches, 1, MOST_SWITCHES // len(levels)
     )
 
-    edges, names = m.setting.days[list(m.setting.horizon.edges)], [box.channels[c].name for c in levels]
+    edges, names = m.greybox.days[list(m.greybox.horizon.edges)], [box.channels[c].name for c in levels]
     days = [
         _padded(_nearest(box.channels[c], own, edges, switches), switches, edges, (n + 0.5) / len(levels))
         for n, (c, own) in enumerate(levels.items())
@@ -55,20 +52,15 @@ def switching_times(
     m.switch_order = pyo.Constraint(
         names, range(1, switches), rule=lambda m, name, n: m.switch_day[name, n - 1] <= m.switch_day[name, n]
     )
-    m.switch_order.doc = STRUCTURAL
+    m.switch_order.structural = True
     channels = list(box.channels)
     for c, name, first in zip(levels, names, _apart(np.array(days), edges[0], edges[-1]), strict=True):
         variables = [m.switch_day[name, n] for n in range(switches)]
         for variable, day in zip(variables, first.tolist(), strict=True):
             variable.set_value(day)
-        channels[c] = Channel(name, "switch", channels[c].well, "days", variables, first, first)
+        channels[c] = channels[c]._replace(variables=variables, initial=first, days=first, switched=True)
     plants = [Switched(base, levels, switches) for base in bases]
-    attach(
-        m,
-        replace(
-            box, realizations=with_plants(box.realizations, plants), channels=channels, check=plants[0].check
-        ),
-    )
+    box.attach(m, plants, channels=channels, check=plants[0].check)
     read_program(m)  # which refuses the constraints that cannot be kept this way
     return m
 
@@ -80,9 +72,11 @@ def _levels(m: Any, channel: Channel) -> Floats:
         raise InputError(f"{channel.name} switches between its bounds, which must be finite and not negative")
     if channel.kind != "bhp":
         return bounds[::-1]
-    field, horizon = m.setting.field, m.setting.horizon
+    field, horizon = m.greybox.field, m.greybox.horizon
     well = field.well_names.index(channel.well)
-    injects = field.schedule.injects[horizon.steps.start :, well][flowing(field, horizon)[:, well]]
+    injects = field.schedule.injects[horizon.steps.start :, well][
+        field.schedule.is_open[horizon.steps.start :, well]
+    ]
     return bounds[::-1] if injects[0] else bounds
 
 

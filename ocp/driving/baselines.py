@@ -8,15 +8,14 @@ from typing import Any, Literal
 import numpy as np
 import pyomo.environ as pyo
 
-from ocp.driving.solving import session_for, solve
+from ocp.driving.loop import session_for
+from ocp.driving.solving import solve
 from ocp.errors import EvaluationError
-from ocp.execution.pool import Shared
 from ocp.execution.session import Session
 from ocp.gradients.estimation import Gradient
-from ocp.problem.building import prepared, setting
 from ocp.problem.economics import Prices
-from ocp.problem.ensembles import Ensemble, Member, as_ensemble, require_alike
-from ocp.problem.greybox import Realization, greybox, with_plants
+from ocp.problem.ensembles import Ensemble, Member
+from ocp.problem.greybox import GreyBox, Realization, greybox
 from ocp.reduction.program import Program, read_program
 from ocp.reduction.runner import Dropped, Runner
 from ocp.reduction.scaling import Scales
@@ -38,17 +37,16 @@ def evaluate(
     """
     box, program = greybox(m), read_program(m)
     if on is None:
-        return _evaluation(m, program, box.realizations, setting(m).may_drop, session, counted=True)
-    ensemble, others = as_ensemble(on), []
+        return _evaluation(m, program, box, session, counted=True)
+    ensemble, others = Ensemble.of(on), []
     for member, name, weight in zip(ensemble, ensemble.names, ensemble.weights, strict=True):
         if not isinstance(member, Field):
             raise InputError(
                 "a model can be evaluated on fields only; build another for an external simulator"
             )
-        field = prepared(member, setting(m).split)
-        require_alike(field, setting(m).field, name)
-        others.append(Realization(name, float(weight), Shared(box.plant.on(field))))
-    return _evaluation(m, program, others, ensemble.may_drop, session)
+        others.append(Realization(name, float(weight), box.plant_on(member, name)))
+    box = replace(box, realizations=tuple(others), may_drop=ensemble.may_drop, left_out={})
+    return _evaluation(m, program, box, session)
 
 
 def reactive(
@@ -64,16 +62,12 @@ def reactive(
     That is at the water cut where its oil just pays for handling its water, unless `water_cut` is given.
     The strategy knows nothing of the model's constraints: look at `max_violation`. It is outside the budget.
     """
-    box, steps = greybox(m), setting(m).horizon.steps
+    box, steps = greybox(m), greybox(m).horizon.steps
     cut = _economic_water_cut(prices, steps) if water_cut is None else water_cut
-    plants = []
-    for realization in box.realizations:
-        plant = realization.plant.value
-        plants.append(
-            plant.on(with_water_cut_limit(plant.field, cut, close, first_step=steps.start), plant.state)
-        )
-    realizations = with_plants(box.realizations, plants)
-    return _evaluation(m, _from_first_controls(m), realizations, m.setting.may_drop, session)
+    plants = [
+        p.on(with_water_cut_limit(p.field, cut, close, first_step=steps.start), p.state) for p in box.plants
+    ]
+    return _evaluation(m, _from_first_controls(m), box.with_plants(plants), session)
 
 
 def nominal(
@@ -100,28 +94,27 @@ def nominal(
         if not result.has_point:
             raise SimulationError(f"the nominal optimization failed: {result.message}")
         program = replace(read_program(m), start=result._point.x)
-        return _evaluation(m, program, box.realizations, m.setting.may_drop, session)
+        return _evaluation(m, program, box, session)
 
 
 def _evaluation(
     m: Any,
     program: Program,
-    realizations: Sequence[Realization],
-    may_drop: int,
+    box: GreyBox,
     session: Session | None,
     *,
     counted: bool = False,
 ) -> Evaluation:
     with session_for(m, session) as session, nullcontext() if counted else session.uncounted():
         while True:
-            runner = Runner(realizations, session, may_drop)
+            runner = Runner(box, session)
             try:
                 point = runner.simulated(program, program.start)
             except Dropped:
                 continue
             except EvaluationError as error:
                 raise SimulationError(str(error)) from None
-            scales = Scales.at(program, point, realizations[0].plant.value, m.component("scaling_factor"))
+            scales = Scales.at(program, point, box.plant, m.component("scaling_factor"))
             return Evaluation(m, runner.dropped, greybox(m), program, runner.realizations, point, scales)
 
 

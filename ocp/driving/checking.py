@@ -8,7 +8,7 @@ import pandas as pd
 
 from ocp.errors import EvaluationError
 from ocp.execution.session import Session
-from ocp.problem.greybox import greybox, with_plants
+from ocp.problem.greybox import greybox
 from ocp.reduction.program import read_program
 from ocp.reduction.reduced import ReducedNlp
 from ocp.reduction.runner import Runner
@@ -68,7 +68,7 @@ def check_gradient(
     if not program.variables or (program.objective is None and not program.rows):
         raise InputError("there is no gradient to check: the model needs a free control and an objective")
     chosen = box.realizations[: whole("realizations", realizations, 1)]
-    tight = with_plants(chosen, [r.plant.value.tightened() for r in chosen])
+    tight = replace(box, realizations=chosen, may_drop=0).with_plants([r.plant.tightened() for r in chosen])
     margin = MARGIN * Scales.of_bounds(program).span
     inside = program.lower + margin, program.upper - margin
     random, rows = np.random.default_rng(whole("seed", seed, 0)), []
@@ -78,7 +78,7 @@ def check_gradient(
             if box.plant.state_count:  # guessed states, such as a uniform pressure, lie on the upwind kinks
                 start = np.clip(runner.simulated(program, start).x, *inside)
             nlp = ReducedNlp(replace(program, start=start), runner, None, eager=True)
-            nlp.calibrate(m.component("scaling_factor"))
+            nlp.calibrate(m.component("scaling_factor"), guess_states=False)
             for n in range(directions):
                 direction = random.uniform(-1, 1, len(program.start))
                 rows += [{"direction": n + 1, **row} for row in _compare(nlp, direction, tolerance)]

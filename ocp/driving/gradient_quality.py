@@ -7,16 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ocp.driving.solving import session_for
+from ocp.driving.loop import session_for
 from ocp.execution.session import Session
 from ocp.gradients.differences import SPSA
 from ocp.gradients.ensemble import StoSAG
 from ocp.gradients.estimation import Gradient
 from ocp.problem.greybox import greybox
-from ocp.reduction.probe import layout_of
 from ocp.reduction.program import read_program
-from ocp.reduction.reduced import ReducedNlp
-from ocp.reduction.runner import Runner
+from ocp.reduction.reduced import reduced
 from simulator.arrays import Floats
 from simulator.checks import whole
 from simulator.errors import InputError
@@ -78,13 +76,11 @@ def gradient_quality(
     trials = [
         [_sized(options, size, int(seed)) for seed in row] for size, row in zip(sizes, seeds, strict=True)
     ]
-    layout = layout_of(box, program)
 
     with session_for(m, session) as session, session.uncounted():
-        runner = Runner(box.realizations, session)
 
         def gradient_by(source: Gradient | None) -> Floats:
-            nlp = ReducedNlp(program, runner, source.estimator(layout) if source else None, eager=True)
+            nlp = reduced(replace(box, may_drop=0), program, source, session)
             return nlp.derivatives(nlp.structure.start).gradient[: program.controls]
 
         exact = gradient_by(None)

@@ -1,4 +1,4 @@
-"""Notices controls that a solver could not feel, because another limit of the well was always in charge."""
+"""Notices controls that had no effect, because another limit always controlled the well."""
 
 import warnings
 
@@ -9,7 +9,7 @@ from ocp.results.result import Result
 from simulator.errors import InputWarning
 from simulator.interface import Input, Trajectory
 
-SLACK = 0.01  # a target that is missed by this fraction is not in charge
+SLACK = 0.01  # a target that is missed by this fraction does not control the well
 
 
 def warn_of_idle_controls(result: Result) -> None:
@@ -20,14 +20,16 @@ def warn_of_idle_controls(result: Result) -> None:
         (result.initial.trajectory(), result.trajectory()),
         {id(v) for v in result._program.variables},
     )
-    m, idle = result.model, []
-    for column in m.setting.columns:
-        variables = (m.component(column.kind)[(*column.key, p)] for p in m.periods)
-        if column.kind != "valve" and all(_is_idle(run, column.input) for run in runs):
-            idle += [column.name] * any(id(variable) in free for variable in variables)
+    idle = [
+        channel.name
+        for channel in result._box.channels
+        if channel.kind != "valve"
+        and all(_is_idle(run, channel.input) for run in runs)
+        and any(id(variable) in free for variable in channel.variables)
+    ]
     if idle:
         warnings.warn(
-            f"{', '.join(idle)} had no effect, since another limit in the deck was always in charge; "
+            f"{', '.join(idle)} had no effect, since another limit in the deck always controlled the well; "
             "start from an initial value that the well can reach, or loosen that limit",
             InputWarning,
             stacklevel=3,

@@ -4,9 +4,10 @@ from typing import Any, Self
 
 from pyomo.opt import SolverFactory, SolverResults, SolverStatus, TerminationCondition
 
-from ocp.driving.solving import session_for, solve
+from ocp.driving.loop import session_for
+from ocp.driving.solving import solve
 from ocp.execution.session import Progress, Session
-from ocp.solvers.catalog import solver_named
+from ocp.solvers.catalog import SOLVERS
 
 ENDINGS = {
     "converged": (SolverStatus.ok, TerminationCondition.locallyOptimal),
@@ -45,8 +46,7 @@ class PyomoSolver:
         given = {**self.options, **(options or {}), **more}
         ours = {name: given.pop(name, None) for name in ("gradient", "max_simulations")}
         chosen: Session | None = given.pop("session", None)
-        solver = given.pop("solver", "ipopt")
-        solver = solver_named(solver, **given) if isinstance(solver, str) else solver.with_options(**given)
+        solver = SOLVERS.choose(given.pop("solver", "ipopt"), **given)
         with session_for(model, chosen) as session:
             if tee and chosen is None:
                 session.progress = _print

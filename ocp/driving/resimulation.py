@@ -7,42 +7,37 @@ from typing import NamedTuple
 import numpy as np
 
 from ocp.errors import EvaluationError
-from ocp.reduction.algebra import Point
+from ocp.reduction.algebra import SimulatedPoint
 from ocp.reduction.reduced import ReducedNlp
-from ocp.solvers import outcome as scaled
-from ocp.solvers.outcome import Outcome, Status
+from ocp.solvers.outcome import Outcome, Point, Status
 from ocp.wording import percentage
 from simulator.arrays import Floats
 
 LENIENCE = 10  # times the solver's feasibility: what is left of the residuals moves the responses a little
 
 
-class _Trial(NamedTuple):
-    judged: scaled.Point  # as the solver would see it
-    point: Point  # in the user's units
-
-    def rank(self) -> tuple[bool, float]:
-        judged = self.judged
-        return not judged.feasible, judged.objective if judged.feasible else judged.violation
+class _Resimulated(NamedTuple):
+    judged: Point  # as the solver would see it
+    point: SimulatedPoint  # in the user's units
 
 
 def resimulate(
     nlp: ReducedNlp, outcome: Outcome, latest: Floats, feasibility: float
-) -> tuple[Outcome, Point, Point]:
+) -> tuple[Outcome, SimulatedPoint, SimulatedPoint]:
     """The outcome as simulations alone bear it out, the start, and the best point. They are not counted.
 
     A search that was cut short may have its best controls in its `latest` iterate, whose states were wrong.
     """
     assert outcome.best is not None
-    start, best, others = _trial(nlp, nlp.structure.start, feasibility), None, []
+    start, best, others = _resimulated(nlp, nlp.structure.start, feasibility), None, []
     with suppress(EvaluationError):
-        best = _trial(nlp, outcome.best.x, feasibility * (LENIENCE if outcome.best.feasible else 1))
+        best = _resimulated(nlp, outcome.best.x, feasibility * (LENIENCE if outcome.best.feasible else 1))
     holds = best is not None and best.judged.feasible
     if not (holds and outcome.status is Status.CONVERGED):
         others.append(start)
         with suppress(EvaluationError):
-            others.append(_trial(nlp, latest, feasibility))
-    chosen = min(filter(None, [best, *others]), key=_Trial.rank)
+            others.append(_resimulated(nlp, latest, feasibility))
+    chosen = min(filter(None, [best, *others]), key=lambda each: each.judged.standing)
 
     status, reason = outcome.status, outcome.reason
     if not chosen.judged.feasible and status not in (Status.INTERRUPTED, Status.FAILED):
@@ -61,9 +56,9 @@ def resimulate(
     return outcome, start.point, chosen.point
 
 
-def _trial(nlp: ReducedNlp, x: Floats, feasibility: float) -> _Trial:
+def _resimulated(nlp: ReducedNlp, x: Floats, feasibility: float) -> _Resimulated:
     with nlp.runner.session.uncounted():
         point = nlp.runner.simulated(nlp.program, nlp.unscaled(x))
     objective, constraints = nlp._values(point)
     violation = float(np.abs(nlp.structure.excess(constraints)).max(initial=0.0))
-    return _Trial(scaled.Point(x, objective, constraints, violation, violation <= feasibility), point)
+    return _Resimulated(Point(x, objective, constraints, violation, violation <= feasibility), point)

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from typing import Self
 
-from ocp.execution.journal import Record
+from ocp.execution.journal import Arrays
 from ocp.plants.plant import Run
 
 RECORD_BYTES = 4e8
@@ -20,17 +20,17 @@ class Archive:
 
     def __init__(self) -> None:
         self.runs: dict[bytes, Run | None] = {}  # None if the run was replayed from a journal
-        self._records: dict[bytes, Record] = {}
+        self._records: dict[bytes, Arrays] = {}
         self._bytes = 0
         self._pins: dict[Hashable, bytes] = {}
 
-    def get(self, key: bytes) -> Record | None:
+    def get(self, key: bytes) -> Arrays | None:
         record = self._records.pop(key, None)
         if record is not None:
             self._records[key] = record
         return record
 
-    def put(self, key: bytes, record: Record) -> None:
+    def put(self, key: bytes, record: Arrays) -> None:
         if self.get(key) is None:
             self._records[key] = record
             self._bytes += sum(array.nbytes for array in record)

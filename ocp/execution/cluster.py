@@ -10,7 +10,8 @@ from typing import Any
 
 import cloudpickle
 
-from ocp.execution.pool import Bench, Done, Pool, Shared, T, Task, WorkerLost, one_thread
+from ocp.execution.pool import Done, Pool, T, Task, WorkerLost, WorkingSet, one_thread
+from ocp.plants.sharing import Shared
 from simulator.errors import InputError, InputWarning
 
 CONNECT_SECONDS = 10.0
@@ -42,9 +43,9 @@ def _call(packed: bytes, *parcels: Parcel) -> Any:
     function, task, places = pickle.loads(packed)
     for place, parcel in zip(places, parcels, strict=True):
         task[place] = parcel.value()
-    if not hasattr(_thread, "bench"):
-        _thread.bench = Bench()
-    _thread.bench.turn_to([task[place] for place in places])
+    if not hasattr(_thread, "in_use"):
+        _thread.in_use = WorkingSet()
+    _thread.in_use.turn_to([task[place] for place in places])
     one_thread()
     return function(*task)
 
@@ -114,6 +115,6 @@ class ClusterPool(Pool):
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
                 self._parcels[shared] = self._client.submit(
-                    Parcel, cloudpickle.dumps(shared.value), key=shared.key
+                    Parcel, cloudpickle.dumps(shared.value), key=shared.token
                 )
         return self._parcels[shared]

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ocp.execution.journal import Record
-from ocp.execution.pool import Shared
+from ocp.execution.journal import Arrays
 from ocp.fingerprint import fingerprint
 from ocp.plants.plant import Plant, Run
 from simulator.arrays import Floats, Ints
@@ -60,31 +59,31 @@ def work_and_forget(plant: Plant, inputs: Floats, sweep: Sweep | None) -> Answer
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    plant: Shared[Plant]
+    plant: Plant
     inputs: Floats
     sweep: Sweep | None = None
     _sweep_keys: list[bytes] = field(default_factory=list, init=False)  # one, once the outputs are known
 
     @cached_property
     def key(self) -> bytes:
-        return self.plant.value.key(self.inputs)
+        return self.plant.key(self.inputs)
 
     def is_done(self, answer: Answer) -> bool:
         return self.sweep is None or answer.derivative is not None or answer.failure is not None
 
-    def records(self, answer: Answer) -> list[tuple[bytes, Record]]:
+    def records(self, answer: Answer) -> list[tuple[bytes, Arrays]]:
         """The derivative comes first, so that the outputs are never found without it after a crash."""
         failure = (np.frombuffer((answer.failure or "").encode(), np.uint8),)
         if answer.outputs is None:
             return [(self.key, failure)]
-        records: list[tuple[bytes, Record]] = [(self.key, (answer.outputs,))]
+        records: list[tuple[bytes, Arrays]] = [(self.key, (answer.outputs,))]
         if self.sweep is not None:
             d = answer.derivative
             record = failure if d is None else (d.data, d.indices, d.indptr)
             records.insert(0, (self._sweep_key(self.sweep, answer.outputs), record))
         return records
 
-    def look_up(self, get: Callable[[bytes], Record | None]) -> Answer | None:
+    def look_up(self, get: Callable[[bytes], Arrays | None]) -> Answer | None:
         """As much of the answer as is on file."""
         if (record := get(self.key)) is None:
             return None
@@ -99,10 +98,10 @@ class Job:
 
     def _sweep_key(self, sweep: Sweep, outputs: Floats) -> bytes:
         if not self._sweep_keys:
-            plant, seeds = self.plant.value.fingerprint, sweep.seeds_at(outputs)
+            plant, seeds = self.plant.fingerprint, sweep.seeds_at(outputs)
             self._sweep_keys.append(fingerprint(self.key, plant, seeds, sweep.columns))
         return self._sweep_keys[0]
 
 
-def _failure(record: Record) -> str | None:
+def _failure(record: Arrays) -> str | None:
     return record[0].tobytes().decode(errors="replace") if record[0].dtype == np.uint8 else None

@@ -32,7 +32,7 @@ _TYPES = {b"f": "<f8", b"i": "<i8", b"u": "u1"}
 _INHERITED = b"inherited"
 SYNC_SECONDS = 2.0  # a killed process loses nothing; a power cut, what was written in this time
 
-Record = tuple[np.ndarray, ...]  # flat arrays of floats, integers or bytes
+Arrays = tuple[np.ndarray, ...]  # flat arrays of floats, integers or bytes
 
 
 @cache
@@ -67,16 +67,16 @@ class Journal:
         """Whether another release began this journal."""
         return any(flag.any() for flag in self.get(_INHERITED) or ())
 
-    def get(self, key: bytes) -> Record | None:
+    def get(self, key: bytes) -> Arrays | None:
         """Work that this release has done."""
         return self._read(fingerprint(release(), key))
 
-    def put(self, key: bytes, record: Record) -> None:
+    def put(self, key: bytes, record: Arrays) -> None:
         if (own := fingerprint(release(), key)) not in self._places:
             self._write(own, record)
 
     def require(self, subject: str, identity: bytes, *, of_any_release: bool = False) -> None:
-        """Record what this journal is about, or refuse if it was about something else."""
+        """Arrays what this journal is about, or refuse if it was about something else."""
         key = fingerprint("identity of", subject)
         key = key if of_any_release else fingerprint(release(), key)
         if key not in self._places:
@@ -99,7 +99,7 @@ class Journal:
     def close(self) -> None:
         self._file.close()
 
-    def _read(self, key: bytes) -> Record | None:
+    def _read(self, key: bytes) -> Arrays | None:
         if key not in self._places:
             return None
         start, length = self._places[key]
@@ -111,7 +111,7 @@ class Journal:
             at += _ARRAY.size + arrays[-1].nbytes
         return tuple(arrays)
 
-    def _write(self, key: bytes, record: Record) -> None:
+    def _write(self, key: bytes, record: Arrays) -> None:
         """Of several records with one key, the last counts."""
         parts = []
         for array in record:

@@ -9,8 +9,9 @@ from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ocp.execution.pool import ATTEMPTS, Done, Pool, SerialPool, Shared, T, Task, WorkerLost, one_thread
+from ocp.execution.pool import ATTEMPTS, Done, Pool, SerialPool, T, Task, WorkerLost, one_thread
 from ocp.execution.worker import Reply, Worker
+from ocp.plants.sharing import Shared
 
 # All in seconds.
 WORTH_STARTING = 5.0  # of work, done or in sight; a worker takes one or two to import and load its kernels
@@ -22,7 +23,7 @@ class Backlog:
     """Tasks that wait, in groups that need the same shared values."""
 
     def __init__(self, tasks: Sequence[Task], first: int) -> None:
-        self._needs = [frozenset(item.key for item in task if isinstance(item, Shared)) for task in tasks]
+        self._needs = [frozenset(item.token for item in task if isinstance(item, Shared)) for task in tasks]
         self._groups: dict[frozenset[str], deque[int]] = {}
         self._latest: dict[Worker, frozenset[str]] = {}
         for index in range(first, len(tasks)):

@@ -1,14 +1,14 @@
 """What every pool of workers offers, and the pool that has none."""
 
 import sys
-import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from ocp.plants.sharing import Shared
 from simulator.errors import SimulationError
 
 T = TypeVar("T")
@@ -31,19 +31,6 @@ class WorkerLost(SimulationError):
         )
 
 
-class Shared(Generic[T]):
-    """Marks a large argument, such as a simulator, that is sent to each worker at most once.
-
-    The function receives the value itself, which must not change once shared. If the value has a
-    `release` method, a worker calls it on turning to other values, so that memory for work in progress
-    follows the number of workers and not the number of models.
-    """
-
-    def __init__(self, value: T) -> None:
-        self.value = value
-        self.key = f"shared-{uuid.uuid4().hex}"
-
-
 def one_thread() -> Any:
     """Hold BLAS to one thread, for good or in a `with` block: threads reorder sums, changing last bits."""
     return _libraries(len(sys.modules)).limit(limits=1)
@@ -55,7 +42,7 @@ def _libraries(modules: int) -> ThreadpoolController:
     return ThreadpoolController()
 
 
-class Bench:
+class WorkingSet:
     """The shared values that one worker has in use."""
 
     def __init__(self) -> None:
@@ -93,7 +80,7 @@ class SerialPool(Pool):
     """One task after another, in this process."""
 
     def __init__(self) -> None:
-        self._bench = Bench()
+        self._in_use = WorkingSet()
 
     def map(self, function: Callable[..., T], tasks: Sequence[Task], done: Done | None = None) -> list[T]:
         results = []
@@ -105,8 +92,8 @@ class SerialPool(Pool):
         return results
 
     def close(self) -> None:
-        self._bench.turn_to([])
+        self._in_use.turn_to([])
 
     def call(self, function: Callable[..., T], task: Task) -> T:
-        self._bench.turn_to([item.value for item in task if isinstance(item, Shared)])
+        self._in_use.turn_to([item.value for item in task if isinstance(item, Shared)])
         return function(*(item.value if isinstance(item, Shared) else item for item in task))

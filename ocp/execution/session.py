@@ -132,10 +132,10 @@ class Session:
             self._counting = outer
 
     @contextmanager
-    def aside(self, max_simulations: int | None) -> Iterator["Session"]:
+    def aside(self, max_simulations: int | None, archive: Archive | None = None) -> Iterator["Session"]:
         """A session with its own budget and history, on these workers and with this journal."""
         other = Session(max_simulations, workers=1)
-        other.pool, other._journal, other.archive = self.pool, self._journal, self.archive
+        other.pool, other._journal, other.archive = self.pool, self._journal, archive or self.archive
         other.solves = self.solves + 1
         try:
             yield other
@@ -178,10 +178,10 @@ class Session:
         simulates = job.key not in runs
         self._afford(simulates)
         if simulates:
-            self.archive.make_room(job.plant.value.tape_bytes)
+            self.archive.make_room(job.plant.tape_bytes)
         run = runs.pop(job.key, None)
         if (answer := self._replay(job, simulates)) is None:
-            answer, run = work(job.plant.value, job.inputs, job.sweep, run)
+            answer, run = work(job.plant, job.inputs, job.sweep, run)
         if answer.outputs is not None:
             runs[job.key] = run
         self._settle(job, answer, simulates)
@@ -208,7 +208,7 @@ class Session:
         """The plant's own run, which the journal does not hold."""
         simulates = job.key not in self.archive.runs
         self._afford(simulates)
-        answer, run = work(job.plant.value, job.inputs, None, self.archive.runs.get(job.key))
+        answer, run = work(job.plant, job.inputs, None, self.archive.runs.get(job.key))
         self._settle(job, answer, simulates)
         if run is None:
             raise SimulationError(answer.failure)

@@ -21,7 +21,8 @@ from typing import IO, Any, NamedTuple
 
 import cloudpickle
 
-from ocp.execution.pool import Bench, Shared, Task
+from ocp.execution.pool import Task, WorkingSet
+from ocp.plants.sharing import Shared
 
 _ONE_EACH = (
     "OMP_NUM_THREADS",
@@ -72,13 +73,13 @@ class Worker:
         threading.Thread(target=self._converse, args=(replies,), daemon=True).start()
 
     def submit(self, function: Callable[..., Any], task: Task) -> None:
-        new = [item for item in task if isinstance(item, Shared) and item.key not in self.holds]
+        new = [item for item in task if isinstance(item, Shared) and item.token not in self.holds]
         obsolete = [key for key, shared in self.holds.items() if shared() is None]
-        keyed = tuple(Key(item.key) if isinstance(item, Shared) else item for item in task)
+        keyed = tuple(Key(item.token) if isinstance(item, Shared) else item for item in task)
         self._requests.put(
-            cloudpickle.dumps(Request(function, keyed, {s.key: s.value for s in new}, obsolete))
+            cloudpickle.dumps(Request(function, keyed, {s.token: s.value for s in new}, obsolete))
         )
-        self.holds.update({shared.key: weakref.ref(shared) for shared in new})
+        self.holds.update({shared.token: weakref.ref(shared) for shared in new})
         for key in obsolete:
             del self.holds[key]
 
@@ -106,10 +107,10 @@ def serve(output: int) -> None:
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(os.dup(0), requests), daemon=True).start()
     held: dict[str, Any] = {}
-    bench = Bench()
+    in_use = WorkingSet()
     with os.fdopen(output, "wb") as pipe:
         while True:
-            reply = _answer(requests.get(), held, bench)
+            reply = _answer(requests.get(), held, in_use)
             sys.stdout.flush()
             try:
                 _send(reply, pipe)
@@ -117,13 +118,13 @@ def serve(output: int) -> None:
                 _leave()
 
 
-def _answer(message: bytes, held: dict[str, Any], bench: Bench) -> bytes:
+def _answer(message: bytes, held: dict[str, Any], in_use: WorkingSet) -> bytes:
     try:
         request: Request = pickle.loads(message)
         held.update(request.new)
         for key in request.obsolete:
             del held[key]
-        bench.turn_to([held[item.name] for item in request.task if isinstance(item, Key)])
+        in_use.turn_to([held[item.name] for item in request.task if isinstance(item, Key)])
         arguments = (held[item.name] if isinstance(item, Key) else item for item in request.task)
         return cloudpickle.dumps(Reply(request.function(*arguments)))
     except Exception as error:  # noqa: BLE001 - the parent raises it

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ocp.gradients.estimation import Layout
+from ocp.gradients.estimation import ControlLayout
 from ocp.gradients.options import LARGEST, SMALLEST
 from simulator.arrays import Floats, Ints
 from simulator.modelling.geostatistics import Variogram
@@ -36,7 +36,9 @@ class Block:
 class Covariance:
     """At first each rate, pressure or valve is correlated with itself over `days`, and with nothing else."""
 
-    def __init__(self, layout: Layout, size: float, model: Any, days: float, full: bool = False) -> None:
+    def __init__(
+        self, layout: ControlLayout, size: float, model: Any, days: float, full: bool = False
+    ) -> None:
         self.count = len(layout.channel)
         groups = np.zeros(self.count) if full else layout.channel
         self.blocks = []

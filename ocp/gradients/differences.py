@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from ocp.errors import EvaluationError
-from ocp.gradients.estimation import Estimator, Layout, Probe
+from ocp.gradients.estimation import ControlLayout, Estimator, Probe
 from ocp.gradients.options import GradientOptions, usable
 from simulator.arrays import Floats
 
@@ -16,13 +16,13 @@ from simulator.arrays import Floats
 class FiniteDifferences(GradientOptions):
     """A simulation for each control and realization; two if `central`. At a bound the step goes inward."""
 
-    name: ClassVar[str] = "finite-differences"
+    name = "finite-differences"
     exact: ClassVar[bool] = True
 
     size: float = 1e-3
     central: bool = False
 
-    def estimator(self, layout: Layout) -> Estimator:
+    def estimator(self, layout: ControlLayout) -> Estimator:
         return lambda probe: np.mean([self._of(probe, r) for r in range(probe.realizations)], axis=0)
 
     def _of(self, probe: Probe, realization: int) -> Floats:
@@ -43,13 +43,13 @@ class FiniteDifferences(GradientOptions):
 class SPSA(GradientOptions):
     """The mean of `samples` central differences along random signs, drawn afresh for each realization."""
 
-    name: ClassVar[str] = "spsa"
+    name = "spsa"
 
     size: float = 0.01
     samples: int = 1
     seed: int = 0
 
-    def estimator(self, layout: Layout) -> Estimator:
+    def estimator(self, layout: ControlLayout) -> Estimator:
         self.check_room(self.samples, layout)
         return partial(self._estimate, np.random.default_rng(self.seed))
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ocp.errors import EvaluationError
 from ocp.gradients.covariance import Adaptation, Covariance
-from ocp.gradients.estimation import Estimator, Layout, Probe
+from ocp.gradients.estimation import ControlLayout, Estimator, Probe
 from ocp.gradients.localization import Localization, localized
 from ocp.gradients.options import GradientOptions, usable
 from ocp.gradients.regression import along, cross_covariance, least_squares
@@ -28,7 +28,7 @@ class StoSAG(GradientOptions):
     The defaults are Fonseca's recommendation. The options are described in docs/gradients.md.
     """
 
-    name: ClassVar[str] = "stosag"
+    name = "stosag"
     may_be_zero: ClassVar[tuple[str, ...]] = ("seed", "correlation_days", "rank_mu", "rank_one")
 
     size: float = 0.01
@@ -52,7 +52,7 @@ class StoSAG(GradientOptions):
         if self.baseline == "mean" and self.perturbations == 1:
             raise self.error("differences from the mean need at least 2 perturbations")
 
-    def estimator(self, layout: Layout) -> Estimator:
+    def estimator(self, layout: ControlLayout) -> Estimator:
         self.check_room(self.perturbations or FEWEST, layout)
         if self.adaptation == "full" and len(layout.channel) > MAX_FULL:
             raise self.error(f"a full covariance takes up to {MAX_FULL} controls; use adaptation='block'")
@@ -63,7 +63,7 @@ class StoSAG(GradientOptions):
 class EnOpt(StoSAG):
     """The original form: runs are compared with their mean, so differences in geology count as signal."""
 
-    name: ClassVar[str] = "enopt"
+    name = "enopt"
 
     baseline: Literal["current", "mean"] = "mean"
     combine: Literal["auto", "pooled", "individual"] = "pooled"
@@ -73,14 +73,14 @@ class EnOpt(StoSAG):
 class CmaEnOpt(StoSAG):
     """Learns the perturbations' covariance on the way, so that a poor `size` matters less."""
 
-    name: ClassVar[str] = "cma-enopt"
+    name = "cma-enopt"
 
     adaptation: Literal["none", "diagonal", "block", "full"] = "block"
     smoothing: Literal["none", "single", "double"] = "none"
 
 
 class _Estimator:
-    def __init__(self, options: StoSAG, layout: Layout) -> None:
+    def __init__(self, options: StoSAG, layout: ControlLayout) -> None:
         self.options = o = options
         self.random = np.random.default_rng(o.seed)
         days = float(np.ptp(layout.day)) / 4 if o.correlation_days is None else o.correlation_days

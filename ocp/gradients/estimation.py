@@ -7,46 +7,68 @@ estimate is how some weighted sums of responses, here called functions, depend o
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple
 
+from ocp.options import Named
 from simulator.arrays import Floats, Ints
 from simulator.interface import Trajectory
 from simulator.reservoir.field import Field
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
-    """What the free controls are. Arrays have an entry for each, and each is scaled to [0, 1]."""
+class ControlLayout:
+    """What the free controls are, as a gradient estimator is told. Arrays have an entry for each.
 
-    channel: Ints  # the same for all periods of one rate, pressure or valve
+    Attributes:
+        channel: A number that is the same for all periods of one rate, pressure or valve.
+        period: Its period, from 0.
+        day: The middle of its period, in days from the field's start.
+        well: Its place in `field.well_names`, or -1.
+        field: The first realization.
+    """
+
+    channel: Ints
     period: Ints
-    day: Floats  # the middle of its period
-    well: Ints  # its place in field.wells, or -1
-    field: Field  # the first realization
+    day: Floats
+    well: Ints
+    field: Field
 
 
 class Samples(NamedTuple):
-    """Function 0 belongs to the objective, to be minimized; the others to constraints on responses.
-
-    Scaling, probabilities and risk weights are already in the values. A failed simulation gives NaN.
-    """
-
     values: Floats  # (samples, functions)
     shares: Floats | None = None  # (samples, functions, wells): the part that each well's responses make
 
 
 class Probe(ABC):
-    """The realizations around one point. The wanted gradient is that of their plain mean."""
+    """The realizations around one point, as a gradient estimator sees them.
 
-    x: Floats  # the free controls, in [0, 1]
-    realizations: int  # 1 without an ensemble; it falls if a failed realization is dropped
+    Function 0 is the objective, to be minimized, and the others are constraints on responses. Scaling,
+    probabilities and risk weights are already in their values, so the wanted gradient is that of the plain
+    mean over the realizations.
+
+    Attributes:
+        x: The free controls, each scaled to [0, 1].
+        realizations: How many there are: 1 without an ensemble. It falls if a failed one is dropped.
+    """
+
+    x: Floats
+    realizations: int
 
     @abstractmethod
     def sample(self, realizations: Ints, points: Floats, *, shares: bool = False) -> Samples:
-        """Simulate realizations[i] at points[i], side by side. Points must lie in [0, 1].
+        """Simulate side by side. `x` itself is known already, and costs nothing.
 
-        Each realization at `x` itself is known already, and costs nothing. Raises BudgetSpent, before
-        simulating any, if the budget does not cover them all.
+        Args:
+            realizations: The one to simulate at each point, from 0.
+            points: (samples, controls), within [0, 1].
+            shares: Whether to split the values by well too.
+
+        Returns:
+            `values` (samples, functions), NaN where a simulation failed; and if they were asked for, `shares`
+            (samples, functions, wells).
+
+        Raises:
+            BudgetSpent: Before simulating any, if the budget does not cover them all. Let it pass.
         """
 
     @abstractmethod
@@ -58,17 +80,31 @@ class Probe(ABC):
 Estimator = Callable[[Probe], Floats]
 
 
-class Gradient(Protocol):
-    """Frozen options that a user passes as `solve(..., gradient=)`."""
+@dataclass(frozen=True, kw_only=True)
+class Gradient(Named, ABC):
+    """The base of gradient estimators, which `solve(..., gradient=)` uses instead of the adjoint.
 
-    @property
-    def exact(self) -> bool:
-        """Whether a line search may trust the result, as it may with finite differences."""
-        ...
+    A subclass is a frozen dataclass whose fields are its options, and writes `estimator`. An `int` or `float`
+    option must be positive, unless the class lists it in `may_be_zero`. With an option named `seed`,
+    `formulations.compare` repeats it with several seeds.
 
-    def estimator(self, layout: Layout) -> Estimator:
-        """A fresh estimator for one solve; InputError if it cannot work.
+    Attributes:
+        name: In tables and labels. By default that of the class.
+        exact: Whether a line search may trust the estimate, as it may with finite differences. False by
+            default.
+    """
 
-        It must be a function of its seed and of the samples alone, so that a resumed run repeats it.
+    exact: ClassVar[bool] = False
+
+    @abstractmethod
+    def estimator(self, layout: ControlLayout) -> Estimator:
+        """Begin a solve. Raise `InputError` if the estimator cannot work on this problem.
+
+        Args:
+            layout: What the free controls are.
+
+        Returns:
+            A function that takes a `Probe` and returns the derivatives (functions, controls) of the mean of
+            its realizations. It must depend only on the options and on the samples, so that a resumed run
+            repeats it.
         """
-        ...

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ocp.gradients.estimation import Layout, Probe
+from ocp.gradients.estimation import ControlLayout, Probe
 from ocp.gradients.regression import coefficients, held_out_errors
 from simulator.arrays import Floats
 from simulator.running.connectivity import flow_graph
@@ -34,7 +34,7 @@ def localized(
 
 
 class Localization:
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: ControlLayout) -> None:
         self._layout = layout
         self._calls = 0
         self._influence: Floats = np.ones((len(layout.field.wells),) * 2)

@@ -1,13 +1,12 @@
 """What all estimators have in common."""
 
 from dataclasses import dataclass, fields
-from typing import ClassVar, Literal, get_args, get_origin
+from typing import Literal, get_args, get_origin
 
 import numpy as np
 
 from ocp.errors import EvaluationError
-from ocp.gradients.estimation import Estimator, Layout
-from ocp.options import Options
+from ocp.gradients.estimation import ControlLayout, Gradient
 from simulator.arrays import Flags, Floats
 from simulator.errors import InputError, unknown
 
@@ -16,10 +15,7 @@ MAX_ENTRIES = 100_000_000  # perturbations times controls
 
 
 @dataclass(frozen=True, kw_only=True)
-class GradientOptions(Options):
-    name: ClassVar[str]  # in a study
-    exact: ClassVar[bool] = False
-
+class GradientOptions(Gradient):
     size: float  # of a perturbation, as a fraction of each control's range
 
     def __post_init__(self) -> None:
@@ -35,13 +31,10 @@ class GradientOptions(Options):
                 f"size is a fraction of a control's range, from {SMALLEST} to {LARGEST}, not {self.size}"
             )
 
-    def estimator(self, layout: Layout) -> Estimator:
-        raise NotImplementedError
-
     def error(self, cause: str) -> InputError:
         return InputError(f"{type(self).__name__}: {cause}")
 
-    def check_room(self, count: int, layout: Layout) -> None:
+    def check_room(self, count: int, layout: ControlLayout) -> None:
         if count * len(layout.channel) > MAX_ENTRIES:
             raise self.error(
                 f"perturbations times controls is at most {MAX_ENTRIES:,}; {count:,} are too many"

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ocp.fingerprint import fingerprint
+from ocp.plants.sharing import Shared
 from simulator.arrays import Floats, Ints
 from simulator.interface import Trajectory
 from simulator.reservoir.field import Field, State
@@ -21,7 +22,7 @@ class Run(NamedTuple):
     tape: Any  # whatever `pull_back` needs; it never leaves the process
 
 
-class Plant(ABC):
+class Plant(Shared, ABC):
     """A plant must pickle, must not change once made, and must give the same outputs bit for bit."""
 
     field: Field
@@ -29,9 +30,17 @@ class Plant(ABC):
     output_count: int
     fingerprint: bytes  # of everything that the outputs depend on, apart from the inputs
     differentiable: bool = True
+    external: Any = None  # another simulator than the built-in one
     residual_count: int = 0  # that many trailing outputs are equations, which a solution makes zero
     state_count: int = 0  # that many trailing inputs are states; see `without_states`
     tape_bytes: float = 0.0  # roughly, to decide how many tapes may be kept
+
+    def __init__(self) -> None:
+        pass
+
+    @property
+    def value(self) -> Self:  # type: ignore[override]
+        return self
 
     @abstractmethod
     def run(self, inputs: Floats) -> Run:
@@ -77,7 +86,7 @@ class Plant(ABC):
         """The well that each output belongs to, or -1."""
         return np.full(self.output_count, -1)
 
-    def release(self) -> None:  # noqa: B027 - not every plant holds working memory
+    def release(self) -> None:
         """Give up working memory, as a worker asks on turning to another realization."""
 
     def __deepcopy__(self, memo: dict) -> Self:

@@ -1,6 +1,7 @@
 """The usual plant: controls that are constant over periods go in, one simulation runs to the end."""
 
 import pickle
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -60,6 +61,7 @@ class SingleShooting(Plant):
     def __post_init__(self) -> None:
         self.layout = ResponseLayout.of(self.field)
         self.width = len(self.layout.well)
+        self.input_count = len(self.columns) * self.horizon.periods
         self.output_count = self.horizon.steps.stop * self.width
         self.tape_bytes = 16.0 * self.field.grid.cells * len(self.horizon.steps)
         external = _identity(self.external) if self.external else None
@@ -82,6 +84,19 @@ class SingleShooting(Plant):
 
             self._simulator = Simulator(self.field, self.columns, self.horizon.steps, self.numerics)
         return self._simulator
+
+    @cached_property
+    def past(self) -> tuple[Floats, State]:
+        """The responses of all report steps before the horizon, and the state that they end in."""
+        first = self.horizon.steps.start
+        if self.state is not None or not first:
+            return np.zeros((first, self.width)), self.state or self.field.initial
+        run = self.simulator.with_inputs((), range(first)).run()
+        return run.responses, run.state()
+
+    def in_periods(self, edges: Iterable[int], **changes: Any) -> "SingleShooting":
+        """With periods between these report steps."""
+        return replace(self, horizon=Horizon(tuple(edges)), **changes)
 
     def release(self) -> None:
         if hasattr(self._simulator, "release"):
@@ -140,7 +155,7 @@ class SingleShooting(Plant):
     def _by_adjoint(self, tape: Any, seeds: csr_array, columns: Ints) -> Floats:
         offsets = np.array(self.horizon.edges[:-1]) - self.horizon.steps.start
         parts = []
-        for batch in self._batches(seeds, len(self.columns)):
+        for batch in self.batches(seeds, len(self.columns) * len(self.horizon.steps)):
             by_step = self.simulator.adjoint(tape, batch)
             by_period = np.add.reduceat(by_step, offsets, axis=1)
             parts.append(by_period.transpose(0, 2, 1).reshape(len(by_step), -1)[:, columns])
@@ -151,17 +166,15 @@ class SingleShooting(Plant):
         owner = column * self.horizon.periods + self.horizon.period_of_step[step]
         directions = csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))))[columns]
         parts = []
-        for batch in self._batches(directions, self.width):
+        for batch in self.batches(directions, self.width * len(self.horizon.steps)):
             changes = self.simulator.tangent(tape, batch)
             parts.append(seeds @ changes.reshape(len(changes), -1).T)
         return np.hstack(parts)
 
-    def _batches(self, vectors: csr_array, width: int) -> list[csr_array]:
-        size = max(1, int(SWEEP_BYTES / (8 * width * len(self.horizon.steps))))
-        count = vectors.shape[0]
-        return (
-            [vectors] if count <= size else [vectors[first : first + size] for first in range(0, count, size)]
-        )
+    def batches(self, vectors: csr_array, entries: int) -> list[csr_array]:
+        """The vectors in groups, for sweeps that return this many entries for each."""
+        size, count = max(1, int(SWEEP_BYTES / (8 * entries))), vectors.shape[0]
+        return [vectors] if count <= size else [vectors[n : n + size] for n in range(0, count, size)]
 
     def _first_steps(self, columns: Ints) -> Ints:
         return np.array(self.horizon.edges)[columns % self.horizon.periods]

@@ -1,50 +1,23 @@
 """Builds the Pyomo model of a field: its sets, controls and responses."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from ocp.execution.archive import Archive
-from ocp.execution.pool import Shared
 from ocp.plants.single_shooting import Horizon, SingleShooting
-from ocp.problem.controls import Column, Control, Rate, columns_of, flowing, unit_of
-from ocp.problem.ensembles import Ensemble, Member, as_ensemble, field_of
-from ocp.problem.greybox import Channel, GreyBox, Realization, attach, greybox
-from ocp.problem.risk import Risk, as_risk
-from simulator.arrays import Floats
+from ocp.problem.controls import Channel, Control, Rate, channels_of, flowing, unit_of
+from ocp.problem.ensembles import Ensemble, Member, field_of, prepared
+from ocp.problem.greybox import GreyBox, Realization
+from ocp.problem.risk import RISKS, Risk
+from simulator.arrays import Ints
 from simulator.checks import whole
 from simulator.errors import InputError
 from simulator.interface import ResponseLayout, output_columns
-from simulator.modelling.well_editing import split_wells
 from simulator.numerics import Numerics
 from simulator.reservoir.field import Field, State
-
-SMALL = 2000  # cells
-
-
-@dataclass(frozen=True, eq=False)
-class Setting:
-    """What a model was built from. It is `m.setting`."""
-
-    field: Field  # the first realization
-    horizon: Horizon
-    columns: tuple[Column, ...]
-    split: tuple[str, ...]  # wells whose intervals were made wells of their own
-    risk: Risk  # of objectives that name no other
-    constraint_risk: Risk
-    may_drop: int
-
-    @property
-    def days(self) -> Floats:
-        """From the field's start to that of each report step, and to the end of the last."""
-        return _days(self.field)
-
-    def __deepcopy__(self, memo: dict) -> Self:
-        return self
 
 
 def model(
@@ -69,7 +42,7 @@ def model(
     Responses by well and step: `oil_rate`, `water_rate`, `injection_rate`, `reservoir_rate`, `flowing_bhp`,
     `oil_volume`, `water_volume`, `injection_volume`. By step: `average_pressure`, and the length `days`.
     """
-    ensemble = as_ensemble(field)
+    ensemble = Ensemble.of(field)
     controls = [controls] if isinstance(controls, Control) else list(controls or ())
     for control in controls:
         if not isinstance(control, Control):
@@ -79,7 +52,7 @@ def model(
     by_interval = [c for c in controls if isinstance(c, Rate) and c.per_interval]
     split = tuple(dict.fromkeys(name for c in by_interval for name in first.wells_matching(c.wells)))
     fields = [prepared(member, split) for member in ensemble]
-    columns = tuple(columns_of(controls, fields[0], horizon))
+    channels = tuple(channels_of(controls, fields[0], horizon))
     states = list(state) if isinstance(state, Sequence) else [state] * len(fields)
     if not all(isinstance(own, State | None) for own in states):
         raise InputError("a state is a simulator.State, such as run.state(k) gives")
@@ -88,51 +61,32 @@ def model(
     if len(states) != len(fields):
         raise InputError(f"there are {len(fields)} realizations, and {len(states)} states")
 
-    numerics = numerics or default_numerics(first)
-    inputs = tuple(column.input for column in columns)
+    numerics = numerics or Numerics.for_search(first.grid.cells)
+    inputs = tuple(channel.input for channel in channels)
     realizations = []
     for r, member in enumerate(ensemble):
         external = None if isinstance(member, Field) else member
         if external is not None and states[r] is not None:
             raise InputError("an external simulator cannot start from a given state")
         plant = SingleShooting(fields[r], inputs, horizon, numerics, states[r], external)
-        realizations.append(Realization(ensemble.names[r], float(ensemble.weights[r]), Shared(plant)))
+        realizations.append(Realization(ensemble.names[r], float(ensemble.weights[r]), plant))
 
     m = pyo.ConcreteModel(name=first.title or "waterflood")
-    risks = as_risk(risk), as_risk(constraint_risk)
-    m.setting = Setting(fields[0], horizon, columns, split, *risks, ensemble.may_drop)
-    _add_sets(m, m.setting, has_past=state is None)
-    channels = _add_controls(m, m.setting)
-    outputs, positions = _add_responses(m, m.setting)
+    _add_sets(m, fields[0], horizon, has_past=state is None)
+    box = GreyBox(
+        fields[0],
+        horizon,
+        split,
+        RISKS.choose(risk),
+        RISKS.choose(constraint_risk),
+        ensemble.may_drop,
+        tuple(realizations),
+        _add_controls(m, fields[0], channels),
+        *_add_responses(m, fields[0]),
+    )
     m.risk = pyo.Suffix(datatype=None)
-    attach(m, GreyBox(tuple(realizations), channels, [], outputs, np.array(positions), Archive()))
+    box.attach(m)
     return m
-
-
-def default_numerics(field: Field) -> Numerics:
-    """What Newton's method leaves unconverged is noise in the objective, and it upsets line searches.
-
-    On a small model the noise is largest, and tighter tolerances cost next to nothing.
-    """
-    return Numerics(tolerance=1e-4, gradient_tolerance=1e-5) if field.grid.cells <= SMALL else Numerics()
-
-
-def setting(m: Any) -> Setting:
-    greybox(m)
-    return m.setting
-
-
-def prepared(member: Member, split: Sequence[str]) -> Field:
-    """A realization's field, with these wells split into their intervals."""
-    if not split:
-        return field_of(member)
-    if not isinstance(member, Field):
-        raise InputError("rates per interval need the built-in simulator; use valves instead")
-    return split_wells(member, split)
-
-
-def _days(field: Field) -> Floats:
-    return np.concatenate([[0.0], np.cumsum(field.schedule.days)])
 
 
 def _first_step(field: Field, start: int | date | None) -> int:
@@ -144,7 +98,7 @@ def _first_step(field: Field, start: int | date | None) -> int:
     if not isinstance(start, date):
         return whole("start, if it is not a datetime.date,", start, 0, steps - 1)
     moment = start.replace(tzinfo=None) if isinstance(start, datetime) else datetime(*start.timetuple()[:3])
-    days = _days(field)[:-1]
+    days = field.schedule.edges[:-1]
     distance = np.abs(days - (moment - field.start) / timedelta(days=1))
     if distance.min() > 1e-3:
         nearest = field.start + timedelta(days=days[distance.argmin()])
@@ -164,8 +118,7 @@ def _horizon(field: Field, periods: int | Sequence[int] | None, first: int) -> H
     return Horizon(tuple(first + (end - first) * p // count for p in range(count + 1)))
 
 
-def _add_sets(m: Any, setting: Setting, has_past: bool) -> None:
-    field, horizon = setting.field, setting.horizon
+def _add_sets(m: Any, field: Field, horizon: Horizon, has_past: bool) -> None:
     m.steps = pyo.Set(initialize=horizon.steps, doc="the report steps that are optimized")
     m.history = pyo.Set(initialize=range(horizon.steps.start * has_past), doc="the steps before them")
     m.periods = pyo.Set(initialize=range(horizon.periods))
@@ -178,28 +131,22 @@ def _add_sets(m: Any, setting: Setting, has_past: bool) -> None:
     m.injectors = pyo.Set(initialize=names[(is_open & injects).any(axis=0)].tolist())
 
 
-def _add_controls(m: Any, setting: Setting) -> list[Channel]:
-    unit = {kind: unit_of(kind, setting.field) for kind in ("rate", "bhp", "valve")}
-    for kind in unit:
-        index = [(*column.key, p) for column in setting.columns if column.kind == kind for p in m.periods]
+def _add_controls(m: Any, field: Field, channels: Sequence[Channel]) -> list[Channel]:
+    for kind in ("rate", "bhp", "valve"):
+        index = [(*channel.key, p) for channel in channels if channel.kind == kind for p in m.periods]
         members = pyo.Set(initialize=index, dimen=3 if kind == "valve" else 2)
-        m.add_component(kind, pyo.Var(members, doc=unit[kind]))
-    edges = setting.days[list(setting.horizon.edges)]
-    channels = []
-    for column in setting.columns:
-        variables = [m.component(column.kind)[(*column.key, p)] for p in m.periods]
-        for p, variable in enumerate(variables):
-            variable.bounds = float(column.lower[p]), float(column.upper[p])
-            variable.set_value(float(column.initial[p]), skip_validation=True)
-        middles = (edges[:-1] + edges[1:]) / 2
-        kind, well = column.kind, column.input.well
-        channels.append(Channel(column.name, kind, well, unit[kind], variables, column.initial, middles))
+        m.add_component(kind, pyo.Var(members, doc=unit_of(kind, field)))
+    channels = [c._replace(variables=[m.component(c.kind)[(*c.key, p)] for p in m.periods]) for c in channels]
+    for channel in channels:
+        for p, variable in enumerate(channel.variables):
+            variable.bounds = float(channel.lower[p]), float(channel.upper[p])
+            variable.set_value(float(channel.initial[p]), skip_validation=True)
     return channels
 
 
-def _add_responses(m: Any, setting: Setting) -> tuple[list[Any], list[int]]:
+def _add_responses(m: Any, field: Field) -> tuple[list[Any], Ints]:
     """Volumes exist for the history too, so that totals can count it."""
-    field, units, width = setting.field, setting.field.units, len(ResponseLayout.of(setting.field).well)
+    units, width = field.units, len(ResponseLayout.of(field).well)
     used, injects = field.schedule.is_open, field.schedule.injects
     names = np.array(field.well_names, str)
     ever_produce, ever_inject = (names[(used & own).any(axis=0)].tolist() for own in (~injects, injects))
@@ -226,4 +173,4 @@ def _add_responses(m: Any, setting: Setting) -> tuple[list[Any], list[int]]:
     m.average_pressure = pyo.Var(m.steps, doc=units.pressure)
     outputs += m.average_pressure.values()
     positions += [k * width + output_columns(field, "average_pressure").start for k in m.steps]
-    return outputs, positions
+    return outputs, np.array(positions)

@@ -19,23 +19,36 @@ from simulator.reservoir.schedule import Limit
 RATES = ("oil", "water", "liquid", "reservoir")
 
 
-class Column(NamedTuple):
-    """One control of one well, with its bounds and starting values by period."""
+class Channel(NamedTuple):
+    """One input of the simulator through time. Arrays are by period, and as they were first stated."""
 
-    kind: str  # "rate", "bhp" or "valve"
     input: Input
+    unit: str
     lower: Floats
     upper: Floats
-    initial: Floats
+    initial: Floats  # which the baselines use
+    days: Floats  # the middle of each period
+    variables: Sequence[Any] = ()
+    switched: bool = False  # its variables, `initial` and `days` are then the days on which it switches
+
+    @property
+    def kind(self) -> str:
+        """Which is also the name of the Pyomo variable that holds its values."""
+        return "rate" if self.input.kind in RATES else self.input.kind
+
+    @property
+    def well(self) -> str:
+        return self.input.well
 
     @property
     def key(self) -> tuple:
-        """The index of its Pyomo variables, less the period. A valve on a whole well has interval 0."""
-        return (self.input.well, self.input.interval or 0) if self.kind == "valve" else (self.input.well,)
+        """The index of that variable, less the period. A valve on a whole well has interval 0."""
+        return (self.well, self.input.interval or 0) if self.kind == "valve" else (self.well,)
 
     @property
     def name(self) -> str:
-        return f"{self.input.well}:{self.kind}{self.input.interval or ''}"
+        """Its column in a table of controls, such as "INJ1:rate"."""
+        return f"{self.well}:{self.kind}{self.input.interval or ''}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +77,9 @@ class Control(ABC):
     def __str__(self) -> str:
         return f"the {self.kind} of {self.wells if isinstance(self.wells, str) else ', '.join(self.wells)}"
 
-    def columns(self, field: Field, horizon: Horizon) -> Iterator[Column]:
+    def channels(self, field: Field, horizon: Horizon) -> Iterator[Channel]:
+        edges = field.schedule.edges[list(horizon.edges)]
+        unit, middles = unit_of(self.kind, field), (edges[:-1] + edges[1:]) / 2
         lower, upper, initial = self._values(horizon.periods)
         for name in field.wells_matching(self.wells):
             well = field.well_names.index(name)
@@ -72,7 +87,7 @@ class Control(ABC):
                 raise InputError(f"{self}: the deck never opens {name} in the steps that are optimized")
             for column in self.inputs(field, horizon, well):
                 start = _deck_values(field, horizon, column) if initial is None else initial
-                yield Column(self.kind, column, lower, upper, np.clip(start, lower, upper))
+                yield Channel(column, unit, lower, upper, np.clip(start, lower, upper), middles)
 
     @abstractmethod
     def inputs(self, field: Field, horizon: Horizon, well: int) -> list[Input]:
@@ -167,12 +182,12 @@ class Valve(Control):
         return [Input("valve", name, int(interval)) for interval in wanted]
 
 
-def columns_of(controls: Sequence[Control], field: Field, horizon: Horizon) -> list[Column]:
-    found: dict[str, Column] = {}
+def channels_of(controls: Sequence[Control], field: Field, horizon: Horizon) -> list[Channel]:
+    found: dict[str, Channel] = {}
     for control in controls:
-        for column in control.columns(field, horizon):
-            if found.setdefault(column.name, column) is not column:
-                raise InputError(f"{column.name} is given as a control twice")
+        for channel in control.channels(field, horizon):
+            if found.setdefault(channel.name, channel) is not channel:
+                raise InputError(f"{channel.name} is given as a control twice")
     return list(found.values())
 
 

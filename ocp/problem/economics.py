@@ -5,7 +5,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ocp.problem.building import setting
+from ocp.problem.greybox import greybox
 from simulator.checks import NOT_NEGATIVE, number
 from simulator.errors import InputError
 
@@ -35,6 +35,9 @@ class Prices:
         if _by_step(self.discount_rate):
             raise InputError("discount_rate must be one number")
 
+    def discount(self, days: Any) -> Any:
+        return (1 + self.discount_rate) ** -(days / YEAR)
+
     def at(self, step: int) -> tuple[Any, Any, Any]:
         """The oil price and the two costs in one report step."""
         prices = self.oil_price, self.water_production_cost, self.water_injection_cost
@@ -60,9 +63,8 @@ def cash_flow(m: Any, prices: Prices, step: int) -> Any:
     if not isinstance(prices, Prices):
         raise InputError(f"expected ocp.Prices(oil_price=..., ...), not {prices!r}")
     oil_price, production_cost, injection_cost = prices.at(step)
-    days = setting(m).days
-    years = float(days[step + 1] - days[m.steps.first()]) / YEAR
-    return (1 + prices.discount_rate) ** -years * (
+    days = greybox(m).days
+    return prices.discount(float(days[step + 1] - days[m.steps.first()])) * (
         oil_price * pyo.quicksum(m.oil_volume[w, step] for w in m.producers)
         - production_cost * pyo.quicksum(m.water_volume[w, step] for w in m.producers)
         - injection_cost * pyo.quicksum(m.injection_volume[w, step] for w in m.injectors)
@@ -71,4 +73,4 @@ def cash_flow(m: Any, prices: Prices, step: int) -> Any:
 
 def npv(m: Any, prices: Prices) -> Any:
     """The net present value of the steps that are optimized, in dollars."""
-    return pyo.quicksum(cash_flow(m, prices, step) for step in setting(m).horizon.steps)
+    return pyo.quicksum(cash_flow(m, prices, step) for step in greybox(m).horizon.steps)

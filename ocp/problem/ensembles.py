@@ -13,6 +13,7 @@ from ocp.plants.interning import interned
 from simulator.checks import POSITIVE, numbers, whole
 from simulator.errors import InputError
 from simulator.modelling.editing import with_rock
+from simulator.modelling.well_editing import split_wells
 from simulator.reservoir.field import Field
 from simulator.running.external import ExternalSimulator
 
@@ -26,7 +27,7 @@ class Ensemble:
     def __init__(
         self,
         members: Iterable[Member],
-        names: Sequence[str] | None = None,
+        names: Sequence[str] | Sequence[Path] | None = None,
         weights: ArrayLike | None = None,
         may_drop: int = 0,
     ) -> None:
@@ -35,6 +36,8 @@ class Ensemble:
         count = len(self.members)
         if not count:
             raise InputError("an ensemble needs at least one realization")
+        if names is not None and all(isinstance(name, Path) for name in names):
+            names = _distinct_parts(list(map(Path, names)))
         self.names = tuple(map(str, range(1, count + 1) if names is None else names))
         if len(self.names) != count or len(set(self.names)) != count:
             raise InputError(f"the ensemble has {count} realizations, and needs as many different names")
@@ -53,7 +56,7 @@ class Ensemble:
 
         paths = find_files(decks)
         members = (read_deck(path, ignore_unsupported=ignore_unsupported) for path in paths)
-        return cls(members, **{"names": names_of(paths), **options})
+        return cls(members, **{"names": paths, **options})
 
     @classmethod
     def from_include(
@@ -66,7 +69,7 @@ class Ensemble:
         members = (
             read_deck(deck, ignore_unsupported=ignore_unsupported, replace={include: p}) for p in paths
         )
-        return cls(members, **{"names": names_of(paths), **options})
+        return cls(members, **{"names": paths, **options})
 
     @classmethod
     def from_arrays(
@@ -83,6 +86,18 @@ class Ensemble:
             raise InputError("give a list of permeabilities, one of porosities, or two of the same length")
         each = (dict(zip(rock, arrays, strict=True)) for arrays in zip(*rock.values(), strict=True))
         return cls((with_rock(field, **arrays) for arrays in each), **options)
+
+    @classmethod
+    def of(cls, source: Any) -> "Ensemble":
+        return (
+            source
+            if isinstance(source, cls)
+            else cls(source if isinstance(source, list | tuple) else [source])
+        )
+
+    @property
+    def fields(self) -> list[Field]:
+        return [field_of(member) for member in self.members]
 
     def __len__(self) -> int:
         return len(self.members)
@@ -105,12 +120,6 @@ class Ensemble:
         return self.subset(range(count)), self.subset(range(count, len(self)))
 
 
-def as_ensemble(source: Any) -> Ensemble:
-    if isinstance(source, Ensemble):
-        return source
-    return Ensemble(source if isinstance(source, list | tuple) else [source])
-
-
 def field_of(member: Any) -> Field:
     if isinstance(member, Field):
         return member
@@ -122,6 +131,15 @@ def field_of(member: Any) -> Field:
     raise InputError(
         f"expected a Field, an Ensemble or an external simulator, not {type(member).__name__}{hint}"
     )
+
+
+def prepared(member: Member, split: Sequence[str]) -> Field:
+    """A realization's field, with these wells split into their intervals."""
+    if not split:
+        return field_of(member)
+    if not isinstance(member, Field):
+        raise InputError("rates per interval need the built-in simulator; use valves instead")
+    return split_wells(member, split)
 
 
 def require_alike(field: Field, first: Field, name: str) -> None:
@@ -151,7 +169,7 @@ def find_files(files: Files) -> list[Path]:
     return [Path(match) for match in matches]
 
 
-def names_of(paths: Sequence[Path]) -> list[str] | None:
+def _distinct_parts(paths: Sequence[Path]) -> list[str] | None:
     """The parts of the paths that tell them apart."""
     parts = [path.parts for path in paths]
     common = set.intersection(*map(set, parts)) if parts else set()

@@ -1,56 +1,54 @@
 """How a Pyomo model holds its reservoir: variables for the plant's inputs and outputs, and a grey box."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import dataclasses
+from collections.abc import Callable, Collection, Mapping, Sequence
+from copy import copy, deepcopy
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pyomo.contrib.pynumero.interfaces.external_grey_box import ExternalGreyBoxBlock, ExternalGreyBoxModel
+from pyomo.core import Objective, maximize
 from scipy import sparse
 
 from ocp.execution.archive import Archive
-from ocp.execution.pool import Shared
 from ocp.plants.plant import Plant, Run
+from ocp.plants.single_shooting import Horizon
+from ocp.problem.controls import Channel
+from ocp.problem.ensembles import prepared, require_alike
+from ocp.problem.risk import RISKS, Mean, Risk
 from simulator.arrays import Floats, Ints
-from simulator.errors import InputError
+from simulator.errors import InputError, SimulationError
+from simulator.reservoir.field import Field
 
 
-class Channel(NamedTuple):
-    """One control through time."""
-
-    name: str  # its column in a table of controls, such as "INJ1:rate"
-    kind: str
-    well: str
-    unit: str
-    variables: list[Any]  # by period
-    initial: Floats  # their first values, which the baselines use
-    days: Floats  # the middle of each period
-
-
-@dataclass(frozen=True, eq=False)
-class Realization:
+class Realization(NamedTuple):
     name: str
     weight: float
-    plant: Shared[Plant]
-
-    def __deepcopy__(self, memo: dict) -> Self:
-        return self
+    plant: Plant
 
 
 @dataclass(eq=False)
 class GreyBox(ExternalGreyBoxModel):
-    """The plant's inputs are the variables of the channels, in order, followed by `other_inputs`.
+    """What a model was built from, and how its variables meet the plant. It is `m.greybox`.
 
-    `ocp.solve` reads the attributes. The methods serve Pyomo's own solver interfaces.
+    The plant's inputs are the variables of the channels, in order, followed by `other_inputs`.
     """
 
+    field: Field  # the first realization
+    horizon: Horizon
+    split: tuple[str, ...]  # wells whose intervals were made wells of their own
+    risk: Risk  # of objectives that name no other
+    constraint_risk: Risk
+    may_drop: int
     realizations: tuple[Realization, ...]
     channels: list[Channel]
-    other_inputs: list[Any]
     outputs: list[Any]
     positions: Ints  # of those variables among the plant's outputs, not all of which need one
-    archive: Archive  # for solves that are given no session
+    other_inputs: Sequence[Any] = ()
     check: Callable[[Any], None] | None = None  # refuses a reduced program that the plant cannot serve
+    left_out: Mapping[str, str] = dataclasses.field(default_factory=dict)  # realizations that failed before
+    archive: Archive = dataclasses.field(default_factory=Archive)  # for solves that are given no session
 
     def __post_init__(self) -> None:
         self._point = np.zeros(0)
@@ -59,14 +57,82 @@ class GreyBox(ExternalGreyBoxModel):
     def __getstate__(self) -> dict:
         return vars(self) | {"_run": None}
 
+    def __deepcopy__(self, memo: dict) -> Self:
+        """A clone of the model has its own variables, and shares the rest."""
+        clone = memo[id(self)] = copy(self)
+        for name in ("channels", "outputs", "other_inputs"):
+            setattr(clone, name, deepcopy(getattr(self, name), memo))
+        return clone
+
+    @property
+    def days(self) -> Floats:
+        """From the field's start to that of each report step, and to the end of the last."""
+        return self.field.schedule.edges
+
     @property
     def inputs(self) -> list[Any]:
-        return [variable for channel in self.channels for variable in channel.variables] + self.other_inputs
+        return [
+            *(variable for channel in self.channels for variable in channel.variables),
+            *self.other_inputs,
+        ]
+
+    @property
+    def plants(self) -> list[Any]:
+        return [realization.plant for realization in self.realizations]
 
     @property
     def plant(self) -> Plant:
         """Of the first realization."""
-        return self.realizations[0].plant.value
+        return self.realizations[0].plant
+
+    def plant_on(self, field: Field, name: str) -> Plant:
+        """The plant on another realization. Raises InputError if the problem does not fit that."""
+        field = prepared(field, self.split)
+        require_alike(field, self.field, name)
+        return self.plant.on(field)
+
+    def with_plants(self, plants: Sequence[Plant] | Mapping[str, Plant]) -> Self:
+        """Another plant for each realization; or by name, those of new and equally likely ones."""
+        if isinstance(plants, Mapping):
+            return replace(self, realizations=tuple(Realization(name, 1.0, p) for name, p in plants.items()))
+        pairs = zip(self.realizations, plants, strict=True)
+        return replace(self, realizations=tuple(r._replace(plant=plant) for r, plant in pairs))
+
+    def attach(
+        self, m: Any, plants: Sequence[Plant] | Mapping[str, Plant] | None = None, **changes: Any
+    ) -> None:
+        """Become the model's grey box, with these changes. A formulation does that to a clone."""
+        m.del_component("reservoir")
+        box = m.greybox = replace(self if plants is None else self.with_plants(plants), **changes)
+        if box.inputs:  # Pyomo has no grey box without inputs, and `ocp.solve` needs none
+            m.reservoir = ExternalGreyBoxBlock()
+            m.reservoir.set_external_model(box, inputs=box.inputs, outputs=box.outputs)
+
+    def allow_dropping(self, failed: Mapping[str, str], gone: Collection[str], keep: int = 1) -> None:
+        """Raise SimulationError unless these realizations may be left out, beside those that are gone."""
+        total, most = len({*failed, *gone}), len(self.realizations) - keep
+        if total > min(self.may_drop, most):
+            (first, cause), *others = failed.items()
+            also = f" (and so did {', '.join(name for name, _ in others[:10])})" if others else ""
+            hint = f"; may_drop={total} would go on without" if total <= most else ""
+            raise SimulationError(f"realization {first} failed{also}: {cause}{hint}")
+
+    def risk_of(self, component: Any) -> Risk:
+        """The measure that `m.risk` gives to an objective or a constraint, or else the model's default."""
+        if component is None:
+            return Mean()
+        default, given = (
+            self.risk if component.ctype is Objective else self.constraint_risk,
+            component.model().risk,
+        )
+        return RISKS.choose(given.get(component, given.get(component.parent_component(), default)))
+
+    def measured(self, objective: Any) -> Any:
+        """An objective's expression under its risk measure, for use inside other expressions."""
+        risk = self.risk_of(objective)
+        return risk.of(objective.expr) if objective.sense == maximize else -risk.of(-objective.expr)
+
+    # What follows serves Pyomo's own solver interfaces.
 
     @property
     def residuals(self) -> Ints:
@@ -121,21 +187,3 @@ def greybox(m: Any) -> GreyBox:
     if not isinstance(box, GreyBox):
         raise InputError(f"expected a model made by ocp.model(field, ...), not {type(m).__name__}")
     return box
-
-
-def attach(m: Any, box: GreyBox) -> None:
-    """Give the model this grey box, in place of any that it has.
-
-    A formulation clones a model, adds variables, and attaches `dataclasses.replace(greybox(clone), ...)`.
-    """
-    if m.component("reservoir") is not None:
-        m.del_component("reservoir")
-    m.greybox = box
-    if box.inputs:  # Pyomo has no grey box without inputs, and `ocp.solve` needs none
-        m.reservoir = ExternalGreyBoxBlock()
-        m.reservoir.set_external_model(box, inputs=box.inputs, outputs=box.outputs)
-
-
-def with_plants(realizations: Sequence[Realization], plants: Sequence[Plant]) -> tuple[Realization, ...]:
-    """The same realizations, each with another plant."""
-    return tuple(Realization(r.name, r.weight, Shared(p)) for r, p in zip(realizations, plants, strict=True))

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
+from pyomo.core.expr.visitor import identify_variables
+from pyomo.repn import generate_standard_repn
 
-from ocp.problem.building import setting
 from ocp.problem.greybox import greybox
-from ocp.problem.risk import Risk, as_risk
+from ocp.problem.risk import RISKS, Risk
 from simulator.checks import NOT_NEGATIVE, number
 from simulator.errors import InputError, unknown
 from simulator.reservoir.well_names import matching
@@ -39,6 +40,14 @@ TARGETS = {
 }
 MNEMONICS = [s + name for s in "FW" for name in (*RATES, *TOTALS, "WCT")] + ["FVRR", "FPR", "FOE", "WBHP"]
 TRICKLE = 1e-6  # a rate that is added to denominators, so that a ratio is zero when nothing flows
+
+
+class Limited(NamedTuple):
+    """What a constraint limits, for figures and reports. All is empty if that is not known."""
+
+    mnemonic: str = ""  # such as "FWPR" or "WBHP"
+    wells: str = ""  # a name or a pattern; empty for the field
+    change_of: str = ""  # the kind of control whose change it limits
 
 
 def quantity(m: Any, name: str, step: int | None = None) -> Any:
@@ -109,12 +118,11 @@ def limit(
     else:
         index = [key[0] if len(key) == 1 else key for key in rows]
         constraint = pyo.Constraint(index, rule=lambda _, *key: (lower, rows[key], upper))
-    _, colon, pattern = quantity.partition(":")
-    constraint.doc = mnemonic + colon + pattern.strip()  # tells figures what is limited
+    constraint.limited = Limited(mnemonic, quantity.partition(":")[2].strip())
     side = "max" if lower is None else "min" if upper is None else "range"
     _add(m, name, f"{quantity.strip(' *?')}_{side}", constraint)
     if risk is not None:
-        m.risk[constraint] = as_risk(risk)
+        m.risk[constraint] = RISKS.choose(risk)
     return constraint
 
 
@@ -123,9 +131,11 @@ def limit_change(
 ) -> pyo.Constraint:
     """Add and return a limit on how far controls may move, up or down, from one period to the next."""
     most = _bound("the largest change", most)
-    chosen = setting(m).field.wells_matching(wells)
+    chosen = greybox(m).field.wells_matching(wells)
     wanted = ("rate", "bhp", "valve") if kind is None else (kind,)
-    channels = {c.name: c for c in greybox(m).channels if c.well in chosen and c.kind in wanted}
+    channels = {
+        c.name: c for c in greybox(m).channels if c.well in chosen and c.kind in wanted and not c.switched
+    }
     kinds = sorted({channel.kind for channel in channels.values()})
     if len(kinds) != 1:
         found = (
@@ -138,13 +148,35 @@ def limit_change(
         return -most, variables[period] - variables[period - 1], most
 
     constraint = pyo.Constraint([(c, p) for c in channels for p in range(1, len(m.periods))], rule=rule)
-    constraint.doc = f"change:{kinds[0]}"
+    constraint.limited = Limited(change_of=kinds[0])
     _add(m, name, f"{kinds[0]}_change", constraint)
     return constraint
 
 
+def limited_by(constraint: Any) -> Limited:
+    """As `limit` noted; or the quantity that a user's own constraint holds at every step that indexes it."""
+    m = constraint.model()
+    if hasattr(constraint, "limited") or not all(k in m.steps for k in constraint):
+        return getattr(constraint, "limited", Limited())
+    rows = {k: _terms(row.body) for k, row in constraint.items()}
+    met = (variable.index() for row in constraint.values() for variable in identify_variables(row.body))
+    wells = {index[0] for index in met if isinstance(index, tuple)} & set(m.wells)
+    for mnemonic in MNEMONICS:
+        own = m.greybox.field.well_names if mnemonic[0] == "F" else list(wells) * (len(wells) == 1)
+        if own and all(_terms(_expression(m, mnemonic, own, k)) == terms for k, terms in rows.items()):
+            return Limited(mnemonic, own[0] if mnemonic[0] == "W" else "")
+    return Limited()
+
+
+def _terms(expression: Any) -> Any:
+    """The same for equal linear expressions, however they are written."""
+    form = generate_standard_repn(expression, quadratic=False)
+    terms = dict(zip(map(id, form.linear_vars), form.linear_coefs, strict=True))
+    return (terms, form.constant) if form.is_linear() else str(expression)
+
+
 def _parse(m: Any, name: str) -> tuple[str, list[str]]:
-    field = setting(m).field
+    field = greybox(m).field
     mnemonic, _, pattern = (part.strip() for part in str(name).partition(":"))
     mnemonic = mnemonic.upper()
     if mnemonic not in MNEMONICS:
@@ -161,7 +193,7 @@ def _groups(m: Any, name: str, mnemonic: str, wells: list[str]) -> dict[tuple, l
         return {(well,): [well] for well in wells}
     if not _is_pattern(name):
         return {(): wells}
-    parents = {well.name: well.parent or well.name for well in m.setting.field.wells}
+    parents = {well.name: well.parent or well.name for well in m.greybox.field.wells}
     named = set(matching(list(parents.values()), name.partition(":")[2].strip()))
     groups: dict[tuple, list[str]] = {}
     for well in wells:
@@ -175,7 +207,7 @@ def _is_pattern(name: str) -> bool:
 
 def _open_wells(m: Any, mnemonic: str, wells: list[str], step: int) -> dict[str, float]:
     """Those that count in a rate at this step, with their weights."""
-    field, what = m.setting.field, mnemonic[1:]
+    field, what = m.greybox.field, mnemonic[1:]
     schedule, injectors = field.schedule, RATES[what][1] if what in RATES else False
     counts = (schedule.is_open[step]) & ((schedule.injects[step] == injectors) | (what == "BHP"))
     chosen = set(wells)
@@ -193,7 +225,7 @@ def _expression(m: Any, mnemonic: str, wells: list[str], step: int) -> Any:
     if mnemonic == "WBHP":
         return m.flowing_bhp[wells[0], step]
     if mnemonic == "FOE":
-        return _expression(m, "FOPT", wells, step) / m.setting.field.oil_in_place()
+        return _expression(m, "FOPT", wells, step) / m.greybox.field.oil_in_place()
     if what in RATIOS:
         top, bottom = (_expression(m, scope + part, wells, step) for part in RATIOS[what])
         return top / (bottom + TRICKLE)
@@ -220,9 +252,7 @@ def _on_responses(m: Any, mnemonic: str, groups: dict[tuple, list[str]]) -> dict
 def _on_controls(m: Any, mnemonic: str, groups: dict[tuple, list[str]]) -> dict[tuple, Any] | None:
     """The sum of the targets at each step where it changes; None if a well has no such target."""
     kind = TARGETS.get(mnemonic[1:])
-    inputs = {id(variable) for variable in greybox(m).inputs}
-    targeted = {c.input.well for c in m.setting.columns if c.input.kind == kind}
-    targeted = {well for well in targeted if id(m.rate[well, 0]) in inputs}
+    targeted = {c.well for c in m.greybox.channels if c.input.kind == kind and not c.switched}
     if not targeted:
         return None
     rows = {}

@@ -2,25 +2,23 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 from scipy.special import expit
 
-from ocp.options import Options
+from ocp.options import Catalog, Named
 from simulator.arrays import Floats
-from simulator.errors import InputError, unknown
+from simulator.errors import InputError
 
 
 @dataclass(frozen=True)
-class Risk(Options, ABC):
+class Risk(Named, ABC):
     """Adding a constant to every gain must add it to the measure.
 
     Gains have the shape (functions, realizations), and probabilities sum to one.
     """
-
-    name: ClassVar[str]
 
     @abstractmethod
     def exact(self, gains: Floats, probability: Floats) -> Floats:
@@ -136,19 +134,4 @@ def _spread(gains: Floats, probability: Floats, floor: float) -> tuple[Floats, F
     return spread, probability * (gains - mean + floor**2 * mean) / spread[:, None]
 
 
-RISKS: dict[str, type[Risk]] = {risk.name: risk for risk in (Mean, MeanDeviation, Cvar, WorstCase)}
-
-
-def risk_named(name: str, **options: Any) -> Risk:
-    if name not in RISKS:
-        raise unknown("risk measure", name, list(RISKS))
-    return RISKS[name](**options)
-
-
-def as_risk(risk: Any) -> Risk:
-    """A measure, or its name."""
-    if isinstance(risk, Risk):
-        return risk
-    if isinstance(risk, str):
-        return risk_named(risk)
-    raise InputError(f"a risk measure is ocp.Mean(), MeanDeviation(), Cvar() or WorstCase(), not {risk!r}")
+RISKS: Catalog[Risk] = Catalog("risk measure", Risk, Mean, MeanDeviation, Cvar, WorstCase)

@@ -22,7 +22,7 @@ class Statistic(NamedTuple):
     sign: float  # 1 if the row is a gain, -1 if it is a cost
 
 
-class Point(NamedTuple):
+class SimulatedPoint(NamedTuple):
     x: Floats
     outputs: Floats  # (realizations, outputs)
     probability: Floats
@@ -48,10 +48,10 @@ class Algebra:
     statistics: tuple[Statistic, ...]
     inner: Functions
 
-    def values(self, point: Point, *, smooth: bool = False) -> Floats:
+    def values(self, point: SimulatedPoint, *, smooth: bool = False) -> Floats:
         return self.outer.values(np.concatenate([point.x, self._measure(point, smooth)[0]]))
 
-    def by_realization(self, point: Point) -> Floats:
+    def by_realization(self, point: SimulatedPoint) -> Floats:
         """(functions, realizations): the values if each realization were certain."""
         each = np.repeat(point.x[:, None], len(point.outputs), axis=1)
         inner = self.inner.values(np.vstack([each, point.outputs.T]))
@@ -61,7 +61,7 @@ class Algebra:
         """d inner / dy, which a worker needs for its adjoint."""
         return self._inner_partials(x, outputs)[1]
 
-    def linearize(self, point: Point) -> Linearization:
+    def linearize(self, point: SimulatedPoint) -> Linearization:
         statistics, weights = self._measure(point, smooth=True)
         outer = self.outer.jacobian(np.concatenate([point.x, statistics]))
         count, members = weights.shape
@@ -96,7 +96,7 @@ class Algebra:
         """Which functions are nonlinear in the variables and responses."""
         return self.outer.nonlinear | (self.patterns().chain @ self.inner.nonlinear.astype(float) > 0)
 
-    def _measure(self, point: Point, smooth: bool) -> tuple[Floats, Floats]:
+    def _measure(self, point: SimulatedPoint, smooth: bool) -> tuple[Floats, Floats]:
         """The statistics; and if smooth, their derivatives by each realization's inner value."""
         each = np.repeat(point.x[:, None], len(point.outputs), axis=1)
         gains = self.inner.values(np.vstack([each, point.outputs.T]))[self._rows]

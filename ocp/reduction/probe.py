@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ocp.execution.jobs import Job
-from ocp.gradients.estimation import Layout, Probe, Samples
+from ocp.gradients.estimation import ControlLayout, Probe, Samples
 from ocp.problem.greybox import GreyBox
 from ocp.reduction.program import Program
 from ocp.reduction.runner import Runner
@@ -15,7 +15,7 @@ from simulator.errors import InputError
 from simulator.interface import Trajectory
 
 
-def layout_of(box: GreyBox, program: Program) -> Layout:
+def layout_of(box: GreyBox, program: Program) -> ControlLayout:
     field = box.plant.field
     wells = {name: n for n, name in enumerate(field.well_names)}
     labels = {
@@ -27,7 +27,7 @@ def layout_of(box: GreyBox, program: Program) -> Layout:
     if not all(id(variable) in labels for variable in controls):
         raise InputError("this formulation has states among its variables, and needs the adjoint gradient")
     channel, period, day, well = np.array([labels[id(variable)] for variable in controls]).reshape(-1, 4).T
-    return Layout(channel.astype(int), period.astype(int), day, well.astype(int), field)
+    return ControlLayout(channel.astype(int), period.astype(int), day, well.astype(int), field)
 
 
 class ReducedProbe(Probe):
@@ -48,6 +48,7 @@ class ReducedProbe(Probe):
         self._unscaled, self._outputs = unscaled, outputs
 
     def sample(self, realizations: Ints, points: Floats, *, shares: bool = False) -> Samples:
+        realizations, points = np.asarray(realizations), np.asarray(points, float)
         moved = np.flatnonzero((points != self.x).any(axis=1)).tolist()
         outputs: list[Floats | None] = [self._outputs[r] for r in realizations]
         found = self._runner.run_each(
@@ -56,7 +57,7 @@ class ReducedProbe(Probe):
         for n, own in zip(moved, found, strict=True):
             outputs[n] = own
 
-        plant = self._runner.realizations[0].plant.value
+        plant = self._runner.realizations[0].plant
         values = np.full((len(points), self._weights[0].shape[0]), np.nan)
         by_well = np.full((*values.shape, len(plant.field.wells)), np.nan) if shares else None
         owner = plant.wells() if shares else np.zeros(0, int)
@@ -73,7 +74,7 @@ class ReducedProbe(Probe):
         plant = self._runner.realizations[realization].plant
         run = self._runner.session.whole_run(Job(plant, self._inputs(self.x)))
         if self.realizations > 1:
-            plant.value.release()
+            plant.release()
         return run.tape
 
     def _inputs(self, x: Floats) -> Floats:

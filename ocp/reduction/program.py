@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.component import ActiveComponent
 
 from ocp.problem.greybox import GreyBox, greybox
-from ocp.problem.risk import Mean, Risk, as_risk
+from ocp.problem.risk import Mean, Risk
 from ocp.reduction.algebra import Algebra
 from ocp.reduction.compiler import ONE, Compiler, Form, Symbol
 from simulator.arrays import Floats, Ints
@@ -25,6 +25,11 @@ class Row(NamedTuple):
     lower: float
     upper: float
     limit: float  # the size of the limit, wherever the constraint has it written; 0 if it has none
+
+    @property
+    def family(self) -> str:
+        """Its name without the index."""
+        return "residual" if self.source is None else self.source.parent_component().name
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,29 +55,45 @@ class Program:
     inactive: tuple[list[str], Algebra]  # the others' names and values, for results to report
     settled: list[tuple[Any, Symbol | float]]  # each variable that was met, other than responses
 
+    @property
+    def identity(self) -> tuple:
+        """All that is stated, other than the start."""
+        fixed = np.delete(self.constant_inputs, self.columns)
+        return (
+            self.algebra,
+            self.sense,
+            self.lower,
+            self.upper,
+            fixed,
+            [(r.lower, r.upper) for r in self.rows],
+        )
+
     def inputs(self, x: Floats) -> Floats:
         inputs = self.constant_inputs.copy()
         inputs[self.columns] = x[self.owners]
         return inputs
 
 
-def read_program(m: Any) -> Program:
+def read_program(m: Any, *, needs_objective: bool = False) -> Program:
     box = greybox(m)
     _refuse_unknown_components(m)
     objectives = list(m.component_data_objects(pyo.Objective, active=True))
     if len(objectives) > 1:
         names = ", ".join(objective.name for objective in objectives)
         raise InputError(f"the objectives {names} are all active; call .deactivate() on all but one")
+    if needs_objective and not objectives:
+        example = "m.npv = pyo.Objective(expr=ocp.npv(m, prices), sense=pyo.maximize)"
+        raise InputError(f"the model has no active objective; add one, as in {example}")
     objective = objectives[0] if objectives else None
 
     variables = _Variables(m, box)
     meanings = [variables.meaning(variable) for variable in box.inputs]
     controls = len(variables.free)
     compiler = Compiler(variables.meaning)
-    forms: list[Form] = [{} if objective is None else compiler.form(measured(objective), objective.name)]
+    forms: list[Form] = [{} if objective is None else compiler.form(box.measured(objective), objective.name)]
     rows = []
     for source, name, body, lower, upper in _constraints(m, box, compiler):
-        for form, row in _sides(compiler, body, Row(source, name, lower, upper, 0.0), risk_of(m, source)):
+        for form, row in _sides(compiler, body, Row(source, name, lower, upper, 0.0), box.risk_of(source)):
             if form.keys() - {ONE} or not row.lower <= form.get(ONE, 0.0) <= row.upper:
                 forms.append(form)
                 rows.append(row)
@@ -105,20 +126,6 @@ def read_program(m: Any) -> Program:
     return program
 
 
-def risk_of(m: Any, component: Any) -> Risk:
-    """The measure that `m.risk` gives to an objective or a constraint, or else the model's default."""
-    if component is None:
-        return Mean()
-    default = m.setting.risk if component.ctype is pyo.Objective else m.setting.constraint_risk
-    return as_risk(m.risk.get(component, m.risk.get(component.parent_component(), default)))
-
-
-def measured(objective: Any) -> Any:
-    """An objective's expression under its risk measure, for use inside other objectives and constraints."""
-    risk = risk_of(objective.model(), objective)
-    return risk.of(objective.expr) if objective.sense == pyo.maximize else -risk.of(-objective.expr)
-
-
 def _inactive_objectives(
     m: Any, active: Any, variables: "_Variables", outputs: int
 ) -> tuple[list[str], Algebra]:
@@ -126,7 +133,7 @@ def _inactive_objectives(
     for objective in m.component_data_objects(pyo.Objective):
         if objective is not active:
             with suppress(InputError):  # it need not be fit to use
-                forms[objective.name] = compiler.form(measured(objective))
+                forms[objective.name] = compiler.form(m.greybox.measured(objective))
     return list(forms), compiler.finish(list(forms.values()), len(variables.free), outputs)
 
 

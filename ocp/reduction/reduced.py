@@ -1,7 +1,7 @@
 """The reduced problem: responses are simulated, and the partials of the user's functions seed the adjoint."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,9 +10,11 @@ from scipy.sparse import csr_array
 
 from ocp.errors import EvaluationError
 from ocp.execution.jobs import Sweep
-from ocp.gradients.estimation import Estimator
-from ocp.reduction.algebra import Linearization, Point
-from ocp.reduction.probe import ReducedProbe
+from ocp.execution.session import Session
+from ocp.gradients.estimation import Estimator, Gradient
+from ocp.problem.greybox import GreyBox
+from ocp.reduction.algebra import Linearization, SimulatedPoint
+from ocp.reduction.probe import ReducedProbe, layout_of
 from ocp.reduction.program import Program
 from ocp.reduction.runner import Runner
 from ocp.reduction.scaling import Scales
@@ -24,7 +26,7 @@ RECENT = 4  # points whose values and derivatives are kept ready
 
 @dataclass
 class _Visit:
-    point: Point
+    point: SimulatedPoint
     values: Values
     derivatives: Derivatives | None = None
 
@@ -50,14 +52,18 @@ class ReducedNlp(Nlp):
         exact: bool = True,
     ) -> None:
         self.program, self.runner, self.estimator, self.exact = program, runner, estimator, exact
-        self.algebra, self.plant = program.algebra, runner.realizations[0].plant.value
+        self.algebra, self.plant = program.algebra, runner.realizations[0].plant
         self.members = len(runner.realizations)
         self.sweeps = bool(self.algebra.simulated.any()) and len(program.columns) > 0
         self.eager = eager and self.sweeps and estimator is None and self.members > 1
         self._visits: dict[bytes, _Visit] = {}
         self._use(Scales.of_bounds(program))
 
-    def calibrate(self, factors: object = None) -> None:
+    def calibrate(self, factors: object = None, *, guess_states: bool = True) -> None:
+        if self.plant.state_count and guess_states:  # begin with the states that the controls lead to
+            self.program = replace(
+                self.program, start=self.runner.simulated(self.program, self.program.start).x
+            )
         point = self._simulate(self.program.start)
         if len(undefined := np.flatnonzero(~np.isfinite(self.algebra.values(point)))):
             name = self.program.rows[undefined[0] - 1].name if undefined[0] else "the objective"
@@ -81,7 +87,9 @@ class ReducedNlp(Nlp):
         for n, own in enumerate(variables):
             rows = outputs[n * self.members : (n + 1) * self.members]
             found.append(
-                None if rows[0] is None else self._values(Point(own, np.array(rows), self.runner.probability))
+                None
+                if rows[0] is None
+                else self._values(SimulatedPoint(own, np.array(rows), self.runner.probability))
             )
         return found
 
@@ -125,7 +133,7 @@ class ReducedNlp(Nlp):
             del self._visits[next(iter(self._visits))]
         return visit
 
-    def _simulate(self, variables: Floats) -> Point:
+    def _simulate(self, variables: Floats) -> SimulatedPoint:
         sweep = self._sweep_at(variables)._replace(optional=True) if self.eager else None
         return self.runner.point(self.program, variables, sweep)
 
@@ -135,11 +143,11 @@ class ReducedNlp(Nlp):
             return Sweep(partial(self.algebra.seeds, variables), self.program.columns)
         return Sweep(self.algebra.seeds(variables, np.zeros(0)), self.program.columns)
 
-    def _values(self, point: Point) -> Values:
+    def _values(self, point: SimulatedPoint) -> Values:
         scaled = (self.algebra.values(point, smooth=True) - self._shift) / self.scales.size
         return Values(float(scaled[0]), scaled[1:])
 
-    def _linearize(self, point: Point) -> Linearization:
+    def _linearize(self, point: SimulatedPoint) -> Linearization:
         """Of the scaled functions; `direct` is by the scaled variables."""
         if self._constant is not None:
             return self._constant
@@ -194,7 +202,26 @@ class ReducedNlp(Nlp):
         low, high = (limits - self._shift[1:]) / scales.size[1:]
         lower, upper, start = ((v - scales.offset) / scales.span for v in (p.lower, p.upper, p.start))
         names = [row.name for row in p.rows]
-        self.structure = Structure(lower, upper, start, low, high, names, sparsity, linear[1:], self.exact)
+        families = [row.family for row in p.rows]
+        self.structure = Structure(
+            lower, upper, start, low, high, names, sparsity, linear[1:], self.exact, families
+        )
+
+
+def reduced(
+    box: GreyBox, program: Program, gradient: Gradient | None, session: Session, *, eager: bool = True
+) -> ReducedNlp:
+    """With derivatives from the adjoint, unless `gradient` estimates them."""
+    gradient = gradient if program.controls else None
+    estimator = gradient.estimator(layout_of(box, program)) if gradient else None
+    if estimator is None and not box.plant.differentiable:
+        estimator = _no_derivatives
+    exact = gradient is None or gradient.exact
+    return ReducedNlp(program, Runner(box, session), estimator, eager=eager, exact=exact)
+
+
+def _no_derivatives(_: object) -> Floats:
+    raise EvaluationError("this simulator has no adjoint; pass gradient=ocp.StoSAG()")
 
 
 def _selection(rows: np.ndarray, count: int) -> csr_array:

@@ -7,11 +7,10 @@ import numpy as np
 from ocp.errors import EvaluationError
 from ocp.execution.jobs import Answer, Job, Sweep
 from ocp.execution.session import Session
-from ocp.problem.greybox import Realization
-from ocp.reduction.algebra import Point
+from ocp.problem.greybox import GreyBox, Realization
+from ocp.reduction.algebra import SimulatedPoint
 from ocp.reduction.program import Program
 from simulator.arrays import Floats
-from simulator.errors import SimulationError
 
 
 class Dropped(Exception):
@@ -21,11 +20,12 @@ class Dropped(Exception):
 class Runner:
     """The realizations that the session has not dropped, as they are when the runner is made."""
 
-    def __init__(self, everyone: Sequence[Realization], session: Session, may_drop: int = 0) -> None:
-        self.everyone, self.session = everyone, session
-        self.may_drop = min(may_drop, len(everyone) - 1)
-        self.dropped = self._dropped()
-        self.realizations = [r for r in everyone if r.name not in self.dropped]
+    def __init__(self, box: GreyBox, session: Session) -> None:
+        self.box, self.session = box, session
+        causes = {r.name: session.dropped.get(r.plant.fingerprint) for r in box.realizations}
+        dropped = {name: cause for name, cause in causes.items() if cause is not None} | dict(box.left_out)
+        self.dropped = dropped if len(dropped) <= min(box.may_drop, len(causes) - 1) else {}
+        self.realizations = [r for r in box.realizations if r.name not in self.dropped]
         weights = np.array([r.weight for r in self.realizations])
         self.probability = weights / weights.sum()
 
@@ -47,16 +47,16 @@ class Runner:
         self._judge(chosen, [answer.failure for answer in answers])
         return [answer.outputs for answer in answers]
 
-    def point(self, program: Program, variables: Floats, sweep: Sweep | None = None) -> Point:
+    def point(self, program: Program, variables: Floats, sweep: Sweep | None = None) -> SimulatedPoint:
         answers = self.run_all(program.inputs(variables), sweep)
-        return Point(variables, np.array([answer.outputs for answer in answers]), self.probability)
+        return SimulatedPoint(variables, np.array([answer.outputs for answer in answers]), self.probability)
 
-    def simulated(self, program: Program, variables: Floats) -> Point:
+    def simulated(self, program: Program, variables: Floats) -> SimulatedPoint:
         """As `point`, but any states among the variables become those that the controls lead to.
 
         The residuals are then zero, unless a state is fixed or bounded, and the simulation misses that.
         """
-        plant = self.realizations[0].plant.value
+        plant = self.realizations[0].plant
         if not (count := plant.state_count):
             return self.point(program, variables)
         inputs = plant.without_states(program.inputs(variables))
@@ -66,22 +66,11 @@ class Runner:
         x[program.owners] = inputs[program.columns]
         x = np.clip(x, program.lower, program.upper)
         outputs[:, -count:] = (states - program.inputs(x)[-count:]) / np.maximum(np.abs(states), 1.0)
-        return Point(x, outputs, self.probability)
+        return SimulatedPoint(x, outputs, self.probability)
 
     def _judge(self, realizations: Sequence[Realization], failures: Sequence[str | None]) -> None:
         failed = {r: cause for r, cause in zip(realizations, failures, strict=True) if cause is not None}
-        if not failed or len(self.everyone) == 1:
-            return
-        total = len(failed) + len(self.dropped)
-        if total > self.may_drop:
-            (first, cause), *others = failed.items()
-            also = f" (and so did {', '.join(r.name for r, _ in others[:10])})" if others else ""
-            hint = f"; may_drop={total} would go on without" if total < len(self.everyone) else ""
-            raise SimulationError(f"realization {first.name} failed{also}: {cause}{hint}")
-        self.session.dropped.update({r.plant.value.fingerprint: cause for r, cause in failed.items()})
-        raise Dropped
-
-    def _dropped(self) -> dict[str, str]:
-        causes = {r.name: self.session.dropped.get(r.plant.value.fingerprint) for r in self.everyone}
-        dropped = {name: cause for name, cause in causes.items() if cause is not None}
-        return dropped if len(dropped) <= self.may_drop else {}
+        if failed and len(self.box.realizations) > 1:
+            self.box.allow_dropping({r.name: cause for r, cause in failed.items()}, self.dropped)
+            self.session.dropped.update({r.plant.fingerprint: cause for r, cause in failed.items()})
+            raise Dropped

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ocp.plants.plant import Plant
-from ocp.reduction.algebra import Point
+from ocp.reduction.algebra import SimulatedPoint
 from ocp.reduction.program import Program
 from simulator.arrays import Floats
 from simulator.checks import POSITIVE, number
@@ -33,7 +33,7 @@ class Scales:
         return cls(np.where(bounded, program.lower, 0.0), span, size)
 
     @classmethod
-    def at(cls, program: Program, point: Point, plant: Plant, factors: Any = None) -> "Scales":
+    def at(cls, program: Program, point: SimulatedPoint, plant: Plant, factors: Any = None) -> "Scales":
         """A constraint is measured against its limit, or if that is zero, against the terms in it.
 
         `factors` is Pyomo's `scaling_factor` suffix, whose entries take precedence.

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from pyomo.core.expr.visitor import identify_variables
 
-from ocp.results.evaluation import component_name
-from ocp.problem.greybox import Channel, greybox
-from ocp.reduction.program import Program, Row, read_program, risk_of
+from ocp.problem.greybox import greybox
+from ocp.problem.controls import Channel
+from ocp.reduction.program import Program, Row, read_program
 from ocp.wording import counted
 
 WIDTH = 90  # of an expression that is written out
@@ -17,9 +17,9 @@ WIDTH = 90  # of an expression that is written out
 
 def statement(m: Any) -> str:
     """The objective, controls, states and constraints as they now stand. Simulates nothing."""
-    box, program, setting = greybox(m), read_program(m), m.setting
-    field, horizon, members = setting.field, setting.horizon, len(box.realizations)
-    days = setting.days[[horizon.steps.start, horizon.steps.stop]]
+    box, program = greybox(m), read_program(m)
+    field, horizon, members = box.field, box.horizon, len(box.realizations)
+    days = box.days[[horizon.steps.start, horizon.steps.stop]]
     free = {id(variable) for variable in program.variables}
     in_channels = {id(variable) for channel in box.channels for variable in channel.variables}
     own = [v.parent_component().name for v in program.variables if id(v) not in in_channels]
@@ -62,6 +62,8 @@ def _controls(channels: list[Channel], free: set[int]) -> list[str]:
         if not movable:
             return f"{channel.kind}, fixed"
         low, high = min(v.lb for v in movable), max(v.ub for v in movable)
+        if channel.switched:
+            return f"switch in [{low:g}, {high:g}] days, {counted(len(movable), 'time')}"
         return (
             f"{channel.kind} in [{low:g}, {high:g}] {channel.unit}".strip()
             + f", {counted(len(movable), 'period')}"
@@ -78,7 +80,7 @@ def _controls(channels: list[Channel], free: set[int]) -> list[str]:
 def _constraints(m: Any, program: Program) -> list[str]:
     groups: dict[str, list[tuple[Row, bool]]] = {}
     for row, simulated in zip(program.rows, program.algebra.simulated[1:], strict=True):
-        groups.setdefault(component_name(row), []).append((row, simulated))
+        groups.setdefault(row.family, []).append((row, simulated))
     lines = []
     for name, members in groups.items():
         first, simulated = members[0]
@@ -106,4 +108,4 @@ def _text(expression: Any) -> str:
 
 
 def _risk(m: Any, component: Any) -> str:
-    return f"; by {risk_of(m, component).name}" if len(greybox(m).realizations) > 1 else ""
+    return f"; by {m.greybox.risk_of(component).name}" if len(greybox(m).realizations) > 1 else ""

@@ -1,5 +1,9 @@
 """A model at one choice of its variables, seen in the user's units."""
 
+from collections.abc import Sequence
+from ocp.problem.quantities import Limited, limited_by
+from ocp.solvers.outcome import standing
+from scipy.sparse import csr_array
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cached_property
@@ -11,9 +15,9 @@ import pyomo.environ as pyo
 
 from ocp.problem.controls import unit_of
 from ocp.problem.greybox import GreyBox, Realization
-from ocp.reduction.algebra import Algebra, Point
+from ocp.reduction.algebra import Algebra, SimulatedPoint
 from ocp.reduction.compiler import Compiler, Symbol
-from ocp.reduction.program import Program, Row, measured, response_symbols
+from ocp.reduction.program import Program, Row, response_symbols
 from ocp.reduction.scaling import Scales
 from ocp.problem.risk import Mean
 from simulator.arrays import Floats
@@ -23,7 +27,7 @@ from simulator.reservoir.field import Field
 from simulator.interface import Trajectory
 
 BINDING = 1e-3  # a constraint this near its limit, as a fraction, is shown as binding
-STRUCTURAL = "structural"  # the `doc` of a constraint that a formulation needs, and the user did not state
+FEASIBILITY = 1e-4  # the solvers' default
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,8 +38,8 @@ class Evaluation:
     dropped: dict[str, str]  # realizations that failed and were left out, with the cause
     _box: GreyBox
     _program: Program
-    _realizations: list[Realization]
-    _point: Point  # its outputs are NaN if it could not be simulated
+    _realizations: Sequence[Realization]
+    _point: SimulatedPoint  # its outputs are NaN if it could not be simulated
     _scales: Scales
 
     @property
@@ -46,7 +50,7 @@ class Evaluation:
     @property
     def objective(self) -> float:
         """Under its risk measure; NaN if the model has no active objective."""
-        return float(self._values[0]) if self._program.objective is not None else np.nan
+        return float(self.values[0]) if self._program.objective is not None else np.nan
 
     @property
     def objectives(self) -> dict[str, float]:
@@ -73,27 +77,25 @@ class Evaluation:
     @property
     def controls(self) -> pd.DataFrame:
         """A row for each period and a column for each control. `attrs["units"]` has their units."""
-        if (timetable := self._box.plant.timetable(self._inputs)) is not None:
-            setting = self.model.setting
-            units = {column.name: unit_of(column.kind, setting.field) for column in setting.columns}
+        units = {channel.name: channel.unit for channel in self._box.channels}
+        if (timetable := self._box.plant.timetable(self.inputs)) is not None:
             table = pd.DataFrame(timetable[1], columns=list(units))
         else:
-            units = {channel.name: channel.unit for channel in self._box.channels}
             ends = np.cumsum([len(channel.variables) for channel in self._box.channels], dtype=int)
-            table = pd.DataFrame(dict(zip(units, map(pd.Series, np.split(self._inputs, ends)), strict=False)))
+            table = pd.DataFrame(dict(zip(units, map(pd.Series, np.split(self.inputs, ends)), strict=False)))
         table.attrs["units"] = units
         return table.rename_axis("period")
 
     @property
     def periods(self) -> pd.DataFrame:
         """When each row of `controls` is in force."""
-        setting, timetable = self.model.setting, self._box.plant.timetable(self._inputs)
-        days = setting.days[list(setting.horizon.edges)] if timetable is None else timetable[0]
+        box, timetable = self._box, self._box.plant.timetable(self.inputs)
+        days = box.days[list(box.horizon.edges)] if timetable is None else timetable[0]
         columns = {
             "start_day": days[:-1],
             "end_day": days[1:],
-            "start_date": [setting.field.start + timedelta(days=day) for day in days[:-1]],
-            "first_step": np.searchsorted(setting.days, days[:-1], "right") - 1,
+            "start_date": [box.field.start + timedelta(days=day) for day in days[:-1]],
+            "first_step": np.searchsorted(box.days, days[:-1], "right") - 1,
         }
         return pd.DataFrame(columns).rename_axis("period")
 
@@ -103,11 +105,11 @@ class Evaluation:
         rows = self._program.rows
         table = pd.DataFrame(
             {
-                "constraint": pd.Series([component_name(row) for row in rows], dtype=str),
+                "constraint": pd.Series([row.family for row in rows], dtype=str),
                 "index": pd.Series(
                     [None if r.source is None else r.source.index() for r in rows], dtype=object
                 ),
-                "value": self._values[1:],
+                "value": self.values[1:],
                 "lower": self._limits[0],
                 "upper": self._limits[1],
                 "violation": np.maximum(self._excess, 0),
@@ -139,13 +141,13 @@ class Evaluation:
         r = whole("realization", realization, 0, len(self._realizations) - 1)
         if not self.has_point:
             raise SimulationError("there are no responses, since not even the start was simulated")
-        return self._realizations[r].plant.value.trajectory(self._inputs, self._point.outputs[r])
+        return self._realizations[r].plant.trajectory(self.inputs, self._point.outputs[r])
 
     def simulate(self, realization: int = 0) -> Trajectory:
         """Simulate one realization again, for its pressures, saturations and fluxes."""
         r = whole("realization", realization, 0, len(self._realizations) - 1)
-        plant = self._realizations[r].plant.value
-        run = plant.run(plant.without_states(self._inputs)).tape
+        plant = self._realizations[r].plant
+        run = plant.run(plant.without_states(self.inputs)).tape
         if len(self._realizations) > 1:
             plant.release()
         return run
@@ -183,19 +185,66 @@ class Evaluation:
             if variable is not None and not variable.fixed:
                 variable.set_value(value, skip_validation=True)
 
+    def standing(self, feasibility: float = FEASIBILITY, margin: float = 0.0) -> tuple:
+        """A key that sorts evaluations from the best: feasible ones by objective, then others by violation.
+
+        Args:
+            feasibility: The fraction by which a limit may be exceeded. A `Result` goes by its own solver's.
+            margin: Counts against the objective, in its units, so that a rival must be better by that much.
+
+        Returns:
+            A tuple, for `min`, `sorted` or `<`.
+        """
+        if not self.has_point:
+            return standing(np.inf, np.inf, False)
+        return standing(self.sense * self.objective + margin, self.max_violation, self.keeps_limits(feasibility))
+
     def __repr__(self) -> str:
         return f"<Evaluation: objective {self.objective:,.7g}, largest violation {self.max_violation:.2g}>"
+
+    # What follows serves our other packages.
+
+    def keeps_limits(self, feasibility: float = FEASIBILITY) -> bool:
+        return self.has_point and self.max_violation <= feasibility
+
+    def drill(self, reservoir: Any) -> Any:
+        return reservoir  # a placement brings its wells along
+
+    def limited_by(self, constraint: str) -> Limited:
+        component = self.model.find_component(constraint)
+        return limited_by(component) if getattr(component, "ctype", None) is pyo.Constraint else Limited()
+
+    def seeds(self, weights: Floats) -> list[tuple[Any, csr_array]]:
+        """Each realization's plant, with the derivative of `weights @ values` by its outputs."""
+        linear = self._program.algebra.linearize(self._point)
+        rows = (csr_array((weights @ linear.of_realization(r))[None]) for r in range(len(self._realizations)))
+        return [(realization.plant, row) for realization, row in zip(self._realizations, rows, strict=True)]
+
+    @property
+    def sense(self) -> float:
+        return self._program.sense
+
+    @property
+    def active_objective(self) -> Any:
+        return self._program.objective
+
+    @property
+    def stated_limits(self) -> pd.DataFrame:
+        """The rows of `constraints` that are the user's, without those that a formulation added."""
+        sources = [row.source for row in self._program.rows]
+        stated = [own is not None and not hasattr(own.parent_component(), "structural") for own in sources]
+        return self.constraints[np.array(stated, bool)]
 
     @property
     def _names(self) -> pd.Index:
         return pd.Index(self.realizations, name="realization")
 
     @cached_property
-    def _inputs(self) -> Floats:
+    def inputs(self) -> Floats:
         return self._program.inputs(self._point.x)
 
     @cached_property
-    def _values(self) -> Floats:
+    def values(self) -> Floats:
         return self._program.algebra.values(self._point)
 
     @cached_property
@@ -204,7 +253,7 @@ class Evaluation:
 
     @cached_property
     def _excess(self) -> Floats:
-        values, (lower, upper) = self._values[1:], self._limits
+        values, (lower, upper) = self.values[1:], self._limits
         return np.maximum(lower - values, values - upper) / self._scales.size[1:]
 
     @cached_property
@@ -226,19 +275,7 @@ class Evaluation:
 
     def _compiled(self, expression: Any) -> Algebra:
         if getattr(expression, "ctype", None) is pyo.Objective and not expression.is_indexed():
-            expression = measured(expression)
+            expression = self._box.measured(expression)
         compiler = Compiler(self._meaning)
         form = compiler.measured(compiler.form(expression), Mean(), 1.0)
         return compiler.finish([form], 0, self._point.outputs.shape[1])
-
-
-def stated_limits(point: Evaluation) -> pd.DataFrame:
-    """The rows of `point.constraints` that are the user's, without those that a formulation added."""
-    sources = [row.source for row in point._program.rows]
-    stated = [source is not None and source.parent_component().doc != STRUCTURAL for source in sources]
-    return point.constraints[np.array(stated, bool)]
-
-
-def component_name(row: Row) -> str:
-    """The row's name without its index."""
-    return "residual" if row.source is None else row.source.parent_component().name

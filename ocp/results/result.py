@@ -1,5 +1,7 @@
 """What a solve returns: the best point, how the search ended, and what the limits cost."""
 
+from typing import ClassVar
+from collections.abc import Sequence
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ocp.results.evaluation import Evaluation, stated_limits
+from ocp.results.evaluation import Evaluation
 from ocp.execution.session import Progress, history_table
 from ocp.solvers.outcome import Multipliers, Status
 from ocp.wording import figure
@@ -33,6 +35,8 @@ class Result(Evaluation):
     _log: list[Progress]
     _multipliers: Multipliers | None
     metrics: dict[str, float] = field(default_factory=dict)  # whatever a formulation adds
+
+    ranked_by: ClassVar[str | None] = None  # a metric that says more than the objective; more is better
 
     @property
     def usable(self) -> bool:
@@ -86,6 +90,12 @@ class Result(Evaluation):
                 if self._multipliers is not None:
                     dual[constraint] = self._prices.get(constraint.name, 0.0)
 
+    def keeps_limits(self, feasibility: float = 0.0) -> bool:
+        return self.feasible
+
+    def metrics_among(self, others: Sequence["Result"]) -> dict[str, float]:
+        return self.metrics  # some, such as hypervolumes, compare only on a common scale
+
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON, with None for a number that is not known."""
         figures = ("objective", "initial_objective", "max_violation")
@@ -116,7 +126,7 @@ class Result(Evaluation):
             facts.append(("realizations", f"{len(each)}, from {figure(each.min())} to {figure(each.max())}"))
         facts += [("dropped", f"{name}: {cause}") for name, cause in self.dropped.items()]
         if self.has_point and self._program.rows:
-            table = stated_limits(self)
+            table = self.stated_limits
             binding = table[table["binding"]].groupby("constraint", sort=False).size()
             facts.append(("violation", f"{self.max_violation:.2g} of the limit"))
             facts.append(("binding", ", ".join(f"{name} ({n})" for name, n in binding.items()) or "none"))

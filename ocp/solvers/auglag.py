@@ -1,16 +1,17 @@
 """The augmented Lagrangian method: one adjoint an iteration, however many constraints there are."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ocp.solvers.base import Solver
 from ocp.solvers.line_search import Line
 from ocp.solvers.nlp import Structure
-from ocp.solvers.outcome import Ending, Point, Stop
+from ocp.solvers.outcome import Point, Stop
 from ocp.solvers.qp import Region, project
 from ocp.solvers.search import Search
-from ocp.solvers.stepper import FIRST_ORDER, NO_DESCENT, Stepper
+from ocp.solvers.stepper import UNFINISHED, Proposal, Stepper
 from simulator.arrays import Floats
 
 
@@ -59,38 +60,36 @@ class AugLag(Solver):
         error, fruitless = np.inf, 0
         while True:
             before = point
-            point, stop = self._descend(stepper, lagrangian, point)
+            stepper.restart()
+            point, stop = stepper.descend(
+                point, partial(_propose, stepper, lagrangian), self.inner_iterations
+            )
+            settled = stop is not UNFINISHED
             estimates = lagrangian.estimates(point)
             # This measures violation and complementarity together.
             previous = error
             error = np.abs(estimates - lagrangian.multipliers).max(initial=0.0) / lagrangian.penalty
-            if stop and point.feasible and error <= self.feasibility:
+            if settled and point.feasible and error <= self.feasibility:
                 return stop
-            stuck = stop and not point.feasible and point.violation > 0.99 * before.violation
+            stuck = settled and not point.feasible and point.violation > 0.99 * before.violation
             fruitless = fruitless + 1 if stuck else 0
             if lagrangian.penalty > 1e12 or (fruitless >= 3 and lagrangian.penalty > stepper.penalty):
-                return Stop(Ending.STALLED, "a heavier penalty no longer lowers the violation")
+                return Stop("stalled", "a heavier penalty no longer lowers the violation")
             slow = not point.feasible and error > 0.5 * previous
             lagrangian = Lagrangian(s, estimates, lagrangian.penalty * (10 if stuck else 4 if slow else 1))
 
-    def _descend(self, stepper: Stepper, lagrangian: Lagrangian, point: Point) -> tuple[Point, Stop | None]:
-        """Quasi-Newton steps on one Lagrangian. The stop is None if they were still making progress."""
-        search = stepper.search
-        gradient = search.weighted_gradient(point.x, 1.0, lagrangian.estimates(point))
-        stepper.restart()
-        for _ in range(self.inner_iterations):
-            direction = stepper.step(gradient, Region.linear(search.structure, point.x)).direction
-            slope = float(gradient @ direction)
-            line = Line(search.ray(point, direction), lagrangian.value, lagrangian.value(point), slope)
-            if stepper.negligible(line.slope, line.value):
-                return point, FIRST_ORDER
-            trial = stepper.along(line, direction)
-            if stepper.defeated:
-                return point, NO_DESCENT
 
-            before, point = point, trial.point if trial else point
-            search.iterate(point)
-            previous, gradient = gradient, search.weighted_gradient(point.x, 1.0, lagrangian.estimates(point))
-            if trial:
-                stepper.learn(point.x - before.x, gradient - previous)
-        return point, None
+def _propose(stepper: Stepper, lagrangian: Lagrangian, point: Point) -> Proposal | None:
+    search = stepper.search
+
+    def gradient_at(point: Point) -> Floats:
+        return search.weighted_gradient(point.x, 1.0, lagrangian.estimates(point))
+
+    gradient = gradient_at(point)
+    direction = stepper.step(gradient, Region.linear(search.structure, point.x)).direction
+    line = Line(
+        search.ray(point, direction), lagrangian.value, lagrangian.value(point), float(gradient @ direction)
+    )
+    if stepper.negligible(line.slope, line.value):
+        return None
+    return Proposal(direction, line, lambda reached: gradient_at(reached) - gradient)

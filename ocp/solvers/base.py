@@ -1,37 +1,42 @@
 """What a solver is: a frozen set of options, and a method that searches."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from enum import Flag, auto
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import ClassVar
 
-from ocp.options import Options
+from ocp.options import Named
 from ocp.solvers.nlp import Nlp, Structure
 from ocp.solvers.outcome import Iteration, Stop
 from ocp.solvers.search import Search, StoppingRule
 from simulator.errors import InputError
 
 
-class Takes(Flag):
-    """The constraints that a solver can keep, besides bounds."""
-
-    BOUNDS = 0
-    LINEAR = auto()  # linear ones of either kind
-    INEQUALITIES = auto()
-    EQUALITIES = auto()
-
-
 @dataclass(frozen=True, kw_only=True)
-class Solver(Options, ABC):
-    """The options that all solvers share.
+class Solver(Named, ABC):
+    """The base of all solvers, ours and yours.
 
-    A run has stalled when `patience` iterations improve the objective by less than the fraction
-    `tolerance`. A point is feasible when no limit is exceeded by more than the fraction `feasibility`.
+    A subclass is a frozen dataclass whose fields are its options, and writes `run`. An `int` or `float`
+    option must be positive, unless the class lists it in `may_be_zero`. With an option named `seed`,
+    `formulations.compare` repeats it with several seeds.
+
+    Args:
+        max_iterations: The most iterations; the status is then "budget".
+        tolerance: The run ends when `patience` iterations improve the objective by less than this fraction.
+        patience: A number of iterations; see `tolerance`.
+        feasibility: The fraction of its limit by which a constraint may be exceeded at a feasible point.
+
+    Attributes:
+        name: In tables and labels. By default that of the class.
+        takes: The constraints that it can handle besides bounds, of "linear", "inequalities" and
+            "equalities". By default all. A problem with others is refused.
+        uses_derivatives: False if it never asks for any, which saves an ensemble its adjoints.
     """
 
-    name: ClassVar[str]
-    takes: ClassVar[Takes] = Takes.INEQUALITIES | Takes.EQUALITIES
+    takes: ClassVar[Collection[str]] = (
+        "inequalities",
+        "equalities",
+    )
     uses_derivatives: ClassVar[bool] = True
     seeks_stationary_point: ClassVar[bool] = True  # False if it may rightly stop where a gain is left
     restores_after: ClassVar[int] = 6  # infeasible iterations; 0 for never. See restoration.py.
@@ -41,28 +46,11 @@ class Solver(Options, ABC):
     patience: int = 10
     feasibility: float = 1e-4
 
-    @property
-    def label(self) -> str:
-        return self.name
-
-    @property
-    def random(self) -> bool:
-        """Whether the answer depends on a seed."""
-        return hasattr(self, "seed")
-
-    def with_options(self, **options: Any) -> Self:
-        """A copy with some options changed. A wrapper hands on those that are not its own."""
-        return replace(self, **options)
-
-    def seeded(self, seed: int) -> Self:
-        return self.with_options(seed=seed) if self.random else self
-
     def check(self, structure: Structure) -> None:
-        """Raise InputError if this solver cannot take the problem. Needs no simulation."""
         equal = structure.constraint_lower == structure.constraint_upper
         for name, linear, equality in zip(structure.constraint_names, structure.linear, equal, strict=True):
-            general = Takes.EQUALITIES if equality else Takes.INEQUALITIES
-            if general not in self.takes and not (linear and Takes.LINEAR in self.takes):
+            general = "equalities" if equality else "inequalities"
+            if general not in self.takes and not (linear and "linear" in self.takes):
                 kind = f"{'linear' if linear else 'nonlinear'} {'equality' if equality else 'inequality'}"
                 raise InputError(f"{self.name} cannot keep the {kind} {name}; use ipopt, sqp or auglag")
 
@@ -77,7 +65,15 @@ class Solver(Options, ABC):
 
     @abstractmethod
     def run(self, search: Search) -> Stop:
-        """Iterate from `search.structure.start`, calling `search.iterate()` after each step.
+        """Minimize from `search.start`, and call `search.iterate()` after each step.
 
-        Let every exception pass, except an EvaluationError at a trial point.
+        The search keeps the best point, and ends the run by an exception when it stalls or its budget is
+        spent. So the loop needs no end of its own, but must let every exception pass, except an
+        `EvaluationError` at a trial point.
+
+        Args:
+            search: The scaled problem.
+
+        Returns:
+            Why the solver stopped, if it did so by itself.
         """

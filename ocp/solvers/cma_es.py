@@ -6,9 +6,9 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from ocp.solvers.base import Solver, Takes
+from ocp.solvers.base import Solver
 from ocp.solvers.nlp import Structure
-from ocp.solvers.outcome import Ending, Point, Stop
+from ocp.solvers.outcome import Point, Stop, standing
 from ocp.solvers.qp import project
 from ocp.solvers.search import Search
 from simulator.errors import InputError
@@ -23,7 +23,7 @@ class CmaEs(Solver):
     """
 
     name = "cma-es"
-    takes = Takes.INEQUALITIES
+    takes = ("inequalities",)
     uses_derivatives = False
     restores_after = 0
 
@@ -70,10 +70,8 @@ class CmaEs(Solver):
             order = sorted(range(len(points)), key=lambda member: _standing(points[member]))
             strategy.tell(members, np.argsort(order).astype(float).tolist())
             search.iterate(points[order[0]])
-        return Stop(Ending.STALLED, f"the population has settled ({', '.join(strategy.stop())})")
+        return Stop("stalled", f"the population has settled ({', '.join(strategy.stop())})")
 
 
-def _standing(point: Point | None) -> tuple[float, float]:
-    if point is None:
-        return np.inf, np.inf
-    return 0.0 if point.feasible else point.violation, point.objective
+def _standing(point: Point | None) -> tuple:
+    return point.standing if point else standing(np.inf, np.inf, False)

@@ -31,13 +31,11 @@ def minimize(nlp: Nlp, solver: Solver, callback: Callable[[Iteration], None] | N
         try:
             stop = search.run()
         except BudgetSpent as spent:
-            stop = Stop(Ending.EXHAUSTED, str(spent) or "the budget of simulations is spent")
+            stop = Stop("exhausted", Ending.of(spent).message)
         measured = _measure(search, stop)
         status, reason = _judge(search, solver, stop, measured)
-    except KeyboardInterrupt as interrupt:
-        status, reason, error = Status.INTERRUPTED, "stopped by the user", interrupt
-    except Exception as caught:  # noqa: BLE001 - handed to the caller with the best point
-        status, reason, error = Status.FAILED, f"{type(caught).__name__}: {caught}", caught
+    except (Exception, KeyboardInterrupt) as caught:  # noqa: BLE001 - handed on with the best point
+        status, reason, error = Ending.of(caught)
     initial = search.history[0].current if search.history else None
     multipliers = measured.multipliers if measured else None
     return Outcome(status, reason, search.best, initial, max(len(search.history) - 1, 0), multipliers, error)
@@ -48,7 +46,7 @@ def _measure(search: Search, stop: Stop) -> Optimality | None:
     best, derivatives = search.best, search.best_derivatives
     if best is None or not best.feasible or not len(best.x):
         return None
-    wanted = len(best.constraints) > 0 or (search.rule.uses_derivatives and stop.ending != Ending.EXHAUSTED)
+    wanted = len(best.constraints) > 0 or (search.rule.uses_derivatives and stop.ending != "exhausted")
     if derivatives is None and wanted:
         try:
             derivatives = search.derivatives(best.x)
@@ -62,11 +60,11 @@ def _judge(search: Search, solver: Solver, stop: Stop, measured: Optimality | No
     best = search.best
     if best is None:
         return Status.FAILED, f"the start was not evaluated: {stop.reason}"
-    if stop.ending is Ending.BROKEN:
+    if stop.ending == "broken":
         return Status.FAILED, stop.reason
     if not best.feasible:
         return Status.INFEASIBLE, f"{_shortfall(search.structure, best)}; {stop.reason}"
-    if stop.ending is Ending.EXHAUSTED:
+    if stop.ending == "exhausted":
         return Status.BUDGET, stop.reason
     trusted = search.structure.exact_derivatives and solver.seeks_stationary_point
     if trusted and measured and measured.gain > STUCK * max(abs(best.objective), 1.0):

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ocp.solvers.base import Solver, Takes
+from ocp.solvers.base import Solver
 from ocp.solvers.line_search import Line
 from ocp.solvers.outcome import Point, Stop
 from ocp.solvers.qp import Region, project
 from ocp.solvers.search import Search
-from ocp.solvers.stepper import FIRST_ORDER, NO_DESCENT, Stepper
+from ocp.solvers.stepper import Proposal, Stepper
 from simulator.arrays import Floats
 
 
@@ -21,17 +21,18 @@ class FeasibleDirection(Solver):
     """
 
     name = "feasible-direction"
-    takes = Takes.LINEAR | Takes.INEQUALITIES
+    takes = ("linear", "inequalities")
 
     step: float = 0.1
     memory: int = 20
 
     def run(self, search: Search) -> Stop:
         s = search.structure
-        point = search.point(project(s, s.start))
-        gradient, jacobian = search.derivatives(point.x)
-        stepper = Stepper(search, gradient, self.step, self.memory)
-        while True:
+        start = search.point(project(s, s.start))
+        stepper = Stepper(search, search.derivatives(start.x).gradient, self.step, self.memory)
+
+        def propose(point: Point) -> Proposal | None:
+            gradient, jacobian = search.derivatives(point.x)
             region = Region.linearized(s, point.x, point.constraints, jacobian)
             if point.feasible:  # a violation within the tolerance need not be mended at the objective's cost
                 region = region._replace(
@@ -39,18 +40,12 @@ class FeasibleDirection(Solver):
                 )
             tangent, (multipliers, _) = stepper.step(gradient, region)
             if point.feasible and stepper.negligible(float(gradient @ tangent), point.objective):
-                return FIRST_ORDER
+                return None
             direction = _lean_inwards(stepper, point, gradient, region, tangent)
-            trial = stepper.along(_line(search, point, gradient, region, direction), direction)
-            if stepper.defeated:
-                return NO_DESCENT
+            change = stepper.lagrangian_change(point, multipliers) if point.feasible else lambda _: None
+            return Proposal(direction, _line(search, point, gradient, region, direction), change)
 
-            before, point = point, trial.point if trial else point
-            search.iterate(point)
-            lagrangian_gradient = gradient + jacobian.T @ multipliers
-            gradient, jacobian = search.derivatives(point.x)
-            if trial and before.feasible:
-                stepper.learn(point.x - before.x, gradient + jacobian.T @ multipliers - lagrangian_gradient)
+        return stepper.descend(start, propose)[1]
 
 
 def _lean_inwards(

@@ -3,11 +3,13 @@
 The names speak of the NPV, which rises; the Nlp's objective is its negative, and falls.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from ocp.solvers.base import Solver, Takes
+from ocp.solvers.base import Solver
 from ocp.solvers.line_search import Line, backtrack, refine
 from ocp.solvers.nlp import Structure
 from ocp.solvers.outcome import Point, Stop
@@ -25,7 +27,7 @@ class SteepestAscent(Solver):
     """
 
     name = "steepest-ascent"
-    takes = Takes.LINEAR
+    takes: ClassVar[Collection[str]] = ("linear",)
 
     step: float = 0.2
 
@@ -60,7 +62,7 @@ class ConjugateGradient(SteepestAscent):
     """Polak and Ribiere's directions, restarted whenever they cease to lead downhill."""
 
     name = "conjugate-gradient"
-    takes = Takes.BOUNDS
+    takes: ClassVar[Collection[str]] = ()
 
     def _direction(self, downhill: Floats, last_downhill: Floats, last_direction: Floats) -> Floats:
         share = downhill @ (downhill - last_downhill) / (last_downhill @ last_downhill)

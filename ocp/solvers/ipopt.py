@@ -14,7 +14,7 @@ from ocp.errors import EvaluationError
 from ocp.solvers.base import Solver
 from ocp.solvers.nlp import Structure
 from ocp.solvers.optimality import optimality
-from ocp.solvers.outcome import Ending, Stop
+from ocp.solvers.outcome import Stop
 from ocp.solvers.qp import project
 from ocp.solvers.search import Search
 from simulator.arrays import Floats
@@ -22,16 +22,16 @@ from simulator.errors import InputError
 
 # IPOPT's return codes, other than those of a breakdown.
 STOPS = {
-    0: Stop(Ending.OPTIMAL, "the first-order conditions hold"),
-    1: Stop(Ending.OPTIMAL, "the first-order conditions nearly hold"),
-    2: Stop(Ending.STALLED, "IPOPT found a local minimum of the violation"),
-    3: Stop(Ending.STALLED, "IPOPT's steps became too small"),
-    6: Stop(Ending.OPTIMAL, "the equalities leave no freedom"),
-    -1: Stop(Ending.EXHAUSTED, "IPOPT reached its limit of iterations"),
-    -2: Stop(Ending.STALLED, "IPOPT found no acceptable step"),
-    -3: Stop(Ending.STALLED, "IPOPT could not compute a step"),
-    -4: Stop(Ending.EXHAUSTED, "IPOPT reached its limit of time"),
-    -5: Stop(Ending.EXHAUSTED, "IPOPT reached its limit of time"),
+    0: Stop("optimal", "the first-order conditions hold"),
+    1: Stop("optimal", "the first-order conditions nearly hold"),
+    2: Stop("stalled", "IPOPT found a local minimum of the violation"),
+    3: Stop("stalled", "IPOPT's steps became too small"),
+    6: Stop("optimal", "the equalities leave no freedom"),
+    -1: Stop("exhausted", "IPOPT reached its limit of iterations"),
+    -2: Stop("stalled", "IPOPT found no acceptable step"),
+    -3: Stop("stalled", "IPOPT could not compute a step"),
+    -4: Stop("exhausted", "IPOPT reached its limit of time"),
+    -5: Stop("exhausted", "IPOPT reached its limit of time"),
 }
 
 
@@ -57,7 +57,7 @@ class Ipopt(Solver):
             before = search.best
             stop = self._solve(search, start)
             best, last = search.history[-1].best, search.history[-1].current
-            if stop.ending is not Ending.STALLED or last.feasible or not search.improved_on(before):
+            if stop.ending != "stalled" or last.feasible or not search.improved_on(before):
                 return stop
             start = best.x
 
@@ -74,7 +74,7 @@ class Ipopt(Solver):
             _, info = problem.solve(start)
         if callbacks.error is not None:
             raise callbacks.error
-        return STOPS.get(info["status"], Stop(Ending.BROKEN, f"IPOPT: {info['status_msg'].decode()}"))
+        return STOPS.get(info["status"], Stop("broken", f"IPOPT: {info['status_msg'].decode()}"))
 
     def _defaults(self, search: Search, start: Floats) -> dict[str, str | int | float]:
         point, derivatives = search.point(start), search.derivatives(start)

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.special import logsumexp, softmax
 
 from ocp.solvers.nlp import Derivatives, Nlp, Structure, Values
-from ocp.solvers.outcome import Ending, Stop
+from ocp.solvers.outcome import Stop
 from ocp.solvers.search import Search
 from ocp.solvers.wrapper import Derived, Wrapper
 from simulator.arrays import Floats, Ints
@@ -42,7 +42,7 @@ class Lumped(Wrapper):
         for _ in range(self.stages):
             inner = solver.within(search, _Aggregates(search, families, start))
             stop = inner.run()
-            if stop.ending in (Ending.BROKEN, Ending.EXHAUSTED) or inner.best is None:
+            if stop.ending in ("broken", "exhausted") or inner.best is None:
                 return stop
             point = search.point(inner.best.x)
             if inner.best.feasible:
@@ -56,7 +56,7 @@ class Lumped(Wrapper):
             else:
                 return stop
             start, violation = point.x, point.violation
-        return Stop(Ending.EXHAUSTED, f"the limit of {self.stages} stages of lumping is reached")
+        return Stop("exhausted", f"the limit of {self.stages} stages of lumping is reached")
 
 
 class _Family(NamedTuple):
@@ -98,7 +98,7 @@ class _Family(NamedTuple):
 def _families(s: Structure, width: float) -> list[_Family]:
     members: dict[str, list[int]] = {}
     for row in np.flatnonzero(~s.linear & (s.constraint_lower < s.constraint_upper)):
-        members.setdefault(s.constraint_names[int(row)].rsplit("[", 1)[0], []).append(int(row))
+        members.setdefault((s.families or s.constraint_names)[int(row)], []).append(int(row))
     families = []
     for name, listed in members.items():
         for sign, limits in ((1.0, s.constraint_upper), (-1.0, s.constraint_lower)):
@@ -123,6 +123,7 @@ class _Aggregates(Derived):
             constraint_upper=np.r_[s.constraint_upper[self.kept], np.zeros(count)],
             constraint_names=[s.constraint_names[int(row)] for row in self.kept]
             + [f.name for f in self.families],
+            families=(),
             sparsity=_stack(s.sparsity[self.kept], np.ones((count, len(start)))),
             linear=np.r_[s.linear[self.kept], np.zeros(count, bool)],
         )

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from ocp.errors import EvaluationError
 from simulator.arrays import Flags, Floats
+from simulator.checks import numbers
+from simulator.errors import InputError
 
 
 class Values(NamedTuple):
@@ -35,6 +38,7 @@ class Structure:
     sparsity: csr_array  # (constraints, variables); for a linear row, its constant coefficients
     linear: Flags  # rows that equal sparsity @ x exactly, so need no simulation
     exact_derivatives: bool = True  # False for estimates, which a line search should not trust
+    families: Sequence[str] = ()  # by row, the indexed constraint that it belongs to; () if there are none
 
     def clip(self, x: Floats) -> Floats:
         return np.clip(x, self.lower, self.upper)
@@ -45,13 +49,80 @@ class Structure:
 
 
 class Nlp(ABC):
-    """Minimize f(x) subject to bounds on x and on c(x).
+    """A nonlinear program: minimize `objective(x)` within the bounds on `x` and on `constraints(x)`.
 
-    Controls lie in [0, 1] and the objective is of order one. Each constraint is scaled by its limit,
-    so that the amount by which it is exceeded is a relative violation. Asking twice at a point is free.
+    It is scaled. Controls lie in [0, 1], and the objective is of order one; one that the model maximizes is
+    negated. A constraint is divided by its limit, so that its excess is a fraction. A new `x` costs a
+    simulation of each realization, and its derivatives an adjoint; asking again is free. An `x` outside the
+    bounds is moved onto them. Any evaluation may raise `EvaluationError` or `BudgetSpent`.
+
+    Attributes:
+        start: The variables at which to begin.
+        lower: Their lower bounds; minus infinity where there is none.
+        upper: Their upper bounds.
+        constraint_lower: The lower bounds of the constraints. Equal bounds make an equality.
+        constraint_upper: Their upper bounds.
+        constraint_names: Their names in the model.
     """
 
     structure: Structure
+
+    start = property(lambda self: self.structure.start.copy())
+    lower = property(lambda self: self.structure.lower.copy())
+    upper = property(lambda self: self.structure.upper.copy())
+    constraint_lower = property(lambda self: self.structure.constraint_lower.copy())
+    constraint_upper = property(lambda self: self.structure.constraint_upper.copy())
+    constraint_names = property(lambda self: list(self.structure.constraint_names))
+
+    def objective(self, x: ArrayLike) -> float:
+        """The function to minimize.
+
+        Args:
+            x: The scaled variables.
+
+        Returns:
+            Its scaled value.
+        """
+        return self.values(self._checked(x)).objective
+
+    def gradient(self, x: ArrayLike) -> Floats:
+        """The derivatives of `objective`.
+
+        Args:
+            x: The scaled variables.
+
+        Returns:
+            One for each variable.
+        """
+        return self.derivatives(self._checked(x)).gradient.copy()
+
+    def constraints(self, x: ArrayLike) -> Floats:
+        """The functions that must lie between `constraint_lower` and `constraint_upper`.
+
+        Args:
+            x: The scaled variables.
+
+        Returns:
+            Their scaled values.
+        """
+        return self.values(self._checked(x)).constraints.copy()
+
+    def jacobian(self, x: ArrayLike) -> Floats:
+        """The derivatives of `constraints`.
+
+        Args:
+            x: The scaled variables.
+
+        Returns:
+            A dense array (constraints, variables).
+        """
+        return self.derivatives(self._checked(x)).jacobian.toarray()
+
+    def _checked(self, x: ArrayLike) -> Floats:
+        given = numbers("x", x)
+        if given.shape != self.structure.start.shape:
+            raise InputError(f"x must have the shape {self.structure.start.shape}, not {given.shape}")
+        return self.structure.clip(given)
 
     @abstractmethod
     def values(self, x: Floats) -> Values:

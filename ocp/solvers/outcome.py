@@ -1,18 +1,52 @@
 """What every solver reports, during a run and at its end."""
 
 from dataclasses import dataclass
-from enum import Enum, StrEnum, auto
-from typing import NamedTuple
+from enum import StrEnum
+from typing import Literal, NamedTuple, get_args
 
+from ocp.errors import BudgetSpent, EvaluationError
 from simulator.arrays import Floats
+from simulator.errors import InputError, SimulationError, unknown
 
 
 class Status(StrEnum):
-    CONVERGED = "converged"  # feasible, and no worthwhile improvement is left nearby
-    BUDGET = "budget"  # feasible, but simulations or iterations ran out first
-    INFEASIBLE = "infeasible"  # no point that was tried keeps the limits
+    """How a solve ended. It compares equal to its name in lower case.
+
+    Attributes:
+        CONVERGED: The point is feasible, and no worthwhile improvement is left nearby.
+        BUDGET: It is feasible, but simulations or iterations ran out first.
+        INFEASIBLE: No point that was tried satisfies the constraints.
+        INTERRUPTED: Ctrl-C or a SIGTERM stopped it.
+        FAILED: An error ended it, or the solver got stuck short of an optimum.
+    """
+
+    CONVERGED = "converged"
+    BUDGET = "budget"
+    INFEASIBLE = "infeasible"
     INTERRUPTED = "interrupted"
-    FAILED = "failed"  # an error, or the solver got stuck short of an optimum
+    FAILED = "failed"
+
+
+class Ending(NamedTuple):
+    status: Status
+    message: str
+    error: BaseException | None = None  # the exception, if one was the cause
+
+    @classmethod
+    def of(cls, error: BaseException) -> "Ending":
+        if isinstance(error, KeyboardInterrupt):
+            return cls(Status.INTERRUPTED, "stopped by the user", error)
+        if isinstance(error, BudgetSpent):
+            return cls(Status.BUDGET, str(error) or "the budget of simulations is spent")
+        explains_itself = isinstance(error, SimulationError | EvaluationError | InputError)
+        return cls(
+            Status.FAILED, str(error) if explains_itself else f"{type(error).__name__}: {error}", error
+        )
+
+
+def standing(objective: float, violation: float, feasible: bool) -> tuple[bool, float, float]:
+    """Sorts from the best: feasible points by their objective, then the others by their violation."""
+    return not feasible, 0.0 if feasible else violation, objective
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +59,9 @@ class Point:
     violation: float  # the most by which a constraint is exceeded
     feasible: bool
 
-    def beats(self, other: "Point | None") -> bool:
-        """Feasible points compare by objective, and beat infeasible ones, which compare by violation."""
-        if other is None:
-            return True
-        if self.feasible and other.feasible:
-            return self.objective < other.objective
-        return self.violation < other.violation
+    @property
+    def standing(self) -> tuple[bool, float, float]:
+        return standing(self.objective, self.violation, self.feasible)
 
 
 class Iteration(NamedTuple):
@@ -40,18 +70,25 @@ class Iteration(NamedTuple):
     best: Point
 
 
-class Ending(Enum):
-    """Why a solver stopped. The driver turns this into a status, having looked at the best point."""
-
-    OPTIMAL = auto()  # its own test of optimality is met
-    STALLED = auto()  # it makes no more progress
-    EXHAUSTED = auto()  # it reached its limit of iterations
-    BROKEN = auto()  # it cannot go on
+Why = Literal["optimal", "stalled", "exhausted", "broken"]
 
 
-class Stop(NamedTuple):
-    ending: Ending
+@dataclass(frozen=True)
+class Stop:
+    """Why a solver stopped. The result's status follows from this and from the best point.
+
+    Args:
+        ending: "optimal" if its own test of optimality is met, "stalled" if it makes no more progress,
+            "exhausted" if it reached a limit of its own, or "broken" if it cannot go on.
+        reason: The result's message.
+    """
+
+    ending: Why
     reason: str
+
+    def __post_init__(self) -> None:
+        if self.ending not in get_args(Why):
+            raise unknown("ending", str(self.ending), list(get_args(Why)))
 
 
 class Multipliers(NamedTuple):

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import EvaluationError
-from ocp.solvers.base import Solver, Takes
+from ocp.solvers.base import Solver
 from ocp.solvers.nlp import Derivatives, Structure, Values
-from ocp.solvers.outcome import Ending, Stop
+from ocp.solvers.outcome import Stop
 from ocp.solvers.quasi_newton import first_scale
 from ocp.solvers.search import Search
 from simulator.arrays import Floats
@@ -20,7 +20,7 @@ SLSQP_SIZE = 2000  # variables; its matrices are dense
 @dataclass(frozen=True, kw_only=True)
 class Lbfgsb(Solver):
     name = "lbfgsb"
-    takes = Takes.BOUNDS
+    takes = ()
 
     step: float = 0.2
     memory: int = 20
@@ -103,7 +103,7 @@ class _Functions:
             options={"maxiter": self.search.rule.max_iterations + 1, **options},
         )
         if result.success:
-            return Stop(Ending.OPTIMAL, f"{method}'s test of convergence is met")
+            return Stop("optimal", f"{method}'s test of convergence is met")
         if result.nit > self.search.rule.max_iterations:
-            return Stop(Ending.EXHAUSTED, f"{method} reached its limit of iterations")
-        return Stop(Ending.STALLED, f"{method} can go no further ({result.message.strip(': ').lower()})")
+            return Stop("exhausted", f"{method} reached its limit of iterations")
+        return Stop("stalled", f"{method} can go no further ({result.message.strip(': ').lower()})")

@@ -7,7 +7,7 @@ import numpy as np
 
 from ocp.errors import EvaluationError
 from ocp.solvers.nlp import Derivatives, Nlp, Values
-from ocp.solvers.outcome import Ending, Iteration, Point, Stop
+from ocp.solvers.outcome import Iteration, Point, Stop
 from ocp.solvers.restoration import restore
 from simulator.arrays import Floats
 
@@ -32,6 +32,12 @@ class Halt(Exception):
 
 
 class Search(Nlp):
+    """The problem as a running solver sees it: an `Nlp` that keeps the best point, and knows when to stop.
+
+    Attributes:
+        best: The best point so far, with its `x`, `objective`, `constraints`, `violation` and `feasible`.
+    """
+
     def __init__(
         self,
         nlp: Nlp,
@@ -54,9 +60,10 @@ class Search(Nlp):
         """Evaluate the start, then let the solver search until it stops or is stopped."""
         self.report(self.point(self.structure.start))
         if np.array_equal(self.structure.lower, self.structure.upper):
-            return Stop(Ending.OPTIMAL, "every control is fixed")
+            return Stop("optimal", "every control is fixed")
         try:
-            return self.method(self)
+            stop = self.method(self)
+            return stop if isinstance(stop, Stop) else Stop("stalled", "the solver has ended")
         except Halt as halt:
             if halt.search is not self:
                 raise
@@ -120,19 +127,23 @@ class Search(Nlp):
         if self.callback is not None:
             self.callback(self.history[-1])
 
-    def iterate(self, point: Point | None = None) -> None:
-        """Report an iteration, and end the run if it has stalled or used up its iterations."""
-        point = point or self.latest
+    def iterate(self, point: Floats | Point | None = None) -> None:
+        """Report an iteration, and end the run if it has stalled or used up its iterations.
+
+        Args:
+            point: The scaled variables at which the iteration ended. None is the last that were evaluated.
+        """
+        point = self.point(point) if isinstance(point, np.ndarray) else point or self.latest
         if point is not None and self._wants_restoring(point):
             self.restored = len(self.history)
             restore(self.structure, point, self.derivatives(point.x).jacobian, self.point)
             self.nlp.values(point.x)  # free; an outer search now knows again where the iterate is
         self.report(point)
         if reason := stalled(self.history, self.rule, self._patience()):
-            raise Halt(self, Stop(Ending.STALLED, reason))
+            raise Halt(self, Stop("stalled", reason))
         if len(self.history) > self.rule.max_iterations:
             reason = f"the limit of {self.rule.max_iterations} iterations is reached"
-            raise Halt(self, Stop(Ending.EXHAUSTED, reason))
+            raise Halt(self, Stop("exhausted", reason))
 
     def _patience(self) -> int:
         """Fewer iterations will do to tell a stall if their line searches were long ones."""
@@ -164,7 +175,7 @@ class Search(Nlp):
         violation = float(np.abs(self.structure.excess(values.constraints)).max(initial=0.0))
         feasible = violation <= self.rule.feasibility
         self.latest = Point(x, float(values.objective), np.array(values.constraints), violation, feasible)
-        if self.latest.beats(self.best):
+        if self.best is None or self.latest.standing < self.best.standing:
             self.best, self.best_derivatives = self.latest, None
         return self.latest
 

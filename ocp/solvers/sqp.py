@@ -9,7 +9,7 @@ from ocp.solvers.line_search import Line
 from ocp.solvers.outcome import Point, Stop
 from ocp.solvers.qp import Region, project
 from ocp.solvers.search import Search
-from ocp.solvers.stepper import FIRST_ORDER, NO_DESCENT, Stepper
+from ocp.solvers.stepper import Proposal, Stepper
 from simulator.arrays import Floats
 
 
@@ -28,32 +28,27 @@ class Sqp(Solver):
 
     def run(self, search: Search) -> Stop:
         s = search.structure
-        point = search.point(project(s, s.start))
-        gradient, jacobian = search.derivatives(point.x)
-        stepper = Stepper(search, gradient, self.step, self.memory)
+        start = search.point(project(s, s.start))
+        stepper = Stepper(search, search.derivatives(start.x).gradient, self.step, self.memory)
         weights = np.zeros(len(s.linear))
-        while True:
+
+        def propose(point: Point) -> Proposal | None:
+            nonlocal weights
+            gradient, jacobian = search.derivatives(point.x)
             region = Region.linearized(s, point.x, point.constraints, jacobian)
             direction, (multipliers, _) = stepper.step(gradient, region)
             # The step lowers the merit if each weight exceeds its multiplier (Powell's rule).
             weights = np.maximum(1.5 * np.abs(multipliers), (weights + np.abs(multipliers)) / 2)
             line = _merit_line(stepper, point, gradient, region, direction, weights)
             if point.feasible and stepper.negligible(line.slope, point.objective):
-                return FIRST_ORDER
-            trial = stepper.along(line, direction)
-            if stepper.defeated:
-                return NO_DESCENT
-
-            before, point = point, trial.point if trial else point
-            search.iterate(point)
+                return None
             # A row that the step could not mend has the penalty for a multiplier, which tells nothing.
-            elastic = np.abs(multipliers).max(initial=0.0) > 0.99 * stepper.penalty
-            lagrangian_gradient = gradient + jacobian.T @ multipliers
-            gradient, jacobian = search.derivatives(point.x)
-            if elastic:
+            if np.abs(multipliers).max(initial=0.0) > 0.99 * stepper.penalty:
                 weights = np.zeros(len(weights))
-            elif trial:
-                stepper.learn(point.x - before.x, gradient + jacobian.T @ multipliers - lagrangian_gradient)
+                return Proposal(direction, line, lambda _: None)
+            return Proposal(direction, line, stepper.lagrangian_change(point, multipliers))
+
+        return stepper.descend(start, propose)[1]
 
 
 def _merit_line(

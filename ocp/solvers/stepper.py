@@ -1,16 +1,30 @@
 """What the quasi-Newton solvers share: a step from the model, and what to do when it fails."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from ocp.solvers.line_search import Line, Trial, backtrack
-from ocp.solvers.outcome import Ending, Stop
+from ocp.solvers.outcome import Point, Stop
 from ocp.solvers.qp import Region, Step, solve_qp
 from ocp.solvers.quasi_newton import Bfgs, first_scale
 from ocp.solvers.search import Halt, Search
 from simulator.arrays import Floats
 
-FIRST_ORDER = Stop(Ending.OPTIMAL, "the first-order conditions hold")
-NO_DESCENT = Stop(Ending.STALLED, "no step along the search direction is an improvement")
+FIRST_ORDER = Stop("optimal", "the first-order conditions hold")
+NO_DESCENT = Stop("stalled", "no step along the search direction is an improvement")
+UNFINISHED = Stop("exhausted", "the steps were still making progress")
+
+
+class Proposal(NamedTuple):
+    """A step that a method would like to take."""
+
+    direction: Floats
+    line: Line
+    change: Callable[
+        [Point], Floats | None
+    ]  # of the Lagrangian's gradient up to a point; None if it misleads
 
 
 class Stepper:
@@ -23,6 +37,32 @@ class Stepper:
         self.failures = 0
         # What a unit of violation costs in an elastic step: far more than the objective could gain.
         self.penalty = 1e3 * max(float(np.abs(gradient).sum()), 1.0)
+
+    def descend(
+        self, point: Point, propose: Callable[[Point], Proposal | None], steps: float = np.inf
+    ) -> tuple[Point, Stop]:
+        """Search along one proposal after another, and learn from each step. None proposes to stop."""
+        while (steps := steps - 1) >= 0:
+            if (proposal := propose(point)) is None:
+                return point, FIRST_ORDER
+            trial = self._along(proposal.line, proposal.direction)
+            if (
+                self.exact and self.failures >= 3
+            ):  # estimates are drawn again until the stall rule ends the run
+                return point, NO_DESCENT
+            before, point = point, trial.point if trial else point
+            self.search.iterate(point)
+            if trial and (change := proposal.change(point)) is not None:
+                self.bfgs.update(point.x - before.x, change)
+        return point, UNFINISHED
+
+    def lagrangian_change(self, start: Point, multipliers: Floats) -> Callable[[Point], Floats]:
+        def at(point: Point) -> Floats:
+            gradient, jacobian = self.search.derivatives(point.x)
+            return gradient + jacobian.T @ multipliers
+
+        before = at(start)
+        return lambda point: at(point) - before
 
     def step(self, gradient: Floats, region: Region) -> Step:
         step = self._solve(gradient, region)
@@ -40,10 +80,10 @@ class Stepper:
             self.bfgs.reset(first_scale(gradient, self.reach))
             step = solve_qp(self.bfgs.hessian, gradient, region, self.penalty)
         if step is None:
-            raise Halt(self.search, Stop(Ending.BROKEN, "the quadratic subproblem could not be solved"))
+            raise Halt(self.search, Stop("broken", "the quadratic subproblem could not be solved"))
         return step
 
-    def along(self, line: Line, direction: Floats) -> Trial | None:
+    def _along(self, line: Line, direction: Floats) -> Trial | None:
         """Search the line, and adapt the limit on moves to the step that it allowed."""
         trial = backtrack(line, trials=6 if self.exact else 3) if line.slope < 0 else None
         length = float(np.abs(direction).max())
@@ -65,14 +105,6 @@ class Stepper:
     def restart(self) -> None:
         """The function has changed, so past failures say nothing about it."""
         self.failures, self.reach = 0, max(self.reach, 1e-3)
-
-    def learn(self, step: Floats, change: Floats) -> None:
-        self.bfgs.update(step, change)
-
-    @property
-    def defeated(self) -> bool:
-        """Estimated gradients are drawn again until the stall rule ends the run."""
-        return self.exact and self.failures >= 3
 
     def negligible(self, slope: float, value: float) -> bool:
         """Whether the model sees nothing left to gain, far below the solver's tolerance."""

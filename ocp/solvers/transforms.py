@@ -11,7 +11,7 @@ from scipy.special import expit, logit
 
 from ocp.solvers.nlp import Derivatives, Nlp, Structure, Values
 from ocp.solvers.optimality import optimality
-from ocp.solvers.outcome import Ending, Stop
+from ocp.solvers.outcome import Stop
 from ocp.solvers.search import Search
 from ocp.solvers.wrapper import Derived, Wrapper
 from simulator.arrays import Flags, Floats
@@ -55,7 +55,7 @@ class Transform(Wrapper):
             stop = self.solver.within(search, _Transformed(search, self, start)).run()
             best = search.best
             assert best is not None
-            if stop.ending in (Ending.EXHAUSTED, Ending.BROKEN) or not self.uses_derivatives:
+            if stop.ending in ("exhausted", "broken") or not self.uses_derivatives:
                 return stop
             if not (best.feasible and search.improved_on(before)):
                 return stop

@@ -84,6 +84,11 @@ class Schedule:
         return len(self.days)
 
     @property
+    def edges(self) -> Floats:
+        """The day on which each report step begins, and the last ends."""
+        return np.concatenate([[0.0], np.cumsum(self.days)])
+
+    @property
     def is_open(self) -> Flags:
         return self.status == WellStatus.OPEN
 

@@ -57,8 +57,8 @@ def check_gradient(given: Namespace) -> int:
 
 
 def examples(given: Namespace) -> int:
-    from ocp.wording import aligned
     from waterflood.examples import catalog
+    from waterflood.text import aligned
 
     if given.name is None:
         say(aligned(list(catalog.examples().items())))

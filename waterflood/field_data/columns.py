@@ -4,16 +4,16 @@ import re
 import warnings
 from difflib import get_close_matches
 
-from formulations.closed_loop.measurements import QUANTITIES
+from formulations import Measurements
 from simulator.errors import InputError, InputWarning
 from simulator.reservoir.units import Units
 from waterflood.field_data.sheet import Cell, Sheet
 
 ERROR = "_error"
-WANTED = "date (or days), well, and any of " + ", ".join(QUANTITIES.values())
+WANTED = "date (or days), well, and any of " + ", ".join(Measurements.QUANTITIES.values())
 
-_MEASURED = {name.lower(): quantity for name, quantity in QUANTITIES.items()} | {
-    **{quantity: quantity for quantity in QUANTITIES.values()},
+_MEASURED = {name.lower(): quantity for name, quantity in Measurements.QUANTITIES.items()} | {
+    **{quantity: quantity for quantity in Measurements.QUANTITIES.values()},
     "water_injection_rate": "injection_rate",
     "bottom_hole_pressure": "bhp",
 }
@@ -52,7 +52,7 @@ def find_columns(sheet: Sheet) -> dict[str, int]:
         elif any(row[place].text for row in sheet.rows):
             strange.append(repr(cell.text[:40]) if cell.text else f"number {place + 1}")
     line, found = sheet.header[0].line, places.keys()
-    if not ("well" in found and found & {"date", "days"} and found & set(QUANTITIES.values())):
+    if not ("well" in found and found & {"date", "days"} and found & set(Measurements.QUANTITIES.values())):
         raise InputError(f"the columns must be {WANTED}", sheet.path, line)
     for name in found:
         if name.removesuffix(ERROR) not in found:

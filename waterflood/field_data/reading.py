@@ -10,10 +10,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from formulations.closed_loop.measurements import QUANTITIES, Measurements, Reading, error_table
+from formulations import Measurements
 from simulator.errors import InputError, InputWarning
 from simulator.reservoir.field import Field
-from simulator.reservoir.schedule import WellStatus
 from waterflood.field_data.columns import ERROR, WANTED, check_units, find_columns, is_header
 from waterflood.field_data.dates import read_dates
 from waterflood.field_data.numerals import Numerals
@@ -45,10 +44,10 @@ def read_measurements(
     table = _Table(sheet, field, errors or {}, decimal)
     days = table.days(dates)
     steps = np.searchsorted(np.cumsum(field.schedule.days) + SLACK, days).tolist()
-    found: dict[tuple[int, int, int], dict[float, tuple[float, float, int]]] = defaultdict(dict)
+    found: dict[tuple[int, int, int], dict[float, tuple]] = defaultdict(dict)
     for row, day, step in zip(sheet.rows, days, steps, strict=True):
         for cell, reading in table.readings(row, step):
-            earlier = found[reading[:3]].setdefault(day, (reading.value, reading.error, cell.line))
+            earlier = found[reading[:3]].setdefault(day, (*reading[3:], cell.line))
             if earlier[:2] != reading[3:]:
                 raise sheet.error(cell, f"contradicts line {earlier[2]}, which has the same date and well")
     if table.unused:
@@ -57,7 +56,7 @@ def read_measurements(
     if not found:
         raise InputError("there are no measurements in this table", sheet.path)
     # Errors of one gauge within one step are far from independent, so the mean is given no smaller one.
-    means = (Reading(*key, *np.mean(sorted(each.values()), axis=0)[:2]) for key, each in found.items())
+    means = ((*key, *np.mean(sorted(each.values()), axis=0)[:2]) for key, each in found.items())
     return Measurements.of(means, max(steps) + 1)
 
 
@@ -65,7 +64,7 @@ class _Table:
     def __init__(self, sheet: Sheet, field: Field, errors: Mapping[str, float], decimal: str | None) -> None:
         self.sheet, self.field, self.places = sheet, field, find_columns(sheet)
         check_units(sheet, self.places, field.units)
-        self.errors = error_table(field, errors)
+        self.errors = Measurements.error_table(field, errors)
         self.unused: list[Cell] = []
         numeric = [place for name, place in self.places.items() if name not in ("date", "well")]
         self.number = Numerals(sheet, (row[place] for row in sheet.rows for place in numeric), decimal)
@@ -88,9 +87,10 @@ class _Table:
                 raise sheet.error(cell, f"is outside the deck's schedule; measurements lie {span}")
         return days
 
-    def readings(self, row: list[Cell], step: int) -> list[tuple[Cell, Reading]]:
+    def readings(self, row: list[Cell], step: int) -> list[tuple[Cell, tuple]]:
+        """Each is (step, quantity, well, value, error)."""
         found = []
-        for q, name in enumerate(QUANTITIES.values()):
+        for q, name in enumerate(Measurements.QUANTITIES.values()):
             if name not in self.places or math.isnan(value := self.number(cell := row[self.places[name]])):
                 continue
             well = self._well(row[self.places["well"]])
@@ -104,7 +104,7 @@ class _Table:
             if not -NOISE * error <= value < LARGEST or (name == "bhp" and value <= 0):
                 hint = "rates are positive for injectors too, and a gap is an empty cell"
                 raise self.sheet.error(cell, f"is not a possible value; {hint}")
-            found.append((cell, Reading(step, q, well, value, error)))
+            found.append((cell, (step, q, well, value, error)))
         return found
 
     def _well(self, cell: Cell) -> int:
@@ -118,14 +118,14 @@ class _Table:
     def _absent(self, quantity: str, step: int, well: int) -> str:
         """Why the model has no such value, if it has none."""
         schedule, name = self.field.schedule, self.field.wells[well].name
-        if schedule.status[step, well] != WellStatus.OPEN:
+        if not schedule.is_open[step, well]:
             return f"the deck has {name} shut at that time"
         if quantity != "bhp" and schedule.injects[step, well] != (quantity == "injection_rate"):
             return f"{name} is {'an injector' if schedule.injects[step, well] else 'a producer'} at that time"
         return ""
 
     def _error(self, row: list[Cell], q: int, well: int, value: float) -> float:
-        mnemonic, name = list(QUANTITIES.items())[q]
+        mnemonic, name = list(Measurements.QUANTITIES.items())[q]
         default, place = float(self.errors[q, well]), self.places.get(name + ERROR)
         if place is None or is_gap(row[place]):
             if math.isnan(default):
@@ -176,7 +176,7 @@ def measurements_table(measurements: Measurements, field: Field) -> pd.DataFrame
     wide = measurements.table(field).pivot(
         index=["date", "well"], columns="quantity", values=["value", "error"]
     )
-    names = [name for name in QUANTITIES.values() if name in wide["value"]]
+    names = [name for name in Measurements.QUANTITIES.values() if name in wide["value"]]
     columns = {
         name + end: wide[kind, name] for name in names for kind, end in (("value", ""), ("error", ERROR))
     }

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ocp.wording import aligned, figure, percentage
+from ocp.wording import figure, percentage
 from waterflood.findings import TOLERATED, Findings
 from waterflood.plots.labels import FRACTION, measured_label, price_step
 from waterflood.plots.limits import limits_of
+from waterflood.text import aligned
 
 
 def verdict(findings: Findings) -> str:

@@ -20,7 +20,7 @@ CLOSEST = "closest/CLOSEST.DATA"  # an infeasible schedule is not called optimiz
 def write_results(found: Findings | Result, out: Path | str, *, overwrite: bool = False) -> None:
     """Write the files of `waterflood optimize`, for findings or for what `ocp.solve` returned."""
     findings = found if isinstance(found, Findings) else Findings(found)
-    folder, source = Folder(out, overwrite=overwrite), findings.result.model.setting.field.source
+    folder, source = Folder(out, overwrite=overwrite), findings.result.model.greybox.field.source
     folder.begin(source.files if source else ())
     write_data(findings, folder)
     write_page(findings, folder)

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from formulations.closed_loop.measurements import QUANTITIES
-from formulations.closed_loop.results import Experiment, Learnt
+from formulations import Measurements
+from formulations.closed_loop.results import ClosedLoopResult
 from ocp.results.evaluation import Evaluation
 from ocp.wording import figure as in_figures
 from simulator.arrays import Floats
@@ -23,14 +23,14 @@ WORDS = {"oil_rate": "oil", "water_rate": "water", "injection_rate": "injection"
 
 
 @styled
-def plot_match(result: Learnt) -> Figure:
+def plot_match(result: ClosedLoopResult) -> Figure:
     """Measurements and the ensemble, a panel for each gauge; of many, those that are matched worst."""
     field, responses, match = result.central, result.state.members.responses, result.match
     if match.empty:
         raise InputError("no measurement was assimilated")
     days = np.cumsum(field.schedule.days)[: result.state.step]
     worst = (match["misfit"] ** 2).groupby([match["quantity"], match["well"]]).mean().nlargest(MOST_PANELS)
-    order = list(QUANTITIES.values())
+    order = list(Measurements.QUANTITIES.values())
     gauges = sorted(worst.index, key=lambda gauge: (order.index(gauge[0]), field.well_names.index(gauge[1])))
     columns = min(len(gauges), 4)
     rows = -(-len(gauges) // columns)
@@ -53,12 +53,12 @@ def plot_match(result: Learnt) -> Figure:
 
 
 @styled
-def plot_updated_rock(result: Learnt) -> Figure:
+def plot_updated_rock(result: ClosedLoopResult) -> Figure:
     """Geometric mean permeability before and after, a twin's truth, and how much uncertainty is left."""
     field = result.central
     before, after = (each.log_permeability[:-1] for each in (result.prior_members, result.state.members))
     logs = {"Prior mean": (field, before.mean(axis=0)), "Updated mean": (field, after.mean(axis=0))}
-    if isinstance(result, Experiment):
+    if result.truth is not None:
         logs["Truth"] = result.truth, np.log(np.maximum(result.truth.grid.permeability[:, 0], 1e-3))
     maps: list[Floats] = [np.exp(from_above(*pair)) for pair in logs.values()]
     everywhere = np.concatenate([each[np.isfinite(each)] for each in maps])
@@ -84,7 +84,7 @@ def plot_updated_rock(result: Learnt) -> Figure:
 
 
 @styled
-def plot_scores(result: Experiment, baselines: Mapping[str, Evaluation] | None = None) -> Figure:
+def plot_scores(result: ClosedLoopResult, baselines: Mapping[str, Evaluation] | None = None) -> Figure:
     """Each strategy's objective in the true field. As dots: bars from zero would hide a few percent."""
     scores = result.scores | {name: each.objective for name, each in (baselines or {}).items()}
     names = sorted(scores, key=scores.__getitem__)

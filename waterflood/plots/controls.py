@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
-from ocp.problem.controls import Column
+from ocp.problem.controls import Channel
 from ocp.results.evaluation import Evaluation
 from simulator.arrays import Floats
 from simulator.errors import InputError
@@ -25,30 +25,30 @@ class Group(NamedTuple):
 
     role: str  # "producer" or "injector"
     label: Label
-    columns: list[Column]
+    channels: list[Channel]
 
 
 def control_groups(point: Evaluation) -> list[Group]:
-    setting, shown = point.model.setting, set(point.controls)
+    box, shown = point.model.greybox, set(point.controls)
     groups: dict[tuple[str, Label], Group] = {}
-    field = setting.field
+    field = box.field
     injects = dict(zip(field.well_names, field.schedule.injects[-1], strict=True))
-    for column in setting.columns:
-        if column.name in shown:
-            role = "injector" if injects[column.input.well] else "producer"
-            label = control_label(column.kind, field.units)
-            if column.kind == "rate":
-                label = label._replace(name=f"{column.input.kind} rate")
-            if column.input.kind == "reservoir":
+    for channel in box.channels:
+        if channel.name in shown:
+            role = "injector" if injects[channel.input.well] else "producer"
+            label = control_label(channel.kind, field.units)
+            if channel.kind == "rate":
+                label = label._replace(name=f"{channel.input.kind} rate")
+            if channel.input.kind == "reservoir":
                 label = label._replace(unit=f"reservoir {label.unit.replace('stb', 'bbl')}")
-            groups.setdefault((role, label), Group(role, label, [])).columns.append(column)
+            groups.setdefault((role, label), Group(role, label, [])).channels.append(channel)
     return list(groups.values())
 
 
-def variables_of(point: Evaluation, column: Column) -> list:
+def variables_of(point: Evaluation, channel: Channel) -> list:
     """A control's Pyomo variables, by period."""
     m = point.model
-    return [m.component(column.kind)[(*column.key, period)] for period in m.periods]
+    return [m.component(channel.kind)[(*channel.key, period)] for period in m.periods]
 
 
 @styled
@@ -58,7 +58,7 @@ def plot_controls(result: Found) -> Figure:
     point = next(iter(strategies.values()))
     if not (groups := control_groups(point)):
         raise InputError("there are no controls to draw")
-    if sum(len(group.columns) for group in groups) > MOST_PANELS:
+    if sum(len(group.channels) for group in groups) > MOST_PANELS:
         return _rows(point, groups)
     return _panels(dict(list(strategies.items())[: 1 + ("initial" in strategies)]), groups)
 
@@ -68,19 +68,19 @@ def _panels(strategies: dict[str, Evaluation], groups: list[Group]) -> Figure:
     tables = {name: (_edges(each), each.controls) for name, each in strategies.items()}
     days = _edges(point)
     scale, time = layout.time_scale(days)
-    members = [(group, column) for group in groups for column in group.columns]
+    members = [(group, channel) for group in groups for channel in group.channels]
     mixed, counts = len(groups) > 1, layout.rows_of(len(members), 4 if len(groups) == 1 else 3)
     figure, panels = layout.charts(counts, 1.6, gap=0.85 if mixed else 0.25, legend=[*strategies, "bounds"])
     entries = {}
-    for number, (axes, (group, column)) in enumerate(zip(panels, members, strict=True)):
+    for number, (axes, (group, channel)) in enumerate(zip(panels, members, strict=True)):
         for name, (edges, table) in tables.items():
-            if column.name in table:
-                values = table[column.name].to_numpy()
+            if channel.name in table:
+                values = table[channel.name].to_numpy()
                 (entries[name],) = axes.plot(
                     edges / scale, np.r_[values, values[-1]], ds="steps-post", **look[name]
                 )
-        periods = point.model.setting.days[list(point.model.setting.horizon.edges)] / scale
-        bounds = _bounds(point, column)
+        periods = point.model.greybox.days[list(point.model.greybox.horizon.edges)] / scale
+        bounds = _bounds(point, channel)
         entries["bounds"], _ = axes.plot(
             periods, np.r_[bounds, bounds[-1:]], ds="steps-post", color=LIGHT, lw=3.5, zorder=1
         )
@@ -90,7 +90,7 @@ def _panels(strategies: dict[str, Evaluation], groups: list[Group]) -> Figure:
             ylim=(low - 0.05 * (high - low), high + 0.05 * (high - low)),
             xlabel=time,
         )
-        axes.set_title(f"{_name(column, 16)}, {group.role}")
+        axes.set_title(f"{_name(channel, 16)}, {group.role}")
         if mixed or number % counts[0] == 0:
             axes.set_ylabel(str(group.label).replace("Bottom-hole pressure", "Well pressure"))
         else:
@@ -102,17 +102,17 @@ def _panels(strategies: dict[str, Evaluation], groups: list[Group]) -> Figure:
 def _rows(point: Evaluation, groups: list[Group]) -> Figure:
     table, days = point.controls, _edges(point)
     scale, time = layout.time_scale(days)
-    count = sum(len(group.columns) for group in groups)
+    count = sum(len(group.channels) for group in groups)
     stride = -(-count // MOST_NAMES)
     row = min(0.16, 0.11 * MOST_NAMES / count)
-    heights = [max(row * len(group.columns), 0.3) for group in groups]
+    heights = [max(row * len(group.channels), 0.3) for group in groups]
     figure = layout.sheet(sum(heights) + len(groups) * (layout.ABOVE + layout.BELOW + 0.15))
-    left = max(layout.LEFT, 0.4 + 0.07 * max(len(_name(c)) for group in groups for c in group.columns))
+    left = max(layout.LEFT, 0.4 + 0.07 * max(len(_name(c)) for group in groups for c in group.channels))
     top, width = 0.0, WIDTH - left - layout.RIGHT
     for group, height in zip(groups, heights, strict=True):
         top += layout.ABOVE + 0.15
-        axes, rows = layout.place(figure, left, top, width, height), len(group.columns)
-        values = table[[column.name for column in group.columns]].to_numpy().T
+        axes, rows = layout.place(figure, left, top, width, height), len(group.channels)
+        values = table[[channel.name for channel in group.channels]].to_numpy().T
         low, high = _range(point, group)
         colours = LinearSegmentedColormap.from_list(group.role, SHADES[group.role])
         mesh = axes.pcolormesh(
@@ -124,7 +124,7 @@ def _rows(point: Evaluation, groups: list[Group]) -> Figure:
             vmax=high,
             rasterized=True,
         )
-        axes.set_yticks(range(0, rows, stride), [_name(column) for column in group.columns[::stride]])
+        axes.set_yticks(range(0, rows, stride), [_name(channel) for channel in group.channels[::stride]])
         axes.tick_params(axis="y", length=0, labelsize=8 if row * stride > 0.14 else 7)
         axes.set(xlabel=time, ylim=(rows - 0.5, -0.5), title=capital(f"{group.role}s"))
         axes.spines[:].set(visible=True, color=LIGHT)
@@ -150,22 +150,22 @@ def _edges(point: Evaluation) -> Floats:
     return np.append(periods["start_day"], periods["end_day"].iloc[-1])
 
 
-def _bounds(point: Evaluation, column: Column) -> Floats:
+def _bounds(point: Evaluation, channel: Channel) -> Floats:
     """(periods, 2), as the model has them."""
-    return np.array([variable.bounds for variable in variables_of(point, column)], float)
+    return np.array([variable.bounds for variable in variables_of(point, channel)], float)
 
 
 def _range(point: Evaluation, group: Group) -> tuple[float, float]:
-    values = np.concatenate([_bounds(point, column) for column in group.columns], axis=None)
+    values = np.concatenate([_bounds(point, channel) for channel in group.channels], axis=None)
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     return (low, high) if high > low else (low - 0.5, high + 0.5)
 
 
-def _name(column: Column, most: int = 24) -> str:
-    well, interval = shortened(column.input.well, most), column.input.interval
+def _name(channel: Channel, most: int = 24) -> str:
+    well, interval = shortened(channel.input.well, most), channel.input.interval
     return well if interval is None else f"{well} #{interval}"
 
 
 def _surface_names(point: Evaluation, group: Group) -> list[str]:
-    parents = {well.name: well.parent or well.name for well in point.model.setting.field.wells}
-    return [parents[column.input.well] for column in group.columns]
+    parents = {well.name: well.parent or well.name for well in point.model.greybox.field.wells}
+    return [parents[channel.input.well] for channel in group.channels]

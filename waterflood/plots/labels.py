@@ -1,11 +1,8 @@
 """What things are called in figures and in the report, and their units. Needs no Matplotlib."""
 
-from typing import Any, NamedTuple
-
-import pyomo.environ as pyo
+from typing import NamedTuple
 
 from ocp.problem.risk import Cvar, MeanDeviation, WorstCase
-from ocp.reduction.program import risk_of
 from ocp.results.evaluation import Evaluation
 from simulator.reservoir.units import Units
 
@@ -62,13 +59,8 @@ def quantity_label(mnemonic: str, units: Units) -> Label | None:
     return None
 
 
-def objective_of(point: Evaluation) -> Any:
-    """The Pyomo objective that was active when the point was evaluated, if any."""
-    return point._program.objective
-
-
 def maximizes(point: Evaluation) -> bool:
-    return getattr(objective_of(point), "sense", pyo.maximize) == pyo.maximize
+    return point.active_objective is None or point.sense < 0
 
 
 def objective_label(point: Evaluation, name: str | None = None) -> Label:
@@ -76,7 +68,7 @@ def objective_label(point: Evaluation, name: str | None = None) -> Label:
 
     Its `doc` may be "NPV", a mnemonic, or "name, unit". Without one, "npv" in its name means dollars.
     """
-    objective = objective_of(point) if name is None else point.model.find_component(name)
+    objective = point.active_objective if name is None else point.model.find_component(name)
     name = name or getattr(objective, "name", "objective")
     doc, words = objective is not None and objective.parent_component().doc, name.replace("_", " ")
     if doc == "NPV" or (not doc and "npv" in name.lower()):
@@ -89,17 +81,17 @@ def objective_label(point: Evaluation, name: str | None = None) -> Label:
     if not doc:
         return Label(words)
     mnemonic, _, well = doc.partition(":")
-    if label := quantity_label(mnemonic.strip().upper(), point.model.setting.field.units):
+    if label := quantity_label(mnemonic.strip().upper(), point.model.greybox.field.units):
         return label._replace(name=f"{label.name} of {well}") if well else label
     return Label(*(part.strip() for part in doc.rsplit(",", 1)))
 
 
 def measured_label(point: Evaluation) -> Label:
     """Of `point.objective`: for an ensemble, with the risk measure that makes one number of many."""
-    label, objective = objective_label(point), objective_of(point)
+    label, objective = objective_label(point), point.active_objective
     if len(point.realizations) == 1 or objective is None:
         return label
-    match risk_of(point.model, objective):
+    match point.model.greybox.risk_of(objective):
         case Cvar(fraction=fraction):
             name = f"{label.name} of the worst {100 * fraction:g} %"
         case MeanDeviation(multiple=multiple):

@@ -13,6 +13,7 @@ LEFT, RIGHT = 0.8, 0.15  # room for an axis with its label, and a margin
 ABOVE, BELOW = 0.28, 0.47  # room for a title, and for an axis
 LEGEND = 0.28  # a line of a legend
 CHARACTER = 0.075  # the width of one
+YEAR = 365.25  # days
 
 
 def sheet(height: float) -> Figure:
@@ -77,4 +78,4 @@ def _legend_columns(labels: Sequence[str]) -> int:
 
 def time_scale(days: Floats) -> tuple[float, str]:
     """The days in one unit of a time axis that ends on the last of these, and its label."""
-    return (365.25, "Time, years") if days[-1] > 1200 else (1.0, "Time, days")
+    return (YEAR, "Time, years") if days[-1] > 1200 else (1.0, "Time, days")

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from formulations.pareto.front import Front
-from ocp.problem.economics import YEAR, Prices, cash_flow
+from ocp.problem.economics import Prices, cash_flow
 from ocp.results.evaluation import Evaluation
 from simulator.arrays import Floats
 from simulator.errors import InputError
@@ -108,6 +108,6 @@ def plot_cash_flow(strategies: Mapping[str, Evaluation], prices: Prices) -> Figu
 
 def _earned(strategy: Evaluation, prices: Prices) -> tuple[Floats, Floats]:
     m = strategy.model
-    steps = m.setting.horizon.steps
+    steps = m.greybox.horizon.steps
     flows = [strategy.value(cash_flow(m, prices, step)) for step in steps]
-    return m.setting.days[steps.start : steps.stop + 1] / YEAR, np.cumsum([0.0, *flows])
+    return m.greybox.days[steps.start : steps.stop + 1] / layout.YEAR, np.cumsum([0.0, *flows])

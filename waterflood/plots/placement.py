@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from formulations.placement.alternation import Placed
+from formulations.placement.alternation import Placement
 from waterflood.plots.labels import objective_label
 from waterflood.plots.maps import draw_permeability, draw_wells, name_place, surface_wells
 from waterflood.plots.style import BLUE, GREY, INK, RED, new_figure, plain_ticks, styled
@@ -15,7 +15,7 @@ MOST_NAMES = 30
 
 
 @styled
-def plot_placement(result: Placed) -> Figure:
+def plot_placement(result: Placement) -> Figure:
     """The wells and their paths on the permeability of the first realization, beside the objective."""
     figure, field, path = new_figure(height=4.4), result.field, result.path
     above, values = figure.subplots(1, 2, width_ratios=(3, 2))
@@ -37,7 +37,7 @@ def plot_placement(result: Placed) -> Figure:
     return figure
 
 
-def _draw_moves(above: Axes, values: Axes, result: Placed) -> None:
+def _draw_moves(above: Axes, values: Axes, result: Placement) -> None:
     path = result.path
     for number, (_, own) in enumerate(path.groupby("well")):
         label = None if number else "path"
@@ -53,7 +53,7 @@ def _draw_moves(above: Axes, values: Axes, result: Placed) -> None:
         values.plot(objective.index[-1], result.objective, "*", ms=11, color=BLUE, label="after the controls")
 
 
-def _draw_elimination(above: Axes, values: Axes, result: Placed) -> None:
+def _draw_elimination(above: Axes, values: Axes, result: Placement) -> None:
     path = result.path
     dropped = path[[at not in result.locations.values() for at in zip(path["i"], path["j"], strict=True)]]
     _mark(above, dropped[dropped["layout"] == 0], "replaced", marker="s", mfc=GREY, mec=INK, mew=0.7)

@@ -11,7 +11,7 @@ from ocp.results.evaluation import Evaluation
 from simulator.arrays import Floats
 from waterflood.plots import layout
 from waterflood.plots.labels import capital, quantity_label, shortened
-from waterflood.plots.limits import Limit, limits_of
+from waterflood.plots.limits import ShownLimit, limits_of
 from waterflood.plots.strategies import Found, strategies_of
 from waterflood.plots.style import BLUE, CRIMSON, looks, styled
 
@@ -30,13 +30,13 @@ def plot_rates(result: Found, baselines: Mapping[str, Evaluation] | None = None)
     """Beside the initial strategy and any `baselines`. Of an ensemble: expected values, and their range."""
     strategies = strategies_of(result, baselines)
     (own, point), look = next(iter(strategies.items())), looks(strategies)
-    setting = point.model.setting
+    box = point.model.greybox
     limits = [limit for limit in limits_of(point) if limit.mnemonic]
     of_field = list(dict.fromkeys([*ALWAYS, *(limit.mnemonic for limit in limits if not limit.wells)]))
     of_wells = [limit for limit in limits if limit.wells and not _is_total(limit.mnemonic)][:MOST_WELL_PANELS]
     series = {name: _series(each, of_field) for name, each in strategies.items()}
-    first, start = series[own][0][0], setting.days[setting.horizon.steps.start]
-    scale, time = layout.time_scale(setting.days)
+    first, start = series[own][0][0], box.days[box.horizon.steps.start]
+    scale, time = layout.time_scale(box.days)
 
     labels = [
         *strategies,
@@ -64,17 +64,17 @@ def plot_rates(result: Found, baselines: Mapping[str, Evaluation] | None = None)
                     alpha=0.14,
                     lw=0,
                 )
-        label = quantity_label(mnemonic, setting.field.units)
+        label = quantity_label(mnemonic, box.field.units)
         assert label is not None
         axes.set(title=ALWAYS.get(mnemonic, f"{capital(label.name)} of the field"), ylabel=str(label))
         for limit in limits:
             if limit.mnemonic == mnemonic:
-                entries["limit"] = _draw_limit(axes, limit, setting.days / scale)
+                entries["limit"] = _draw_limit(axes, limit, box.days / scale)
     for axes, limit in zip(panels[len(of_field) :], of_wells, strict=True):
-        _draw_wells(axes, limit, setting.days / scale)
-        entries["limit"] = _draw_limit(axes, limit, setting.days / scale)
+        _draw_wells(axes, limit, box.days / scale)
+        entries["limit"] = _draw_limit(axes, limit, box.days / scale)
     for axes, mnemonic in zip(panels, [*of_field, *(limit.mnemonic for limit in of_wells)], strict=True):
-        axes.set(xlabel=time, xlim=(first / scale, setting.days[-1] / scale))
+        axes.set(xlabel=time, xlim=(first / scale, box.days[-1] / scale))
         if mnemonic not in ("FPR", "WBHP"):
             axes.set_ylim(0, 1.08 * axes.dataLim.y1 if axes.dataLim.y1 > 1e-9 else 1)
         if start > first:
@@ -94,7 +94,7 @@ def _series(point: Evaluation, mnemonics: list[str]) -> tuple[Floats, dict[str, 
             summary["FVIR"], produced, out=np.zeros_like(produced), where=produced > 0
         )
         if "FOE" in mnemonics:
-            summary["FOE"] = summary["FOPT"] / point.model.setting.field.oil_in_place()
+            summary["FOE"] = summary["FOPT"] / point.model.greybox.field.oil_in_place()
         summaries.append(summary)
     days = np.cumsum(np.r_[0.0, run.field.schedule.days])[-len(produced) - 1 :]
     return days, {name: np.array([summary[name] for summary in summaries]) for name in mnemonics}
@@ -104,12 +104,12 @@ def _is_total(mnemonic: str) -> bool:
     return mnemonic == "FOE" or mnemonic.endswith(("PT", "IT"))
 
 
-def _steps(limit: Limit) -> np.ndarray:
+def _steps(limit: ShownLimit) -> np.ndarray:
     """The report step of each row: the last part of its index."""
     return np.array([index[-1] if isinstance(index, tuple) else index for index in limit.rows["index"]], int)
 
 
-def _draw_limit(axes: Axes, limit: Limit, times: Floats) -> Any:
+def _draw_limit(axes: Axes, limit: ShownLimit, times: Floats) -> Any:
     """A row holds until the next, since a limit on controls has rows only where a period begins."""
     look: dict[str, Any] = {"color": CRIMSON, "lw": 1.1, "zorder": 4}
     for side, pick in (("lower", "max"), ("upper", "min")):
@@ -129,7 +129,7 @@ def _draw_limit(axes: Axes, limit: Limit, times: Floats) -> Any:
     return line
 
 
-def _draw_wells(axes: Axes, limit: Limit, times: Floats) -> None:
+def _draw_wells(axes: Axes, limit: ShownLimit, times: Floats) -> None:
     """A line for each well that is limited, as the constraint sees it."""
     rows = limit.rows.assign(
         step=_steps(limit), well=[i[0] if isinstance(i, tuple) else "" for i in limit.rows["index"]]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from formulations import ClosedLoopResult
 from ocp.results.evaluation import Evaluation
 from ocp.results.result import Result
 from ocp.solvers.outcome import Status
@@ -19,7 +20,7 @@ def own_name(result: Result) -> str:
         return "closest"
     if result.status in (Status.INTERRUPTED, Status.FAILED):
         return "best so far"
-    return "closed loop" if "closed_loop" in getattr(result, "scores", ()) else "optimized"
+    return "closed loop" if isinstance(result, ClosedLoopResult) and result.truth else "optimized"
 
 
 def strategies_of(found: Found, baselines: Mapping[str, Evaluation] | None = None) -> dict[str, Evaluation]:
@@ -63,4 +64,4 @@ def runs_of(found: Found | Trajectory | Mapping[str, Trajectory], realization: i
 
 def has_states(point: Evaluation) -> bool:
     plant = point.model.greybox.plant
-    return getattr(getattr(plant, "base", plant), "external", None) is None
+    return plant.external is None

@@ -24,7 +24,7 @@ POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
 def page(findings: Findings, gallery: Gallery) -> Html:
-    study, field = findings.study, findings.point.model.setting.field
+    study, field = findings.study, findings.point.model.greybox.field
     title = study.title if study else field.title or "Waterflood optimization"
     sections = _Sections(findings, gallery)
     head = tag(
@@ -46,17 +46,15 @@ def page(findings: Findings, gallery: Gallery) -> Html:
 
 def _subtitle(findings: Findings) -> str:
     point = findings.point
-    setting = point.model.setting
-    field, steps = setting.field, setting.horizon.steps
-    first, last = (field.start + timedelta(days=setting.days[k]) for k in (steps.start, steps.stop))
+    box = point.model.greybox
+    field, steps = box.field, box.horizon.steps
+    first, last = (field.start + timedelta(days=box.days[k]) for k in (steps.start, steps.stop))
     parts = [
         f"{first:%Y-%m-%d} to {last:%Y-%m-%d}",
         counted(len({w.parent or w.name for w in field.wells}), "well"),
     ]
-    if setting.columns:
-        parts.append(
-            f"{counted(len(setting.columns), 'control')} in {counted(setting.horizon.periods, 'period')}"
-        )
+    if box.channels:
+        parts.append(f"{counted(len(box.channels), 'control')} in {counted(box.horizon.periods, 'period')}")
     if has_states(point):
         parts.append(counted(field.grid.cells, "cell"))
     if len(point.realizations) > 1:
@@ -126,12 +124,12 @@ class _Sections:
         return [note(text), figure, tables.distribution_table(self.findings)]
 
     def controls(self) -> list[str]:
-        if not (count := sum(len(group.columns) for group in control_groups(self.point))):
+        if not (count := sum(len(group.channels) for group in control_groups(self.point))):
             return []
         text = "How each well is run in each period."
         if count > MOST_PANELS:
             text += " Colours span the bounds of the controls."
-        if any(c.kind == "rate" for c in self.point.model.setting.columns):
+        if any(c.kind == "rate" for c in self.point.model.greybox.channels):
             text += " A rate is a target, which a well misses if it meets its pressure limit first."
         figure = self.show(
             partial(plots.plot_controls, self.findings), "Controls by well and period", "controls.png"
@@ -169,7 +167,7 @@ class _Sections:
     def maps(self) -> list[str]:
         if self._unmapped:
             return [note(self._unmapped)]
-        layers = ", averaged over the layers" * (self.point.model.setting.field.grid.shape[2] > 1)
+        layers = ", averaged over the layers" * (self.point.model.greybox.field.grid.shape[2] > 1)
         text = f"Seen from above{layers}. Triangles are injectors and discs are producers.{self._sample}"
         return [
             note(text),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ocp.results.evaluation import BINDING, Evaluation
+from ocp.results.evaluation import Evaluation
 from ocp.results.result import Result
 from simulator.errors import InputError
 from waterflood.findings import TOLERATED
@@ -17,6 +17,7 @@ from waterflood.plots.limits import limits_of
 from waterflood.report.markup import Html, folded, joined, note, table, tag
 from waterflood.report.words import UNKNOWN, amount, number, percent
 
+AT_BOUND = 1e-3  # of a control's range
 MOST_LISTED = 20  # single rows, by falling price
 
 
@@ -78,14 +79,14 @@ def _bounds(point: Evaluation) -> Iterator[Side]:
     """Unless the controls change at other times than the model's periods."""
     controls = point.controls
     for group in control_groups(point) if len(controls) == len(point.model.periods) else ():
-        variables = [variable for column in group.columns for variable in variables_of(point, column)]
-        values = controls[[column.name for column in group.columns]].to_numpy().ravel(order="F")
+        variables = [variable for column in group.channels for variable in variables_of(point, column)]
+        values = controls[[column.name for column in group.channels]].to_numpy().ravel(order="F")
         lower, upper = np.array([variable.bounds for variable in variables], float).T
         free = (lower < upper) & [not variable.fixed for variable in variables]
-        known = _bound_prices(point, group.columns[0].kind)
+        known = _bound_prices(point, group.channels[0].kind)
         prices = np.array([known.get(variable.index(), np.nan) for variable in variables])
         for sign, bound in ((1, upper), (-1, lower)):
-            binding = np.abs(values - bound) <= BINDING * (upper - lower)
+            binding = np.abs(values - bound) <= AT_BOUND * (upper - lower)
             rows = pd.DataFrame(
                 {"limit": bound, "binding": binding, "violation": 0.0, "shadow_price": prices * binding}
             )

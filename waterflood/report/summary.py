@@ -5,10 +5,10 @@ It draws nothing and simulates nothing, so it is also what a notebook shows of f
 
 from importlib.resources import files
 
-from ocp.results.evaluation import Evaluation, stated_limits
+from ocp.results.evaluation import Evaluation
 from ocp.results.result import Result
 from waterflood.findings import TOLERATED, Findings
-from waterflood.plots.labels import Label, capital, maximizes, measured_label, objective_label, objective_of
+from waterflood.plots.labels import Label, capital, maximizes, measured_label, objective_label
 from waterflood.plots.strategies import strategies_of
 from waterflood.report.markup import Html, joined, note, table, tag
 from waterflood.report.words import amount, number, percent, standing
@@ -46,7 +46,7 @@ def status(findings: Findings) -> Html:
         record["status"],
         feasible=findings.result.feasible,
         has_point=point.has_point,
-        limited=point.has_point and not stated_limits(point).empty,
+        limited=point.has_point and not point.stated_limits.empty,
         looped=type(findings.result) is not Result,
     )
     remarks = [f"Realization {name} failed and is left out: {cause}" for name, cause in point.dropped.items()]
@@ -81,15 +81,15 @@ def _card(title: str, figure: str, detail: str) -> Html:
 def strategy_table(findings: Findings) -> Html:
     strategies = strategies_of(findings)
     point = next(iter(strategies.values()))
-    setting, label = point.model.setting, measured_label(point)
-    active = getattr(objective_of(point), "name", None)
+    box, label = point.model.greybox, measured_label(point)
+    active = getattr(point.active_objective, "name", None)
     secondary = [name for name in point.objectives if name != active]
-    limited = not stated_limits(point).empty
+    limited = not point.stated_limits.empty
     head = [
         "Strategy",
         str(label),
         *(str(objective_label(point, name)) for name in secondary),
-        *(str(Label(title, setting.field.units.volume)) for title in TOTALS.values()),
+        *(str(Label(title, box.field.units.volume)) for title in TOTALS.values()),
         *["Limits"] * limited,
     ]
     rows = [
@@ -107,7 +107,7 @@ def strategy_table(findings: Findings) -> Html:
         text.insert(
             0, "NPV, the net present value, is the oil's revenue less the costs, discounted to the start."
         )
-    if setting.horizon.steps.start:
+    if box.horizon.steps.start:
         text.append("Volumes leave out the history.")
     if len(point.realizations) > 1:
         text.append("Volumes are expected values.")

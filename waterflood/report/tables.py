@@ -30,7 +30,7 @@ def control_table(point: Evaluation) -> Html:
             *map(number, controls[column.name].round(6)),
         ]
         for group in groups
-        for column in group.columns
+        for column in group.channels
     ]
     return folded("The numbers, by well and period", table(head, rows))
 
@@ -83,7 +83,7 @@ def verification_table(pairs: dict[str, dict[str, float]], point: Evaluation) ->
     def title(name: str) -> str:
         side, _, quantity = name.rpartition(" ")
         mnemonic, _, well = quantity.partition(":")
-        if not (label := quantity_label(mnemonic, point.model.setting.field.units)):
+        if not (label := quantity_label(mnemonic, point.model.greybox.field.units)):
             return str(Label(name, "$" * (name == "NPV")))
         words = {"max": "highest", "min": "lowest"}.get(side, ""), label.name, well and f"of {well}"
         return str(label._replace(name=" ".join(filter(None, words))))
@@ -97,7 +97,7 @@ def verification_table(pairs: dict[str, dict[str, float]], point: Evaluation) ->
 
 def basis(findings: Findings, record: dict[str, Any]) -> Html:
     """What the figures rest on, and what they cost."""
-    study, field = findings.study, findings.point.model.setting.field
+    study, field = findings.study, findings.point.model.greybox.field
     facts = {}
     if study is not None and (prices := study.prices):
         for name in ("oil_price", "water_production_cost", "water_injection_cost"):

@@ -8,7 +8,8 @@ from typing import Annotated, Any
 import numpy as np
 import pydantic
 
-from ocp.problem.ensembles import Ensemble, Member, names_of
+from ocp.problem.ensembles import Ensemble
+from simulator import ExternalSimulator
 from simulator.deck.passthrough import read_wells
 from simulator.deck.reader import read_deck
 from simulator.errors import InputError
@@ -78,7 +79,7 @@ class EnsembleTable(Table):
     def ensembles(self, model: ModelTable, flow: Flow | None) -> tuple[Ensemble, Ensemble | None]:
         """The realizations to optimize on, and those held out."""
         files = self.decks or self.with_
-        members: Iterator[Member]
+        members: Iterator[Field | ExternalSimulator]
         if files:
             files = files[: self._count(len(files))]
             decks = ((file, None) if self.decks else (model.deck, {self.replace: file}) for file in files)
@@ -89,7 +90,7 @@ class EnsembleTable(Table):
             fields = (with_rock(field, **rock) for rock in rocks)
             members = (FlowSimulator(field, flow) if flow else field for field in fields)
         with self.place.blame():
-            ensemble = Ensemble(members, names_of(files) if files else None, self.weights, self.may_drop)
+            ensemble = Ensemble(members, files, self.weights, self.may_drop)
         return ensemble.split(len(ensemble) - self.hold_out) if self.hold_out else (ensemble, None)
 
     def _count(self, available: int) -> int:
@@ -127,7 +128,9 @@ class EnsembleTable(Table):
             yield generate([self.seed, r])._asdict()
 
 
-def read_member(model: ModelTable, flow: Flow | None, deck: Any, replace: Any = None) -> Member:
+def read_member(
+    model: ModelTable, flow: Flow | None, deck: Any, replace: Any = None
+) -> Field | ExternalSimulator:
     """A deck as the study's simulator needs it. Flow is handed the deck itself, whatever its physics."""
     if flow is not None:
         return FlowSimulator(read_wells(deck, replace=replace), flow)

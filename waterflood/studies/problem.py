@@ -9,8 +9,8 @@ import pyomo.environ as pyo
 
 import ocp
 from formulations.refinement import Refinement
-from ocp.problem.building import default_numerics
-from ocp.problem.ensembles import Ensemble, Member, as_ensemble, field_of
+from ocp.problem.ensembles import Ensemble
+from simulator import ExternalSimulator
 from simulator.errors import InputError
 from simulator.numerics import Numerics
 from simulator.reservoir.field import Field
@@ -49,7 +49,7 @@ class StudyProblem:
         return self.tables.model.simulator == "flow"
 
     @property
-    def reservoir(self) -> Member | Ensemble:
+    def reservoir(self) -> Field | ExternalSimulator | Ensemble:
         """What is optimized: a field, Flow with a deck, or an ensemble of either."""
         return self._reservoirs[0]
 
@@ -60,11 +60,11 @@ class StudyProblem:
     @property
     def field(self) -> Field:
         """Of an ensemble, the first realization."""
-        return field_of(as_ensemble(self.reservoir).members[0])
+        return Ensemble.of(self.reservoir).fields[0]
 
     @cached_property
     def numerics(self) -> Numerics:
-        return self.tables.numerics.build(Numerics, **vars(default_numerics(self.field)))
+        return self.tables.numerics.build(Numerics, **vars(Numerics.for_search(self.field.grid.cells))
 
     @cached_property
     def objectives(self) -> list[ObjectiveTable]:
@@ -81,7 +81,9 @@ class StudyProblem:
         """The problem as the study states it, with the primary objective active."""
         return self.build_model()
 
-    def build_model(self, reservoir: Member | Ensemble | None = None, **options: Any) -> pyo.ConcreteModel:
+    def build_model(
+        self, reservoir: Field | ExternalSimulator | Ensemble | None = None, **options: Any
+    ) -> pyo.ConcreteModel:
         """A new model of the same problem, perhaps on another reservoir. `options` go to `ocp.model`."""
         tables = self.tables
         settings: dict[str, Any] = {
@@ -114,8 +116,8 @@ class StudyProblem:
     @property
     def files(self) -> set[Path]:
         """The decks and their includes."""
-        ensembles = (as_ensemble(part) for part in self._reservoirs if part is not None)
-        sources = (field_of(member).source for ensemble in ensembles for member in ensemble)
+        ensembles = (Ensemble.of(part) for part in self._reservoirs if part is not None)
+        sources = (field.source for ensemble in ensembles for field in ensemble.fields)
         return {file for source in sources if source for file in source.files}
 
     @property
@@ -137,16 +139,18 @@ class StudyProblem:
         return Refinement(None if isinstance(refine, bool) else refine) if refine else None
 
     @cached_property
-    def _reservoirs(self) -> tuple[Member | Ensemble, Ensemble | None]:
+    def _reservoirs(self) -> tuple[Field | ExternalSimulator | Ensemble, Ensemble | None]:
         model, flow = self.tables.model, self.flow if self.uses_flow else None
         if self.tables.ensemble:
             return self.tables.ensemble.ensembles(model, flow)
         with model.place.blame():
             return read_member(model, flow, model.deck), None
 
-    def _find_culprit(self, reservoir: Member | Ensemble, settings: dict[str, Any]) -> None:
+    def _find_culprit(
+        self, reservoir: Field | ExternalSimulator | Ensemble, settings: dict[str, Any]
+    ) -> None:
         """Build the model again, a table at a time, so that the error can name the line at fault."""
-        first, schedule = as_ensemble(reservoir).members[0], self.tables.schedule
+        first, schedule = Ensemble.of(reservoir).members[0], self.tables.schedule
         with (schedule.place / "start").blame():
             ocp.model(first, start=settings.get("start"))
         with (schedule.place / "periods").blame():

@@ -8,7 +8,6 @@ import pyomo.environ as pyo
 from pydantic import Field
 
 import ocp
-from ocp.problem.controls import Control
 from ocp.problem.risk import RISKS, Risk
 from simulator.errors import InputWarning
 from waterflood.studies.table import Choice, Count, File, NotNegative, OneOrMore, Table
@@ -87,7 +86,7 @@ class ControlTable(Table):
     per_interval: bool | None = None
     intervals: OneOrMore[Count] | None = None
 
-    def control(self) -> Control:
+    def control(self) -> ocp.Rate | ocp.Bhp | ocp.Valve:
         kinds: dict[str, Any] = {"rate": ocp.Rate, "bhp": ocp.Bhp, "valve": ocp.Valve}
         options = self.given("initial", "of", "per_interval", "intervals")
         for key in options.keys() - kinds[self.kind].__dataclass_fields__:

@@ -8,13 +8,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 import ocp
-from formulations.closed_loop import loop
-from formulations.closed_loop.controller import Controller
-from formulations.closed_loop.filters import EnKF, EsMda, Filter
-from formulations.closed_loop.measurements import error_table
-from formulations.closed_loop.results import Advice, Learnt
-from formulations.closed_loop.truth import Trial, Truth
-from ocp.problem.ensembles import as_ensemble, field_of
+from formulations import ClosedLoop, Measurements
+from formulations.closed_loop.filters import EnKF, EsMda
+from formulations.closed_loop.results import ClosedLoopResult
+from formulations.closed_loop.truth import Truth
+from ocp.problem.ensembles import Ensemble
 from ocp.problem.greybox import greybox
 from ocp.wording import figure
 from simulator.deck.reader import read_deck
@@ -27,7 +25,7 @@ from waterflood.studies.problem import StudyProblem
 from waterflood.studies.table import Choice, Count, File, Positive
 from waterflood.workflows.base import Workflow
 
-FILTERS: dict[str, type[Filter]] = {"enkf": EnKF, "es-mda": EsMda}
+FILTERS: dict[str, Any] = {"enkf": EnKF, "es-mda": EsMda}
 POOR_MATCH = 3.0  # a misfit above this is worth a warning
 
 
@@ -70,15 +68,13 @@ class ClosedLoopTable(Workflow):
             raise self.place.error("a closed loop needs prior realizations; add an [ensemble] table")
         if study.tables.ensemble.hold_out:
             raise (study.tables.ensemble.place / "hold_out").error(f"this does not work with {self.place}")
-        Controller(study.model, self._loop(study))
+        self._loop(study).check(study.model)
         with (self.place / "errors").blame():
-            error_table(study.field, self.errors or {})
+            Measurements.error_table(study.field, self.errors or {})
         if self.measurements:
             self._field_data(study, study.model)
         else:
-            m, truth = self._hidden(study, study.model)
-            Controller(m, self._loop(study))
-            Trial(m, truth)
+            self._loop(study).check(*self._hidden(study, study.model))
 
     def run(self, study: StudyProblem, m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
         return self._update(study, m, session) if self.measurements else self._twin(study, m, session)
@@ -92,7 +88,7 @@ class ClosedLoopTable(Workflow):
         scores = findings.entries["objectives"] = result.scores
         scores |= {name: each.objective for name, each in findings.baselines.items() if name not in scores}
         if len(result.state.measurements):
-            table = measurements_table(result.state.measurements, m.setting.field)
+            table = measurements_table(result.state.measurements, m.greybox.field)
             findings.tables["measurements.csv"] = table
         if "known_truth" in scores and (worth := scores["known_truth"] - scores["open_loop"]):
             won = scores["closed_loop"] - scores["open_loop"]
@@ -119,20 +115,20 @@ class ClosedLoopTable(Workflow):
             findings.notes.append(_next_period(result))
         return findings
 
-    def _loop(self, study: StudyProblem) -> loop.ClosedLoop:
+    def _loop(self, study: StudyProblem) -> ClosedLoop:
         choice = self.filter or Choice.read(self.place / "filter", "enkf")
         chosen = choice.build(choice.among(FILTERS, "filter"), seed=study.tables.solver.seed)
-        return loop.ClosedLoop(chosen, self.optimize, self.members, self.solve_simulations)
+        return ClosedLoop(chosen, self.optimize, self.members, self.solve_simulations)
 
     def _hidden(self, study: StudyProblem, m: pyo.ConcreteModel) -> tuple[pyo.ConcreteModel, Truth]:
         """The problem on the prior, and the truth."""
         if self.truth:
             field = read_deck(self.truth, ignore_unsupported=study.tables.model.ignore_unsupported)
         else:
-            ensemble, number = as_ensemble(study.reservoir), self.true_realization or 1
+            ensemble, number = Ensemble.of(study.reservoir), self.true_realization or 1
             if number > len(ensemble):
                 raise (self.place / "true_realization").error(f"the ensemble has {len(ensemble)}")
-            field = field_of(ensemble.members[number - 1])
+            field = ensemble.fields[number - 1]
             m = study.build_model(ensemble.subset(r for r in range(len(ensemble)) if r != number - 1))
         return m, Truth(field, self.errors or {}, every=self.every, seed=study.tables.solver.seed)
 
@@ -141,17 +137,17 @@ class ClosedLoopTable(Workflow):
         assert self.measurements is not None
         options, names = self.given("dates", "decimal"), [channel.name for channel in greybox(m).channels]
         data: dict[str, Any] = {
-            "measurements": read_measurements(self.measurements, m.setting.field, self.errors, **options),
+            "measurements": read_measurements(self.measurements, m.greybox.field, self.errors, **options),
             "state": read_state(self.state) if self.state else None,
             "applied": read_applied(self.applied, names, self.decimal) if self.applied else None,
         }
         with (self.place / "state").blame():
-            Controller(m, self._loop(study), data["state"])
+            self._loop(study).check(m, state=data["state"])
         self._loop(study).prepare(m, **data)
         return data
 
 
-def _findings(study: StudyProblem, result: Learnt, session: ocp.Session) -> Findings:
+def _findings(study: StudyProblem, result: ClosedLoopResult, session: ocp.Session) -> Findings:
     findings = Findings(result, baselines=dict(result.strategies))
     if result.has_point and result.error is None:
         try:
@@ -159,10 +155,10 @@ def _findings(study: StudyProblem, result: Learnt, session: ocp.Session) -> Find
         except KeyboardInterrupt:
             findings.notes.append("Stopped before all baselines were simulated; --resume adds them.")
     if count := len(result.state.measurements):
-        members, days = result.state.members, study.model.setting.days[result.state.step]
+        members, days = result.state.members, study.model.greybox.days[result.state.step]
         findings.entries["assimilation"] = {"measurements": count, "days": days, "misfit": result.misfit}
         findings.tables["match.csv"] = result.match
-        grids = [field_of(member).grid for member in result.ensemble]
+        grids = [field.grid for field in result.ensemble.fields]
         findings.files["ensemble/permeability.npy"] = _npy([grid.permeability[:, 0] for grid in grids])
         findings.files["ensemble/porosity.npy"] = _npy(members.porosity[:-1])
         findings.figures["Measurements and the ensemble"] = lambda: plots.plot_match(result)
@@ -175,7 +171,7 @@ def _findings(study: StudyProblem, result: Learnt, session: ocp.Session) -> Find
     return findings
 
 
-def _next_period(advice: Advice) -> str:
+def _next_period(advice: ClosedLoopResult) -> str:
     row = advice.schedule.iloc[0]
     controls = [f"{name} {row[name]:.5g}" for name in advice.controls]
     listed = ", ".join(controls[:8]) + ", ..." * (len(controls) > 8)

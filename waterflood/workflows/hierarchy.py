@@ -5,7 +5,7 @@ from typing import Literal
 import pyomo.environ as pyo
 
 import ocp
-from formulations.hierarchy import ranking
+from formulations import Hierarchy
 from waterflood.findings import Findings
 from waterflood.studies.problem import StudyProblem
 from waterflood.studies.table import Positive
@@ -34,7 +34,7 @@ class HierarchyTable(Workflow):
             )
         return findings
 
-    def _loop(self, study: StudyProblem) -> ranking.Hierarchy:
+    def _loop(self, study: StudyProblem) -> Hierarchy:
         names = objective_names(study)
         with (self.place / "tolerance").blame():
-            return ranking.Hierarchy(self.method, self.tolerance, names)
+            return Hierarchy(self.method, self.tolerance, names)

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 from pydantic import Field
 
 import ocp
-from formulations.pareto import front as fronts
+from formulations import Pareto
 from waterflood import plots
 from waterflood.findings import Findings
 from waterflood.studies.problem import StudyProblem
@@ -17,7 +17,7 @@ from waterflood.workflows.objectives import cash_flow_figure, deck_of, objective
 
 class ParetoTable(Workflow):
     method: Literal["nbi", "weighted-sum", "adjusted-weighted-sum", "epsilon-constraint"] = "nbi"
-    points: Annotated[int, Field(ge=2, le=fronts.MOST_POINTS)] = 11
+    points: Annotated[int, Field(ge=2, le=Pareto.MOST_POINTS)] = 11
     start: Literal["first", "last", "utopia"] = "first"
     choose: Count | None = None
 
@@ -28,7 +28,7 @@ class ParetoTable(Workflow):
         front = self._loop(study)(m, study.solver, study.gradient, session=session)
         on_front, digits = front.non_dominated.index, max(len(str(len(front.table))), 2)
         decks = {n: f"front/{n:0{digits}}/POINT.DATA" for n in on_front}
-        table = front.table[front.table["verdict"] != fronts.UNSOLVED]
+        table = front.table[front.table["verdict"] != "unsolved"]
         findings = Findings(
             front,
             entries={"chosen": front.chosen},
@@ -51,5 +51,5 @@ class ParetoTable(Workflow):
         findings.figures |= cash_flow_figure(study, strategies, findings)
         return findings
 
-    def _loop(self, study: StudyProblem) -> fronts.Pareto:
-        return fronts.Pareto(self.method, self.points, objective_names(study), self.start, self.choose)
+    def _loop(self, study: StudyProblem) -> Pareto:
+        return Pareto(self.method, self.points, objective_names(study), self.start, self.choose)

@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Any, Literal
 import pyomo.environ as pyo
 
 import ocp
-from formulations.placement.alternation import Placed, place_wells
+from formulations.placement.alternation import Placement, place_wells
 from formulations.placement.elimination import Elimination
 from formulations.placement.pseudo_wells import PseudoWells
-from formulations.placement.search import Method, Problem
 from ocp.fingerprint import fingerprint
-from ocp.problem.ensembles import as_ensemble, field_of
+from ocp.problem.ensembles import Ensemble
 from ocp.reduction.program import read_program
 from simulator.errors import InputError
 from simulator.reservoir.well_names import matching
@@ -27,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-METHODS: dict[str, type[Method]] = {method.name: method for method in (PseudoWells, Elimination)}
+METHODS: dict[str, Any] = {method.name: method for method in (PseudoWells, Elimination)}
 
 
 class PlacementTable(Workflow, OptionTable):
@@ -45,7 +44,7 @@ class PlacementTable(Workflow, OptionTable):
         return True
 
     @property
-    def options(self) -> Method:
+    def options(self) -> PseudoWells | Elimination:
         return self.build(METHODS[self.method], **self.given("wells", "region"))
 
     def check(self, study: StudyProblem) -> None:
@@ -53,12 +52,12 @@ class PlacementTable(Workflow, OptionTable):
             raise (self.place / "drilling_cost").error(
                 "a cost can be charged only if the objective is an NPV"
             )
-        if _statement(study.model) != _statement(study.build_model()):
+        if len({fingerprint(read_program(m).identity) for m in (study.model, study.build_model())}) > 1:
             raise InputError(
                 "the model is built anew for each layout, so changes to study.model would be lost; "
                 "give formulations.place_wells a function that makes them"
             )
-        Problem(partial(_build, study), study.reservoir, self.options)
+        self.options.check(partial(_build, study), study.reservoir)
 
     def run(self, study: StudyProblem, m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
         result = place_wells(
@@ -82,7 +81,9 @@ class PlacementTable(Workflow, OptionTable):
                 self._compare(study, findings, result, session)
         return findings
 
-    def _compare(self, study: StudyProblem, findings: Findings, result: Placed, session: ocp.Session) -> None:
+    def _compare(
+        self, study: StudyProblem, findings: Findings, result: Placement, session: ocp.Session
+    ) -> None:
         """The baselines pay for the wells that they keep."""
         if self.options.drilling_cost and self.wells:
             charged = copy(study)
@@ -92,7 +93,7 @@ class PlacementTable(Workflow, OptionTable):
 
 def _build(study: StudyProblem, reservoir: Any) -> pyo.ConcreteModel:
     """The study's model, less the controls of wells that were merged or replaced."""
-    present = field_of(as_ensemble(reservoir).members[0]).well_names
+    present = Ensemble.of(reservoir).fields[0].well_names
     gone = [name for name in study.field.well_names if name not in present]
     controls = []
     for table in study.tables.control:
@@ -103,13 +104,7 @@ def _build(study: StudyProblem, reservoir: Any) -> pyo.ConcreteModel:
     return rest.build_model(reservoir)
 
 
-def _statement(m: pyo.ConcreteModel) -> bytes:
-    program = read_program(m)
-    limits = [(row.lower, row.upper) for row in program.rows]
-    return fingerprint(program.algebra, program.sense, program.lower, program.upper, limits)
-
-
-def _figure(result: Placed) -> "Figure":
+def _figure(result: Placement) -> "Figure":
     from waterflood.plots.placement import plot_placement  # Matplotlib is slow to load
 
     return plot_placement(result)

@@ -11,9 +11,9 @@ from formulations import ClosedLoop, EnKF, EsMda, Truth
 from formulations.closed_loop import loop as loop_module
 from formulations.closed_loop.controller import Controller
 from formulations.closed_loop.measurements import Measurements
-from formulations.closed_loop.members import Stepper
+from formulations.closed_loop.members import Forecaster
 from formulations.closed_loop.remainder import controls_of
-from ocp.problem.building import default_numerics
+from simulator import Numerics
 from simulator.errors import InputError, SimulationError
 from simulator.modelling.editing import with_rock, with_water_cut_limit
 from simulator.running.simulation import simulate
@@ -177,7 +177,7 @@ def test_states_are_those_of_the_updated_rock(twin, method):
     assert advice.realizations == ["1", "2", "3"]
     assert advice.controls[:1].equals(twin[1].controls[:1])
     assert advice.objective > advice.initial_objective
-    run = simulate(advice.field, default_numerics(advice.field))
+    run = simulate(advice.field, Numerics.for_search(advice.field).grid.cells)
     assert advice.state.members.saturation[0] == pytest.approx(run.state(1).water_saturation, abs=1e-9)
     assert advice.trajectory()["oil_volume"] == pytest.approx(run["oil_volume"], rel=1e-3)
 
@@ -191,7 +191,7 @@ def test_a_spent_budget_leaves_the_last_plan_in_force():
 
 
 def failing(monkeypatch, error, *numbers):
-    calls, run = [], Stepper.run
+    calls, run = [], Forecaster.run
 
     def counted(self, inputs):
         calls.append(None)
@@ -199,7 +199,7 @@ def failing(monkeypatch, error, *numbers):
             raise error
         return run(self, inputs)
 
-    monkeypatch.setattr(Stepper, "run", counted)
+    monkeypatch.setattr(Forecaster, "run", counted)
     return calls
 
 
@@ -299,7 +299,7 @@ def test_a_history_and_an_aquifer_carry_over(tmp_path):
     m = problem([field, with_rock(field, 50.0)], 2, [ocp.Valve("P*", (0.1, 1), 0.5)])
     controller = Controller(m, ClosedLoop(optimize="robust"))
     with ocp.Session() as session:
-        for step in (1, m.setting.horizon.edges[1]):
+        for step in (1, m.greybox.horizon.edges[1]):
             controller.learn(nothing(step), session)
     assert field.schedule.history_steps > 1 and controller.members.influx.all()
     assert ocp.evaluate(controller.model()).objective == pytest.approx(ocp.evaluate(m).objective, rel=1e-4)

@@ -133,7 +133,7 @@ def test_a_total_is_limited_on_an_ensemble():
     assert result.distribution(ocp.quantity(switched, "FWPT")).max() == pytest.approx(1500, rel=0.02)
     plant = greybox(switched).plant
     np.testing.assert_array_equal(
-        *(p.run(result._inputs).outputs for p in (plant, pickle.loads(pickle.dumps(plant))))
+        *(p.run(result.inputs).outputs for p in (plant, pickle.loads(pickle.dumps(plant))))
     )
 
 

@@ -14,7 +14,7 @@ import pytest
 import ocp
 from ocp.execution import cluster
 from ocp.execution.choose import open_pool
-from ocp.execution.pool import Shared
+from ocp.plants.sharing import Shared
 from simulator.errors import InputError, InputWarning
 from tests.models import five_spot
 from tests.ocp.execution.tasks import Model, die_once, use

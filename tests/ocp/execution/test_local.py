@@ -10,7 +10,8 @@ import pytest
 from ocp.execution import local
 from ocp.execution.choose import open_pool
 from ocp.execution.local import LocalPool
-from ocp.execution.pool import SerialPool, Shared, WorkerLost
+from ocp.execution.pool import SerialPool, WorkerLost
+from ocp.plants.sharing import Shared
 from simulator.errors import InputError
 from tests.ocp.execution.tasks import Model, die_if, die_once, use
 

@@ -5,14 +5,14 @@ from types import SimpleNamespace
 import numpy as np
 
 from ocp.driving.gradient_quality import angle
-from ocp.gradients.estimation import Layout, Probe, Samples
+from ocp.gradients.estimation import ControlLayout, Probe, Samples
 
 
 def layout(channels, periods):
     """Each channel is a well of its own, and each period lasts 100 days."""
     channel, period = np.indices((channels, periods)).reshape(2, -1)
     names = [f"W{n}" for n in range(channels)]
-    return Layout(
+    return ControlLayout(
         channel, period, 100.0 * period + 50, channel, SimpleNamespace(wells=names, well_names=names)
     )
 

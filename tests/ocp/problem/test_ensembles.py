@@ -154,7 +154,7 @@ def test_from_arrays():
 
 
 def test_realizations_share_their_equal_arrays_also_on_a_worker():
-    plants = [realization.plant.value for realization in problem(ensemble()).greybox.realizations]
+    plants = [realization.plant for realization in problem(ensemble()).greybox.realizations]
     for first, second, _ in (plants, [pickle.loads(pickle.dumps(plant)) for plant in plants]):
         assert first.field.grid.links.half is second.field.grid.links.half
         assert first.field.grid.permeability is not second.field.grid.permeability

@@ -6,7 +6,7 @@ import pytest
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
 
 from ocp.problem.risk import Cvar, Mean
-from ocp.reduction.algebra import Point
+from ocp.reduction.algebra import SimulatedPoint
 from ocp.reduction.compiler import Compiler, Symbol
 from ocp.reduction.functions import OPERATIONS
 from simulator.errors import InputError
@@ -35,7 +35,7 @@ def compiled(m, expressions):
 
 
 def at(z):
-    return Point(z[:2], z[None, 2:4], np.ones(1))
+    return SimulatedPoint(z[:2], z[None, 2:4], np.ones(1))
 
 
 def dense(linearization):

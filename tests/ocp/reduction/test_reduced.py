@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -8,7 +6,7 @@ from scipy.sparse import csr_array
 import ocp
 from ocp.plants import single_shooting
 from ocp.plants.plant import Plant, Run
-from ocp.problem.greybox import attach, greybox, with_plants
+from ocp.problem.greybox import greybox
 from ocp.reduction.probe import layout_of
 from ocp.reduction.program import read_program
 from ocp.reduction.reduced import ReducedNlp
@@ -152,11 +150,7 @@ def test_another_plant_with_states_and_equations_of_its_own():
     m = problem(periods=1)
     m.state, m.seen = pyo.Var(initialize=1.0), pyo.Var()
     box = greybox(m)
-    plants = with_plants(box.realizations, [Parabola()])
-    attach(
-        m,
-        replace(box, realizations=plants, other_inputs=[m.state], outputs=[m.seen], positions=np.array([0])),
-    )
+    box.attach(m, [Parabola()], other_inputs=[m.state], outputs=[m.seen], positions=np.array([0]))
     m.npv.set_value(60 * m.rate["INJ", 0] - m.seen)
     result = ocp.solve(m)
     assert (m.rate["INJ", 0].value, m.state.value) == pytest.approx((30, 900), rel=1e-2)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from ocp.errors import BudgetSpent, EvaluationError
-from ocp.solvers.catalog import SOLVERS, solver_named
+from ocp.solvers.catalog import SOLVERS
 from ocp.solvers.cma_es import CmaEs
 from ocp.solvers.driver import minimize
 from ocp.solvers.ipopt import Ipopt, _Callbacks
@@ -41,7 +41,7 @@ def least_seen(nlp):
 def test_a_spent_budget_returns_the_best_point(name):
     nlp = p.rosenbrock()
     nlp.budget = 13
-    outcome = minimize(nlp, solver_named(name))
+    outcome = minimize(nlp, SOLVERS.choose(name))
     assert outcome.status == "budget"
     assert outcome.best.objective == least_seen(nlp) < outcome.initial.objective
 
@@ -50,7 +50,7 @@ def test_a_spent_budget_returns_the_best_point(name):
 def test_the_limit_of_iterations_is_not_convergence(name):
     numbers = []
     outcome = minimize(
-        p.rosenbrock(), solver_named(name, max_iterations=3), lambda i: numbers.append(i.number)
+        p.rosenbrock(), SOLVERS.choose(name, max_iterations=3), lambda i: numbers.append(i.number)
     )
     assert (outcome.status, outcome.iterations, numbers) == ("budget", 3, [0, 1, 2, 3])
 
@@ -73,7 +73,7 @@ def test_the_first_exception_is_kept(name, kind, status):
             raised.append(kind(len(raised)))
             raise raised[-1]
 
-    outcome = minimize(troubled(fail), solver_named(name))
+    outcome = minimize(troubled(fail), SOLVERS.choose(name))
     assert outcome.status == status
     assert [outcome.error] == raised
     assert outcome.best.objective <= outcome.initial.objective
@@ -81,7 +81,7 @@ def test_the_first_exception_is_kept(name, kind, status):
 
 @pytest.mark.parametrize("name", SOLVERS)
 def test_an_exception_in_the_callback_is_kept(name):
-    outcome = minimize(p.rosenbrock(), solver_named(name), lambda i: 1 / (i.number - 2))
+    outcome = minimize(p.rosenbrock(), SOLVERS.choose(name), lambda i: 1 / (i.number - 2))
     assert (outcome.status, type(outcome.error), outcome.iterations) == ("failed", ZeroDivisionError, 2)
 
 
@@ -118,7 +118,7 @@ def test_a_failed_trial_shortens_the_step(name, failure):
         return 1 + (x - 0.5) @ (x - 0.5)
 
     nlp = p.Analytic(objective, [0.46, 0.47], (0, 1))
-    outcome = minimize(nlp, solver_named(name))
+    outcome = minimize(nlp, SOLVERS.choose(name))
     assert failed
     assert outcome.status == "converged"
     assert outcome.best.x == pytest.approx([0.5, 0.5], abs=1e-3)
@@ -134,7 +134,7 @@ def test_a_wrong_gradient_is_not_convergence(name):
     nlp = p.Analytic(lambda x: (x - 0.9) @ (x - 0.9), [0.5, 0.4], (0, 1))
     slopes = nlp.slopes
     nlp.slopes = lambda x: -slopes(x)
-    outcome = minimize(nlp, solver_named(name))
+    outcome = minimize(nlp, SOLVERS.choose(name))
     assert outcome.status == "failed"
     assert "gradient still promises" in outcome.reason
 
@@ -147,7 +147,7 @@ def test_noisy_gradients_still_win_most_of_the_gain(name):
     nlp.structure = replace(nlp.structure, exact_derivatives=False)
     slopes = nlp.slopes
     nlp.slopes = lambda x: slopes(x) + generator.normal(size=n) * np.linalg.norm(slopes(x)) / n**0.5
-    outcome = minimize(nlp, solver_named(name))
+    outcome = minimize(nlp, SOLVERS.choose(name))
     least = nlp.objective(np.clip(target, 0, 1))
     assert outcome.best.objective - least < 0.05 * (outcome.initial.objective - least)
 
@@ -165,7 +165,7 @@ def test_a_seed_fixes_the_answer():
         (lambda: Sqp(tolerance=float("nan")), "tolerance must be a positive number"),
         (lambda: Sqp(max_iterations=2.5), "max_iterations must be a positive whole number"),
         (lambda: CmaEs(seed=-1), "seed must be a non-negative"),
-        (lambda: solver_named("ipop"), "did you mean 'ipopt'"),
+        (lambda: SOLVERS.choose("ipop"), "did you mean 'ipopt'"),
         (lambda: minimize(p.hs5(), Ipopt(options={"mu_innit": 1.0})), "does not take the option mu_innit"),
     ],
 )

@@ -5,14 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from formulations.objectives import FLOORS
 from ocp.solvers.base import Solver
 from ocp.solvers.line_search import Line
 from ocp.solvers.nlp import Derivatives
-from ocp.solvers.outcome import Ending, Point, Stop
+from ocp.solvers.outcome import Point, Stop
 from ocp.solvers.qp import Region, Step, solve_qp
 from ocp.solvers.search import Search
-from ocp.solvers.stepper import FIRST_ORDER, NO_DESCENT, Stepper
+from ocp.solvers.stepper import FIRST_ORDER, Proposal, Stepper
 from simulator.arrays import Floats
 
 RETURNS = 5  # steps on the primary after one on the secondary; if they do not suffice, that one was too long
@@ -20,7 +19,7 @@ INSIDE = 0.5  # how far inside its limit a step back aims, as a fraction of the 
 MEMORY = 20
 
 
-class Walk:
+class Alternation:
     """Climb the secondary while the primary is above its floor, and the primary while it is below.
 
     The secondary is the objective of the Nlp, and the floors are among its rows. Both kinds of step keep the
@@ -30,36 +29,36 @@ class Walk:
 
     ending = FIRST_ORDER
 
-    def __init__(self, search: Search, step: float) -> None:
+    def __init__(self, search: Search, step: float, floors: str) -> None:
         self.search, self.structure, self.step = search, search.structure, step
-        self.floors = np.array([name.startswith(FLOORS) for name in self.structure.constraint_names], bool)
+        self.floors = np.array([family == floors for family in self.structure.families], bool)
         self.stepper = Stepper(search, search.derivatives(self.structure.start).gradient, step, MEMORY)
 
     def run(self) -> Stop:
-        search, stepper = self.search, self.stepper
-        point = self.back(search.point(self.structure.start))
+        point = self.back(self.search.point(self.structure.start))
         if not point.feasible:
-            return Stop(Ending.STALLED, "the start could not be brought within the limits")
-        while True:
-            gradient, jacobian = self.derivatives(point)
-            direction, (multipliers, _) = self.advance(point)
-            path = partial(self._out_and_back, point, direction)
-            merit = partial(_merit, multipliers[: len(self.floors)] * self.floors)
-            line = Line(path, merit, merit(point), float(gradient @ direction))
-            if stepper.negligible(line.slope, point.objective):
-                return self.ending
-            trial = stepper.along(line, direction)
-            if stepper.defeated:
-                return NO_DESCENT
+            return Stop("stalled", "the start could not be brought within the limits")
+        stop = self.stepper.descend(point, self._propose)[1]
+        return self.ending if stop is FIRST_ORDER else stop
 
-            before, point = point, trial.point if trial else point
-            search.iterate(point)
-            if trial:
-                after = self.derivatives(point)
-                change = (
-                    after.gradient - gradient + multipliers[: len(self.floors)] @ (after.jacobian - jacobian)
-                )
-                stepper.learn(point.x - before.x, change)
+    def _propose(self, point: Point) -> Proposal | None:
+        gradient, jacobian = self.derivatives(point)
+        direction, (all_multipliers, _) = self.advance(point)
+        multipliers = all_multipliers[: len(self.floors)]
+        merit = partial(_merit, multipliers * self.floors)
+        line = Line(
+            partial(self._out_and_back, point, direction), merit, merit(point), float(gradient @ direction)
+        )
+
+        def change(reached: Point) -> Floats:
+            after = self.derivatives(reached)
+            return after.gradient - gradient + multipliers @ (after.jacobian - jacobian)
+
+        return (
+            None
+            if self.stepper.negligible(line.slope, point.objective)
+            else Proposal(direction, line, change)
+        )
 
     def derivatives(self, point: Point) -> Derivatives:
         return self.search.derivatives(point.x)
@@ -98,7 +97,7 @@ class Walk:
         return self.back(point) if point.objective < start.objective else point
 
 
-class ProjectedWalk(Walk):
+class ProjectedAlternation(Alternation):
     def advance(self, point: Point) -> Step:
         """The secondary's gradient, less the part that would take the primary below its floor."""
         return self.stepper.step(self.derivatives(point).gradient, self.region(point))
@@ -110,11 +109,12 @@ class Switching(Solver):
 
     name = "switching"
 
+    floors: str  # the constraint that holds them
     projected: bool = False
     step: float = 0.2
 
     def run(self, search: Search) -> Stop:
-        return (ProjectedWalk if self.projected else Walk)(search, self.step).run()
+        return (ProjectedAlternation if self.projected else Alternation)(search, self.step, self.floors).run()
 
 
 def _merit(prices: Floats, point: Point) -> float:

@@ -10,11 +10,11 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from formulations.hierarchy.switching import ProjectedWalk
 from ocp.errors import EvaluationError
+from ocp.solvers.alternating import ProjectedAlternation
 from ocp.solvers.base import Solver
 from ocp.solvers.nlp import Derivatives, Structure
-from ocp.solvers.outcome import Ending, Point, Stop
+from ocp.solvers.outcome import Point, Stop
 from ocp.solvers.qp import Region, Step
 from ocp.solvers.quasi_newton import Bfgs
 from ocp.solvers.search import Search
@@ -38,6 +38,7 @@ class NullSpace(Solver):
     name = "null-space"
     seeks_stationary_point = False
 
+    floors: str  # the constraint that holds them
     allowance: float
     hessian: Literal["bfgs", "differences"] = "bfgs"
     step: float = 0.2
@@ -58,11 +59,11 @@ class _FromZero(Bfgs):
         return self.hessian.scale
 
 
-class _Ridge(ProjectedWalk):
-    ending = Stop(Ending.OPTIMAL, "the null space of the primary holds no further gain")
+class _Ridge(ProjectedAlternation):
+    ending = Stop("optimal", "the null space of the primary holds no further gain")
 
     def __init__(self, search: Search, options: NullSpace) -> None:
-        super().__init__(search, options.step)
+        super().__init__(search, options.step, options.floors)
         self.options = options
         # The loss is counted in allowances, and summed over the floors.
         self.weights = self.floors / -options.allowance

@@ -4,7 +4,7 @@ import pytest
 
 import ocp
 from formulations import Hierarchy
-from formulations.hierarchy.ranking import METHODS
+from formulations.hierarchy import METHODS
 from simulator.errors import InputError
 from tests.formulations.objectives import analytic, waterflood
 from tests.ocp.waterfloods import Watched, ensemble, raising, small

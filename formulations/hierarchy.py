@@ -1,4 +1,4 @@
-"""`Hierarchy`, which is called as `ocp.solve` is, and the `Ranked` result that it returns."""
+"""`Hierarchy`, which is called as `ocp.solve` is, and the `HierarchyResult` result that it returns."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -7,17 +7,17 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from formulations.hierarchy.null_space import NullSpace
-from formulations.hierarchy.switching import Switching
-from formulations.objectives import Floor, Halted, Objectives, Solution, Solves, halt_after
-from ocp.driving.solving import session_for
+from formulations.objectives import FLOORS, Floor, Objectives, Solution, Solves
+from ocp import Loop
 from ocp.execution.session import Session
 from ocp.gradients.estimation import Gradient
 from ocp.options import Options
 from ocp.results.evaluation import Evaluation
 from ocp.results.result import Result
+from ocp.solvers.alternating import Switching
 from ocp.solvers.base import Solver
-from ocp.solvers.catalog import as_solver
+from ocp.solvers.catalog import SOLVERS
+from ocp.solvers.null_space import NullSpace
 from ocp.solvers.outcome import Status
 from ocp.wording import figure
 from simulator.arrays import Floats
@@ -28,7 +28,7 @@ MARGIN = 0.01  # the part of the allowed loss that is held back, since solvers m
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Ranked(Result):
+class HierarchyResult(Result):
     """The last stage's point. Its `objective` is the primary, and its counts are those of all stages."""
 
     stages: dict[str, Evaluation]  # by objective, the point at which it had been optimized
@@ -73,14 +73,15 @@ class Hierarchy(Options):
         session: Session | None = None,
         max_simulations: int | None = None,
         load: bool = True,
-    ) -> Ranked:
+    ) -> HierarchyResult:
         """The budget is for all stages. Of `m`, only the values change: to those of the result."""
         objectives = self._prepared(m, solver, gradient)
         stages: list[Solution] = []
-        with session_for(m, session) as session, session.limit(max_simulations):
-            solves = Solves(objectives, gradient, session)
-            halted = solves.until_halted(lambda: self._descend(solves, as_solver(solver), stages))
-            ranked = _ranked(solves, stages, halted)
+        with Loop(m, session=session, max_simulations=max_simulations) as loop:
+            solves = Solves(objectives, gradient, loop)
+            with loop.guard():
+                self._descend(solves, SOLVERS.choose(solver), stages)
+            ranked = _ranked(solves, stages)
         if load and ranked.has_point:
             ranked.load(m)
         return ranked
@@ -93,40 +94,38 @@ class Hierarchy(Options):
         objectives = Objectives(m, self.objectives)
         objectives.check(objectives.alone(0), solver, gradient)
         floors = [Floor(n, 0.0, 1.0) for n in range(len(objectives.names) - 1)]
-        objectives.check(objectives.alone(-1, floors), self._solver(as_solver(solver), 1.0), gradient)
+        objectives.check(objectives.alone(-1, floors), self._solver(SOLVERS.choose(solver), 1.0), gradient)
         return objectives
 
     def _descend(self, solves: Solves, solver: Solver, stages: list[Solution]) -> None:
-        """Appends to `stages`, each of which keeps the tolerances of those before it. Raises Halted."""
-        objectives, count = solves.objectives, len(solves.objectives.names)
+        """Appends to `stages`, each of which keeps the tolerances of those before it."""
+        objectives, loop, count = solves.objectives, solves.loop, len(solves.objectives.names)
         primary = solves.solve(
-            objectives.alone(0), solver, objectives.start, solves.share(1 / count), objectives.names[0]
+            objectives.alone(0), solver, objectives.start, loop.share(1 / count), objectives.names[0]
         )
         stages += [primary] if primary else []
         assert solves.first is not None
         ending = primary.result if primary else solves.first
-        halt_after(ending)
+        loop.follow(ending)
         if not (primary and primary.usable):
-            raise Halted(ending.status, ending.message)
+            loop.end(ending.status, ending.message)
 
         while (n := len(stages)) < count:
             name, dropped = objectives.names[n], stages[0].point.dropped
             reached, allowed = self._allowed(stages)
             unit = min(MARGIN / solver.feasibility, 100)  # of a floor's row, in allowed losses
             floors = [Floor(i, reached[i] - (1 - MARGIN) * allowed[i], unit * allowed[i]) for i in range(n)]
-            own, share = self._solver(solver, 1 / unit), solves.share(1 / (count - n))
+            own, share = self._solver(solver, 1 / unit), loop.share(1 / (count - n))
             found = solves.solve(objectives.alone(n, floors), own, stages[-1].variables, share, name)
             if found is None:
-                raise Halted(Status.BUDGET, f"the budget was spent before {name} had its turn")
+                loop.end(Status.BUDGET, f"the budget was spent before {name} had its turn")
             stages[:] = [solves.comparable(stage, found) for stage in stages]
             reached, allowed = self._allowed(stages)
             if found.result.feasible and (found.gains[:n] >= reached - allowed).all():
                 stages.append(found)
-            halt_after(found.result)
+            loop.follow(found.result)
             if len(stages) == n and found.point.dropped == dropped:  # or else the floors were out of date
-                raise Halted(
-                    Status.FAILED, f"{name} found no point within the tolerance: {found.result.message}"
-                )
+                loop.end(Status.FAILED, f"{name} found no point within the tolerance: {found.result.message}")
 
     def _allowed(self, stages: list[Solution]) -> tuple[Floats, Floats]:
         """What each stage reached in its own objective, and how much of that may be lost."""
@@ -137,14 +136,16 @@ class Hierarchy(Options):
         """That of the stages after the first. It stops by the same rules as the user's."""
         if self.method == "constraint":
             return solver
-        rules = {option.name: getattr(solver, option.name) for option in fields(Solver)}
+        rules: dict[str, Any] = {option.name: getattr(solver, option.name) for option in fields(Solver)} | {
+            "floors": FLOORS
+        }
         if self.method.endswith("switching"):
             return Switching(projected=self.method != "switching", **rules)
         hessian: Literal["bfgs", "differences"] = "bfgs" if self.method == "null-space" else "differences"
         return NullSpace(allowance=allowance, hessian=hessian, **rules)
 
 
-def _ranked(solves: Solves, stages: list[Solution], halted: Halted | None) -> Ranked:
+def _ranked(solves: Solves, stages: list[Solution]) -> HierarchyResult:
     names, signs = solves.objectives.names, solves.objectives.signs
     rows = [
         (*(stage.gains * signs), str(stage.result.status), stage.result.simulations, stage.result.message)
@@ -163,13 +164,17 @@ def _ranked(solves: Solves, stages: list[Solution], halted: Halted | None) -> Ra
             f"{names[1]} {change[1]:+.2f} % and {names[0]} {change[0]:+.3f} % from the optimum of {names[0]}"
         )
     for name, stage in zip(names, stages, strict=False):
-        if stage.result.status is not Status.CONVERGED and halted is None:
+        if stage.result.status is not Status.CONVERGED and solves.loop.status is None:
             status = status if status is Status.FAILED else stage.result.status
             message += f"; {name}: {stage.result.message}"
-    if halted is not None:
-        status, message = halted.status, halted.message + f"; {message}" * (len(stages) > 1)
-    return Ranked(
-        **solves.result(stages[-1] if stages else None, status, message, metrics),
+    if (loop := solves.loop).status is not None:
+        status, message = loop.status, loop.message + f"; {message}" * (len(stages) > 1)
+    return solves.result(
+        stages[-1] if stages else None,
+        status,
+        message,
+        kind=HierarchyResult,
+        metrics=metrics,
         stages={name: stage.point for name, stage in zip(names, stages, strict=False)},
         table=table,
     )

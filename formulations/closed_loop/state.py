@@ -1,20 +1,24 @@
 """All that a controller carries from one update to the next, and how to tell which study it belongs to."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from formulations.closed_loop.measurements import Measurements
+from formulations.closed_loop.measurements import QUANTITIES, Measurements, Reading
 from formulations.closed_loop.members import Members, Prior
 from simulator.arrays import Floats
 from simulator.errors import InputError
 
+_DIMENSIONS = dict.fromkeys(Reading._fields, 1) | dict.fromkeys(Members._fields, 2)
+_DIMENSIONS |= {"source": 1, "responses": 3, "controls": 2}
+_WHOLE = ("source", "step", "quantity", "well")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Belief:
+class LoopState:
     origin: dict[str, str]  # digests of what must not change, by its name in a refusal
     members: Members
     measurements: Measurements  # all that have been assimilated
@@ -26,7 +30,20 @@ class Belief:
         return self.members.step
 
     def __repr__(self) -> str:
-        return f"<Belief of {len(self.members.source) - 1} members after {self.step} report steps>"
+        return f"<LoopState of {len(self.members.source) - 1} members after {self.step} report steps>"
+
+    def arrays(self) -> dict[str, Any]:
+        readings = {name: getattr(self.measurements, name) for name in Reading._fields}
+        return {"controls": self.controls} | self.members._asdict() | readings
+
+    @classmethod
+    def from_arrays(cls, origin: dict[str, str], read: Callable[[str], np.ndarray]) -> "LoopState":
+        arrays = {name: read(name) for name in _DIMENSIONS}
+        if fault := _fault(arrays):
+            raise InputError(f"the state is damaged: {fault}")
+        members = Members(*(arrays[name] for name in Members._fields))
+        measurements = Measurements(members.step, *(arrays[name] for name in Reading._fields))
+        return cls(origin, members, measurements, arrays["controls"])
 
     def require_origin(self, prior: Prior) -> None:
         """Raise InputError unless this grew from that prior."""
@@ -83,3 +100,18 @@ def _digest(things: Iterable[Any]) -> str:
         digest.update(thing.encode() if isinstance(thing, str) else np.asarray(thing, "<f4").tobytes())
         digest.update(b";")
     return digest.hexdigest()[:32]
+
+
+def _fault(arrays: dict[str, np.ndarray]) -> str:
+    for name, array in arrays.items():
+        whole = name in _WHOLE
+        sound = array.ndim == _DIMENSIONS[name] and array.dtype.kind == ("i" if whole else "f")
+        if not (sound and (name == "controls" or np.isfinite(array).all())) or (whole and (array < 0).any()):
+            return f"{name} has the wrong shape or values"
+    steps, step = arrays["responses"].shape[1], arrays["step"]
+    if len({len(arrays[name]) for name in Members._fields}) > 1 or len(arrays["source"]) < 3:
+        return "its arrays have different numbers of members"
+    if len({len(arrays[name]) for name in Reading._fields}) > 1 or len(arrays["controls"]) < steps:
+        return "its measurements or controls are incomplete"
+    in_range = (step < steps) & (arrays["quantity"] < len(QUANTITIES)) & (arrays["error"] > 0)
+    return "" if in_range.all() and (np.diff(step) >= 0).all() else "a measurement is out of range"
