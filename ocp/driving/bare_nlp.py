@@ -53,10 +53,10 @@ class ModelNlp(Derived):
 
 
 def nlp(m: Any, gradient: Gradient | str | None = None, *, session: Session | None = None) -> ModelNlp:
-    """The model as a plain nonlinear program, to hand to any optimizer. It simulates the start, for the scales.
+    """The model as a plain nonlinear program, to hand to any optimizer.
 
-    Later changes to the model do not change it. No realization is dropped: a failure raises
-    `SimulationError`.
+    The start is simulated, for the scales. Later changes to the model do not change it. No realization is
+    dropped: a failure raises `SimulationError`.
 
     Args:
         m: A model with an active objective.

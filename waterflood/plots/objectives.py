@@ -15,6 +15,7 @@ from ocp.results.evaluation import Evaluation
 from simulator.arrays import Floats
 from simulator.errors import InputError
 from waterflood.findings import Findings
+from waterflood.plots import layout
 from waterflood.plots.labels import objective_label
 from waterflood.plots.style import BLUE, GREY, INK, RED, WIDTH, looks, new_figure, plain_ticks, styled
 
