@@ -73,5 +73,6 @@ nav:
       - validation.md
       - performance.md
   - Development:
+      - extending.md
       - architecture.md
       - Licence: licence.md

@@ -5,6 +5,8 @@ stands for each file outside docs/.
 """
 
 import ast
+import importlib
+import inspect
 import posixpath
 import re
 from pathlib import Path
@@ -30,12 +32,24 @@ LINK = re.compile(CODE + r"|\]\((?!\w+:)(?P<path>[^)#\s]+)", re.MULTILINE | re.D
 FORMULA = re.compile(CODE + r"|(?P<mark>\$\$?)(?P<tex>.+?)(?P=mark)", re.MULTILINE | re.DOTALL)
 
 
-def reference(package, stub):
+def public_methods(thing):
+    """Those whose docstrings give arguments or a result. The others are for the packages' own use."""
+    methods = inspect.getmembers(thing, inspect.isroutine) if inspect.isclass(thing) else []
+    documented = [
+        name for name, method in methods if re.search(r"^ *(Args|Returns):$", method.__doc__ or "", re.M)
+    ]
+    return [name for name in documented if name == "__call__" or not name.startswith("_")] or "false"
+
+
+def reference(package):
     """One block for each public name, which mkdocstrings fills from its docstring."""
-    imports = [node for node in ast.parse(stub).body if isinstance(node, ast.ImportFrom)]
-    names = sorted((alias.asname for node in imports for alias in node.names), key=str.lower)
+    module = importlib.import_module(package)
+    blocks = [
+        f"::: {package}.{name}\n    options: {{members: {public_methods(getattr(module, name))}}}"
+        for name in sorted(module.__all__, key=str.lower)
+    ]
     summary = f"::: {package}\n    options: {{members: false, heading_level: 1}}"
-    return "\n\n".join([summary, *(f"::: {package}.{name}" for name in names)])
+    return "\n\n".join([summary, *blocks])
 
 
 def lesson(source, script):
@@ -51,7 +65,7 @@ def lesson(source, script):
 def content(source):
     text = (ROOT / source).read_text(encoding="utf-8")
     if source in STUBS:
-        return reference(STUBS[source], text)
+        return reference(STUBS[source])
     if source in LESSONS:
         return lesson(source, text)
     return text if source.endswith(".md") else f"```text\n{text}```\n"

@@ -135,3 +135,10 @@ def placement(s):
 def all_together(s):
     assert len(s.front.non_dominated) >= 4 and len(s.front.realizations) == 4
     assert s.front.objective > s.front.initial_objective
+
+
+@lesson
+def own_solver(s):
+    own, ipopt = (s.comparison.results[name, 0] for name in ("spectral-gradient", "ipopt"))
+    assert own.usable and own.simulations <= 30
+    assert own.objective - own.initial_objective > 0.97 * (ipopt.objective - ipopt.initial_objective)

@@ -102,7 +102,7 @@ class ClosedLoop(Policy):
         controller, twin = Controller(m, self), Twin(m, truth)
         check(m, solver, gradient)
         solve_once = partial(solve, solver=solver, gradient=gradient)
-        with Loop(twin.m, session=session) as loop:
+        with Loop(m, session=session) as loop:
             setup = (
                 origin_of(controller.prior, 0),
                 twin.plant.fingerprint,

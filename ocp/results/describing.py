@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from pyomo.core.expr.visitor import identify_variables
 
-from ocp.problem.greybox import greybox
 from ocp.problem.controls import Channel
+from ocp.problem.greybox import greybox
 from ocp.reduction.program import Program, Row, read_program
 from ocp.wording import counted
 

@@ -1,9 +1,6 @@
 """A model at one choice of its variables, seen in the user's units."""
 
 from collections.abc import Sequence
-from ocp.problem.quantities import Limited, limited_by
-from ocp.solvers.outcome import standing
-from scipy.sparse import csr_array
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cached_property
@@ -12,19 +9,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from scipy.sparse import csr_array
 
-from ocp.problem.controls import unit_of
 from ocp.problem.greybox import GreyBox, Realization
+from ocp.problem.quantities import Limited, limited_by
+from ocp.problem.risk import Mean
 from ocp.reduction.algebra import Algebra, SimulatedPoint
 from ocp.reduction.compiler import Compiler, Symbol
-from ocp.reduction.program import Program, Row, response_symbols
+from ocp.reduction.program import Program, response_symbols
 from ocp.reduction.scaling import Scales
-from ocp.problem.risk import Mean
+from ocp.solvers.outcome import standing
 from simulator.arrays import Floats
 from simulator.checks import whole
 from simulator.errors import InputError, SimulationError
-from simulator.reservoir.field import Field
 from simulator.interface import Trajectory
+from simulator.reservoir.field import Field
 
 BINDING = 1e-3  # a constraint this near its limit, as a fraction, is shown as binding
 FEASIBILITY = 1e-4  # the solvers' default
@@ -197,7 +196,9 @@ class Evaluation:
         """
         if not self.has_point:
             return standing(np.inf, np.inf, False)
-        return standing(self.sense * self.objective + margin, self.max_violation, self.keeps_limits(feasibility))
+        return standing(
+            self.sense * self.objective + margin, self.max_violation, self.keeps_limits(feasibility)
+        )
 
     def __repr__(self) -> str:
         return f"<Evaluation: objective {self.objective:,.7g}, largest violation {self.max_violation:.2g}>"

@@ -1,19 +1,18 @@
 """What a solve returns: the best point, how the search ended, and what the limits cost."""
 
-from typing import ClassVar
-from collections.abc import Sequence
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ocp.results.evaluation import Evaluation
 from ocp.execution.session import Progress, history_table
+from ocp.results.evaluation import Evaluation
 from ocp.solvers.outcome import Multipliers, Status
 from ocp.wording import figure
 from simulator.errors import InputError

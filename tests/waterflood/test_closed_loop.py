@@ -86,7 +86,7 @@ def test_a_realization_as_the_truth_and_the_figures(study):
         ('truth = "SMALL.DATA"\nstate = "data.csv"', "state: this goes with measurements"),
         ('truth = "SMALL.DATA"\nfilter = "esmda"', "did you mean 'es-mda'"),
         ('truth = "SMALL.DATA"\nfilter = { name = "es-mda", rerun = true }', "unknown key 'rerun'"),
-        ('truth = "SMALL.DATA"\n[switching]', "does not work with"),
+        ('truth = "SMALL.DATA"\n[switching]', "does not work together with"),
         ("true_realization = 7", "the ensemble has 6"),
         ('measurements = "data.csv"\nstate = "data.csv"', "not the state of a closed loop"),
         ('measurements = "SMALL.DATA"', "no row names the columns"),

@@ -124,7 +124,7 @@ def test_noise_has_the_stated_size_and_follows_its_seed(twin):
     noise = data.value - data.predicted(result.field, result.trajectory().responses)
     assert len(data) == 6 * 9
     assert noise.std() == pytest.approx(0.5, rel=0.25)
-    trial = loop_module.Trial(m, Truth(small(50), ERRORS, every=2, seed=1))
+    trial = loop_module.Twin(m, Truth(small(50), ERRORS, every=2, seed=1))
     with ocp.Session() as session:
         other = trial.measure(result.controls.to_numpy(), range(6), session)
     assert set(other.step) == {1, 3, 5}
@@ -177,7 +177,7 @@ def test_states_are_those_of_the_updated_rock(twin, method):
     assert advice.realizations == ["1", "2", "3"]
     assert advice.controls[:1].equals(twin[1].controls[:1])
     assert advice.objective > advice.initial_objective
-    run = simulate(advice.field, Numerics.for_search(advice.field).grid.cells)
+    run = simulate(advice.field, Numerics.for_search(advice.field.grid.cells))
     assert advice.state.members.saturation[0] == pytest.approx(run.state(1).water_saturation, abs=1e-9)
     assert advice.trajectory()["oil_volume"] == pytest.approx(run["oil_volume"], rel=1e-3)
 
@@ -280,7 +280,10 @@ def test_a_state_takes_new_prices_but_no_new_past(state):
         (lambda: ClosedLoop().twin(problem([small(), five_spot(7, 6)]), hidden()), "other active cells"),
         (lambda: ClosedLoop(optimize="robust", members=9).twin(prior(3), hidden()), "has 3"),
         (lambda: ClosedLoop().update(prior(3), nothing(5)), "no period begins"),
-        (lambda: ClosedLoop().update(prior(3), nothing(2), session=ocp.Session(4)), "take 5 simulations"),
+        (
+            lambda: ClosedLoop().update(prior(3), nothing(2), session=ocp.Session(4)),
+            "less than the 5 that assimilating",
+        ),
         (lambda: ClosedLoop(optimize="robus"), "did you mean 'robust'"),
         (lambda: Truth(small(), {"WOPT": 1}), "did you mean 'WOPR'"),
         (lambda: Truth(small(), {"WOPR": 0}), "positive"),

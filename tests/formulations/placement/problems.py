@@ -25,7 +25,7 @@ def builder(controls=(), prices=PRICES, limits=None, **options):
 
 def npv(field, prices=PRICES):
     """From the simulator alone, with no model."""
-    run = simulate(field, Numerics.for_search(field).grid.cells)
+    run = simulate(field, Numerics.for_search(field.grid.cells))
     oil, water, injected = (
         run.responses[:, output_columns(field, f"{name}_volume")].sum(axis=1)
         for name in ("oil", "water", "injection")

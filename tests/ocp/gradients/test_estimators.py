@@ -5,7 +5,7 @@ import pytest
 
 from ocp.driving.gradient_quality import angle
 from ocp.errors import EvaluationError
-from ocp.gradients.catalog import gradient_named
+from ocp.gradients.catalog import GRADIENTS
 from ocp.gradients.covariance import Covariance
 from ocp.gradients.differences import SPSA, FiniteDifferences
 from ocp.gradients.ensemble import CmaEnOpt, EnOpt, StoSAG
@@ -199,9 +199,8 @@ def test_a_lone_perturbation_that_points_out_of_bounds_is_not_wasted(seed):
         ("enopt", {"perturbations": 1}, "at least 2"),
         ("cma-enopt", {"rank_mu": 0.99}, "less than 1"),
         ("spsa", {"samples": 0}, "positive"),
-        ("adjoint", {"size": 0.1}, "no option"),
     ],
 )
 def test_bad_options_are_named(name, options, words):
     with pytest.raises(InputError, match=words):
-        gradient_named(name, **options)
+        GRADIENTS.choose(name, **options)

@@ -22,9 +22,7 @@ EVERYTHING = [INJECTION, ocp.Bhp("P*", (180, 195))]
 
 
 def reduced(m):
-    nlp = ReducedNlp(
-        read_program(m), Runner(m.greybox.realizations, ocp.Session(workers=1)), None, eager=True
-    )
+    nlp = ReducedNlp(read_program(m), Runner(m.greybox, ocp.Session(workers=1)), None, eager=True)
     nlp.calibrate()
     return nlp
 

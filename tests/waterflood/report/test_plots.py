@@ -14,6 +14,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import ocp
 from formulations import compare
+from ocp.problem.quantities import MNEMONICS
 from simulator.errors import InputError
 from simulator.reservoir.units import FIELD, METRIC
 from simulator.running.simulation import simulate
@@ -174,7 +175,7 @@ def test_labels_follow_the_units_and_the_risk_measure():
     assert str(quantity_label("FWIR", METRIC)) == "Injection rate, m3/day"
     assert str(quantity_label("FOPT", FIELD)) == "Total oil, stb"
     assert str(quantity_label("WBHP", FIELD)) == "Bottom-hole pressure, psi"
-    assert all(quantity_label(mnemonic, FIELD).unit for mnemonic in ocp.quantities.MNEMONICS)
+    assert all(quantity_label(mnemonic, FIELD).unit for mnemonic in MNEMONICS)
     result = robust().result
     assert str(measured_label(result)) == "Expected NPV, $"
     m = result.model.clone()

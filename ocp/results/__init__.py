@@ -1,0 +1,1 @@
+"""What comes back: a model's values at one point, the result of a solve, and the problem in words."""
