@@ -47,15 +47,15 @@ class ExternalSimulator(ABC):
         """
 
     @abstractmethod
-    def simulate(self, field: Field) -> dict[str, Floats]:
+    def simulate(self, field: Field) -> Trajectory | dict[str, Floats]:
         """Simulate the whole schedule of a field. Raise `SimulationError` if that fails.
 
         Args:
             field: This simulator's field, with the controls written into its schedule.
 
         Returns:
-            Every response that `output_columns` names, as (report steps, wells) in the field's units;
-            `average_pressure` has one value for each step.
+            A run; or by name, every response that `output_columns` lists, as (report steps, wells) in the
+            field's units. `average_pressure` has one value for each step.
         """
 
     def with_inputs(self, inputs: Sequence[Input], steps: range | None = None) -> Self:
@@ -89,7 +89,10 @@ class ExternalSimulator(ABC):
         found, rows = self.simulate(field), np.zeros((field.schedule.steps, output_count(field)))
         for name in WELL_OUTPUTS | FIELD_OUTPUTS:
             own = rows[:, output_columns(field, name)]
-            if name not in found or np.shape(found[name]) not in (own.shape, own.squeeze().shape):
+            if (isinstance(found, dict) and name not in found) or np.shape(found[name]) not in (
+                own.shape,
+                own.squeeze().shape,
+            ):
                 raise InputError(
                     f"{type(self).__name__}.simulate must return {name} with the shape {own.shape}"
                 )
