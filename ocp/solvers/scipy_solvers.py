@@ -27,7 +27,7 @@ class Lbfgsb(Solver):
 
     def run(self, search: Search) -> Stop:
         options = {"maxcor": self.memory, "maxfun": 10**9, "ftol": 1e-14, "gtol": 1e-9, "maxls": 10}
-        return _Functions(search, self.step).minimize("L-BFGS-B", options)
+        return _ScipyProblem(search, self.step).minimize("L-BFGS-B", options)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +46,7 @@ class Slsqp(Solver):
     def run(self, search: Search) -> Stop:
         from scipy.optimize import NonlinearConstraint
 
-        s, functions = search.structure, _Functions(search, self.step)
+        s, functions = search.structure, _ScipyProblem(search, self.step)
         equal = s.constraint_lower == s.constraint_upper
 
         def constraint(rows: Any) -> NonlinearConstraint:
@@ -63,7 +63,7 @@ class Slsqp(Solver):
         )
 
 
-class _Functions:
+class _ScipyProblem:
     """SciPy knows no failed evaluation. A high value in its place makes the line search step back."""
 
     def __init__(self, search: Search, step: float) -> None:

@@ -41,7 +41,7 @@ def read_measurements(
         sheet = parse_sheet(source.to_csv(index=any(source.index.names)), "the table", is_header, WANTED)
     else:
         sheet = read_sheet(source, is_header, WANTED)
-    table = _Table(sheet, field, errors or {}, decimal)
+    table = _MeasurementSheet(sheet, field, errors or {}, decimal)
     days = table.days(dates)
     steps = np.searchsorted(np.cumsum(field.schedule.days) + SLACK, days).tolist()
     found: dict[tuple[int, int, int], dict[float, tuple]] = defaultdict(dict)
@@ -60,7 +60,7 @@ def read_measurements(
     return Measurements.of(means, max(steps) + 1)
 
 
-class _Table:
+class _MeasurementSheet:
     def __init__(self, sheet: Sheet, field: Field, errors: Mapping[str, float], decimal: str | None) -> None:
         self.sheet, self.field, self.places = sheet, field, find_columns(sheet)
         check_units(sheet, self.places, field.units)
