@@ -30,10 +30,16 @@ from simulator.modelling.well_plans import Injector, Producer
 
 @dataclass(frozen=True)
 class Setup:
-    """One way to go about a problem.
+    """One way to pose and solve a problem, for `compare`.
 
-    `formulation` turns a clone of the model into the one that is solved. `method` is called as `ocp.solve`
-    is; it may be a `Refinement`, or any other loop around it.
+    Args:
+        solver: An `ocp.Solver`, or its name in a study.
+        gradient: An estimated gradient such as `ocp.StoSAG()`, or its name in a study. None is the adjoint.
+        formulation: A function, such as `multiple_shooting`, that turns a clone of the model into the one
+            that is solved. None solves the model as it is.
+        method: What solves it. It is called as `ocp.solve` is, and may be a `Refinement`, a `Pareto`, a
+            `Hierarchy` or a loop of your own.
+        name: For the tables and figures. Empty makes one from the names of the parts.
     """
 
     solver: Solver | str = "ipopt"
@@ -53,9 +59,24 @@ class Contender(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    results: dict[tuple[str, int], Any]  # by set-up and seed
-    runs: pd.DataFrame  # a row for each of those
-    curves: pd.DataFrame  # a row for each iteration: the best feasible objective so far, and its cost
+    """What `compare` returns: the runs of several set-ups on one problem. It prints as its `table`.
+
+    Attributes:
+        table: A row for each set-up: the number of `runs`; the mean `objective` of the usable ones, and its
+            standard deviation `spread`; the worst `max_violation`; the mean `simulations`, `adjoints`,
+            `seconds` and any metrics of the method; and the `status`.
+        runs: A table with a row for each run: `setup`, `seed`, `objective`, `max_violation`, the same costs
+            and metrics, `status`, `usable` and `message`.
+        curves: A table with a row for each iteration: `setup`, `seed`, the `simulations`, `adjoints` and
+            `seconds` so far, and the `best` feasible objective so far.
+        results: The whole result of each run, by (name of the set-up, seed).
+        best: The key in `results` of the best run, a usable one if there is any. If all are fronts they are
+            ranked by hypervolume, and if all are hierarchies by the gain in the secondary objective.
+    """
+
+    results: dict[tuple[str, int], Any]
+    runs: pd.DataFrame
+    curves: pd.DataFrame
     interrupted: bool
 
     @property
@@ -108,10 +129,24 @@ def compare(
     seeds: int = 3,
     sessions: Callable[[str, int], Session] | None = None,
 ) -> Comparison:
-    """Solve `m` in each way, from the same start and with `max_simulations` each. `m` is left as it was.
+    """Solve one problem in several ways, each from the same start and with the same budget.
 
-    A set-up that depends on chance runs with each of the seeds from 0 to `seeds - 1`, in place of its own.
-    To choose workers, journals or progress, give `sessions(name, seed)`, which opens the session of a run.
+    All set-ups are checked before the first is run. No run profits from another's simulations.
+
+    Args:
+        m: A model from `ocp.model`. It is not changed.
+        setups: A list of `Setup` objects, solvers, or names of solvers.
+        max_simulations: The budget of each run, in forward runs of one realization. None is no limit.
+        seeds: A set-up whose solver or gradient is random runs with each seed from 0 to `seeds - 1`, instead
+            of its own. Any other runs once, as seed 0.
+        sessions: A function `sessions(name, seed)` that opens the `ocp.Session` of a run, to choose its
+            workers, journal or progress. None opens a plain one for each.
+
+    Returns:
+        The runs side by side. After Ctrl-C, those made so far.
+
+    Raises:
+        InputError: There is no set-up, or one cannot solve this problem.
     """
     if isinstance(setups, Setup | Solver | str):
         setups = [setups]

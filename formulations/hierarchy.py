@@ -1,4 +1,4 @@
-"""`Hierarchy`, which is called as `ocp.solve` is, and the `HierarchyResult` result that it returns."""
+"""`Hierarchy`, which is called as `ocp.solve` is, and the `HierarchyResult` that it returns."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -29,10 +29,18 @@ MARGIN = 0.01  # the part of the allowed loss that is held back, since solvers m
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class HierarchyResult(Result):
-    """The last stage's point. Its `objective` is the primary, and its counts are those of all stages."""
+    """What a `Hierarchy` returns: an `ocp.Result` of the last stage's point, with the counts of all stages.
 
-    stages: dict[str, Evaluation]  # by objective, the point at which it had been optimized
-    table: pd.DataFrame  # a row for each of those
+    Its `objective` is the primary. Its `metrics` are the value `secondary`, and the fractions `primary_loss`
+    and `secondary_gain`, both measured from the primary's own optimum. It has no shadow prices.
+
+    Attributes:
+        stages: By the name of each objective, the `ocp.Evaluation` of the point at which it had been
+            optimized. A stage that was not reached is left out.
+    """
+
+    stages: dict[str, Evaluation]
+    table: pd.DataFrame  # a row for each stage
 
     ranked_by = "secondary_gain"
 
@@ -43,10 +51,22 @@ class HierarchyResult(Result):
 
 @dataclass(frozen=True)
 class Hierarchy(Options):
-    """Optimizes the `objectives` in turn: names or components, by default all those of the model.
+    """Ranked objectives: optimize each in turn, at a limited loss of those before it.
 
-    Each may then lose the fraction `tolerance` of what it reached, for the sake of those after it.
-    The solver optimizes the primary, and with the method "constraint" the others too.
+    Make one, then call it as you would `ocp.solve`.
+
+    Args:
+        method: How the objectives after the primary are improved. "constraint" makes the loss a constraint
+            for the solver, which must take nonlinear ones. "switching" follows the secondary's gradient while
+            the primary is within the tolerance, and the primary's while it is not. "projected-switching" also
+            leaves out the part of a step that would go beyond the tolerance. "null-space" moves only in
+            directions in which the primary has no curvature, as estimated by BFGS. "null-space-differences"
+            measures that by differences of adjoint gradients, and takes no estimated gradient. The last four
+            take only their rules for stopping from the solver.
+        tolerance: The fraction of what it reached that each objective may lose for the sake of those after
+            it; above 0 and below 1.
+        objectives: A list of the model's objectives, as components or names, the primary first. None is all
+            of them, active or not, in the order of declaration.
     """
 
     method: str = "constraint"
@@ -74,7 +94,26 @@ class Hierarchy(Options):
         max_simulations: int | None = None,
         load: bool = True,
     ) -> HierarchyResult:
-        """The budget is for all stages. Of `m`, only the values change: to those of the result."""
+        """Optimize the objectives in turn. Of two, the primary gets half the budget at most.
+
+        Args:
+            m: A model from `ocp.model` with two objectives or more. Only the values of its variables change.
+            solver: An `ocp.Solver`, or its name in a study.
+            gradient: An estimated gradient such as `ocp.StoSAG()`, or its name in a study. None is the
+                adjoint.
+            session: An `ocp.Session`, whose budget, workers and journal are used. None opens one for this
+                call.
+            max_simulations: The budget of all the solves together, in forward runs of one realization. None
+                is no limit other than the session's.
+            load: Whether to set the variables of `m` to the result's.
+
+        Returns:
+            The last stage's point, with the `stages` that led to it. Ctrl-C and a spent budget end the run
+            with what has been found, and `status` says so.
+
+        Raises:
+            InputError: The objectives, the solver or the gradient do not suit the model or the method.
+        """
         objectives = self._prepared(m, solver, gradient)
         stages: list[Solution] = []
         with Loop(m, session=session, max_simulations=max_simulations) as loop:

@@ -18,10 +18,15 @@ from simulator.errors import InputError
 
 @dataclass(frozen=True)
 class Refinement:
-    """Called as `ocp.solve` is. Neighbouring periods of the model are tied together, and then let go.
+    """Optimize from coarse control periods to fine. Make one, then call it as you would `ocp.solve`.
 
-    So the user's constraints hold at every stage, and the last stage is the model itself. `periods` are the
-    numbers of periods before that, by default 1, 4, 16... Each of those stages gets at most `iterations`.
+    Neighbouring periods of the model are tied together and then freed in stages. So all constraints hold at
+    every stage, and the last stage is the model itself.
+
+    Args:
+        periods: The numbers of periods of the stages before the last, increasing, such as [2, 8]. None is 1,
+            4, 16... up to half of the model's own number.
+        iterations: The most that each of those stages takes.
     """
 
     periods: Sequence[int] | None = None
@@ -30,6 +35,23 @@ class Refinement:
     def __call__(
         self, m: Any, solver: Solver | str = "ipopt", gradient: Gradient | str | None = None, **options: Any
     ) -> Result:
+        """Optimize the model's active objective, stage by stage.
+
+        Args:
+            m: A model from `ocp.model`, with the finest periods.
+            solver: An `ocp.Solver`, or its name in a study.
+            gradient: An estimated gradient such as `ocp.StoSAG()`, or its name in a study. None is the
+                adjoint.
+            **options: `session`, `max_simulations`, `label` and `load`, as for `ocp.solve`. The budget is for
+                all stages together.
+
+        Returns:
+            An `ocp.Result` on the model's own periods, with the counts of all stages.
+
+        Raises:
+            InputError: The numbers of periods do not increase or exceed the model's, or `ocp.solve` refuses
+                the problem.
+        """
         return solve(m, self._staged(m, solver), gradient, **options)
 
     def check(self, m: Any, solver: Solver | str = "ipopt", gradient: Gradient | str | None = None) -> None:

@@ -29,10 +29,31 @@ def compare(
     seeds: int | None = None,
     **options: Any,
 ) -> Findings:
-    """StudyRun each set-up from the same start with the study's budget. The options are those of `optimize`.
+    """Solve a study in several ways, as `waterflood compare` does: with the same start and budget.
 
-    A set-up is "SOLVER", "SOLVER+GRADIENT", or a mapping like a [[compare.setup]] table; by default those
-    tables are used. The findings are those of the best run, and their `comparison` holds all.
+    Args:
+        study: A `Study`, the path of a study file, or the name of a built-in example. Edits to its `model`
+            count, but each set-up starts from the solver and gradient that its tables state.
+        out: The folder for the journals, the results and the report. None writes nothing.
+        setups: A list, each a text "SOLVER" or "SOLVER+GRADIENT", an `ocp.Solver`, or a mapping like a
+            `[[compare.setup]]` table. None is the study's own such tables, or without them ipopt, sqp and
+            auglag.
+        seeds: How many runs a set-up gets if its solver or gradient is random. None is the number in the
+            study's `[compare]`, by default 3.
+        **options: Any of these. `resume=True` goes on with the run in `out`, from its journal.
+            `overwrite=True` replaces an earlier result there. `verify=True` replays the exported deck in OPM
+            Flow. Those three are off by default, and `resume` and `verify` need `out`. `max_simulations`
+            replaces the study's budget, in forward runs of one realization. `workers` is the number of local
+            processes, by default `WATERFLOOD_WORKERS` or else all cores. `scheduler` is the address of a Dask
+            cluster to use instead. `progress` is a function that is called with an `ocp.Progress` after each
+            iteration.
+
+    Returns:
+        The findings of the best run. Their `comparison` holds all runs.
+
+    Raises:
+        InputError: The study, a set-up, an option or the folder cannot be used.
+        KeyboardInterrupt: Ctrl-C came before any run had a result.
     """
     run = StudyRun(study, out, RunOptions(**options))
     table = run.study.tables.compare

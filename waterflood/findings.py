@@ -34,19 +34,34 @@ class StudyFacts(NamedTuple):
 
 @dataclass(eq=False, repr=False)
 class Findings:
-    """`result` gives the status, and unless `chosen` and `start` say otherwise, the optimum and the start."""
+    """All that a run of a study found, from which the files and the report are made.
+
+    `optimize` and `compare` return one. To add to the report on a result of your own, give `write_results` a
+    `Findings(result, baselines=..., notes=...)`.
+
+    Attributes:
+        result: The `ocp.Result`. A front, a hierarchy, a placement or a closed loop gives its own kind.
+        baselines: Evaluations of other strategies, by name, such as "reactive" and "nominal".
+        held_out: Evaluations of the "optimized" and the "initial" controls on the realizations that were held
+            out. Empty if none were.
+        comparison: After `compare`, the `formulations.Comparison` of all runs. Otherwise None.
+        tables: More tables to write, as DataFrames by file name, such as "front.csv".
+        figures: More figures for the report, by caption. Each is a function without arguments that returns a
+            Matplotlib figure.
+        notes: Sentences for the terminal and the report.
+    """
 
     result: Result
-    chosen: Evaluation | None = None
-    start: Evaluation | None = None
-    baselines: dict[str, Evaluation] = field(default_factory=dict)  # by name: "reactive", "nominal"
-    held_out: dict[str, Evaluation] = field(default_factory=dict)  # "optimized" and "initial"
+    chosen: Evaluation | None = None  # the optimum, if that is not the point of `result`
+    start: Evaluation | None = None  # the start, if that is not `result.initial`
+    baselines: dict[str, Evaluation] = field(default_factory=dict)
+    held_out: dict[str, Evaluation] = field(default_factory=dict)
     entries: dict[str, Any] = field(default_factory=dict)  # added to result.json, or replacing what is there
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # by file name, such as "front.csv"
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     decks: dict[str, Field | Trajectory] = field(default_factory=dict)  # by path: "front/03/POINT.DATA"
     files: dict[str, bytes] = field(default_factory=dict)  # any others, by path
-    figures: dict[str, Callable[[], "Figure"]] = field(default_factory=dict)  # by caption, for the report
-    notes: list[str] = field(default_factory=list)  # sentences for the terminal and the report
+    figures: dict[str, Callable[[], "Figure"]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
     # Filled in once the run is over.
     study: StudyFacts | None = None
@@ -73,7 +88,12 @@ class Findings:
         return {"optimized": self.point, "initial": self.initial, **self.baselines}
 
     def distribution(self) -> pd.DataFrame:
-        """The objective of each strategy in each realization, those held out included."""
+        """The objective of each strategy in each realization, those held out included.
+
+        Returns:
+            A table with a row for each realization, and the columns `held_out`, `probability`, "optimized",
+            "initial" and one for each baseline.
+        """
         parts = [
             pd.DataFrame(
                 {
@@ -88,7 +108,12 @@ class Findings:
         return pd.concat(parts)
 
     def to_dict(self) -> dict[str, Any]:
-        """The contents of result.json."""
+        """The status and the figures, as plain values for JSON.
+
+        Returns:
+            The contents of result.json, without `format_version` and `files`. A number that is not known is
+            None.
+        """
         record = self.result.to_dict()
         if self.point.has_point:
             record |= {"initial_objective": self.initial.objective, **_figures(self.point)}

@@ -32,8 +32,8 @@ class RunOptions(Options):
 
     resume: bool = False
     overwrite: bool = False
-    verify: bool = False  # replay the exported deck in OPM Flow
-    max_simulations: int | None = None  # in the place of the study's
+    verify: bool = False
+    max_simulations: int | None = None
     workers: int | None = None
     scheduler: str | None = None
     progress: Callable[[ocp.Progress], None] | None = None
@@ -41,10 +41,25 @@ class RunOptions(Options):
 
 
 def optimize(study: Study | Path | str, out: Path | str | None = None, **options: object) -> Findings:
-    """StudyRun a study. With a folder `out`, keep a journal there and write the results.
+    """Run a study, as `waterflood optimize` does.
 
-    The options are `resume`, `overwrite`, `verify`, `max_simulations`, `workers`, `scheduler` and
-    `progress`. Bad input raises InputError; any other end is told by `findings.result.status`.
+    Args:
+        study: A `Study`, the path of a study file, or the name of a built-in example.
+        out: The folder for the journal, the results and the report. None writes nothing.
+        **options: Any of these. `resume=True` goes on with the run in `out`, from its journal.
+            `overwrite=True` replaces an earlier result there. `verify=True` replays the exported deck in OPM
+            Flow. Those three are off by default, and `resume` and `verify` need `out`. `max_simulations`
+            replaces the study's budget, in forward runs of one realization. `workers` is the number of local
+            processes, by default `WATERFLOOD_WORKERS` or else all cores. `scheduler` is the address of a Dask
+            cluster to use instead. `progress` is a function that is called with an `ocp.Progress` after each
+            iteration.
+
+    Returns:
+        The result, with its baselines. Ctrl-C, a spent budget and errors end the search with the best point
+        so far, and `findings.result.status` says which it was.
+
+    Raises:
+        InputError: The study, an option or the folder cannot be used.
     """
     run = StudyRun(study, out, RunOptions(**options))  # type: ignore[arg-type]
     m = run.study.prepare()

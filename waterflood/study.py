@@ -20,9 +20,21 @@ from waterflood.workflows.base import Workflow
 
 
 def load_study(study: Path | str, /, **changes: Any) -> "Study":
-    """Read a study file, or a built-in example by name. Raises InputError, naming file, line and cause.
+    """Read a study, to look at, edit or run.
 
-    Each keyword changes a table: `solver={"name": "sqp"}` sets that key, and `ensemble=None` removes it.
+    Args:
+        study: The path of a study file, or the name of a built-in example.
+        **changes: Changes to its tables, by name: `model`, `schedule`, `economics`, `control`, `constraint`,
+            `objective`, `solver`, `ensemble`, `baselines`, `numerics`, `flow`, `compare`, `transcription`,
+            `switching`, `pareto`, `hierarchy`, `placement` and `closed_loop`; and to its `title`. A mapping
+            changes a table key by key, as in `solver={"name": "sqp"}`. None removes a table or a key. Any
+            other value, such as a list of `control` tables, replaces what is there. The file is not changed.
+
+    Returns:
+        The study. Its deck is read when first needed.
+
+    Raises:
+        InputError: The study cannot be used. The message names the file, the line and the cause.
     """
     path = locate(study)
     if path.suffix.upper() == ".DATA":
@@ -35,7 +47,20 @@ def load_study(study: Path | str, /, **changes: Any) -> "Study":
 
 
 class Study(StudyProblem):
-    """The deck is read when first needed. `model`, `solver` and `gradient` may be edited or replaced."""
+    """A study as Python objects. `load_study` returns one, and `optimize` and `compare` run it.
+
+    The deck is read when first needed. `model`, `solver` and `gradient` may be edited or replaced before
+    `optimize`.
+
+    Attributes:
+        model: The Pyomo model of the problem as the study states it, with the primary objective active.
+        solver: The `ocp.Solver` that `[solver]` describes.
+        gradient: The estimated gradient that `[solver]` asks for, or None for the adjoint.
+        reservoir: What is optimized: a field, OPM Flow with a deck, or an `ocp.Ensemble` of either, without
+            the realizations that are held out.
+        field: The `simulator.Field`; of an ensemble, the first realization.
+        prices: The `ocp.Prices` of the primary objective, or None if it has none.
+    """
 
     def __init__(self, document: Document) -> None:
         super().__init__(document)

@@ -37,10 +37,12 @@ Solve = Callable[..., Result]  # `ocp.solve`, with the solver and the gradient c
 
 @dataclass(frozen=True)
 class Policy(Options):
+    """The options of `ClosedLoop`, which describes them."""
+
     filter: Filter = EnKF()  # noqa: RUF009 - frozen
     optimize: Literal["central", "robust"] = "central"
-    members: int | None = None  # how many a robust optimization takes; None for all
-    solve_simulations: int | None = None  # the most that one optimization may take
+    members: int | None = None
+    solve_simulations: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -24,7 +24,7 @@ BEYOND_PRIOR = 10.0  # the factor by which permeability may leave the range that
 
 @dataclass(frozen=True, kw_only=True)
 class Filter(Options, ABC):
-    """`localization` is the distance from a well, on the map, beyond which its data change nothing."""
+    """A way to assimilate measurements. Its options are described with `EnKF` and `EsMda`."""
 
     localization: float | None = None
     seed: int = 0
@@ -55,9 +55,18 @@ class Filter(Options, ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class EnKF(Filter):
-    """The ensemble Kalman filter: at each report step with data, update the rock and the state, and go on.
+    """The ensemble Kalman filter, for a `ClosedLoop`.
 
-    With `rerun`, the state comes from simulating the updated rock from time zero, so that it conserves mass.
+    At each report step with data it updates log-permeability, porosity, pressure, saturation and aquifer
+    influx, and goes on from there. That takes one short simulation of each member for each such step.
+
+    Args:
+        localization: The distance on the map, in the model's unit of length, at which the influence of a
+            well's data has fallen to zero (Gaspari and Cohn's taper). Use it when wells are many and members
+            few. None lets all data change every cell.
+        seed: Of the noise that is added to the measurements for each member.
+        rerun: Whether the states come from simulating the updated rock from time zero, after each update.
+            They then conserve mass, and the exported deck reproduces the forecast.
     """
 
     rerun: bool = False
@@ -81,9 +90,18 @@ class EnKF(Filter):
 
 @dataclass(frozen=True, kw_only=True)
 class EsMda(Filter):
-    """The ensemble smoother with multiple data assimilation (Emerick and Reynolds 2013).
+    """The ensemble smoother with multiple data assimilation, for a `ClosedLoop`.
 
-    It starts from the prior each time, and takes all data so far `iterations` times, with inflated errors.
+    At each update it starts from the prior, and takes all data so far several times, with inflated error
+    variances that halve from one time to the next (after Emerick and Reynolds 2013).
+
+    Args:
+        localization: The distance on the map, in the model's unit of length, at which the influence of a
+            well's data has fallen to zero (Gaspari and Cohn's taper). Use it when wells are many and members
+            few. None lets all data change every cell.
+        seed: Of the noise that is added to the measurements for each member.
+        iterations: How many times the data are taken, at most 32. An update simulates each member that often
+            and once more, from time zero.
     """
 
     iterations: int = 4

@@ -30,10 +30,19 @@ KNOWN_TRUTH_SIMULATIONS = 200  # for each of its searches, unless `solve_simulat
 
 @dataclass(frozen=True)
 class ClosedLoop(Policy):
-    """Update an ensemble with measurements by the `filter`, and optimize the periods that are left.
+    """Closed-loop management: update an ensemble with measurements, and optimize the periods that are left.
 
-    That is done on the "central" model, or "robust"ly on the first `members` of the ensemble, by default all.
-    In both methods `m` is the problem over the field's whole life, on the prior ensemble; it is not changed.
+    `twin` runs the whole loop against a hidden model, to find out what it is worth. `update` takes one turn
+    of it on a real field. Both need the built-in simulator, single shooting over fixed periods, and
+    realizations that are equally likely and have the same active cells and connections.
+
+    Args:
+        filter: How measurements update the ensemble: an `EnKF` or an `EsMda`.
+        optimize: "central" plans on one model, which starts as the prior's mean and takes the data without
+            added noise. "robust" plans on the ensemble, under the model's risk measures.
+        members: With "robust", plan on only the first so many realizations. None is all.
+        solve_simulations: The most forward runs of one realization that one optimization may take. None is no
+            limit, except 200 for each of a twin's two searches on the known truth.
     """
 
     def update(
@@ -47,10 +56,33 @@ class ClosedLoop(Policy):
         applied: pd.DataFrame | None = None,
         session: Session | None = None,
     ) -> ClosedLoopResult:
-        """One turn of the loop on a real field, going on from the `state` of the turn before.
+        """Take one turn of the loop on a real field: assimilate measurements, and plan the periods to come.
 
-        The wells are taken to have followed that turn's plan, or else the model's initial controls, except
-        where `applied`, a table like `result.controls`, says otherwise.
+        The present is the end of the last report step that the measurements cover. A period that has begun by
+        then keeps its controls.
+
+        Args:
+            m: A model from `ocp.model` of the field's whole life, on the prior ensemble. It is not changed.
+            measurements: What `waterflood.read_measurements` returns. They may repeat those that `state`
+                holds, but not contradict them.
+            solver: An `ocp.Solver`, or its name in a study.
+            gradient: An estimated gradient such as `ocp.StoSAG()`, or its name in a study. None is the
+                adjoint.
+            state: The `state` of the turn before, or what `waterflood.read_state` returns. None starts from
+                the prior.
+            applied: The controls that were really applied, as a table like `result.controls` with any of its
+                rows and columns. Where it has no value, or if it is None, the wells are taken to have
+                followed the plan in `state`, or without one the model's initial controls.
+            session: An `ocp.Session`, whose budget, workers and journal are used. None opens one for this
+                call.
+
+        Returns:
+            The new plan, with its `schedule` and the `state` for the next turn. Its objective is the updated
+            model's forecast over the whole life.
+
+        Raises:
+            InputError: The model, the measurements and the state do not fit together; no period is left to
+                plan; or the budget does not cover the assimilation and one evaluation.
         """
         controller = self.prepare(m, measurements, state, applied)
         check(m, solver, gradient)
@@ -96,7 +128,27 @@ class ClosedLoop(Policy):
         *,
         session: Session | None = None,
     ) -> ClosedLoopResult:
-        """Run the loop against a hidden model, beside the open loop and the truth's own optimum."""
+        """Run the whole loop against a hidden model, beside the open loop and the truth's own optimum.
+
+        The plan is revised at the start of each period, from noisy measurements of the truth and nothing
+        else. Runs of the truth do not count against the budget. If that ends, the last plan stays in force.
+
+        Args:
+            m: A model from `ocp.model` of the field's whole life, on the prior ensemble. It is not changed.
+            truth: The hidden field and its gauges. It must not be a member of the ensemble.
+            solver: An `ocp.Solver`, or its name in a study.
+            gradient: An estimated gradient such as `ocp.StoSAG()`, or its name in a study. None is the
+                adjoint.
+            session: An `ocp.Session`, whose budget, workers and journal are used. None opens one for this
+                call.
+
+        Returns:
+            The applied controls as evaluated in the true field, with each strategy's `scores`. The status is
+            "infeasible" if the true field misses a limit, even though every forecast kept it.
+
+        Raises:
+            InputError: The model, the truth, the solver or the gradient do not suit a closed loop.
+        """
         if not isinstance(truth, Truth):
             raise InputError(f"expected formulations.Truth(field, errors), not {type(truth).__name__}")
         controller, twin = Controller(m, self), Twin(m, truth)

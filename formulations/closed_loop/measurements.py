@@ -28,11 +28,16 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """The columns of sorted readings. They cover the first `steps` report steps, perhaps with gaps."""
+    """Rates and pressures measured at wells, each with its standard deviation, by report step.
+
+    `waterflood.read_measurements` returns them, to pass to `ClosedLoop.update`. They have no public
+    attributes; the `match` of the update's result lists them as a table.
+    """
 
     QUANTITIES: ClassVar = QUANTITIES
 
-    steps: int
+    steps: int  # the readings cover the first so many report steps, perhaps with gaps
+    # The columns of the sorted readings.
     step: Ints
     quantity: Ints
     well: Ints

@@ -16,7 +16,25 @@ from simulator.reservoir.field import Field
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ClosedLoopResult(Result):
-    """`state` is all that a later update needs. `strategies` are those to compare this one with."""
+    """What `ClosedLoop.twin` and `ClosedLoop.update` return: an `ocp.Result`, with what was learnt.
+
+    Attributes:
+        state: The `LoopState` that the next update goes on from.
+        schedule: A table of the dates and controls of the periods that have not begun.
+        strategies: Evaluations to compare this one with, by name, as far as the run got. A twin has
+            "open_loop", the first plan never revised, and "known_truth", optimized on the truth. An update
+            has "previous_plan", the last plan on the updated model.
+        scores: Of a twin, the objective in the true field of "open_loop", "closed_loop" and "known_truth".
+            Empty after an update. A study keeps its "reactive" strategy in the `baselines` of its findings.
+        ensemble: The realizations with their updated rock, as an `ocp.Ensemble`.
+        central: The central model with its updated rock, as a `simulator.Field`.
+        match: A table with a row for each measurement: `date`, `days`, `well`, `quantity`, `value` and
+            `error`; the ensemble's `mean` and `deviation`; the `central` model's value; and `misfit`, the
+            value less the mean, in standard deviations of gauge and ensemble together. With an `EnKF` without
+            rerun, the models' values are forecasts made before the measurement was assimilated.
+        misfit: The root mean square of that column. It is near 1 if the errors and the ensemble explain the
+            data.
+    """
 
     state: LoopState
     strategies: dict[str, Evaluation] = field(default_factory=dict)

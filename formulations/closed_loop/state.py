@@ -19,6 +19,16 @@ _WHOLE = ("source", "step", "quantity", "well")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LoopState:
+    """What a closed loop keeps between updates: the members' rock and state, all measurements, and the plan.
+
+    Take it from the `state` of a result, store it with `waterflood.write_state`, and pass it to the next
+    `ClosedLoop.update`. It has no public attributes.
+
+    An update refuses it if the grid, the wells, the fluids, the prior ensemble, the choice of controls or
+    anything about the past has changed. Prices, bounds, constraints, the solver, the filter and the future
+    schedule may change.
+    """
+
     origin: dict[str, str]  # digests of what must not change, by its name in a refusal
     members: Members
     measurements: Measurements  # all that have been assimilated

@@ -21,9 +21,18 @@ from simulator.reservoir.field import Field
 
 
 class Truth:
-    """A field with gauges on its wells, which are read at the end of `every` report step.
+    """A hidden field with noisy gauges on its wells, for `ClosedLoop.twin`.
 
-    `errors` says what is measured, with the deviation of its noise: {"WOPR": 5, "WBHP:INJ": 10}.
+    Args:
+        field: The true reservoir, with the same wells and report steps as the ensemble.
+        errors: What is measured, and the standard deviation of its noise in the model's units, such as
+            `{"WOPR": 5, "WBHP:INJ": 10}`. The keys are WOPR, WWPR, WWIR and WBHP, each with an optional
+            `:pattern` of wells. A key that names wells overrides one that does not.
+        every: The gauges of open wells are read at the end of every so many report steps.
+        seed: Of the noise.
+
+    Raises:
+        InputError: Nothing is measured, a key or a well is unknown, or a number is out of range.
     """
 
     def __init__(self, field: Field, errors: Mapping[str, float], *, every: int = 1, seed: int = 0) -> None:

@@ -34,10 +34,25 @@ UNSOLVED = "unsolved"
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Front(Result):
-    """As a result it is the point numbered `chosen`, with the status and the counts of the whole run."""
+    """What `Pareto` returns: an `ocp.Result` of the chosen point, with the whole run's status and counts.
 
-    table: pd.DataFrame  # a row for each point, numbered from 1; only the verdict "front" claims optimality
-    points: dict[int, Evaluation]  # by number, all that were simulated
+    Its `objective` is the primary, and it has no shadow prices. Its `metrics` are the number of `points` on
+    the front; `hypervolume`, the part of a box around the front that it dominates, from 0 to 1; and
+    `spacing`, the standard deviation of the gaps between neighbours over their mean.
+
+    Attributes:
+        table: A row for each point, numbered from 1: the objectives, `verdict`, `status`, `max_violation`,
+            `simulations`, a `weight:NAME` for each objective, and `message`. The verdict is "front" for a
+            point that keeps the limits and that no other dominates; or else "dominated", "duplicate",
+            "infeasible", "failed" or "unsolved".
+        non_dominated: A table of the objectives of the points on the front.
+        points: The `ocp.Evaluation` of each point that was simulated, by number.
+        chosen: The number of the point that this result describes. With no point on the front it is the least
+            infeasible, and None if none was simulated.
+    """
+
+    table: pd.DataFrame
+    points: dict[int, Evaluation]
     senses: dict[str, float]  # by objective: 1 if it is maximized, -1 if it is minimized
     chosen: int | None
 
@@ -73,12 +88,21 @@ class Front(Result):
 
 @dataclass(frozen=True)
 class Pareto(Options):
-    """Traces the front between `objectives`: names or components, by default all those of the model.
+    """The Pareto front between two to six objectives. Make one, then call it as you would `ocp.solve`.
 
-    `points` counts the anchors, which are the optima of the single objectives. Each other point starts from
-    its neighbour, going from the `start` "first" or "last" anchor; or for "utopia", from a blend of the
-    anchors' controls. `choose` is the number of the point that stands for the front; by default, the one
-    nearest to the best of every objective.
+    Args:
+        method: "nbi", normal boundary intersection, spreads points evenly, also where the front is not
+            convex. "weighted-sum" finds the convex parts. "adjusted-weighted-sum" does too, with each
+            objective divided by its range. "epsilon-constraint" optimizes the primary with a limit on each
+            other objective, and needs a solver that takes nonlinear constraints.
+        points: How many, at most 1,000, including the anchors, which are the optima of the single objectives.
+            With three objectives or more, the finest even lattice of no more than so many.
+        objectives: A list of the model's objectives, as components or names, the primary first. None is all
+            of them, active or not, in the order of declaration.
+        start: "first" or "last" tracks the front from that objective's anchor, each point starting from its
+            neighbour. "utopia" starts each from a blend of the anchors' controls.
+        choose: The number, from 1, of the point that the result describes. If it is None, or that point is
+            not on the front, the one nearest to the best of every objective is chosen.
     """
 
     MOST_POINTS = 1000
@@ -111,7 +135,26 @@ class Pareto(Options):
         max_simulations: int | None = None,
         load: bool = True,
     ) -> Front:
-        """The budget is for the whole front. Of `m`, only the values change: to the chosen point's."""
+        """Trace the front: first the anchors, then the points between them.
+
+        Args:
+            m: A model from `ocp.model` with two objectives or more. Only the values of its variables change.
+            solver: An `ocp.Solver`, or its name in a study.
+            gradient: An estimated gradient such as `ocp.StoSAG()`, or its name in a study. None is the
+                adjoint.
+            session: An `ocp.Session`, whose budget, workers and journal are used. None opens one for this
+                call.
+            max_simulations: The budget of all the solves together, in forward runs of one realization. None
+                is no limit other than the session's.
+            load: Whether to set the variables of `m` to the chosen point's.
+
+        Returns:
+            The front, which is also a result for its chosen point. Ctrl-C and a spent budget end the run with
+            what has been found, and `status` says so.
+
+        Raises:
+            InputError: The objectives, the solver or the gradient do not suit the model or the method.
+        """
         objectives, weights = self._prepared(m, solver, gradient)
         with Loop(m, session=session, max_simulations=max_simulations) as loop:
             tracer = Tracer(

@@ -29,19 +29,42 @@ WORTH_A_ROUND = 15  # evaluations; a budget is not cut into smaller parts than t
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Placement(Result):
-    """A result whose `model` and `field` have the new wells, and whose `initial` has the deck's."""
+    """What `place_wells` returns: an `ocp.Result` whose `model` and `field` have the new wells.
 
-    locations: dict[str, Site]  # (I, J) from 1
-    merged: dict[str, str]  # wells that are gone, and the well that took over from each
-    path: pd.DataFrame  # a row for each well of each layout that was accepted; layout 0 is the deck's
+    Its `initial` has the original wells. The objective includes the method's drilling cost.
+
+    Attributes:
+        locations: The column (I, J), counted from 1, of each well that was placed, by name.
+        merged: For each well that is gone by merging, the name of the well that took over from it.
+        path: A table with a row for each well of each layout that was accepted: `layout`, `well`, `i`, `j`,
+            `objective` and, after elimination, `rate`. Layout 0 is the original one.
+        notes: Sentences on mergers, on layouts that were passed over, and on whether the original wells do
+            better.
+    """
+
+    locations: dict[str, Site]
+    merged: dict[str, str]
+    path: pd.DataFrame
     notes: list[str]
     _drill: Callable[[Field], Field]
 
     def drill(self, reservoir: Field | Ensemble) -> Field | Ensemble:
-        """Other realizations with the same change of wells, for `ocp.evaluate(result.model, on=...)`."""
+        """Make the same change of wells in other realizations.
+
+        Args:
+            reservoir: A field or an ensemble with the original wells. It is not changed.
+
+        Returns:
+            The field or ensemble with the new wells, for `ocp.evaluate(result.model, on=...)`.
+        """
         return edited(reservoir, self._drill)
 
     def to_dict(self) -> dict[str, Any]:
+        """The result as plain values for JSON.
+
+        Returns:
+            Those of any `ocp.Result`, with `locations` and, if wells merged, `merged`.
+        """
         plain = super().to_dict() | {"locations": {name: list(at) for name, at in self.locations.items()}}
         return plain | ({"merged": dict(self.merged)} if self.merged else {})
 
@@ -61,10 +84,31 @@ def place_wells(
     max_simulations: int | None = None,
     solve: Callable[..., Result] = solve,
 ) -> Placement:
-    """Place wells in a field or an ensemble. `build(reservoir)` returns the model, for any layout of wells.
+    """Place vertical wells by a local search, in turn with optimizing the model's controls if it has any.
 
-    If the model has controls, `solve` optimizes them between the rounds of placement. Bad input raises
-    InputError, and a start that cannot be simulated SimulationError. After that there is always a result.
+    Args:
+        build: A function from a field or an ensemble to its model, made by `ocp.model` and with one active
+            objective. Wells come and go, so it should name them by patterns. A new layout for which it raises
+            `InputError` or `KeyError` is passed over, with a note.
+        reservoir: A field or an ensemble, for the built-in simulator. The wells to move or replace must not
+            be open before the steps that are optimized.
+        method: A `PseudoWells` to move wells, or an `Elimination` to choose how many injectors to drill.
+        solver: An `ocp.Solver` for the controls, or its name in a study. Its `tolerance` and `feasibility`
+            also judge the layouts.
+        gradient: An estimated gradient for the controls, or its name in a study. None is the adjoint, which
+            placement itself always uses.
+        session: An `ocp.Session`, whose budget, workers and journal are used. None opens one for this call.
+        max_simulations: The budget of placement and controls together, in forward runs of one realization.
+            None is no limit other than the session's.
+        solve: What optimizes the controls. It is called as `ocp.solve` is, and may be a `Refinement`.
+
+    Returns:
+        The layout that was reached, with its controls. Once the start has been simulated there is always a
+        result, and its `status` says how the search ended.
+
+    Raises:
+        InputError: The method cannot work on this problem.
+        SimulationError: The start cannot be simulated.
     """
     problem, solver = Problem(build, reservoir, method), SOLVERS.choose(solver)
     m = problem.model(problem.start)

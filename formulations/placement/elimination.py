@@ -46,10 +46,32 @@ Shares = dict[Site, float]
 
 @dataclass(frozen=True, kw_only=True)
 class Elimination(PlacementMethod):
-    """Choose how many injectors to drill and where, with a candidate in every `step`-th column.
+    """The method of `place_wells` that chooses how many injectors to drill, and where.
 
-    They share `total_rate`, stay below `max_bhp`, and are open in the `layers` (first, last). If they
-    replace the deck's `wells`, those give the defaults. Each solve takes at most `iterations`.
+    It starts with a candidate in every allowed column, all sharing one total rate, and lets the drilling cost
+    thin them out (Wang 2007). At least one is always drilled. The new wells are named NEW1, NEW2, ... from
+    the largest rate down, and allow no crossflow.
+
+    Args:
+        wells: The injectors that the new ones replace: a name, a pattern such as "INJ*", or a list of them.
+            None keeps all existing wells.
+        region: Where the wells may stand: a box [I1, I2, J1, J2] counted from 1, a list of boxes, or a
+            boolean array (nx, ny). None is the whole grid.
+        min_spacing: The least distance to any other well, between the centres of columns, in the model's unit
+            of length. Even at 0, two wells never share a column.
+        drilling_cost: Charged to the objective for each well, in the objective's unit. It must be given, and
+            be positive.
+        rounds: The most turns of placing wells and then optimizing controls, if the model has controls.
+        total_rate: The surface rate that the new injectors share, in the model's unit of rate. None is that
+            of `wells`, which must then be constant.
+        max_bhp: Their limit on bottom-hole pressure, in the model's unit. None is the lowest of `wells`, or
+            without them no limit.
+        layers: The (first, last) in which they are open, counted from 1. None is those of `wells`, or without
+            them all.
+        diameter: Of their wellbores, in the model's unit of length. None is that of `wells`, or without them
+            0.2 m.
+        step: There is a candidate in every so many columns, in I and in J. There may be 5,000 candidates.
+        iterations: The most that each of its solves for the shares takes.
     """
 
     name = "elimination"
@@ -128,7 +150,7 @@ class Elimination(PlacementMethod):
 
 
 class _Relaxation:
-    """The problem with continuous shares in the place of the decisions to drill."""
+    """The problem with continuous shares instead of the decisions to drill."""
 
     def __init__(self, method: Elimination, problem: Problem) -> None:
         self.method, self.problem, self.plan = method, problem, _template(method, problem)

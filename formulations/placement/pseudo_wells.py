@@ -24,10 +24,26 @@ MERGING = ["always", "if-it-pays", "never"]
 
 @dataclass(frozen=True, kw_only=True)
 class PseudoWells(PlacementMethod):
-    """Move the vertical `wells` by up to `step` cells at a time.
+    """The method of `place_wells` that moves vertical injectors or producers across the grid.
 
-    The search ends when no well gains by one cell in any of its `directions` most promising ones.
-    Two wells of a kind that come to stand side by side `merge` into the better one.
+    Pseudo-wells in the eight neighbouring columns show, by one adjoint, in which direction each well gains
+    most (Hassanabadi 2013). A move stands if a simulation confirms a gain. The search ends when no well gains
+    by moving one cell.
+
+    Args:
+        wells: Those that may move: a name, a pattern such as "INJ*", or a list of them. It must be given.
+        region: Where the wells may stand: a box [I1, I2, J1, J2] counted from 1, a list of boxes, or a
+            boolean array (nx, ny). None is the whole grid.
+        min_spacing: The least distance to any other well, between the centres of columns, in the model's unit
+            of length. Even at 0, two wells never share a column.
+        drilling_cost: Charged to the objective for each of `wells` that is left, in the objective's unit.
+        rounds: The most turns of placing wells and then optimizing controls, if the model has controls.
+        step: The longest move, in cells.
+        directions: How many of a well's most promising directions, at most 8, are simulated before it stays.
+            Fewer make the end of the search cheaper.
+        merge: Whether two wells of a kind that come to stand side by side become one, the better, with both
+            rate targets. "always" may lower the objective, though never below its initial value. "if-it-pays"
+            merges only at no loss, counting the saved `drilling_cost`. "never" keeps both.
     """
 
     name = "pseudo-wells"

@@ -40,12 +40,7 @@ class Candidate(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class PlacementMethod(Options, ABC):
-    """`region` is a box [I1, I2, J1, J2] from 1, a list of boxes, or flags (nx, ny).
-
-    `min_spacing` is the least distance to any other well, in the deck's unit of length. `drilling_cost`
-    is taken off the objective for each well that is placed. `rounds` limits how often placement
-    alternates with the optimization of controls.
-    """
+    """A way to place wells. Its options are described with `PseudoWells` and `Elimination`."""
 
     name: ClassVar[str]
     may_be_zero = ("min_spacing", "drilling_cost")

@@ -25,10 +25,24 @@ MOST_ENTRIES = 1_000_000  # of the defects' Jacobian, whose blocks are dense
 
 
 def multiple_shooting(m: Any) -> pyo.ConcreteModel:
-    """A new model, with `pressure[cell, p]` and `saturation[cell, p]` at the start of each later period.
+    """Make variables of the states at the start of each period but the first.
 
-    It is for small models: (periods - 1) (2 cells)^2 may be at most a million. A solve begins with
-    simulated states, and its optimum is simulated again in one piece.
+    Each period is simulated from its own state, and must end on the next one. This is for small models:
+    (periods - 1) x (2 x cells)^2 may be at most a million. A solve begins with simulated states, and its
+    optimum is simulated again in one piece.
+
+    Args:
+        m: A model from `ocp.model`, of one field on the built-in simulator. It is not changed.
+
+    Returns:
+        A new model with the same objectives and constraints, to solve with IPOPT or SQP and the adjoint. It
+        adds the variables `pressure[cell, node]`, `saturation[cell, node]` (of water) and
+        `influx[aquifer, node]`, in the model's units, which take bounds and enter constraints like any
+        others. Cells are the active ones, counted from 0. Its `nodes` are the periods from 1 on.
+
+    Raises:
+        InputError: The model is too large, has only one period, or has an ensemble, an external simulator,
+            economic limits (WECON) or switching times.
     """
     return lift(m, MultipleShooting)
 

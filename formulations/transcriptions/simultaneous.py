@@ -22,10 +22,24 @@ MOST_STATES = 10_000
 
 
 def full_space(m: Any) -> pyo.ConcreteModel:
-    """A new model, with `pressure[cell, n]` and `saturation[cell, n]` at the end of every time step.
+    """Make variables of the states at the end of every time step.
 
-    It is for small models: 2 cells times the time steps may be at most 10,000. A solve begins with
-    simulated states, and its optimum is simulated again.
+    The simulator's balances become equalities, which the solver closes while it optimizes. This is for small
+    models: 2 x cells x time steps may be at most 10,000. A solve begins with simulated states, and its
+    optimum is simulated again.
+
+    Args:
+        m: A model from `ocp.model`, of one field on the built-in simulator. It is not changed.
+
+    Returns:
+        A new model with the same objectives and constraints, to solve with IPOPT or SQP and the adjoint. It
+        adds the variables `pressure[cell, node]`, `saturation[cell, node]` (of water) and
+        `influx[aquifer, node]`, in the model's units, which take bounds and enter constraints like any
+        others. Cells are the active ones, counted from 0. Its `nodes` are the time steps, from 0.
+
+    Raises:
+        InputError: The model is too large, or has an ensemble, an external simulator, economic limits (WECON)
+            or switching times.
     """
     return lift(m, FullSpace)
 

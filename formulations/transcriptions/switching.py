@@ -23,11 +23,28 @@ APART = 2e-3  # of the horizon. Switches that coincide have only one-sided deriv
 def switching_times(
     m: Any, switches: int = 1, wells: str | Sequence[str] = "*", kind: str | None = None
 ) -> pyo.ConcreteModel:
-    """A new model, in which the controls of these `wells` and this `kind` are always at one of their bounds.
+    """Make controls on/off, and make variables of the days on which they switch.
 
-    Each begins on, at the bound that lets more flow, and changes over on the days `switch_day[control, n]`.
-    Two switches on one day cancel, so `switches` is the most that a control makes. They start as near to
-    the controls' present values as they can. Other controls keep their value for each period.
+    A switched control is always at one of its bounds. It begins on, at the bound that lets more flow: the
+    upper one, or for a producer's pressure the lower one. Two switches on one day cancel. The days start at
+    the on/off pattern nearest to the controls' present values. Other controls keep a value for each period.
+
+    Args:
+        m: A model from `ocp.model`, on the built-in simulator. It is not changed.
+        switches: The most that each control makes; at most 10,000 for all together. 1 is on, then off for
+            good.
+        wells: Whose controls are switched: a name, a pattern such as "P*", or a list of them. "*" is all.
+        kind: Switch only the controls of this kind: "rate", "bhp" or "valve". None is all kinds.
+
+    Returns:
+        A new model with the same objectives and constraints. Its variables `switch_day[control, n]` are in
+        days since the field's start, with controls named as in `result.controls` and n from 0. The
+        constraints `switch_order` keep each control's days in order.
+
+    Raises:
+        InputError: There is nothing to switch; the model already has states or switching days as variables;
+            or a constraint or objective uses a switched control, or a rate, water cut or BHP at report dates,
+            which jumps when a switch passes the date.
     """
     bases = plain_plants(m, "switching times")
     claim(m, "switch_day", "switch_order")

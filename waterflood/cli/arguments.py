@@ -114,5 +114,5 @@ def _add_output(command: ArgumentParser, default: str) -> None:
 
 def _add_search(command: ArgumentParser) -> None:
     command.add_argument("--resume", action="store_true", help="go on with the run in DIR")
-    command.add_argument("--max-simulations", type=_count, metavar="N", help="in the place of the study's")
+    command.add_argument("--max-simulations", type=_count, metavar="N", help="replaces the study's budget")
     command.add_argument("--verify", action="store_true", help="replay the exported deck in OPM Flow")

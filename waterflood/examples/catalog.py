@@ -29,7 +29,19 @@ def examples() -> dict[str, str]:
 
 
 def write_example(name: str, folder: Path | str, *, overwrite: bool = False) -> Path:
-    """Write an example's deck and study into a folder, and return the path of the study."""
+    """Write out a built-in example as a study and its deck, to edit.
+
+    Args:
+        name: Such as "five-spot". The command `waterflood examples` lists them all.
+        folder: Where to write. It is made if it does not exist.
+        overwrite: Whether to replace files of the same names.
+
+    Returns:
+        The path of the study file.
+
+    Raises:
+        InputError: There is no such example, or a file exists and may not be replaced.
+    """
     from simulator.deck.export import SCHEDULE_FILE, write_deck
 
     if name not in examples():

@@ -31,11 +31,29 @@ def read_measurements(
     dates: str | None = None,
     decimal: str | None = None,
 ) -> Measurements:
-    """From a CSV file or a DataFrame with a row for each date and well. Raises InputError, naming the line.
+    """Read a real field's rates and pressures, for `formulations.ClosedLoop.update`.
 
-    `errors`, such as {"WOPR": 5, "WBHP:INJ": 10}, serve where the table gives none. `dates` ("day-first",
-    "month-first") and `decimal` ("point", "comma") settle what the file itself leaves open.
-    Readings that fall in one report step are averaged.
+    Each reading is compared with the model at the end of its report step. Several in one step are averaged,
+    and so are their errors.
+
+    Args:
+        source: The path of a CSV file, or a DataFrame, with a row for each date and well, in the field's
+            units. The columns are `date`, or `days` since the field's start; `well`; and any of `oil_rate`,
+            `water_rate`, `injection_rate` and `bhp`, or WOPR, WWPR, WWIR and WBHP. A column such as
+            `oil_rate_error` gives a standard deviation, or a share such as "5%". An empty cell is a gap.
+        field: Gives the wells, the units and the report steps. Of an ensemble, any realization.
+        errors: Standard deviations in the field's units, such as `{"WOPR": 5, "WBHP:INJ": 10}`. They serve
+            where the table gives none, and are the least that a share can be. With None, the table must give
+            all.
+        dates: "day-first" or "month-first". None settles it from the whole file.
+        decimal: The decimal mark, "point" or "comma". None settles it from the whole file.
+
+    Returns:
+        The measurements, up to the end of the report step that holds the latest row.
+
+    Raises:
+        InputError: A row cannot be used, as with an unknown well, a date outside the schedule or a value
+            without an error; or the file leaves `dates` or `decimal` open. The message names the line.
     """
     if isinstance(source, pd.DataFrame):
         sheet = parse_sheet(source.to_csv(index=any(source.index.names)), "the table", is_header, WANTED)

@@ -20,7 +20,12 @@ MAX_BYTES = 16 * 1024**3
 
 
 def write_state(state: LoopState, path: Path | str) -> None:
-    """Store `advice.state`, for the next update to go on from."""
+    """Store what a closed loop keeps between updates.
+
+    Args:
+        state: The `state` of what `formulations.ClosedLoop.update` returned.
+        path: The file to write, in NumPy's .npz format, such as "state.npz". An existing one is replaced.
+    """
     write_bytes(Path(path), state_bytes(state))
 
 
@@ -32,7 +37,17 @@ def state_bytes(state: LoopState) -> bytes:
 
 
 def read_state(path: Path | str) -> LoopState:
-    """Raises InputError for another kind of file or a damaged one. An update checks the study."""
+    """Read what a closed loop keeps between updates. Only numbers are read; nothing is unpickled.
+
+    Args:
+        path: A file from `write_state`, or the state.npz of a study's results.
+
+    Returns:
+        The `state` for `formulations.ClosedLoop.update`, which checks that it belongs to the model.
+
+    Raises:
+        InputError: The file cannot be read, is damaged, or is of another kind or format version.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             # Stored without compression, a state takes no more memory than its size on disk.

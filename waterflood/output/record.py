@@ -19,7 +19,17 @@ def write_record(folder: Path, record: dict[str, Any]) -> None:
 
 
 def read_result(path: Path | str) -> dict[str, Any]:
-    """The contents of a result.json, given the file or its folder. Raises InputError if it is not one."""
+    """Read the result.json of a run.
+
+    Args:
+        path: The file, or the folder that holds it.
+
+    Returns:
+        Its contents, such as `status`, `message`, `objective` and `simulations`.
+
+    Raises:
+        InputError: The file cannot be read, is not a result, or has another format version.
+    """
     path = Path(path) / RECORD if Path(path).is_dir() else Path(path)
     text = read_text(path, MAX_BYTES)
     try:

@@ -18,7 +18,16 @@ CLOSEST = "closest/CLOSEST.DATA"  # an infeasible schedule is not called optimiz
 
 
 def write_results(found: Findings | Result, out: Path | str, *, overwrite: bool = False) -> None:
-    """Write the files of `waterflood optimize`, for findings or for what `ocp.solve` returned."""
+    """Write the files of `waterflood optimize`: result.json, the tables, a runnable deck and the report.
+
+    Args:
+        found: `Findings`, or any `ocp.Result`.
+        out: The folder. It is made if it does not exist.
+        overwrite: Whether to replace an earlier result there.
+
+    Raises:
+        InputError: The folder cannot be written to, or holds a result that may not be replaced.
+    """
     findings = found if isinstance(found, Findings) else Findings(found)
     folder, source = Folder(out, overwrite=overwrite), findings.result.model.greybox.field.source
     folder.begin(source.files if source else ())

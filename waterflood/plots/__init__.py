@@ -1,4 +1,8 @@
-"""Figures of results. Each function returns a Matplotlib figure, to show, change or save."""
+"""Figures of results.
+
+Each function returns a Matplotlib figure, to change, save with `savefig` or show in a notebook. None opens a
+window or changes Matplotlib's settings.
+"""
 
 import lazy_loader
 

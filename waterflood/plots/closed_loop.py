@@ -24,7 +24,19 @@ WORDS = {"oil_rate": "oil", "water_rate": "water", "injection_rate": "injection"
 
 @styled
 def plot_match(result: ClosedLoopResult) -> Figure:
-    """Measurements and the ensemble, a panel for each gauge; of many, those that are matched worst."""
+    """Draw a closed loop's measurements beside the ensemble and the central model.
+
+    Each gauge has a panel. Of many, those that are matched worst are shown.
+
+    Args:
+        result: What `formulations.ClosedLoop.twin` or `.update` returns.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        InputError: No measurement was assimilated.
+    """
     field, responses, match = result.central, result.state.members.responses, result.match
     if match.empty:
         raise InputError("no measurement was assimilated")
@@ -54,7 +66,16 @@ def plot_match(result: ClosedLoopResult) -> Figure:
 
 @styled
 def plot_updated_rock(result: ClosedLoopResult) -> Figure:
-    """Geometric mean permeability before and after, a twin's truth, and how much uncertainty is left."""
+    """Map a closed loop's permeability before and after the updates, and how much uncertainty is left.
+
+    The maps are of the ensemble's geometric mean. A twin's truth is shown beside them.
+
+    Args:
+        result: What `formulations.ClosedLoop.twin` or `.update` returns.
+
+    Returns:
+        A Matplotlib figure.
+    """
     field = result.central
     before, after = (each.log_permeability[:-1] for each in (result.prior_members, result.state.members))
     logs = {"Prior mean": (field, before.mean(axis=0)), "Updated mean": (field, after.mean(axis=0))}
@@ -85,7 +106,15 @@ def plot_updated_rock(result: ClosedLoopResult) -> Figure:
 
 @styled
 def plot_scores(result: ClosedLoopResult, baselines: Mapping[str, Evaluation] | None = None) -> Figure:
-    """Each strategy's objective in the true field. As dots: bars from zero would hide a few percent."""
+    """Draw what a closed loop is worth: each strategy's objective in the true field, as a dot.
+
+    Args:
+        result: What `formulations.ClosedLoop.twin` returns.
+        baselines: More evaluations in the true field, by name. None draws only `result.scores`.
+
+    Returns:
+        A Matplotlib figure.
+    """
     scores = result.scores | {name: each.objective for name, each in (baselines or {}).items()}
     names = sorted(scores, key=scores.__getitem__)
     figure = new_figure(0.4 * len(names) + 0.8)

@@ -53,7 +53,19 @@ def variables_of(point: Evaluation, channel: Channel) -> list:
 
 @styled
 def plot_controls(result: Found) -> Figure:
-    """Each control through time. Up to twelve are shown with their initial values and their bounds."""
+    """Draw each control through time.
+
+    Up to twelve get a panel each, with their initial values and their bounds. More get a coloured row each.
+
+    Args:
+        result: What `ocp.solve`, `ocp.evaluate` or `waterflood.optimize` returns.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        InputError: There are no controls, or nothing was simulated.
+    """
     strategies = strategies_of(result)
     point = next(iter(strategies.values()))
     if not (groups := control_groups(point)):

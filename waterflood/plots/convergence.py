@@ -35,7 +35,20 @@ def history_of(result: Result | Findings) -> pd.DataFrame:
 
 @styled
 def plot_convergence(result: Result | Findings) -> Figure:
-    """Each iterate, the best feasible one so far, and by how much limits were exceeded on the way."""
+    """Draw the objective, and any violation of the limits, against simulations.
+
+    It shows each iterate and the best feasible one so far. Of a loop with several differently labelled
+    solves, it shows the progress of each in percent.
+
+    Args:
+        result: What `ocp.solve` or `waterflood.optimize` returns.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        InputError: No iteration was finished.
+    """
     strategies, history = strategies_of(result), history_of(result)
     if history.empty:
         raise InputError("there is no convergence to draw, since no iteration was finished")
@@ -100,7 +113,17 @@ def _draw_violation(axes: Axes, history: pd.DataFrame) -> None:
 
 @styled
 def plot_comparison(comparison: "Comparison | Findings") -> Figure:
-    """The best feasible objective against simulations and against time. Each seed has a line."""
+    """Draw each set-up's best feasible objective against simulations and against time, a line for each seed.
+
+    Args:
+        comparison: What `formulations.compare` or `waterflood.compare` returns.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        InputError: This is no comparison, or it has no finished run.
+    """
     compared = comparison.comparison if isinstance(comparison, Findings) else comparison
     if compared is None or not hasattr(compared, "curves") or compared.runs.empty:
         raise InputError(

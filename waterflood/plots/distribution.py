@@ -32,7 +32,20 @@ def samples_of(
 
 @styled
 def plot_distribution(result: Found, baselines: Mapping[str, Evaluation] | None = None) -> Figure:
-    """The cumulative probability of each strategy's objective, with its mean marked on the axis."""
+    """Draw the cumulative probability of each strategy's objective over an ensemble, and mark its mean.
+
+    The realizations that a study held out get a panel of their own.
+
+    Args:
+        result: What `ocp.solve`, `ocp.evaluate` or `waterflood.optimize` returns.
+        baselines: More evaluations or results to draw, by name. None adds none to those that `Findings` hold.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        InputError: The model has one realization, and none were held out.
+    """
     if not (samples := samples_of(result, baselines)):
         raise InputError("a distribution needs an ensemble, and this model has one realization")
     strategies = strategies_of(result, baselines)

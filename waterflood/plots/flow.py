@@ -23,9 +23,21 @@ MOST_LABELS = 10
 
 @styled
 def plot_flow_graph(result: Found | Trajectory | Mapping[str, Trajectory], realization: int = 0) -> Figure:
-    """Before and after optimization, a line from each injector to each producer, as wide as the mean flow.
+    """Map the flow from injectors to producers, before and after optimization.
 
-    A result is simulated twice more for this. To share such runs, give them by name instead.
+    The line from an injector to a producer is as wide as the mean flow between them.
+
+    Args:
+        result: What `ocp.solve`, `ocp.evaluate` or `waterflood.optimize` returns; or a plain run, such as
+            `simulator.simulate(field)`; or runs by name. A result's initial and optimized strategies are
+            simulated again, so give runs to share them between figures.
+        realization: Which one of an ensemble to simulate, from 0. It has no effect on runs.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        InputError: There are no states to draw, as with OPM Flow as the simulator.
     """
     runs = runs_of(result, realization)
     flows = {name: _flows(run) for name, run in runs.items()}

@@ -31,7 +31,21 @@ FAR = 2.0  # a baseline this many extents from the front is left out, or the fro
 
 @styled
 def plot_front(front: Front | Findings, baselines: Mapping[str, Evaluation] | None = None) -> Figure:
-    """A panel for each pair of objectives. Points have their numbers in front.csv."""
+    """Draw a Pareto front, with a panel for each pair of objectives.
+
+    Points have their numbers in `front.table`. The initial strategy and the baselines are marked, unless they
+    lie far from the front.
+
+    Args:
+        front: What a `formulations.Pareto` returns, or the `Findings` of a study with `[pareto]`.
+        baselines: More evaluations or results to draw, by name. None adds none to those that `Findings` hold.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        InputError: This is no front, or it has no point.
+    """
     result, others = (front.result, front.baselines) if isinstance(front, Findings) else (front, {})
     if not isinstance(result, Front) or not result.points:
         raise InputError("expected what formulations.Pareto returns, with at least one point")
@@ -87,7 +101,21 @@ def _draw_pair(axes: Axes, front: Front, across: str, up: str, others: dict[str,
 
 @styled
 def plot_cash_flow(strategies: Mapping[str, Evaluation], prices: Prices) -> Figure:
-    """Undiscounted and, for an ensemble, expected. The right panel is the lead over the first strategy."""
+    """Draw the cumulative cash flow of strategies, and each one's lead over the first.
+
+    Cash is undiscounted and, for an ensemble, the expected value.
+
+    Args:
+        strategies: Evaluations or results by name, such as
+            `{"optimized": result, "initial": result.initial}`.
+        prices: An `ocp.Prices`. Its discount rate is not used.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        InputError: `strategies` is empty or is not a mapping.
+    """
     if not isinstance(strategies, Mapping) or not strategies:
         raise InputError(
             'expected strategies by name, such as {"optimized": result, "initial": result.initial}'

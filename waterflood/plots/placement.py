@@ -16,7 +16,14 @@ MOST_NAMES = 30
 
 @styled
 def plot_placement(result: Placement) -> Figure:
-    """The wells and their paths on the permeability of the first realization, beside the objective."""
+    """Map the wells and their paths on the first realization's permeability, beside the objective.
+
+    Args:
+        result: What `formulations.place_wells` returns.
+
+    Returns:
+        A Matplotlib figure.
+    """
     figure, field, path = new_figure(height=4.4), result.field, result.path
     above, values = figure.subplots(1, 2, width_ratios=(3, 2))
     draw_permeability(above, field)

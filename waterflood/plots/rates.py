@@ -27,7 +27,21 @@ RANGE = "range of realizations"
 
 @styled
 def plot_rates(result: Found, baselines: Mapping[str, Evaluation] | None = None) -> Figure:
-    """Beside the initial strategy and any `baselines`. Of an ensemble: expected values, and their range."""
+    """Draw field rates and pressure with their limits, beside the initial strategy and any baselines.
+
+    Of an ensemble it shows expected values, and their range. Other limited quantities of the field get a
+    panel too, as do the first six limits on rates and pressures of wells.
+
+    Args:
+        result: What `ocp.solve`, `ocp.evaluate` or `waterflood.optimize` returns.
+        baselines: More evaluations or results to draw, by name. None adds none to those that `Findings` hold.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        InputError: Nothing was simulated.
+    """
     strategies = strategies_of(result, baselines)
     (own, point), look = next(iter(strategies.items())), looks(strategies)
     box = point.model.greybox

@@ -17,10 +17,21 @@ BAR = 0.6  # inches, for a colour bar and its label
 
 @styled
 def plot_maps(result: Found | Trajectory | Mapping[str, Trajectory], realization: int = 0) -> Figure:
-    """Permeability, the oil left at the end before and after optimization, and the difference.
+    """Map permeability, the oil left at the end before and after optimization, and the difference.
 
-    A result is simulated twice more for this. To share such runs, give them by name instead.
     Saturations are averaged over the layers by pore volume, and permeability by thickness.
+
+    Args:
+        result: What `ocp.solve`, `ocp.evaluate` or `waterflood.optimize` returns; or a plain run, such as
+            `simulator.simulate(field)`; or runs by name. A result's initial and optimized strategies are
+            simulated again, so give runs to share them between figures.
+        realization: Which one of an ensemble to simulate, from 0. It has no effect on runs.
+
+    Returns:
+        A Matplotlib figure.
+
+    Raises:
+        InputError: There are no states to draw, as with OPM Flow as the simulator.
     """
     runs = runs_of(result, realization)
     field = list(runs.values())[-1].field

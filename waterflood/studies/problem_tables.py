@@ -41,7 +41,7 @@ class EconomicsTable(Table):
 
 class ObjectiveTable(EconomicsTable):
     name: str
-    quantity: str | None = None  # a column of summary.csv, in the place of NPV
+    quantity: str | None = None  # a column of summary.csv, instead of NPV
     sense: Literal["maximize", "minimize"] = "maximize"
     risk: RiskChoice | None = None
 
