@@ -2,8 +2,14 @@
 
 
 class EvaluationError(RuntimeError):
-    """The functions have no value at this point, as when its simulation fails. A solver should step back."""
+    """The objective or a constraint has no value at a point, as when its simulation fails.
+
+    An `Nlp` raises it. A solver should catch it at a trial point, and take a shorter step.
+    """
 
 
 class BudgetSpent(Exception):
-    """The next evaluation would need more simulations than are left. Solvers and estimators let it pass."""
+    """The next evaluation needs more simulations than the budget has left. None of them was run.
+
+    Solvers and gradient estimators must let it pass: `solve` catches it, and returns the best point so far.
+    """

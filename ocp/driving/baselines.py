@@ -30,10 +30,21 @@ from simulator.reservoir.field import Field
 def evaluate(
     m: Any, on: Member | Ensemble | Sequence[Member] | None = None, *, session: Session | None = None
 ) -> Evaluation:
-    """The model at the present values of its variables. Raises SimulationError.
+    """Simulate the model at the present values of its variables, without optimizing.
 
-    `on` takes other realizations in the place of the model's, such as those held out to validate an
-    optimum. Their simulations lie outside the session's budget.
+    Args:
+        m: A model from `model`. It needs no objective.
+        on: Other realizations to simulate instead of the model's, such as those held out to validate an
+            optimum: a field, a list of fields or an `Ensemble`. They lie outside the session's budget. None
+            is the model's own, which count against it.
+        session: For its workers and journal. None is the default workers, and no journal.
+
+    Returns:
+        The objective, constraints and responses at that point. The model is not changed.
+
+    Raises:
+        SimulationError: A simulation failed, and its realization may not be dropped.
+        BudgetSpent: The session's budget does not cover the simulations.
     """
     box, program = greybox(m), read_program(m)
     if on is None:
@@ -57,10 +68,24 @@ def reactive(
     water_cut: float | None = None,
     session: Session | None = None,
 ) -> Evaluation:
-    """The model's initial controls, with each "well" or "interval" closed for good once it loses money.
+    """Evaluate the reactive strategy: the initial controls, with producers closed once they lose money.
 
-    That is at the water cut where its oil just pays for handling its water, unless `water_cut` is given.
-    The strategy knows nothing of the model's constraints: look at `max_violation`. It is outside the budget.
+    The controls are those that the model was built with, whatever a solve has loaded since. The strategy
+    ignores the model's constraints, so look at its `max_violation`. It lies outside the session's budget.
+
+    Args:
+        m: A model from `model`.
+        prices: They set the economic water cut, `oil_price / (oil_price + water_production_cost)`. Prices
+            that vary are averaged over the optimized steps.
+        close: What is closed for good at that water cut: the "well", or its wettest "interval".
+        water_cut: The fraction of water in the liquid at which to close. None is the economic one.
+        session: For its workers and journal. None is the default workers, and no journal.
+
+    Returns:
+        The evaluation of that strategy. The model is not changed.
+
+    Raises:
+        SimulationError: A simulation failed, and its realization may not be dropped.
     """
     box, steps = greybox(m), greybox(m).horizon.steps
     cut = _economic_water_cut(prices, steps) if water_cut is None else water_cut
@@ -79,7 +104,26 @@ def nominal(
     max_simulations: int = 100,
     session: Session | None = None,
 ) -> Evaluation:
-    """Controls optimized as if one realization were certain, evaluated on all. It has its own budget."""
+    """Optimize as if one realization were certain, and evaluate those controls on all of them.
+
+    The search starts from the controls that the model was built with.
+
+    Args:
+        m: A model of an ensemble, with an active objective.
+        solver: A `Solver`, or its name, such as "sqp".
+        gradient: A `Gradient` that estimates the derivatives, or its name, such as "stosag". None or
+            "adjoint" is the adjoint.
+        realization: The one to optimize on, counted from 0.
+        max_simulations: The budget of that optimization. Nothing here counts against the session's.
+        session: For its workers and journal. None is the default workers, and no journal.
+
+    Returns:
+        The evaluation of that optimum on the whole ensemble. The model is not changed.
+
+    Raises:
+        SimulationError: The start could not be simulated, or the optimum failed in another realization that
+            may not be dropped.
+    """
     box, alone = greybox(m), m.clone()
     chosen = whole("realization", realization, 0, len(box.realizations) - 1)
     greybox(alone).realizations = box.realizations[chosen : chosen + 1]

@@ -24,7 +24,7 @@ MARGIN = 1e-3  # by which the point is moved off its bounds, to leave room on bo
 
 @dataclass(frozen=True, eq=False)
 class GradientCheck:
-    """`table` has the slopes along each direction; for the constraints, the length of their vector."""
+    """What `check_gradient` returns, and describes."""
 
     table: pd.DataFrame
     tolerance: float
@@ -56,9 +56,30 @@ def check_gradient(
     realizations: int = 3,
     session: Session | None = None,
 ) -> GradientCheck:
-    """Compare the adjoint with central differences along random directions, at the present controls.
+    """Compare the adjoint's derivatives with central differences, along random directions.
 
-    The simulator is converged to round-off for this. Of an ensemble, the first `realizations` are used.
+    This tests the whole chain from the controls to your objective and constraints. It is done at the present
+    controls, moved 0.1 % of their range off any bound, with the simulator converged to round-off. Each
+    direction takes 2 to 10 simulations of each realization, outside the session's budget.
+
+    Args:
+        m: A model with a free control, and an objective or a constraint.
+        directions: How many directions to try.
+        seed: Of the random directions.
+        tolerance: The largest relative error that passes.
+        realizations: Of an ensemble, only this many are used, from the first.
+        session: For its workers and journal. None is the default workers, and no journal.
+
+    Returns:
+        A report to print, with `table`, `error` and `passed`. `table` is a DataFrame with a row for each
+        "direction" and "function" (the objective, or all constraints together). It has the slope by the
+        "adjoint" and by "differences" (for the constraints, the length of the vector of scaled slopes), the
+        best "step" as a fraction of the controls' ranges, and the relative "error". `error` is the largest of
+        those, and `passed` says whether it is within the tolerance.
+
+    Raises:
+        InputError: The simulator has no adjoint, or the model has nothing to differentiate.
+        SimulationError: A simulation failed.
     """
     box, program = greybox(m), read_program(m)
     whole("directions", directions, 1)

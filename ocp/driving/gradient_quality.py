@@ -28,7 +28,9 @@ def angle(first: Floats, second: Floats) -> float:
 
 @dataclass(frozen=True, eq=False)
 class GradientQuality:
-    angles: pd.DataFrame  # in degrees: a row for each ensemble size, a column for each repeat
+    """What `gradient_quality` returns, and describes."""
+
+    angles: pd.DataFrame
 
     def table(self, degrees: float = 10.0) -> pd.DataFrame:
         """By ensemble size: the mean and the largest angle, and the fraction that is within `degrees`."""
@@ -56,10 +58,29 @@ def gradient_quality(
     *,
     session: Session | None = None,
 ) -> GradientQuality:
-    """Estimate the objective's gradient at the present controls, `repeats` times for each ensemble size.
+    """Measure how many perturbations a good gradient takes, by the angle of estimates to the adjoint's.
 
-    A size is StoSAG's `perturbations`, or SPSA's `samples`. Every estimate has its own seed and its own
-    simulations. The default is StoSAG without its smoothing, which departs from the adjoint on purpose.
+    The objective's gradient is estimated at the present controls, each time with a new seed and new
+    simulations (Fonseca 2015, chapter 3). For StoSAG that takes `repeats * sum(sizes)` simulations, outside
+    the session's budget.
+
+    Args:
+        m: A model with an active objective and a free control.
+        gradient: A `StoSAG`, `EnOpt`, `CmaEnOpt` or `SPSA` object. None is `StoSAG(smoothing="none")`, since
+            smoothing departs from the adjoint on purpose.
+        sizes: The numbers of `perturbations` to try, or for SPSA of `samples`.
+        repeats: The estimates at each size.
+        session: For its workers and journal. None is the default workers, and no journal.
+
+    Returns:
+        A report to print, with `angles`, `table` and `size_needed`. `angles` is a DataFrame in degrees, with
+        a row for each size and a column for each repeat. `table(degrees=10)` gives by size the "mean" and the
+        "largest" angle, and the fraction of estimates "within" that many degrees.
+        `size_needed(degrees=10, confidence=0.95)` is the smallest size from which on that fraction is at
+        least `confidence`, or None if the largest size falls short.
+
+    Raises:
+        InputError: The simulator has no adjoint, or the estimator is none of those.
     """
     options = StoSAG(smoothing="none") if gradient is None else gradient
     if not isinstance(options, StoSAG | SPSA):

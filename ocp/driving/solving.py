@@ -36,11 +36,29 @@ def solve(
     label: str = "",
     load: bool = True,
 ) -> Result:
-    """Optimize the model's active objective from the present values of its variables, and `load` the best.
+    """Optimize the model's active objective, starting from the present values of its variables.
 
-    Derivatives come from the adjoint, unless `gradient` estimates them. A problem that cannot be solved
-    this way raises InputError before any simulation. After that there is always a result: Ctrl-C, a spent
-    budget and errors end the search with the best point so far, and `status` says which it was.
+    The model is read as it then stands, so you can fix a control, deactivate a constraint or change a
+    parameter, and solve again. Once the search is under way there is always a result: Ctrl-C, a spent budget
+    and errors end it with the best point so far, and `status` says which it was.
+
+    Args:
+        m: A model from `model`, with exactly one active objective.
+        solver: A `Solver`, or its name, such as "sqp".
+        gradient: A `Gradient` that estimates the derivatives, or its name, such as "stosag". None or
+            "adjoint" is the adjoint.
+        session: A budget, workers and a journal to share with other solves. None is the default workers, no
+            journal, and a memory of the points that the model and its clones have simulated.
+        max_simulations: The budget of this solve, within the session's. Each realization's run counts as one.
+            None is no limit of its own.
+        label: Names this solve in the progress and the history.
+        load: Whether to put the best point into the model's variables, where the next solve will start.
+
+    Returns:
+        The best feasible point that was simulated, or else the least infeasible, and how the search ended.
+
+    Raises:
+        InputError: The problem cannot be solved with this solver, gradient or budget.
     """
     with Loop(m, session=session, max_simulations=max_simulations) as loop:
         job = _Solve(m, solver, gradient, loop.session, label)
@@ -58,7 +76,18 @@ def solve(
 
 
 def check(m: Any, solver: Solver | str = "ipopt", gradient: Gradient | str | None = None) -> None:
-    """Raise InputError if `solve` would refuse these. Simulates nothing."""
+    """Test whether `solve` would accept a model with this solver and gradient, without simulating.
+
+    Args:
+        m: A model from `model`.
+        solver: A `Solver`, or its name, such as "sqp".
+        gradient: A `Gradient` that estimates the derivatives, or its name, such as "stosag". None or
+            "adjoint" is the adjoint.
+
+    Raises:
+        InputError: It would not, as when no objective is active, an expression is not smooth, the solver
+            cannot keep a constraint, or the simulator lacks the adjoint that is needed.
+    """
     with Session(workers=1) as session:
         _Solve(m, solver, gradient, session, "")
 

@@ -33,24 +33,59 @@ OTHER_RELEASE = (
 
 
 class Progress(NamedTuple):
-    """The state of a solve after one iteration, in the user's units. Counts are the session's."""
+    """The state of a solve after one iteration: what a `Session` calls its `progress` function with.
+
+    Attributes:
+        label: The `label` of the solve.
+        iteration: Its number in this solve; 0 is the start.
+        objective: At this iterate, in the model's units.
+        violation: The most by which this iterate exceeds a limit, as a fraction of the limit.
+        best: The best feasible objective of this solve so far, or None if no point has been feasible.
+        simulations: The session's count so far, earlier solves included.
+        adjoints: The session's count so far.
+        seconds: The wall time since the session was opened.
+    """
 
     label: str
     iteration: int
     objective: float
     violation: float
-    best: float | None  # the best feasible objective of this solve so far
+    best: float | None
     simulations: int
     adjoints: int
     seconds: float
 
 
 class Session:
-    """Runs every simulation, so that none is done twice, lost in a crash, or beyond the budget.
+    """A budget, workers and a journal that any number of solves share. Use it in a `with` block.
 
-    To resume is to do the same solves again: they are deterministic, and what the `journal` holds is read
-    instead of simulated. It is counted as it was the first time, so the budget ends at the same point.
-    `identity` is any text that must be the same then, such as a digest of the study.
+    To resume, run the same script again with `resume=True`. Solves are deterministic, so they retrace their
+    path, and read what the journal holds instead of simulating it. That is counted as it was the first time,
+    so the run ends where an unbroken one would. The budget may be raised on resuming.
+
+    Args:
+        max_simulations: The budget, which is never exceeded. Each realization's run counts as one. Baselines,
+            checks and held-out realizations lie outside it. None is no limit.
+        workers: The number of local processes; 1 is this process alone. None is one for each core, or as many
+            as the environment variable WATERFLOOD_WORKERS says, started only once the work repays it.
+        scheduler: The address of a Dask scheduler, such as "tcp://127.0.0.1:8786", to use instead of
+            `workers`. It needs the `cluster` extra. None works on this machine.
+        journal: A file that records every finished simulation and adjoint. None keeps no record.
+        resume: Whether to go on from that journal. Without it, an existing journal is refused.
+        identity: Any text that must be the same on resuming, such as a digest of your inputs. A changed
+            reservoir, first problem or solver is refused in any case.
+        progress: A function to call with a `Progress` after each iteration. None reports nothing.
+
+    Attributes:
+        simulations: The runs of one realization that have counted against the budget.
+        adjoints: The derivative sweeps of one realization, adjoint or tangent. A sweep for several functions
+            counts once.
+        replayed: How many of `simulations` were read from the journal.
+        remaining: The simulations that are left; infinite if there is no budget.
+        history: A DataFrame with a row for each iteration of each solve, and the columns of `Progress`.
+
+    Raises:
+        InputError: The options conflict, or the journal cannot be used.
     """
 
     def __init__(
@@ -68,9 +103,9 @@ class Session:
             raise InputError("resume=True needs journal=, the file that the first run wrote")
         self.max_simulations = _checked(max_simulations)
         self.progress = progress
-        self.simulations = 0  # forward runs of one realization
-        self.adjoints = 0  # sweeps of one realization, adjoint or tangent, of any number of vectors
-        self.replayed = 0  # simulations that were read from the journal
+        self.simulations = 0
+        self.adjoints = 0
+        self.replayed = 0
         self.other_simulations = 0  # outside the budget: baselines and validation
         self.dropped: dict[bytes, str] = {}  # why, by the fingerprint of the realization's plant
         self.log: list[Progress] = []
@@ -215,6 +250,11 @@ class Session:
         return run
 
     def close(self) -> None:
+        """Release the workers and close the journal, as the end of a `with` block does.
+
+        Returns:
+            None. The counts and the history can still be read.
+        """
         self.pool.close()
         if self._journal is not None:
             self._journal.close()

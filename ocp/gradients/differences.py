@@ -14,7 +14,15 @@ from simulator.arrays import Floats
 
 @dataclass(frozen=True, kw_only=True)
 class FiniteDifferences(GradientOptions):
-    """A simulation for each control and realization; two if `central`. At a bound the step goes inward."""
+    """Gradients by changing one control at a time: for a few controls, or as a reference.
+
+    A gradient takes a simulation for each control and realization. At a bound the step goes inward. Its name
+    is "finite-differences".
+
+    Args:
+        size: The perturbation, as a fraction of each control's range, from 1e-8 to 0.5.
+        central: Whether to step both ways, which is more accurate and takes twice the simulations.
+    """
 
     name = "finite-differences"
     exact: ClassVar[bool] = True
@@ -41,7 +49,16 @@ class FiniteDifferences(GradientOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class SPSA(GradientOptions):
-    """The mean of `samples` central differences along random signs, drawn afresh for each realization."""
+    """Simultaneous perturbation: central differences with all controls moved at once, by random signs.
+
+    A gradient takes `2 * samples` simulations of each realization, however many controls there are (Wang
+    2007, section 2.2.2). Its name is "spsa".
+
+    Args:
+        size: The perturbation, as a fraction of each control's range, from 1e-8 to 0.5.
+        samples: How many differences are averaged for each realization. Each has its own signs.
+        seed: Of the random signs.
+    """
 
     name = "spsa"
 

@@ -23,23 +23,53 @@ MAX_FULL = 5000  # controls in a full covariance
 
 @dataclass(frozen=True, kw_only=True)
 class StoSAG(GradientOptions):
-    """Each perturbed run is compared with the unperturbed run of the same realization.
+    """The stochastic simplex approximate gradient: a regression on random perturbations of the controls.
 
-    The defaults are Fonseca's recommendation. The options are described in docs/gradients.md.
+    Each perturbed run is compared with the unperturbed run of the same realization. It is the first estimate
+    to try, above all on an ensemble, and its defaults are those that Fonseca (2015) recommends. A gradient
+    takes `perturbations` simulations, which also give the constraints' derivatives. Perturbations are clipped
+    at the bounds. Its name is "stosag".
+
+    Args:
+        size: The perturbation, as a fraction of each control's range, from 1e-8 to 0.5. It is a standard
+            deviation.
+        perturbations: How many in all, spread evenly over the realizations; any left over go by lot. None is
+            the least multiple of the number of realizations that reaches 20.
+        seed: Of the random perturbations.
+        baseline: What changes are measured from: the same realization's unperturbed run ("current"), or the
+            "mean" of the perturbed runs.
+        combine: One "pooled" regression, or the mean of "individual" ones by realization. "auto" is
+            individual once each realization has more perturbations than there are controls.
+        fit: "least-squares" is the pseudo-inverse, truncated at 99.9 % of the sum of the singular values.
+            "cross-covariance" is Chen's product of the perturbations and the changes. Its length is fitted.
+        smoothing: How often the gradient is multiplied by the perturbations' covariance, which smooths it in
+            time: "none", "single" or "double".
+        correlation: How the perturbations of one control are correlated in time: "spherical", "exponential"
+            or "gaussian".
+        correlation_days: The practical range of that correlation, in days; 0 is no correlation. None is a
+            quarter of the time from the middle of the first period to that of the last.
+        localize: Whether to fit each well's share of a function on its own, favouring its own controls and
+            those of the wells that it exchanges fluid with (Dehdari and Oliver 2011). The flow pattern is
+            renewed at every tenth gradient, for at most one simulation.
+        adaptation: What the covariance learns during a solve: "none", the variances ("diagonal"), also each
+            control's correlation in time ("block"), or all covariances ("full", up to 5,000 controls).
+        rank_mu: The rate at which an adaptation learns from the best quarter of the perturbations; 0 is off.
+        rank_one: The rate at which it learns from the solver's steps; 0 is off. The two rates must add up to
+            less than 1.
     """
 
     name = "stosag"
     may_be_zero: ClassVar[tuple[str, ...]] = ("seed", "correlation_days", "rank_mu", "rank_one")
 
     size: float = 0.01
-    perturbations: int | None = None  # in all; by default as many for each realization as make FEWEST
+    perturbations: int | None = None
     seed: int = 0
     baseline: Literal["current", "mean"] = "current"
     combine: Literal["auto", "pooled", "individual"] = "auto"
     fit: Literal["least-squares", "cross-covariance"] = "least-squares"
     smoothing: Literal["none", "single", "double"] = "single"
     correlation: Literal["spherical", "exponential", "gaussian"] = "spherical"
-    correlation_days: float | None = None  # a quarter of the controlled time; 0 is no correlation
+    correlation_days: float | None = None
     localize: bool = False
     adaptation: Literal["none", "diagonal", "block", "full"] = "none"
     rank_mu: float = 0.2
@@ -61,7 +91,27 @@ class StoSAG(GradientOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class EnOpt(StoSAG):
-    """The original form: runs are compared with their mean, so differences in geology count as signal."""
+    """The original ensemble gradient, in which the perturbed runs are compared with their mean.
+
+    On an ensemble, differences in geology are then mistaken for effects of the controls, so prefer `StoSAG`.
+    This has the same options, which are explained there, with other defaults for `baseline` and `combine`.
+    Its name is "enopt".
+
+    Args:
+        size: The standard deviation of a perturbation, as a fraction of each control's range.
+        perturbations: Simulations for a gradient. None is the least multiple of the realizations from 20 up.
+        seed: Of the random perturbations.
+        baseline: Changes are measured from the "mean" of the perturbed runs, or from the "current" run.
+        combine: One "pooled" regression, "individual" ones by realization, or "auto".
+        fit: "least-squares" or "cross-covariance".
+        smoothing: By the perturbations' covariance: "none", "single" or "double".
+        correlation: Of a control in time: "spherical", "exponential" or "gaussian".
+        correlation_days: Its range in days; 0 is none. None is about a quarter of the controlled time.
+        localize: Whether to fit each well's share on its own.
+        adaptation: What the covariance learns: "none", "diagonal", "block" or "full".
+        rank_mu: The rate of learning from the best perturbations.
+        rank_one: The rate of learning from the solver's steps.
+    """
 
     name = "enopt"
 
@@ -71,7 +121,27 @@ class EnOpt(StoSAG):
 
 @dataclass(frozen=True, kw_only=True)
 class CmaEnOpt(StoSAG):
-    """Learns the perturbations' covariance on the way, so that a poor `size` matters less."""
+    """An ensemble gradient that learns the perturbations' covariance, so that a poor `size` matters less.
+
+    It has the options of `StoSAG`, which are explained there, with other defaults for `adaptation` and
+    `smoothing` (Fonseca 2015, chapter 4). Its name is "cma-enopt".
+
+    Args:
+        size: The first standard deviation of a perturbation, as a fraction of each control's range.
+        perturbations: Simulations for a gradient. None is the least multiple of the realizations from 20 up.
+        seed: Of the random perturbations.
+        baseline: Changes are measured from the "current" run, or from the "mean" of the perturbed runs.
+        combine: One "pooled" regression, "individual" ones by realization, or "auto".
+        fit: "least-squares" or "cross-covariance".
+        smoothing: By the perturbations' covariance: "none", "single" or "double".
+        correlation: Of a control in time: "spherical", "exponential" or "gaussian".
+        correlation_days: Its range in days; 0 is none. None is about a quarter of the controlled time.
+        localize: Whether to fit each well's share on its own.
+        adaptation: What is learnt: "none", the variances ("diagonal"), also each control's correlation in
+            time ("block"), or all covariances ("full").
+        rank_mu: The rate of learning from the best perturbations.
+        rank_one: The rate of learning from the solver's steps.
+    """
 
     name = "cma-enopt"
 

@@ -31,16 +31,45 @@ def model(
     risk: Risk | str = "mean",
     constraint_risk: Risk | str = "mean",
 ) -> pyo.ConcreteModel:
-    """The optimal-control model of a field, an ensemble or an external simulator, still without objective.
+    """Build the Pyomo model of a field, an ensemble or an external simulator. Nothing is simulated yet.
 
-    `periods` is a number of near-equal groups of report steps, or the first step of each; by default each
-    step is a period. `start` is a report step or its date, by default the end of the history. A `state`
-    there, one for each realization, saves simulating the past. Steps and periods count from 0.
+    Add an objective and any constraints to it, and call `solve`. Numbers are in the field's own units, and
+    rates are positive for producers and injectors alike. Report steps `k` and periods `p` count from 0. The
+    model has:
 
-    Sets: `steps`, `history`, `periods`, `wells`, `producers`, `injectors`.
-    Controls: `rate[well, p]`, `bhp[well, p]`, `valve[well, interval, p]`.
-    Responses by well and step: `oil_rate`, `water_rate`, `injection_rate`, `reservoir_rate`, `flowing_bhp`,
-    `oil_volume`, `water_volume`, `injection_volume`. By step: `average_pressure`, and the length `days`.
+    - Sets: `steps` (those that are optimized), `history` (those before them), `periods`, `wells`,
+      `producers` and `injectors`.
+    - Parameters: each step's `period[k]`, and its length `days[k]`.
+    - Controls: `rate[well, p]`, `bhp[well, p]` and `valve[well, interval, p]`.
+    - Responses at the end of a step, by `[well, k]`: `oil_rate` and `water_rate` of producers,
+      `injection_rate` of injectors, and `reservoir_rate` and `flowing_bhp` of all wells.
+    - Volumes over a step, by `[well, k]`, for the history too: `oil_volume`, `water_volume` and
+      `injection_volume`. Down time is deducted.
+    - `average_pressure[k]`, weighted by the pore volume that holds oil.
+    - The suffix `risk`: `m.risk[component] = measure` gives an objective or a constraint its own `Risk`.
+
+    Args:
+        field: A `simulator.Field`, an external simulator such as `simulator.FlowSimulator`, or an `Ensemble`
+            or a list of either.
+        periods: The control periods: a number of near-equal groups of report steps, or a list of the first
+            step of each. None makes each step a period.
+        controls: What may be changed: a list of `Rate`, `Bhp` and `Valve`. All else follows the deck.
+        start: The first report step to optimize, or the date on which it begins. None is the end of the
+            deck's history, or step 0 if it has none.
+        state: The reservoir's `simulator.State` at `start`: one for all realizations, or a list with one for
+            each. `history` is then empty. None simulates the past.
+        numerics: The built-in simulator's time steps and tolerances. None is `simulator.Numerics()`, but up
+            to 2,000 cells with `tolerance=1e-4` and `gradient_tolerance=1e-5`, which spares solvers noise.
+        risk: How an objective's values in the realizations become one number: a `Risk`, or one of the names
+            "mean", "mean-deviation", "cvar" and "worst-case".
+        constraint_risk: The same for constraints. A limit that holds in the mean may be exceeded in some
+            realizations.
+
+    Returns:
+        A Pyomo `ConcreteModel`, still without an objective.
+
+    Raises:
+        InputError: The controls, periods, start or states do not fit the field.
     """
     ensemble = Ensemble.of(field)
     controls = [controls] if isinstance(controls, Control) else list(controls or ())

@@ -115,9 +115,21 @@ class Control(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Rate(Control):
-    """A rate target. It is `of` what the deck controls the well by; else water injected, or liquid produced.
+    """A control of wells' rate targets, which become the variables `m.rate[well, period]`.
 
-    With `per_interval`, each completion interval becomes a well of its own, with its own rate.
+    The wells' other limits in the deck stay in force. A target that a well cannot reach has no gradient, so
+    start from one that it can.
+
+    Args:
+        wells: A name, a pattern such as `"P*"`, or a list of them. Each well gets its own variables.
+        bounds: (min, max), in the field's unit of rate, and positive for injectors too. Each is a number, or
+            a list by period. Equal bounds fix the control.
+        initial: The start, within the bounds: a number, or a list by period. None is the deck's value, moved
+            inside them.
+        of: What the rate measures: "oil", "water", "liquid" or "reservoir" volume. None is the rate that the
+            deck controls the well by, or else water for an injector and liquid for a producer.
+        per_interval: Whether each completion interval becomes a well with its own rate, named as in "P1_2".
+            This needs the built-in simulator.
     """
 
     kind = "rate"
@@ -150,7 +162,18 @@ class Rate(Control):
 
 @dataclass(frozen=True, eq=False)
 class Bhp(Control):
-    """A bottom-hole pressure target."""
+    """A control of wells' bottom-hole pressure targets, which become the variables `m.bhp[well, period]`.
+
+    The wells' rate limits in the deck stay in force. A target that a well cannot reach has no gradient, so
+    start from one that it can.
+
+    Args:
+        wells: A name, a pattern such as `"P*"`, or a list of them. Each well gets its own variables.
+        bounds: (min, max), in the field's unit of pressure. Each is a number, or a list by period. Equal
+            bounds fix the control.
+        initial: The start, within the bounds: a number, or a list by period. None is the deck's value, moved
+            inside them.
+    """
 
     kind = "bhp"
 
@@ -160,9 +183,17 @@ class Bhp(Control):
 
 @dataclass(frozen=True, eq=False)
 class Valve(Control):
-    """A multiplier on the connection factors of each of the `intervals`, by default all.
+    """A control of inflow valves, which become the variables `m.valve[well, interval, period]`.
 
-    Without `per_interval`, one valve acts on the whole well.
+    A valve multiplies the connection factors of a completion interval: 0 is closed, and 1 is as in the deck.
+
+    Args:
+        wells: A name, a pattern such as `"P*"`, or a list of them. Each well gets its own variables.
+        bounds: (min, max) of the multiplier. Each is a number, or a list by period. Equal bounds fix the
+            control.
+        initial: The start, within the bounds: a number, or a list by period. None is 1, moved inside them.
+        intervals: The intervals that get a valve each, counted from 1. None is all.
+        per_interval: False gives the whole well one valve, with interval 0, unless `intervals` is given.
     """
 
     kind = "valve"

@@ -14,9 +14,17 @@ YEAR = 365.25
 
 @dataclass(frozen=True)
 class Prices:
-    """Dollars per volume in the deck's unit; costs are positive. The discount rate is a fraction a year.
+    """The prices and the discount rate of a cash flow.
 
-    Each may be a number or a mutable Pyomo parameter. A price may also be indexed by report step.
+    Volumes are at the surface, in the field's own unit. Each argument is a number that is not negative, or a
+    mutable Pyomo parameter. The price and the costs may also be lists or parameters by report step, counted
+    from 0 at the field's start.
+
+    Args:
+        oil_price: Dollars for a unit volume of oil produced.
+        water_production_cost: Dollars for a unit volume of water produced.
+        water_injection_cost: Dollars for a unit volume of water injected.
+        discount_rate: A fraction a year, such as 0.1. A year has 365.25 days.
     """
 
     oil_price: Any
@@ -59,7 +67,16 @@ def _each(price: Any) -> list[Any]:
 
 
 def cash_flow(m: Any, prices: Prices, step: int) -> Any:
-    """The dollars earned in one report step, discounted from its end to the start of the optimization."""
+    """The discounted cash flow of one report step: its oil revenue, less the costs of water.
+
+    Args:
+        m: A model from `model`.
+        prices: The prices and the discount rate.
+        step: One of `m.steps`.
+
+    Returns:
+        A Pyomo expression in dollars, discounted from the end of the step to the start of the optimization.
+    """
     if not isinstance(prices, Prices):
         raise InputError(f"expected ocp.Prices(oil_price=..., ...), not {prices!r}")
     oil_price, production_cost, injection_cost = prices.at(step)
@@ -72,5 +89,13 @@ def cash_flow(m: Any, prices: Prices, step: int) -> Any:
 
 
 def npv(m: Any, prices: Prices) -> Any:
-    """The net present value of the steps that are optimized, in dollars."""
+    """The net present value: the sum of `cash_flow` over the steps that are optimized.
+
+    Args:
+        m: A model from `model`.
+        prices: The prices and the discount rate.
+
+    Returns:
+        A Pyomo expression in dollars, for an objective or a constraint. The history does not count.
+    """
     return pyo.quicksum(cash_flow(m, prices, step) for step in greybox(m).horizon.steps)

@@ -22,7 +22,26 @@ Files = str | Path | Iterable[str | Path]
 
 
 class Ensemble:
-    """`weights` are relative probabilities. Up to `may_drop` realizations may fail and be left out."""
+    """Realizations of one field, for `model` to optimize one schedule of controls on them all.
+
+    They must have the same units, wells, report steps and efficiency factors, and the same wells open. `len`
+    counts them, and a loop goes through them. See also `from_include`, `from_decks` and `from_arrays`.
+
+    Args:
+        members: The realizations: fields, or external simulators.
+        names: A different name for each. Paths are cut down to the parts that differ. None is "1", "2"...
+        weights: Their relative probabilities, all positive. None makes them equally likely.
+        may_drop: How many may fail to simulate and be left out for the rest of the session; `result.dropped`
+            lists them. One more failure ends a solve as "failed".
+
+    Attributes:
+        members: The realizations, as a tuple.
+        names: Their names, as a tuple.
+        weights: Their probabilities, as an array that sums to 1.
+
+    Raises:
+        InputError: The realizations are not alike, or the names or weights do not match them.
+    """
 
     def __init__(
         self,
@@ -51,7 +70,18 @@ class Ensemble:
 
     @classmethod
     def from_decks(cls, decks: Files, *, ignore_unsupported: bool = False, **options: Any) -> "Ensemble":
-        """From a list of decks, or a pattern such as "models/*/FIELD.DATA"."""
+        """Read each realization from its own deck.
+
+        Args:
+            decks: A list of paths, or a pattern such as `"models/*/FIELD.DATA"`. A pattern's matches are in
+                the order of their numbers, 2 before 10.
+            ignore_unsupported: Leave out unsupported keywords with a warning, instead of refusing the deck.
+            **options: `names`, `weights` and `may_drop`, as for `Ensemble`. The default names are the parts
+                of the paths that differ.
+
+        Returns:
+            An ensemble with a realization for each deck.
+        """
         from simulator.deck.reader import read_deck
 
         paths = find_files(decks)
@@ -62,7 +92,20 @@ class Ensemble:
     def from_include(
         cls, deck: Path | str, include: str, files: Files, *, ignore_unsupported: bool = False, **options: Any
     ) -> "Ensemble":
-        """From one deck, read with each of `files` in the place of the file that it includes."""
+        """Read one deck several times, each time with one of its included files replaced by another.
+
+        Args:
+            deck: The .DATA file.
+            include: The name of the included file to replace, such as "PERM.INC".
+            files: Its replacements: a list of paths, or a pattern such as `"realizations/*/PERM.INC"`. A
+                pattern's matches are in the order of their numbers, 2 before 10.
+            ignore_unsupported: Leave out unsupported keywords with a warning, instead of refusing the deck.
+            **options: `names`, `weights` and `may_drop`, as for `Ensemble`. The default names are the parts
+                of the paths that differ.
+
+        Returns:
+            An ensemble with a realization for each file.
+        """
         from simulator.deck.reader import read_deck
 
         paths = find_files(files)
@@ -79,7 +122,18 @@ class Ensemble:
         porosity: Sequence[ArrayLike] | None = None,
         **options: Any,
     ) -> "Ensemble":
-        """From one field, with an array of permeability, of porosity or of both for each realization."""
+        """Give one field other rock in each realization: permeability, porosity or both.
+
+        Args:
+            field: What the realizations have in common.
+            permeability: An array for each realization, in mD, as `simulator.with_rock` takes it. None keeps
+                the field's.
+            porosity: An array of fractions for each realization. None keeps the field's.
+            **options: `names`, `weights` and `may_drop`, as for `Ensemble`.
+
+        Returns:
+            An ensemble with a realization for each array, or pair of arrays.
+        """
         given = {"permeability": permeability, "porosity": porosity}
         rock = {name: arrays for name, arrays in given.items() if arrays is not None}
         if len({len(arrays) for arrays in rock.values()}) != 1:
@@ -109,13 +163,28 @@ class Ensemble:
         return f"<Ensemble of {len(self)} realizations of {field_of(self.members[0]).title!r}>"
 
     def subset(self, numbers: Iterable[int]) -> "Ensemble":
-        """The realizations at these places, counted from 0."""
+        """Take some of the realizations.
+
+        Args:
+            numbers: Which ones, counted from 0.
+
+        Returns:
+            An ensemble of those, in that order, with their names and relative weights and the same
+            `may_drop`.
+        """
         own = [whole("a realization's place", n, 0, len(self) - 1) for n in numbers]
         members, names = [self.members[n] for n in own], [self.names[n] for n in own]
         return Ensemble(members, names, self.weights[own], self.may_drop)
 
     def split(self, count: int) -> tuple["Ensemble", "Ensemble"]:
-        """The first `count` realizations to optimize on, and the others to hold out."""
+        """Divide the realizations into those to optimize on and those to hold out for validation.
+
+        Args:
+            count: How many to optimize on. At least one must be left.
+
+        Returns:
+            Two ensembles: the first `count` realizations, and the others.
+        """
         whole("the number of realizations to optimize on", count, 1, len(self) - 1)
         return self.subset(range(count)), self.subset(range(count, len(self)))
 

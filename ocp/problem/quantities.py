@@ -51,9 +51,28 @@ class Limited(NamedTuple):
 
 
 def quantity(m: Any, name: str, step: int | None = None) -> Any:
-    """A column of summary.csv, such as "FWPR" or "WBHP:PROD1", at the end of a step; by default the last.
+    """A column of summary.csv as an expression, for your own objectives and constraints.
 
-    There are also FVRR, the voidage replacement ratio, and FOE, the recovery factor.
+    A name is F for the field or W for a well, followed by one of these:
+
+    - OPR, WPR, LPR, VPR: the production rate of oil, water, liquid or reservoir volume.
+    - WIR, VIR: the injection rate of water or reservoir volume.
+    - OPT, WPT, LPT, WIT: the total of oil, water or liquid produced, or of water injected, history included.
+    - WCT: the water cut.
+
+    There are also WBHP (bottom-hole pressure), FPR (average pressure), FVRR (voidage replacement ratio) and
+    FOE (recovery factor).
+
+    Args:
+        m: A model from `model`.
+        name: Such as "FWPR", or with a well's name, "WBHP:PROD1".
+        step: The one of `m.steps` at whose end the value is taken. None is the last.
+
+    Returns:
+        A Pyomo expression, in the field's units.
+
+    Raises:
+        InputError: The name is unknown or stands for several wells, or the step is not optimized.
     """
     mnemonic, wells = _parse(m, name)
     step = m.steps.last() if step is None else step
@@ -67,7 +86,15 @@ def quantity(m: Any, name: str, step: int | None = None) -> Any:
 
 
 def recovery(m: Any) -> Any:
-    """The fraction of the oil first in place that is produced by the end, the history included."""
+    """The recovery factor at the end of the last step, the history's production included.
+
+    Args:
+        m: A model from `model`.
+
+    Returns:
+        A Pyomo expression for the oil produced, as a fraction of the oil first in place. Of an ensemble, the
+        oil in place is that of the first realization.
+    """
     return quantity(m, "FOE")
 
 
@@ -81,13 +108,32 @@ def limit(
     on: str | None = None,
     name: str | None = None,
 ) -> pyo.Constraint:
-    """Add and return a limit on a column of summary.csv: a total at the end, all else at every step.
+    """Add a limit on a column of summary.csv to the model.
 
-    "WWCT:PROD*" limits each of the wells. A well, or the field's wells, are limited only while open.
+    A total or the recovery factor is limited at the end. Anything else is limited at every step at which a
+    well that it concerns is open.
 
-    A `max` on a rate that is made by rate-controlled wells alone is stated `on` their "controls". That
-    needs no adjoint and holds in every realization, since a well never exceeds its target. It gives away
-    capacity only where a pressure limit holds a well below its target; on="responses" does not.
+    A `max` alone, on a rate to which only rate-controlled wells contribute, is stated on their targets. It is
+    then linear, needs no adjoint and holds in every realization, since no well exceeds its target. It gives
+    capacity away only while a pressure limit holds a well below its target.
+
+    Args:
+        m: A model from `model`.
+        quantity: A name as for `ocp.quantity`, such as "FWPR". A pattern, as in `"WWCT:P*"`, limits each of
+            the wells. A well that was split into intervals is limited as a whole, unless those are named.
+        min: The lower limit, in the field's units: a number or a mutable Pyomo parameter. None is no limit.
+        max: The upper limit, likewise. At least one of the two is needed.
+        risk: The `Risk` under which it holds on an ensemble, or its name. None is the model's
+            `constraint_risk`.
+        on: "controls" insists on limiting the targets, and "responses" limits the simulated values. None
+            takes the targets where that is possible.
+        name: The constraint's name in the model. None makes one, such as "FWPR_max".
+
+    Returns:
+        The constraint, which `Result.shadow_price` takes.
+
+    Raises:
+        InputError: The quantity is unknown or cannot be limited in this way, or the name is taken.
     """
     mnemonic, wells = _parse(m, quantity)
     lower, upper = (_bound(f"the {side} of {quantity}", b) for side, b in (("min", min), ("max", max)))
@@ -129,7 +175,23 @@ def limit(
 def limit_change(
     m: Any, most: Any, wells: str | Sequence[str] = "*", kind: str | None = None, name: str | None = None
 ) -> pyo.Constraint:
-    """Add and return a limit on how far controls may move, up or down, from one period to the next."""
+    """Add a limit on how far controls may move, up or down, from one period to the next.
+
+    The first period is not tied to the history.
+
+    Args:
+        m: A model from `model`.
+        most: The largest change, in the controls' unit: a number or a mutable Pyomo parameter.
+        wells: A name, a pattern or a list of them; by default all. Wells without a control are skipped.
+        kind: "rate", "bhp" or "valve". None will do if those wells have only one kind of control.
+        name: The constraint's name in the model. None makes one, such as "rate_change".
+
+    Returns:
+        The linear constraint, indexed by the control, such as "INJ1:rate", and the later period.
+
+    Raises:
+        InputError: The wells have no such control or several kinds, or the name is taken.
+    """
     most = _bound("the largest change", most)
     chosen = greybox(m).field.wells_matching(wells)
     wanted = ("rate", "bhp", "valve") if kind is None else (kind,)

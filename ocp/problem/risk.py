@@ -15,21 +15,54 @@ from simulator.errors import InputError
 
 @dataclass(frozen=True)
 class Risk(Named, ABC):
-    """Adding a constant to every gain must add it to the measure.
+    """The base of risk measures, which make one number of a gain that differs between realizations.
 
-    Gains have the shape (functions, realizations), and probabilities sum to one.
+    Give a measure to `model` or `limit`, or set `m.risk[component]` for one objective or constraint.
+
+    A subclass is a frozen dataclass whose fields are its options, and writes `exact` and `smooth`. Its
+    options must be hashable. An `int` or `float` option must be positive, unless the class lists it in
+    `may_be_zero`. Low gains are always the bad ones: a cost, or a quantity under an upper limit, arrives with
+    its sign changed. Adding a constant to every gain must add that constant to the measure, and a gain that
+    is certain must be its own measure.
+
+    Attributes:
+        name: In `statement` and in printed expressions. By default that of the class.
     """
 
     @abstractmethod
     def exact(self, gains: Floats, probability: Floats) -> Floats:
-        """The measure itself, as results report it."""
+        """The measure itself, as results report it.
+
+        Args:
+            gains: (functions, realizations). Each row is measured on its own.
+            probability: (realizations,), summing to 1.
+
+        Returns:
+            The measure of each row, (functions,).
+        """
 
     @abstractmethod
     def smooth(self, gains: Floats, probability: Floats) -> tuple[Floats, Floats]:
-        """What solvers see, and its derivatives: smooth, close to the measure, and never above it."""
+        """The measure as solvers see it: differentiable, close to `exact`, and never above it.
+
+        Args:
+            gains: (functions, realizations). Each row is measured on its own.
+            probability: (realizations,), summing to 1.
+
+        Returns:
+            The values, (functions,), and their derivatives by the gains, (functions, realizations).
+        """
 
     def of(self, gain: Any) -> Any:
-        """The measure of a Pyomo expression, as an expression. That of a cost is `-risk.of(-cost)`."""
+        """Put an expression under this measure, to use in an objective or a constraint.
+
+        Args:
+            gain: A Pyomo expression of which more is better. For a cost, write `-measure.of(-cost)`.
+
+        Returns:
+            A Pyomo expression. Evaluate it with `result.value`: `pyo.value` knows only the expected
+            responses.
+        """
         return UnaryFunctionExpression((gain,), self.name.replace("-", "_"), self)
 
     def __call__(self, gain: float) -> float:
@@ -38,7 +71,10 @@ class Risk(Named, ABC):
 
 @dataclass(frozen=True)
 class Mean(Risk):
-    """The expected value."""
+    """The expected value over the realizations, and the default risk measure. Its name is "mean".
+
+    A limit then holds on average, and may be exceeded in some realizations.
+    """
 
     name = "mean"
 
@@ -51,7 +87,13 @@ class Mean(Risk):
 
 @dataclass(frozen=True)
 class MeanDeviation(Risk):
-    """The expected value, less `multiple` standard deviations."""
+    """The expected value, less a multiple of the standard deviation. Its name is "mean-deviation".
+
+    A limit then holds with a margin of that many deviations.
+
+    Args:
+        multiple: The number of standard deviations; 0 gives the mean.
+    """
 
     name = "mean-deviation"
     may_be_zero = ("multiple",)
@@ -68,7 +110,15 @@ class MeanDeviation(Risk):
 
 @dataclass(frozen=True)
 class WorstCase(Risk):
-    """The lowest gain. Solvers see its corners rounded over `smoothing` standard deviations."""
+    """The value in the worst realization. Its name is "worst-case".
+
+    A limit then holds in every realization. Results report the true worst case, and solvers see a rounded one
+    that is never more favourable.
+
+    Args:
+        smoothing: The width over which corners are rounded, in standard deviations. A limit may be left slack
+            by this width times the logarithm of the number of realizations.
+    """
 
     name = "worst-case"
 
@@ -91,7 +141,15 @@ class WorstCase(Risk):
 
 @dataclass(frozen=True)
 class Cvar(Risk):
-    """The mean of the worst `fraction` of outcomes. `smoothing` is as for `WorstCase`."""
+    """The conditional value at risk: the mean of the worst fraction of outcomes. Its name is "cvar".
+
+    A limit then holds for that mean. Results report the true measure, and solvers see a rounded one that is
+    never more favourable.
+
+    Args:
+        fraction: The probability that the worst outcomes make up, above 0 and below 1.
+        smoothing: The width over which corners are rounded, in standard deviations.
+    """
 
     name = "cvar"
 

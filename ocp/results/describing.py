@@ -16,7 +16,14 @@ WIDTH = 90  # of an expression that is written out
 
 
 def statement(m: Any) -> str:
-    """The objective, controls, states and constraints as they now stand. Simulates nothing."""
+    """Describe the optimal-control problem as the model now states it, without simulating.
+
+    Args:
+        m: A model from `model`.
+
+    Returns:
+        Text to print: the objective, controls, states, constraints, horizon and sizes.
+    """
     box, program = greybox(m), read_program(m)
     field, horizon, members = box.field, box.horizon, len(box.realizations)
     days = box.days[[horizon.steps.start, horizon.steps.stop]]

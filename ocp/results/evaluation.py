@@ -31,10 +31,33 @@ FEASIBILITY = 1e-4  # the solvers' default
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
-    """A snapshot: changing the model afterwards does not change it. Only `simulate` runs the simulator."""
+    """A model at one choice of its controls: what `evaluate`, `reactive` and `nominal` return.
+
+    It is a snapshot, which later changes to the model do not change. Numbers are in the model's units. Only
+    `simulate` runs the simulator.
+
+    Attributes:
+        objective: The active objective, under its risk measure; NaN if there is none.
+        objectives: A dictionary of all the model's objectives by name, active or not.
+        max_violation: The most by which a constraint is exceeded, as a fraction of its limit; for a limit of
+            zero, of the size of the constraint's terms.
+        controls: A DataFrame with a row for each period and a column for each control, such as "INJ1:rate".
+            Its `attrs["units"]` has their units.
+        periods: A DataFrame of when each row of `controls` applies: "start_day", "end_day", "start_date" and
+            "first_step".
+        summary: A DataFrame of the columns of summary.csv by report step; of an ensemble, their expected
+            values.
+        constraints: A DataFrame with a row for each limit: "constraint", "index", "value", "lower", "upper",
+            "violation" (a fraction, as above) and "binding" (within 0.1 % of the limit, or beyond it). An
+            ensemble adds the "lowest" and "highest" value among its realizations.
+        field: The first realization with these controls in its schedule, ready for `simulator.write_deck`.
+        model: The Pyomo model that was evaluated.
+        has_point: False only if not even the start of a solve was simulated.
+        dropped: The realizations that failed and were left out: a dictionary from name to cause.
+    """
 
     model: Any
-    dropped: dict[str, str]  # realizations that failed and were left out, with the cause
+    dropped: dict[str, str]
     _box: GreyBox
     _program: Program
     _realizations: Sequence[Realization]
@@ -136,14 +159,31 @@ class Evaluation:
         return self.trajectory().field
 
     def trajectory(self, realization: int = 0) -> Trajectory:
-        """The schedule and the well responses of one realization."""
+        """The schedule and the well responses of one realization, without simulating again.
+
+        Args:
+            realization: Counted from 0, among those that were not dropped.
+
+        Returns:
+            A run without pressures and saturations, which `simulator.write_deck` takes.
+
+        Raises:
+            SimulationError: `has_point` is false.
+        """
         r = whole("realization", realization, 0, len(self._realizations) - 1)
         if not self.has_point:
             raise SimulationError("there are no responses, since not even the start was simulated")
         return self._realizations[r].plant.trajectory(self.inputs, self._point.outputs[r])
 
     def simulate(self, realization: int = 0) -> Trajectory:
-        """Simulate one realization again, for its pressures, saturations and fluxes."""
+        """Simulate one realization again at these controls, outside any budget.
+
+        Args:
+            realization: Counted from 0, among those that were not dropped.
+
+        Returns:
+            The whole run. From the built-in simulator it has pressures, saturations and fluxes.
+        """
         r = whole("realization", realization, 0, len(self._realizations) - 1)
         plant = self._realizations[r].plant
         run = plant.run(plant.without_states(self.inputs)).tape
@@ -152,14 +192,29 @@ class Evaluation:
         return run
 
     def value(self, expression: Any) -> float:
-        """Of an objective, a variable or any expression; expected, unless it is under a risk measure.
+        """Evaluate any expression at this point.
 
         Parameters take their present values, so this can put other prices on the same production.
+
+        Args:
+            expression: An objective, a variable or a Pyomo expression of the model.
+
+        Returns:
+            Its value. On an ensemble that is the expected value, except that an objective is under its risk
+            measure, and so is whatever `Risk.of` encloses.
         """
         return float(self._compiled(expression).values(self._point._replace(x=np.zeros(0)))[0])
 
     def distribution(self, expression: Any = None) -> pd.Series:
-        """The value in each realization; by default that of the active objective."""
+        """Evaluate an expression in each realization.
+
+        Args:
+            expression: An objective, a variable or a Pyomo expression of the model. None is the active
+                objective.
+
+        Returns:
+            A Series, indexed by the realizations' names.
+        """
         if expression is None:
             values = self._program.algebra.by_realization(self._point)[0]
             name = getattr(self._program.objective, "name", None)
@@ -169,9 +224,13 @@ class Evaluation:
         return pd.Series(values, self._names, name=name)
 
     def load(self, m: Any = None) -> None:
-        """Put these values into the variables of the model, or of a clone, where a solve will start.
+        """Put this point into a model's variables, where the next solve will start.
 
-        Fixed variables keep theirs. The responses of an ensemble get their expected values.
+        Fixed variables keep their values. The evaluated model also gets the responses; of an ensemble, their
+        expected values.
+
+        Args:
+            m: The model or a clone of it, whose variables are matched by name. None is `model`.
         """
         m = self.model if m is None else m
         pairs = [(variable, self._of(meaning)) for variable, meaning in self._program.settled]

@@ -20,12 +20,33 @@ from simulator.errors import InputError
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Evaluation):
-    """The best feasible point that was found, or else the least infeasible one. Counts are this solve's."""
+    """What `solve` returns: the best feasible point that was found, or else the least infeasible one.
+
+    It is an `Evaluation` of that point, with all its attributes and methods. The counts are those of this
+    solve alone.
+
+    Attributes:
+        status: How the search ended, as a `Status`.
+        message: Why, in words. If no point was feasible, it names the worst limit and how close it came.
+        feasible: Whether the point keeps every limit, within the solver's `feasibility`.
+        usable: Whether it is feasible, and the status is not "failed".
+        error: The exception that ended the solve, or None.
+        initial: The `Evaluation` of the start.
+        initial_objective: The objective there.
+        constraints: As for an `Evaluation`, with a column "shadow_price".
+        history: A DataFrame with a row for each iteration, and the columns of `Progress`. Its counts are the
+            session's.
+        iterations: How many the solver took.
+        simulations: The runs of one realization that counted against the budget.
+        adjoints: The derivative sweeps of one realization, adjoint or tangent.
+        seconds: The wall time.
+        metrics: A dictionary of further numbers that a formulation adds; empty after a plain solve.
+    """
 
     status: Status
     message: str
     feasible: bool
-    error: BaseException | None  # the first exception, if one ended the solve
+    error: BaseException | None
     initial: Evaluation
     iterations: int
     simulations: int
@@ -33,7 +54,7 @@ class Result(Evaluation):
     seconds: float
     _log: list[Progress]
     _multipliers: Multipliers | None
-    metrics: dict[str, float] = field(default_factory=dict)  # whatever a formulation adds
+    metrics: dict[str, float] = field(default_factory=dict)
 
     ranked_by: ClassVar[str | None] = None  # a metric that says more than the objective; more is better
 
@@ -59,14 +80,34 @@ class Result(Evaluation):
     def shadow_price(self, limit: Any) -> float:
         """By how much the optimal objective rises when a limit is raised by one of its own units.
 
-        So when NPV is maximized, a binding `max` has a positive price and a binding `min` a negative one.
-        The limit is a constraint, or the bounds of a variable. Without an index, all its members are
-        raised together. The price is NaN at a point that is infeasible or has no derivatives.
+        So when NPV is maximized, a binding `max` has a positive price and a binding `min` a negative one. It
+        is a slope at this point: good for small changes, and only as good as the convergence.
+
+        Args:
+            limit: A constraint, or a variable for the bound that it is at. Without an index, all its members
+                are raised together.
+
+        Returns:
+            The price, in units of the objective for each unit of the limit. NaN if the point is infeasible or
+            has no derivatives.
+
+        Raises:
+            InputError: The limit was fixed, inactive or absent in this solve.
         """
         return float(self.shadow_prices(limit).sum(skipna=False))
 
     def shadow_prices(self, limit: Any) -> pd.Series:
-        """The shadow price of each member of an indexed constraint or variable."""
+        """The shadow price of each member of a constraint or a variable; see `shadow_price`.
+
+        Args:
+            limit: A constraint or a variable, usually an indexed one.
+
+        Returns:
+            A Series by its index, without the members that were fixed or inactive.
+
+        Raises:
+            InputError: No member took part in this solve.
+        """
         if getattr(limit, "ctype", None) not in (pyo.Constraint, pyo.Var):
             raise InputError(f"a shadow price is that of a constraint or a variable's bounds, not of {limit}")
         members = list(limit.values()) if limit.is_indexed() else [limit]
@@ -80,7 +121,13 @@ class Result(Evaluation):
         return pd.Series(prices, name=limit.name)
 
     def load(self, m: Any = None) -> None:
-        """Also fills a suffix named `dual`, if the model has one, with the shadow prices."""
+        """Put this point into a model's variables, as `Evaluation.load` does.
+
+        If the model has a suffix named `dual`, it is filled with the constraints' shadow prices.
+
+        Args:
+            m: The model or a clone of it. None is `model`.
+        """
         super().load(m)
         m = self.model if m is None else m
         if isinstance(dual := m.component("dual"), pyo.Suffix):
@@ -96,7 +143,13 @@ class Result(Evaluation):
         return self.metrics  # some, such as hypervolumes, compare only on a common scale
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values for JSON, with None for a number that is not known."""
+        """Sum up the result in plain values, for JSON.
+
+        Returns:
+            "status", "message", "objective", "initial_objective", "max_violation", "simulations", "adjoints",
+            "iterations" and "seconds"; also "objectives" if there are several, and "dropped" if any
+            realization was. A number that is not known is None.
+        """
         figures = ("objective", "initial_objective", "max_violation")
         plain: dict[str, Any] = {"status": str(self.status), "message": self.message}
         plain |= {name: _known(getattr(self, name)) if self.has_point else None for name in figures}

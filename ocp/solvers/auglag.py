@@ -36,10 +36,20 @@ class Lagrangian:
 
 @dataclass(frozen=True, kw_only=True)
 class AugLag(Solver):
-    """Minimizes the augmented Lagrangian within the bounds and linear constraints, then updates it.
+    """An augmented Lagrangian method, for when the constraints' Jacobian is too costly. Its name is "auglag".
 
-    `penalty` is the first weight of the squared violations, and `inner_iterations` the most steps between
-    two updates. `step` and `memory` are as for `Sqp`.
+    It minimizes the objective plus a penalty within the bounds and linear constraints, and then updates the
+    penalty. It takes all constraints, and an iteration needs one adjoint however many there are.
+
+    Args:
+        penalty: The first weight of the squared violations, in the scaled problem. It grows as needed.
+        inner_iterations: The most steps between two updates.
+        step: The largest first move, as a fraction of a control's range.
+        memory: How many steps the quasi-Newton model of the curvature remembers.
+        max_iterations: The most iterations; see `Solver`.
+        tolerance: The relative gain that counts as progress; see `Solver`.
+        patience: The iterations to wait for progress; see `Solver`.
+        feasibility: The fraction by which a limit may be exceeded; see `Solver`.
     """
 
     name = "auglag"

@@ -16,10 +16,20 @@ from simulator.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class CmaEs(Solver):
-    """An iteration is a generation, whose members are simulated side by side.
+    """An evolution strategy, which needs no gradient and suits tens of controls. Its name is "cma-es".
 
-    `step` is the first standard deviation, as a fraction of a control's range. Feasible members rank by
-    their objective, ahead of the infeasible, which rank by their violation.
+    An iteration is a generation, whose members are simulated side by side. Feasible members rank by their
+    objective, ahead of the others, which rank by their violation. It takes inequalities but no equalities,
+    and needs the `cma` extra.
+
+    Args:
+        step: The first standard deviation, as a fraction of a control's range.
+        population: The members of a generation, at least 3. None is 4 + 3 ln(n), for n free variables.
+        seed: Of the random members.
+        max_iterations: The most iterations; see `Solver`.
+        tolerance: The relative gain that counts as progress; see `Solver`.
+        patience: The iterations to wait for progress; see `Solver`.
+        feasibility: The fraction by which a limit may be exceeded; see `Solver`.
     """
 
     name = "cma-es"
@@ -29,7 +39,7 @@ class CmaEs(Solver):
 
     patience: int = 30
     step: float = 0.25
-    population: int | None = None  # by default 4 + 3 ln(controls)
+    population: int | None = None
     seed: int = 0
 
     def check(self, structure: Structure) -> None:

@@ -15,9 +15,18 @@ from simulator.arrays import Floats
 
 @dataclass(frozen=True, kw_only=True)
 class FeasibleDirection(Solver):
-    """Each direction lowers the objective and leans away from the curved limits that it would graze.
+    """A method whose iterates keep the limits, once one of them does. Its name is "feasible-direction".
 
-    From an infeasible start it first lowers the violation. `step` and `memory` are as for `Sqp`.
+    Each direction improves the objective and leans away from the curved limits that it would graze. From an
+    infeasible start it first lowers the violation. It takes inequalities and linear equalities.
+
+    Args:
+        step: The largest first move, as a fraction of a control's range.
+        memory: How many steps the quasi-Newton model of the curvature remembers.
+        max_iterations: The most iterations; see `Solver`.
+        tolerance: The relative gain that counts as progress; see `Solver`.
+        patience: The iterations to wait for progress; see `Solver`.
+        feasibility: The fraction by which a limit may be exceeded; see `Solver`.
     """
 
     name = "feasible-direction"

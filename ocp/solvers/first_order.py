@@ -21,9 +21,17 @@ from simulator.arrays import Floats
 
 @dataclass(frozen=True, kw_only=True)
 class SteepestAscent(Solver):
-    """A trial step along the gradient, improved by a quadratic fit.
+    """Steps along the gradient, each improved by a quadratic fit (Wang 2007). Its name is "steepest-ascent".
 
-    `step` is the largest move of the first trial, as a fraction of a control's range.
+    Besides bounds it takes only linear constraints on the controls. It descends if the objective is
+    minimized.
+
+    Args:
+        step: The largest move of the first trial, as a fraction of a control's range.
+        max_iterations: The most iterations; see `Solver`.
+        tolerance: The relative gain that counts as progress; see `Solver`.
+        patience: The iterations to wait for progress; see `Solver`.
+        feasibility: The fraction by which a limit may be exceeded; see `Solver`.
     """
 
     name = "steepest-ascent"
@@ -59,7 +67,17 @@ class SteepestAscent(Solver):
 
 @dataclass(frozen=True, kw_only=True)
 class ConjugateGradient(SteepestAscent):
-    """Polak and Ribiere's directions, restarted whenever they cease to lead downhill."""
+    """Polak and Ribiere's conjugate gradients. Its name is "conjugate-gradient".
+
+    It restarts along the gradient whenever its direction is no improvement. It takes only bounds.
+
+    Args:
+        step: The largest move of the first trial, as a fraction of a control's range.
+        max_iterations: The most iterations; see `Solver`.
+        tolerance: The relative gain that counts as progress; see `Solver`.
+        patience: The iterations to wait for progress; see `Solver`.
+        feasibility: The fraction by which a limit may be exceeded; see `Solver`.
+    """
 
     name = "conjugate-gradient"
     takes: ClassVar[Collection[str]] = ()

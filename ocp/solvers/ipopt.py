@@ -37,7 +37,18 @@ STOPS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Ipopt(Solver):
-    """An interior-point method. `options` go to IPOPT as they are, and override the defaults here."""
+    """IPOPT's interior-point method, and the default solver. Its name is "ipopt".
+
+    It takes all constraints. It stays inside the bounds, and so seldom shuts a well too early.
+
+    Args:
+        memory: How many steps the quasi-Newton model of the curvature remembers.
+        options: Any of IPOPT's own options, such as `{"mu_init": 0.1}`. They override those that we set.
+        max_iterations: The most iterations; see `Solver`.
+        tolerance: The relative gain that counts as progress; see `Solver`.
+        patience: The iterations to wait for progress; see `Solver`.
+        feasibility: The fraction by which a limit may be exceeded; see `Solver`.
+    """
 
     name = "ipopt"
 

@@ -17,12 +17,20 @@ from simulator.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class Lumped(Wrapper):
-    """Replaces each family of nonlinear inequalities, such as `water[1]`, `water[2]`..., by one row.
+    """A solver that sees each indexed limit on responses as one smooth maximum (Sarma et al. 2008).
 
-    The row is a smooth maximum of the family's excesses e, `width * log(sum(exp((e + offsets) / width)))`,
-    and costs one adjoint. With no offsets it lies above the true maximum, so the first solve keeps the
-    original limits with room to spare. Up to `stages` solves then adjust the offsets, giving back that
-    room and tightening wherever a limit was passed.
+    A family of nonlinear inequalities, such as `water[1]`, `water[2]`..., then costs one adjoint. Its
+    excesses e become `width * log(sum(exp((e + offsets) / width)))`. With no offsets that lies above the true
+    maximum, so the first solve keeps the limits with room to spare. Later ones adjust the offsets, to give
+    back that room and to tighten wherever a limit was passed. Feasibility and shadow prices refer to the
+    original limits. It takes more simulations than the exact Jacobian does, but cheaper adjoints.
+
+    Args:
+        solver: Any `Solver` object. Set `max_iterations`, `tolerance`, `patience` and `feasibility` on it;
+            they apply to each of its runs.
+        width: Over which the maximum is rounded, as a fraction of the limit. A stage's `tolerance` is at
+            least a hundredth of it.
+        stages: The most solves.
     """
 
     name = "lumped"

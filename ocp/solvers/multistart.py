@@ -12,7 +12,17 @@ from ocp.solvers.wrapper import Derived, Wrapper
 
 @dataclass(frozen=True)
 class MultiStart(Wrapper):
-    """Runs from the given start, then from random ones within the bounds. They share one budget."""
+    """A solver that is run from several starts, against local optima. The best point of all is returned.
+
+    The first run is from the given start, and the others from random points within the bounds. They follow
+    one another on one budget, so an early run may use it up.
+
+    Args:
+        solver: Any `Solver` object. Set `max_iterations`, `tolerance`, `patience` and `feasibility` on it;
+            they apply to each of its runs.
+        starts: The number of runs, the first included.
+        seed: Of the random starts.
+    """
 
     name = "multi-start"
 

@@ -19,6 +19,17 @@ SLSQP_SIZE = 2000  # variables; its matrices are dense
 
 @dataclass(frozen=True, kw_only=True)
 class Lbfgsb(Solver):
+    """SciPy's L-BFGS-B, a quasi-Newton method that takes only bounds. Its name is "lbfgsb".
+
+    Args:
+        step: The first move of a typical control, as a fraction of its range.
+        memory: How many steps the quasi-Newton model of the curvature remembers.
+        max_iterations: The most iterations; see `Solver`.
+        tolerance: The relative gain that counts as progress; see `Solver`.
+        patience: The iterations to wait for progress; see `Solver`.
+        feasibility: The fraction by which a limit may be exceeded; see `Solver`.
+    """
+
     name = "lbfgsb"
     takes = ()
 
@@ -32,6 +43,16 @@ class Lbfgsb(Solver):
 
 @dataclass(frozen=True, kw_only=True)
 class Slsqp(Solver):
+    """SciPy's SLSQP, which takes all constraints but at most 2,000 variables. Its name is "slsqp".
+
+    Args:
+        step: The first move of a typical control, as a fraction of its range.
+        max_iterations: The most iterations; see `Solver`.
+        tolerance: The relative gain that counts as progress; see `Solver`.
+        patience: The iterations to wait for progress; see `Solver`.
+        feasibility: The fraction by which a limit may be exceeded; see `Solver`.
+    """
+
     name = "slsqp"
 
     step: float = 0.2
@@ -64,7 +85,7 @@ class Slsqp(Solver):
 
 
 class _ScipyProblem:
-    """SciPy knows no failed evaluation. A high value in its place makes the line search step back."""
+    """SciPy knows no failed evaluation. Given a high value instead, its line search steps back."""
 
     def __init__(self, search: Search, step: float) -> None:
         self.search = search

@@ -15,10 +15,18 @@ from simulator.arrays import Floats
 
 @dataclass(frozen=True, kw_only=True)
 class Sqp(Solver):
-    """Each step minimizes a damped BFGS model of the Lagrangian within the linearized constraints.
+    """Sequential quadratic programming. Its name is "sqp".
 
-    `step` is the largest first move, as a fraction of a control's range; `memory` is the number of
-    steps that the model remembers.
+    Each step minimizes a damped BFGS model of the Lagrangian within the linearized constraints. It takes all
+    constraints, and suits estimated gradients or thousands of linear constraints.
+
+    Args:
+        step: The largest first move, as a fraction of a control's range.
+        memory: How many steps the quasi-Newton model of the curvature remembers.
+        max_iterations: The most iterations; see `Solver`.
+        tolerance: The relative gain that counts as progress; see `Solver`.
+        patience: The iterations to wait for progress; see `Solver`.
+        feasibility: The fraction by which a limit may be exceeded; see `Solver`.
     """
 
     name = "sqp"

@@ -83,9 +83,15 @@ class Transform(Wrapper):
 
 @dataclass(frozen=True)
 class LogTransform(Transform):
-    """Wang's (2007) s = ln((x - lower) / (upper - x)), which removes both bounds.
+    """A solver that works on Wang's (2007) s = ln((x - lower) / (upper - x)), which removes both bounds.
 
-    The solver works on y = s / 4, so that in mid-range a step in y is as long as one in u.
+    The transform has no slope at a bound. So a control that starts on one is moved 2 % of its range inside,
+    and one that ends there and wants to leave is moved again for a further run. Under the transform no
+    constraint is linear.
+
+    Args:
+        solver: Any `Solver` object. Set `max_iterations`, `tolerance`, `patience` and `feasibility` on it;
+            they apply to each of its runs. It sees s / 4, so that its `step` means the same in mid-range.
     """
 
     name = "log transform"
@@ -104,7 +110,16 @@ class LogTransform(Transform):
 
 @dataclass(frozen=True)
 class SquareTransform(Transform):
-    """Dehdari and Oliver's (2011) u = y^2, which removes the lower bound. The upper becomes |y| <= 1."""
+    """A solver that works on y, where y^2 is the fraction of a control's range (Dehdari and Oliver 2011).
+
+    That removes the lower bound, and the upper becomes |y| <= 1. The transform has no slope at the lower
+    bound. So a control that starts there is moved 2 % of its range inside, and one that ends there and wants
+    to leave is moved again for a further run. Under the transform no constraint is linear.
+
+    Args:
+        solver: Any `Solver` object. Set `max_iterations`, `tolerance`, `patience` and `feasibility` on it;
+            they apply to each of its runs.
+    """
 
     name = "square transform"
     limits = (-1.0, 1.0)
