@@ -14,7 +14,7 @@ SIDE, TOP = 1.75, 0.3  # inches
 
 @styled
 def picture(findings: waterflood.Findings) -> Figure:
-    figure, field, result = layout.sheet(2.65), findings.point.field, findings.result
+    figure, field, result = layout.sheet(2.65), findings.result.field, findings.result
     rock, *oil = (layout.place(figure, 0.1 + 1.9 * n, TOP, SIDE, SIDE) for n in range(3))
     maps.draw_permeability(rock, field, layout.place(figure, 0.1, 2.13, SIDE, 0.08))
     rock.set_title("Five-spot with a channel")

@@ -9,23 +9,13 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ocp import Result
-from ocp.driving.solving import check, solve
-from ocp.execution.session import Session
+from ocp import Gradient, Rate, Result, Session, Solver, Status, check, model, recovery, solve
 from ocp.gradients.catalog import GRADIENTS
-from ocp.gradients.estimation import Gradient
-from ocp.problem.building import model
-from ocp.problem.controls import Rate
 from ocp.problem.greybox import greybox
-from ocp.problem.quantities import recovery
-from ocp.solvers.base import Solver
 from ocp.solvers.catalog import SOLVERS
-from ocp.solvers.outcome import Status
 from ocp.wording import figure
+from simulator import Injector, InputError, Producer, Uniform, build_field, build_grid, cartesian
 from simulator.checks import whole
-from simulator.errors import InputError
-from simulator.modelling.building import Uniform, build_field, build_grid, cartesian
-from simulator.modelling.well_plans import Injector, Producer
 
 
 @dataclass(frozen=True)

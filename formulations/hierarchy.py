@@ -7,21 +7,15 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from formulations.objectives import FLOORS, Floor, Objectives, Solution, Solves
-from ocp import Loop
-from ocp.execution.session import Session
-from ocp.gradients.estimation import Gradient
-from ocp.options import Options
-from ocp.results.evaluation import Evaluation
-from ocp.results.result import Result
+from formulations.objectives import FLOORS, Floor, MultiObjective, Objectives, Solution, Solves
+from ocp import Evaluation, Gradient, Result, Solver, Status
 from ocp.solvers.alternating import Switching
-from ocp.solvers.base import Solver
 from ocp.solvers.catalog import SOLVERS
 from ocp.solvers.null_space import NullSpace
-from ocp.solvers.outcome import Status
 from ocp.wording import figure
+from simulator import InputError
 from simulator.arrays import Floats
-from simulator.errors import InputError, unknown
+from simulator.errors import unknown
 
 METHODS = ("constraint", "null-space", "null-space-differences", "switching", "projected-switching")
 MARGIN = 0.01  # the part of the allowed loss that is held back, since solvers may exceed a limit slightly
@@ -50,7 +44,7 @@ class HierarchyResult(Result):
 
 
 @dataclass(frozen=True)
-class Hierarchy(Options):
+class Hierarchy(MultiObjective[HierarchyResult]):
     """Ranked objectives: optimize each in turn, at a limited loss of those before it.
 
     Make one, then call it as you would `ocp.solve`.
@@ -84,57 +78,20 @@ class Hierarchy(Options):
     def label(self) -> str:
         return self.method
 
-    def __call__(
-        self,
-        m: Any,
-        solver: Solver | str = "ipopt",
-        gradient: Gradient | str | None = None,
-        *,
-        session: Session | None = None,
-        max_simulations: int | None = None,
-        load: bool = True,
-    ) -> HierarchyResult:
-        """Optimize the objectives in turn. Of two, the primary gets half the budget at most.
-
-        Args:
-            m: A model from `ocp.model` with two objectives or more. Only the values of its variables change.
-            solver: An `ocp.Solver`, or its name in a study.
-            gradient: An estimated gradient such as `ocp.StoSAG()`, or its name in a study. None is the
-                adjoint.
-            session: An `ocp.Session`, whose budget, workers and journal are used. None opens one for this
-                call.
-            max_simulations: The budget of all the solves together, in forward runs of one realization. None
-                is no limit other than the session's.
-            load: Whether to set the variables of `m` to the result's.
-
-        Returns:
-            The last stage's point, with the `stages` that led to it. Ctrl-C and a spent budget end the run
-            with what has been found, and `status` says so.
-
-        Raises:
-            InputError: The objectives, the solver or the gradient do not suit the model or the method.
-        """
-        objectives = self._prepared(m, solver, gradient)
-        stages: list[Solution] = []
-        with Loop(m, session=session, max_simulations=max_simulations) as loop:
-            solves = Solves(objectives, gradient, loop)
-            with loop.guard():
-                self._descend(solves, SOLVERS.choose(solver), stages)
-            ranked = _ranked(solves, stages)
-        if load and ranked.has_point:
-            ranked.load(m)
-        return ranked
-
-    def check(self, m: Any, solver: Solver | str = "ipopt", gradient: Gradient | str | None = None) -> None:
-        """Raise InputError for whatever a call would refuse. Simulates nothing."""
-        self._prepared(m, solver, gradient)
-
-    def _prepared(self, m: Any, solver: Solver | str, gradient: Gradient | str | None) -> Objectives:
+    def check(
+        self, m: Any, solver: Solver | str = "ipopt", gradient: Gradient | str | None = None
+    ) -> Objectives:
         objectives = Objectives(m, self.objectives)
         objectives.check(objectives.alone(0), solver, gradient)
         floors = [Floor(n, 0.0, 1.0) for n in range(len(objectives.names) - 1)]
         objectives.check(objectives.alone(-1, floors), self._solver(SOLVERS.choose(solver), 1.0), gradient)
         return objectives
+
+    def _run(self, solves: Solves, solver: Solver) -> HierarchyResult:
+        stages: list[Solution] = []
+        with solves.loop.guard():
+            self._descend(solves, solver, stages)
+        return _ranked(solves, stages)
 
     def _descend(self, solves: Solves, solver: Solver, stages: list[Solution]) -> None:
         """Appends to `stages`, each of which keeps the tolerances of those before it."""

@@ -7,24 +7,19 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 import pyomo.environ as pyo
 
-from ocp import Loop
-from ocp.driving.baselines import evaluate
-from ocp.driving.solving import check, solve
-from ocp.gradients.estimation import Gradient
+from ocp import Evaluation, Gradient, Loop, Mean, Result, Session, Solver, Status, check, evaluate, solve
+from ocp.options import Options
 from ocp.problem.greybox import greybox
-from ocp.problem.risk import Mean
 from ocp.reduction.program import read_program
-from ocp.results.evaluation import Evaluation
-from ocp.results.result import Result
-from ocp.solvers.base import Solver
-from ocp.solvers.outcome import Status
+from ocp.solvers.catalog import SOLVERS
+from simulator import InputError
 from simulator.arrays import Floats
-from simulator.errors import InputError, unknown
+from simulator.errors import unknown
 
 BLOCK = "_subproblem"
 FLOORS = f"{BLOCK}.floors"  # the name of their constraint
@@ -167,6 +162,59 @@ class Solves:
     def _set(self, variables: Floats) -> None:
         for variable, value in zip(self.objectives.variables, variables.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
+
+
+Found = TypeVar("Found", bound=Result)
+
+
+class MultiObjective(Options, Generic[Found]):
+    """A method that is called as `ocp.solve` is, and solves one subproblem after another."""
+
+    def __call__(
+        self,
+        m: Any,
+        solver: Solver | str = "ipopt",
+        gradient: Gradient | str | None = None,
+        *,
+        session: Session | None = None,
+        max_simulations: int | None = None,
+        load: bool = True,
+    ) -> Found:
+        """Do all the solves.
+
+        Args:
+            m: A model from `ocp.model` with two objectives or more. Only the values of its variables change.
+            solver: An `ocp.Solver`, or its name in a study.
+            gradient: An estimated gradient such as `ocp.StoSAG()`, or its name in a study. None is the
+                adjoint.
+            session: An `ocp.Session`, whose budget, workers and journal are used. None opens one for this
+                call.
+            max_simulations: The budget of all the solves together, in forward runs of one realization. None
+                is no limit other than the session's.
+            load: Whether to set the variables of `m` to the result's.
+
+        Returns:
+            A `Front` or a `HierarchyResult`. Ctrl-C and a spent budget end the run with what
+            has been found, and `status` says so.
+
+        Raises:
+            InputError: The objectives, the solver or the gradient do not suit the model or the method.
+        """
+        objectives = self.check(m, solver, gradient)
+        with Loop(m, session=session, max_simulations=max_simulations) as loop:
+            found = self._run(Solves(objectives, gradient, loop), SOLVERS.choose(solver))
+        if load and found.has_point:
+            found.load(m)
+        return found
+
+    def check(
+        self, m: Any, solver: Solver | str = "ipopt", gradient: Gradient | str | None = None
+    ) -> Objectives:
+        """Raise InputError for whatever a call would refuse. Simulates nothing."""
+        raise NotImplementedError
+
+    def _run(self, solves: Solves, solver: Solver) -> Found:
+        raise NotImplementedError
 
 
 def _names(m: Any, chosen: Sequence[Any] | None) -> list[str]:

@@ -4,16 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ocp.driving.solving import check, solve
-from ocp.gradients.estimation import Gradient
+from ocp import Gradient, Result, Solver, check, solve
 from ocp.problem.greybox import greybox
 from ocp.reduction.program import read_program
-from ocp.results.result import Result
-from ocp.solvers.base import Solver
 from ocp.solvers.catalog import SOLVERS
 from ocp.solvers.staged import Staged
+from simulator import InputError
 from simulator.checks import whole
-from simulator.errors import InputError
 
 
 @dataclass(frozen=True)

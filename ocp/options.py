@@ -4,9 +4,12 @@ import math
 import re
 from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Literal, Self, TypeVar, get_args, get_origin
 
-from simulator.errors import InputError, unknown
+import numpy as np
+
+from simulator import InputError
+from simulator.errors import unknown
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,10 @@ class Options:
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
+            if get_origin(field.type) is Literal and value not in get_args(field.type):
+                raise unknown(field.name, str(value), list(get_args(field.type)))
+            if field.type is bool and not isinstance(value, bool | np.bool_):
+                raise InputError(f"{type(self).__name__}: {field.name} is true or false, not {value!r}")
             whole = field.type in (int, int | None)
             if not (whole or field.type in (float, float | None)):
                 continue

@@ -3,7 +3,7 @@ from .examples.catalog import write_example as write_example
 from .field_data.reading import read_measurements as read_measurements
 from .field_data.state import read_state as read_state
 from .field_data.state import write_state as write_state
-from .findings import Findings as Findings
+from .output.findings import Findings as Findings
 from .output.record import read_result as read_result
 from .output.writing import write_results as write_results
 from .running import optimize as optimize

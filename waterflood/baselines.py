@@ -5,8 +5,8 @@ from collections.abc import Callable
 import pyomo.environ as pyo
 
 import ocp
-from ocp.results.evaluation import Evaluation
-from waterflood.findings import Findings
+from ocp import Evaluation
+from waterflood.output.findings import Findings
 from waterflood.output.writing import sparing_the_result
 from waterflood.studies.problem import StudyProblem
 
@@ -19,7 +19,7 @@ def add_baselines(
     if usual and wanted.reactive:
         announce("Simulating the reactive strategy")
         add_reactive(study, m, findings, session)
-    if usual and wanted.nominal and len(findings.point.realizations) > 1 and study.tables.control:
+    if usual and wanted.nominal and len(findings.result.realizations) > 1 and study.tables.control:
         announce("Optimizing the first realization alone, for the nominal strategy")
         with sparing_the_result("the nominal strategy"):
             findings.baselines["nominal"] = ocp.nominal(
@@ -28,7 +28,7 @@ def add_baselines(
     if study.held_out is not None and not findings.held_out:
         announce(f"Simulating the {len(study.held_out)} realizations held out")
         with sparing_the_result("the trial on realizations held out"):
-            strategies = {"optimized": findings.point, "initial": findings.initial}
+            strategies = {"optimized": findings.result, "initial": findings.result.initial}
             findings.held_out = {name: _held_out(study, each, session) for name, each in strategies.items()}
 
 

@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import ocp
-from formulations.comparison import Comparison, Contender, race
+from formulations import Comparison
+from formulations.comparison import Contender, race
 from ocp.fingerprint import fingerprint
-from simulator.errors import InputError, unknown
-from waterflood.findings import Findings
+from simulator import InputError
+from simulator.errors import unknown
+from waterflood.output.findings import Findings
 from waterflood.output.folder import JOURNAL
 from waterflood.running import RunOptions, StudyRun
 from waterflood.studies.tables import WORKFLOWS
@@ -61,7 +63,9 @@ def compare(
     written = not setups and table.setup is not None
     contenders = []
     for number, setup in enumerate(
-        [setups] if isinstance(setups, str | ocp.Solver) else setups or table.setup or DEFAULT_SETUPS
+        [setups]
+        if isinstance(setups, str | Mapping | ocp.Solver)
+        else setups or table.setup or DEFAULT_SETUPS
     ):
         blame: AbstractContextManager = (table.place / "setup" / number).blame() if written else nullcontext()
         with blame:

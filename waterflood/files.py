@@ -9,7 +9,7 @@ from datetime import datetime, time
 from pathlib import Path
 from typing import Any
 
-from simulator.errors import InputError
+from simulator import InputError
 
 
 @contextmanager

@@ -7,16 +7,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from ocp import Prices
-from ocp.results.evaluation import Evaluation
-from ocp.results.result import Result
-from simulator.interface import Trajectory
-from simulator.reservoir.field import Field
+from ocp import Evaluation, Prices, Result
+from simulator import Field, Trajectory
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from formulations.comparison import Comparison
+    from formulations import Comparison
 
 TOLERATED = 1e-3  # a limit is said to be missed beyond this fraction
 
@@ -33,27 +30,10 @@ class StudyFacts(NamedTuple):
 
 
 @dataclass(eq=False, repr=False)
-class Findings:
-    """All that a run of a study found, from which the files and the report are made.
-
-    `optimize` and `compare` return one. To add to the report on a result of your own, give `write_results` a
-    `Findings(result, baselines=..., notes=...)`.
-
-    Attributes:
-        result: The `ocp.Result`. A front, a hierarchy, a placement or a closed loop gives its own kind.
-        baselines: Evaluations of other strategies, by name, such as "reactive" and "nominal".
-        held_out: Evaluations of the "optimized" and the "initial" controls on the realizations that were held
-            out. Empty if none were.
-        comparison: After `compare`, the `formulations.Comparison` of all runs. Otherwise None.
-        tables: More tables to write, as DataFrames by file name, such as "front.csv".
-        figures: More figures for the report, by caption. Each is a function without arguments that returns a
-            Matplotlib figure.
-        notes: Sentences for the terminal and the report.
-    """
+class RunRecord:
+    """The data of `waterflood.Findings`, without the means to show itself."""
 
     result: Result
-    chosen: Evaluation | None = None  # the optimum, if that is not the point of `result`
-    start: Evaluation | None = None  # the start, if that is not `result.initial`
     baselines: dict[str, Evaluation] = field(default_factory=dict)
     held_out: dict[str, Evaluation] = field(default_factory=dict)
     entries: dict[str, Any] = field(default_factory=dict)  # added to result.json, or replacing what is there
@@ -67,17 +47,6 @@ class Findings:
     study: StudyFacts | None = None
     history: pd.DataFrame | None = None  # of all its solves
     comparison: "Comparison | None" = None
-    as_text: Callable[["Findings"], str] | None = None
-    as_html: Callable[["Findings"], str] | None = None
-
-    @property
-    def point(self) -> Evaluation:
-        """The strategy that summary.csv, controls.csv and the exported deck describe."""
-        return self.result if self.chosen is None else self.chosen
-
-    @property
-    def initial(self) -> Evaluation:
-        return self.result.initial if self.start is None else self.start
 
     @property
     def usable(self) -> bool:
@@ -85,7 +54,7 @@ class Findings:
 
     @property
     def strategies(self) -> dict[str, Evaluation]:
-        return {"optimized": self.point, "initial": self.initial, **self.baselines}
+        return {"optimized": self.result, "initial": self.result.initial, **self.baselines}
 
     def distribution(self) -> pd.DataFrame:
         """The objective of each strategy in each realization, those held out included.
@@ -115,19 +84,13 @@ class Findings:
             None.
         """
         record = self.result.to_dict()
-        if self.point.has_point:
-            record |= {"initial_objective": self.initial.objective, **_figures(self.point)}
+        if self.result.has_point:
+            record |= _figures(self.result)
         if self.baselines:
             record["baselines"] = {name: _figures(each) for name, each in self.baselines.items()}
         if self.held_out:
             record["held_out"] = {name: _figures(each) for name, each in self.held_out.items()}
         return _plain(record | self.result.metrics | self.entries)
-
-    def __repr__(self) -> str:
-        return self.as_text(self) if self.as_text else repr(self.result)
-
-    def _repr_html_(self) -> str:
-        return self.as_html(self) if self.as_html else self.result._repr_html_()
 
 
 def statistics(evaluation: Evaluation) -> dict[str, float]:

@@ -11,17 +11,15 @@ import pandas as pd
 import pyomo.environ as pyo
 
 import ocp
+from ocp import Status
 from ocp.options import Options
 from ocp.problem.greybox import greybox
-from ocp.solvers.outcome import Status
 from ocp.wording import counted
-from simulator.errors import InputError
+from simulator import InputError
 from waterflood.baselines import add_baselines
-from waterflood.findings import Findings
+from waterflood.output.findings import Findings
 from waterflood.output.folder import DECK, JOURNAL, Folder
-from waterflood.output.verdict import verdict
 from waterflood.output.writing import sparing_the_result, update_record, write_data, write_page
-from waterflood.report.summary import for_notebook
 from waterflood.study import Study, load_study
 from waterflood.verifying import caveats, verify
 
@@ -150,7 +148,7 @@ class StudyRun:
             return {}
 
     def add_baselines(self, findings: Findings, session: ocp.Session) -> None:
-        if findings.point.has_point and findings.result.status not in (Status.INTERRUPTED, Status.FAILED):
+        if findings.result.has_point and findings.result.status not in (Status.INTERRUPTED, Status.FAILED):
             try:
                 add_baselines(self.study, findings, session, self.announce)
             except KeyboardInterrupt:
@@ -159,7 +157,6 @@ class StudyRun:
 
     def finish(self, findings: Findings) -> Findings:
         findings.study, folder = self.study.facts, self.folder
-        findings.as_text, findings.as_html = verdict, for_notebook
         if folder is None:
             return findings
         write_data(findings, folder)
@@ -167,8 +164,8 @@ class StudyRun:
             if self.options.verify and DECK in folder.written:
                 self.announce("Replaying the exported deck in OPM Flow")
                 with sparing_the_result("the replay in Flow"):
-                    findings.entries["verification"] = verify(self.study, findings.point, folder.path / DECK)
-                    findings.notes += caveats(self.study, findings.point)
+                    findings.entries["verification"] = verify(self.study, findings.result, folder.path / DECK)
+                    findings.notes += caveats(self.study, findings.result)
             write_page(findings, folder)
         except KeyboardInterrupt:
             findings.notes.append("Stopped before the report was written; --resume adds it.")

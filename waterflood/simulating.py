@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ocp.wording import figure, percentage
-from simulator.deck.reader import read_deck
-from simulator.reservoir.field import Field
+from simulator import Field, read_deck
 from waterflood.files import write_csv
 from waterflood.output.folder import Folder
 from waterflood.text import aligned
@@ -19,7 +18,7 @@ def simulate_deck(path: Path, folder: Folder, ignore_unsupported: bool) -> str:
     """Write summary.csv, and return a few lines about it."""
     field = read_deck(path, ignore_unsupported=ignore_unsupported)
     folder.begin(field.source.files if field.source else ())
-    from simulator.running.simulation import simulate
+    from simulator import simulate
 
     begun = time.perf_counter()
     summary = simulate(field).summary_columns()

@@ -9,10 +9,10 @@ from typing import Any
 import pyomo.environ as pyo
 
 import ocp
-from ocp.driving.solving import check
-from simulator.errors import InputError
+from ocp import check
+from simulator import InputError
 from waterflood.examples.catalog import locate
-from waterflood.findings import Findings
+from waterflood.output.findings import Findings
 from waterflood.studies.document import Document
 from waterflood.studies.problem import StudyProblem
 from waterflood.studies.tables import WORKFLOWS

@@ -5,9 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ocp.problem.economics import Prices
-from ocp.results.evaluation import Evaluation
-from simulator.running.opm_flow import flow_summary
+from ocp import Evaluation, Prices
+from simulator import flow_summary
 from waterflood.studies.problem import StudyProblem
 
 TOTALS = ["FOPT", "FWPT", "FWIT"]

@@ -20,17 +20,14 @@ from formulations.closed_loop.remainder import (
     set_controls,
 )
 from formulations.closed_loop.state import LoopState, origin_of
-from ocp.driving.baselines import evaluate
-from ocp.execution.session import Session
+from ocp import Evaluation, Result, Session, Status, evaluate
 from ocp.options import Options
 from ocp.plants.single_shooting import SingleShooting
 from ocp.problem.greybox import greybox
-from ocp.results.evaluation import Evaluation
-from ocp.results.result import Result
-from ocp.solvers.outcome import Status
+from simulator import InputError, SimulationError
 from simulator.arrays import Floats
 from simulator.checks import NOT_NEGATIVE, numbers
-from simulator.errors import InputError, SimulationError, unknown
+from simulator.errors import unknown
 
 Solve = Callable[..., Result]  # `ocp.solve`, with the solver and the gradient chosen
 
@@ -48,8 +45,6 @@ class Policy(Options):
         super().__post_init__()
         if not isinstance(self.filter, Filter):
             raise InputError(f"a filter is formulations.EnKF() or formulations.EsMda(), not {self.filter!r}")
-        if self.optimize not in ("central", "robust"):
-            raise unknown("way to optimize", str(self.optimize), ["central", "robust"])
         if self.members is not None and self.optimize != "robust":
             raise InputError('members is the size of a robust optimization; add optimize = "robust"')
 

@@ -13,9 +13,8 @@ from formulations.closed_loop.measurements import Measurements
 from formulations.closed_loop.members import Members, Prior
 from ocp.execution.pool import one_thread
 from ocp.options import Options
+from simulator import Field, InputError
 from simulator.arrays import Floats
-from simulator.errors import InputError
-from simulator.reservoir.field import Field
 
 Forecast = Callable[[Members, int], Members]  # simulates up to a report step
 
@@ -70,11 +69,6 @@ class EnKF(Filter):
     """
 
     rerun: bool = False
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if not isinstance(self.rerun, bool):
-            raise InputError(f"EnKF: rerun must be True or False, not {self.rerun!r}")
 
     def assimilate(self, prior: Prior, members: Members, data: Measurements, forecast: Forecast) -> Members:
         for step in np.unique(data.step[data.step >= members.step]).tolist():

@@ -13,17 +13,11 @@ from formulations.closed_loop.remainder import periods_begun
 from formulations.closed_loop.results import ClosedLoopResult
 from formulations.closed_loop.state import LoopState, origin_of
 from formulations.closed_loop.truth import Truth, Twin
-from ocp import Loop, check, solve
-from ocp.execution.session import Session
-from ocp.gradients.estimation import Gradient
-from ocp.results.evaluation import Evaluation
-from ocp.results.result import Result
-from ocp.solvers.base import Solver
+from ocp import Evaluation, Gradient, Loop, Result, Session, Solver, Status, check, solve
 from ocp.solvers.catalog import SOLVERS
-from ocp.solvers.outcome import Status
 from ocp.wording import percentage
+from simulator import InputError
 from simulator.arrays import Floats
-from simulator.errors import InputError
 
 KNOWN_TRUTH_SIMULATIONS = 200  # for each of its searches, unless `solve_simulations` is given
 

@@ -8,11 +8,10 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from simulator import Field, InputError, output_columns
 from simulator.arrays import Floats, Ints
 from simulator.checks import POSITIVE, number
-from simulator.errors import InputError, unknown
-from simulator.interface import output_columns
-from simulator.reservoir.field import Field
+from simulator.errors import unknown
 
 # What can be measured, by its name in summary.csv.
 QUANTITIES = {"WOPR": "oil_rate", "WWPR": "water_rate", "WWIR": "injection_rate", "WBHP": "bhp"}

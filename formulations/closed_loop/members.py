@@ -5,17 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ocp import Session
 from ocp.execution.jobs import Job
-from ocp.execution.session import Session
 from ocp.fingerprint import fingerprint
 from ocp.plants.derived import DerivedPlant
 from ocp.plants.plant import Run
+from simulator import Field, SimulationError, Simulator, State, with_rock
 from simulator.arrays import Floats, Ints
-from simulator.errors import SimulationError
 from simulator.interface import with_controls
-from simulator.modelling.editing import with_rock
-from simulator.reservoir.field import Field, State
-from simulator.running.simulation import Simulator
 
 OPEN = -1.0  # in `closed_since`, for the NaN that a journal does not take
 

@@ -18,8 +18,8 @@ from ocp.plants.derived import DerivedPlant
 from ocp.plants.plant import Run
 from ocp.plants.single_shooting import SingleShooting
 from ocp.problem.greybox import greybox
+from simulator import Field, State
 from simulator.arrays import Floats, Ints
-from simulator.reservoir.field import Field, State
 
 
 @dataclass(eq=False)

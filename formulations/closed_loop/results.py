@@ -8,10 +8,8 @@ import pandas as pd
 from formulations.closed_loop.members import Members, Prior
 from formulations.closed_loop.remainder import periods_begun
 from formulations.closed_loop.state import LoopState
-from ocp.problem.ensembles import Ensemble
-from ocp.results.evaluation import Evaluation
-from ocp.results.result import Result
-from simulator.reservoir.field import Field
+from ocp import Ensemble, Evaluation, Result
+from simulator import Field
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

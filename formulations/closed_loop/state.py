@@ -9,8 +9,8 @@ import numpy as np
 
 from formulations.closed_loop.measurements import QUANTITIES, Measurements, Reading
 from formulations.closed_loop.members import Members, Prior
+from simulator import InputError
 from simulator.arrays import Floats
-from simulator.errors import InputError
 
 _DIMENSIONS = dict.fromkeys(Reading._fields, 1) | dict.fromkeys(Members._fields, 2)
 _DIMENSIONS |= {"source": 1, "responses": 3, "controls": 2}

@@ -8,16 +8,11 @@ import numpy as np
 from formulations.closed_loop.controller import Solve
 from formulations.closed_loop.measurements import QUANTITIES, Measurements, Reading
 from formulations.closed_loop.remainder import controls_of, on_plants, set_controls
-from ocp.driving.baselines import evaluate
-from ocp.execution.session import Session
+from ocp import Evaluation, Result, Session, evaluate
 from ocp.problem.greybox import greybox
-from ocp.results.evaluation import Evaluation
-from ocp.results.result import Result
+from simulator import Field, InputError, output_columns
 from simulator.arrays import Floats
 from simulator.checks import whole
-from simulator.errors import InputError
-from simulator.interface import output_columns
-from simulator.reservoir.field import Field
 
 
 class Truth:

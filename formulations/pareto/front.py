@@ -3,30 +3,22 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from formulations.objectives import Objectives, Solves
+from formulations.objectives import MultiObjective, Objectives, Solves
 from formulations.pareto.measures import compromise, non_dominated, relative_hypervolume, spacing
 from formulations.pareto.subproblems import METHODS, lattice
 from formulations.pareto.tracing import Tracer
-from ocp import Loop
-from ocp.execution.session import Session
-from ocp.gradients.estimation import Gradient
-from ocp.options import Options
-from ocp.results.evaluation import Evaluation
-from ocp.results.result import Result
-from ocp.solvers.base import Solver
-from ocp.solvers.catalog import SOLVERS
-from ocp.solvers.outcome import Status
+from ocp import Evaluation, Gradient, Result, Solver, Status
 from ocp.wording import figure
+from simulator import InputError
 from simulator.arrays import Floats
 from simulator.checks import whole
-from simulator.errors import InputError, unknown
+from simulator.errors import unknown
 
-STARTS = ("first", "last", "utopia")
 MOST_OBJECTIVES = 6
 COLUMNS = ("point", "verdict", "status", "max_violation", "simulations", "message", "deck")
 UNSOLVED = "unsolved"
@@ -87,7 +79,7 @@ class Front(Result):
 
 
 @dataclass(frozen=True)
-class Pareto(Options):
+class Pareto(MultiObjective[Front]):
     """The Pareto front between two to six objectives. Make one, then call it as you would `ocp.solve`.
 
     Args:
@@ -110,70 +102,22 @@ class Pareto(Options):
     method: str = "nbi"
     points: int = 11
     objectives: Sequence[Any] | None = None
-    start: str = "first"
+    start: Literal["first", "last", "utopia"] = "first"
     choose: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.method not in METHODS:
             raise unknown("method", str(self.method), list(METHODS))
-        if self.start not in STARTS:
-            raise unknown("start", str(self.start), list(STARTS))
         whole("points", self.points, 2, self.MOST_POINTS)
 
     @property
     def label(self) -> str:
         return self.method if self.start == "first" else f"{self.method} from {self.start}"
 
-    def __call__(
-        self,
-        m: Any,
-        solver: Solver | str = "ipopt",
-        gradient: Gradient | str | None = None,
-        *,
-        session: Session | None = None,
-        max_simulations: int | None = None,
-        load: bool = True,
-    ) -> Front:
-        """Trace the front: first the anchors, then the points between them.
-
-        Args:
-            m: A model from `ocp.model` with two objectives or more. Only the values of its variables change.
-            solver: An `ocp.Solver`, or its name in a study.
-            gradient: An estimated gradient such as `ocp.StoSAG()`, or its name in a study. None is the
-                adjoint.
-            session: An `ocp.Session`, whose budget, workers and journal are used. None opens one for this
-                call.
-            max_simulations: The budget of all the solves together, in forward runs of one realization. None
-                is no limit other than the session's.
-            load: Whether to set the variables of `m` to the chosen point's.
-
-        Returns:
-            The front, which is also a result for its chosen point. Ctrl-C and a spent budget end the run with
-            what has been found, and `status` says so.
-
-        Raises:
-            InputError: The objectives, the solver or the gradient do not suit the model or the method.
-        """
-        objectives, weights = self._prepared(m, solver, gradient)
-        with Loop(m, session=session, max_simulations=max_simulations) as loop:
-            tracer = Tracer(
-                Solves(objectives, gradient, loop), SOLVERS.choose(solver), METHODS[self.method], weights
-            )
-            with loop.guard():
-                tracer.run(self.start)
-            front = self._front(tracer)
-        if load and front.has_point:
-            front.load(m)
-        return front
-
-    def check(self, m: Any, solver: Solver | str = "ipopt", gradient: Gradient | str | None = None) -> None:
-        """Raise InputError for whatever a call would refuse. Simulates nothing."""
-        self._prepared(m, solver, gradient)
-
-    def _prepared(
-        self, m: Any, solver: Solver | str, gradient: Gradient | str | None
-    ) -> tuple[Objectives, Floats]:
+    def check(
+        self, m: Any, solver: Solver | str = "ipopt", gradient: Gradient | str | None = None
+    ) -> Objectives:
         objectives = Objectives(m, self.objectives)
         count = whole("the number of objectives of a front", len(objectives.names), 2, MOST_OBJECTIVES)
         for name in set(objectives.names) & set(COLUMNS):
@@ -183,9 +127,14 @@ class Pareto(Options):
             whole("choose", self.choose, 1, len(weights))
         example = METHODS[self.method](objectives, np.eye(count)).subproblem(np.full(count, 1 / count))
         objectives.check(example, solver, gradient)
-        return objectives, weights
+        return objectives
 
-    def _front(self, tracer: Tracer) -> Front:
+    def _run(self, solves: Solves, solver: Solver) -> Front:
+        tracer = Tracer(
+            solves, solver, METHODS[self.method], lattice(len(solves.objectives.names), self.points)
+        )
+        with solves.loop.guard():
+            tracer.run(self.start)
         objectives, table = tracer.solves.objectives, _table(tracer)
         if tracer.loop.status is None and not tracer.conflict and tracer.usable.any():
             table = table[table["verdict"] != UNSOLVED]

@@ -5,8 +5,7 @@ import numpy as np
 from formulations.objectives import Solution, Solves, Subproblem
 from formulations.pareto.measures import dominators, verdicts
 from formulations.pareto.subproblems import ROUNDING, AdjustedWeightedSum, Scalarization
-from ocp.solvers.base import Solver
-from ocp.solvers.outcome import Status
+from ocp import Solver, Status
 from simulator.arrays import Floats
 
 ANCHOR = 2  # shares of the budget: it starts cold, and every other point depends on it

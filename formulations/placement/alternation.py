@@ -10,19 +10,22 @@ import pandas as pd
 
 from formulations.placement.search import Candidate, PlacementMethod, PlacementSearch, Problem, edited
 from formulations.placement.sites import Site
-from ocp import Loop
-from ocp.driving.solving import check, solve
-from ocp.errors import BudgetSpent
-from ocp.execution.session import Session
-from ocp.gradients.estimation import Gradient
-from ocp.problem.ensembles import Ensemble
+from ocp import (
+    BudgetSpent,
+    Ensemble,
+    Evaluation,
+    Gradient,
+    Loop,
+    Result,
+    Session,
+    Solver,
+    Status,
+    check,
+    solve,
+)
 from ocp.reduction.program import read_program
-from ocp.results.evaluation import Evaluation
-from ocp.results.result import Result
-from ocp.solvers.base import Solver
 from ocp.solvers.catalog import SOLVERS
-from ocp.solvers.outcome import Status
-from simulator.reservoir.field import Field
+from simulator import Field
 
 WORTH_A_ROUND = 15  # evaluations; a budget is not cut into smaller parts than this
 

@@ -24,17 +24,10 @@ from formulations.placement.search import (
     charge,
 )
 from formulations.placement.sites import Site, Sites, columns_of, holds, layers_of
-from ocp.driving.solving import solve
-from ocp.errors import BudgetSpent
+from ocp import BudgetSpent, Evaluation, Sqp, solve
 from ocp.problem.greybox import greybox
-from ocp.results.evaluation import Evaluation
-from ocp.solvers.sqp import Sqp
+from simulator import Field, Injector, Input, InputError, add_wells, remove_wells
 from simulator.arrays import Flags
-from simulator.errors import InputError
-from simulator.interface import Input
-from simulator.modelling.well_editing import add_wells, remove_wells
-from simulator.modelling.well_plans import Injector
-from simulator.reservoir.field import Field
 from simulator.reservoir.schedule import Limit
 
 MAX_CANDIDATES = 5000

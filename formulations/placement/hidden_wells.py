@@ -17,10 +17,8 @@ from ocp.fingerprint import fingerprint
 from ocp.plants.derived import DerivedPlant
 from ocp.plants.plant import Run
 from ocp.plants.single_shooting import SingleShooting
+from simulator import Field, Input, InputError, State
 from simulator.arrays import Floats, Ints
-from simulator.errors import InputError
-from simulator.interface import Input
-from simulator.reservoir.field import Field, State
 
 
 def hidden_names(field: Field, number: int) -> list[str]:

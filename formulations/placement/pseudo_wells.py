@@ -13,13 +13,10 @@ from formulations.placement.search import Candidate, PlacementMethod, PlacementS
 from formulations.placement.sensitivities import sensitivities
 from formulations.placement.sites import Site, Sites, columns_of, holds, layers_of
 from ocp.problem.greybox import greybox
-from simulator.errors import InputError, InputWarning, SimulationError, unknown
-from simulator.modelling.well_editing import move_well, remove_wells
-from simulator.reservoir.field import Field
+from simulator import Field, InputError, InputWarning, SimulationError, move_well, remove_wells
 from simulator.reservoir.schedule import Limit
 
 COMPASS = [(i, j) for i, j in product((-1, 0, 1), repeat=2) if i or j]
-MERGING = ["always", "if-it-pays", "never"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,8 +55,6 @@ class PseudoWells(PlacementMethod):
             raise InputError('say which wells may move, as in wells = "INJ*"')
         if self.directions > len(COMPASS):
             raise InputError(f"a well has {len(COMPASS)} directions, not {self.directions}")
-        if self.merge not in MERGING:
-            raise unknown("way to merge", str(self.merge), MERGING)
 
     def start(self, problem: Problem) -> WellLayout:
         field, sites = problem.fields[0], Sites(problem.fields, problem.wells, self.region, self.min_spacing)

@@ -10,17 +10,12 @@ import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
 from formulations.placement.sites import Site
-from ocp import Loop
-from ocp.driving.baselines import evaluate
+from ocp import Ensemble, Evaluation, Loop, Solver, evaluate
 from ocp.options import Options
 from ocp.plants.single_shooting import SingleShooting
-from ocp.problem.ensembles import Ensemble
 from ocp.problem.greybox import greybox
-from ocp.results.evaluation import Evaluation
-from ocp.solvers.base import Solver
+from simulator import Field, InputError, SimulationError
 from simulator.arrays import Floats
-from simulator.errors import InputError, SimulationError
-from simulator.reservoir.field import Field
 
 _MARK = "before placement"
 

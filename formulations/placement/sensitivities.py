@@ -13,15 +13,11 @@ from scipy.sparse import csr_array
 
 from formulations.placement.hidden_wells import HiddenWells, hidden_names
 from formulations.placement.sites import Site, layers_of
+from ocp import Evaluation, Session
 from ocp.execution.jobs import Job, Sweep
-from ocp.execution.session import Session
 from ocp.plants.single_shooting import SingleShooting
-from ocp.results.evaluation import Evaluation
+from simulator import Injector, Input, Producer, SimulationError, Trajectory, add_wells
 from simulator.arrays import Floats
-from simulator.errors import SimulationError
-from simulator.interface import Input, Trajectory
-from simulator.modelling.well_editing import add_wells
-from simulator.modelling.well_plans import Injector, Producer
 
 
 class _PseudoWell(NamedTuple):

@@ -5,10 +5,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simulator import Field, InputError
 from simulator.arrays import Flags
 from simulator.checks import whole
-from simulator.errors import InputError
-from simulator.reservoir.field import Field
 
 Site = tuple[int, int]
 

@@ -13,8 +13,8 @@ from formulations.transcriptions.plants import claim, plain_plants
 from ocp.fingerprint import fingerprint
 from ocp.plants.derived import DerivedPlant
 from ocp.plants.plant import Run
+from simulator import InputError
 from simulator.arrays import Floats
-from simulator.errors import InputError
 from simulator.running.forward import Simulated
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from ocp.plants.single_shooting import SingleShooting
 from ocp.problem.greybox import greybox
-from simulator.errors import InputError
+from simulator import InputError
 
 
 def plain_plants(m: Any, formulation: str) -> list[SingleShooting]:

@@ -15,11 +15,9 @@ from scipy import sparse
 from scipy.sparse import csr_array
 
 from formulations.transcriptions.lifted import Lifted, lift
+from simulator import InputError, Simulator, State
 from simulator.arrays import Floats, Ints
-from simulator.errors import InputError
-from simulator.reservoir.field import State
 from simulator.running.forward import Simulated
-from simulator.running.simulation import Simulator
 
 MOST_ENTRIES = 1_000_000  # of the defects' Jacobian, whose blocks are dense
 

@@ -13,8 +13,8 @@ from scipy import sparse
 from scipy.sparse import csr_array
 
 from formulations.transcriptions.lifted import Lifted, lift
+from simulator import InputError
 from simulator.arrays import Floats, Ints
-from simulator.errors import InputError
 from simulator.running.forward import Simulated
 from simulator.running.residuals import Equations
 

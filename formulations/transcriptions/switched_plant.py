@@ -15,13 +15,10 @@ from scipy.sparse import csr_array
 from ocp.fingerprint import fingerprint
 from ocp.plants.derived import DerivedPlant
 from ocp.plants.plant import Run
+from simulator import Field, Input, InputError, Simulator, Trajectory, select_steps
 from simulator.arrays import Flags, Floats, Ints
-from simulator.errors import InputError
-from simulator.interface import Input, Trajectory, with_controls
-from simulator.modelling.editing import select_steps
-from simulator.reservoir.field import Field
+from simulator.interface import with_controls
 from simulator.running.forward import Simulated
-from simulator.running.simulation import Simulator
 
 INSTANT = 1e-4  # days. A segment of no length is simulated for this long, so that it has a derivative.
 BRIEF = 1e-2  # days. A shorter segment is left out of the schedule.

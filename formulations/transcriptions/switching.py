@@ -11,9 +11,10 @@ from formulations.transcriptions.switched_plant import Switched
 from ocp.problem.controls import Channel
 from ocp.problem.greybox import greybox
 from ocp.reduction.program import read_program
+from simulator import InputError
 from simulator.arrays import Floats
 from simulator.checks import whole
-from simulator.errors import InputError, unknown
+from simulator.errors import unknown
 
 KINDS = ("rate", "bhp", "valve")
 MOST_SWITCHES = 10_000  # of all controls together; each is one more time step

@@ -14,7 +14,7 @@ from ocp.reduction.program import read_program
 from ocp.reduction.reduced import ReducedNlp, reduced
 from ocp.results.evaluation import Evaluation
 from ocp.solvers.wrapper import Derived
-from simulator.errors import InputError, SimulationError
+from simulator import InputError, SimulationError
 
 
 class ModelNlp(Derived):

@@ -21,10 +21,8 @@ from ocp.reduction.runner import Dropped, Runner
 from ocp.reduction.scaling import Scales
 from ocp.results.evaluation import Evaluation
 from ocp.solvers.base import Solver
+from simulator import Field, InputError, SimulationError, with_water_cut_limit
 from simulator.checks import whole
-from simulator.errors import InputError, SimulationError
-from simulator.modelling.editing import with_water_cut_limit
-from simulator.reservoir.field import Field
 
 
 def evaluate(

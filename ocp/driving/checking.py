@@ -13,9 +13,9 @@ from ocp.reduction.program import read_program
 from ocp.reduction.reduced import ReducedNlp
 from ocp.reduction.runner import Runner
 from ocp.reduction.scaling import Scales
+from simulator import InputError, SimulationError
 from simulator.arrays import Floats
 from simulator.checks import POSITIVE, number, whole
-from simulator.errors import InputError, SimulationError
 
 # Fractions of the controls' ranges. A long step may cross a kink, and a short one drowns in round-off.
 STEPS = (1e-5, 1e-6, 1e-4, 1e-7, 1e-8)

@@ -15,9 +15,9 @@ from ocp.gradients.estimation import Gradient
 from ocp.problem.greybox import greybox
 from ocp.reduction.program import read_program
 from ocp.reduction.reduced import reduced
+from simulator import InputError
 from simulator.arrays import Floats
 from simulator.checks import whole
-from simulator.errors import InputError
 
 
 def angle(first: Floats, second: Floats) -> float:

@@ -6,8 +6,7 @@ import numpy as np
 
 from ocp.plants.single_shooting import SingleShooting
 from ocp.results.result import Result
-from simulator.errors import InputWarning
-from simulator.interface import Input, Trajectory
+from simulator import Input, InputWarning, Trajectory
 
 SLACK = 0.01  # a target that is missed by this fraction does not control the well
 

@@ -17,7 +17,7 @@ from ocp.reduction.scaling import Scales
 from ocp.results.evaluation import FEASIBILITY, Evaluation
 from ocp.results.result import Result
 from ocp.solvers.outcome import Ending, Status
-from simulator.errors import InputError, SimulationError
+from simulator import InputError, SimulationError
 
 FEWEST = 5  # evaluations; a smaller share of the budget would be wasted
 

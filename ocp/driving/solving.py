@@ -22,8 +22,8 @@ from ocp.solvers.base import Solver
 from ocp.solvers.catalog import SOLVERS
 from ocp.solvers.driver import minimize
 from ocp.solvers.outcome import Ending, Iteration, Outcome, Status
+from simulator import InputError
 from simulator.arrays import Floats
-from simulator.errors import InputError
 
 
 def solve(

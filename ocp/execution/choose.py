@@ -6,7 +6,7 @@ from numbers import Integral
 from pathlib import Path
 
 from ocp.execution.pool import Pool, SerialPool
-from simulator.errors import InputError
+from simulator import InputError
 
 MAX_WORKERS = 1024
 

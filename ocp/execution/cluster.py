@@ -12,7 +12,7 @@ import cloudpickle
 
 from ocp.execution.pool import Done, Pool, T, Task, WorkerLost, WorkingSet, one_thread
 from ocp.plants.sharing import Shared
-from simulator.errors import InputError, InputWarning
+from simulator import InputError, InputWarning
 
 CONNECT_SECONDS = 10.0
 

@@ -11,8 +11,8 @@ from scipy.sparse import csr_array
 from ocp.execution.journal import Arrays
 from ocp.fingerprint import fingerprint
 from ocp.plants.plant import Plant, Run
+from simulator import SimulationError
 from simulator.arrays import Floats, Ints
-from simulator.errors import SimulationError
 
 
 class Sweep(NamedTuple):

@@ -20,8 +20,8 @@ from pathlib import Path
 import numpy as np
 
 from ocp.fingerprint import KEY_BYTES, fingerprint
+from simulator import InputError
 from simulator.arrays import Floats
-from simulator.errors import InputError
 
 FORMAT_VERSION = 1
 _NAME = b"waterflood journal "

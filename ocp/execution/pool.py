@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 from threadpoolctl import ThreadpoolController
 
 from ocp.plants.sharing import Shared
-from simulator.errors import SimulationError
+from simulator import SimulationError
 
 T = TypeVar("T")
 Task = tuple[Any, ...]  # the arguments of one call

@@ -19,8 +19,8 @@ from ocp.execution.journal import Journal
 from ocp.execution.pool import WorkerLost
 from ocp.fingerprint import fingerprint
 from ocp.plants.plant import Run
+from simulator import InputError, InputWarning, SimulationError
 from simulator.arrays import Floats
-from simulator.errors import InputError, InputWarning, SimulationError
 
 if TYPE_CHECKING:
     import pandas as pd

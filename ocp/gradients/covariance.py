@@ -8,8 +8,8 @@ import numpy as np
 
 from ocp.gradients.estimation import ControlLayout
 from ocp.gradients.options import LARGEST, SMALLEST
+from simulator import Variogram
 from simulator.arrays import Floats, Ints
-from simulator.modelling.geostatistics import Variogram
 
 ELITE = 0.25  # the fraction of an ensemble that the rank-mu update learns from
 LONGEST_STEP = 1.5  # in standard deviations, for the rank-one update

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from ocp.options import Named
+from simulator import Field, Trajectory
 from simulator.arrays import Floats, Ints
-from simulator.interface import Trajectory
-from simulator.reservoir.field import Field
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ import numpy as np
 
 from ocp.gradients.estimation import ControlLayout, Probe
 from ocp.gradients.regression import coefficients, held_out_errors
+from simulator import flow_graph
 from simulator.arrays import Floats
-from simulator.running.connectivity import flow_graph
 
 FLOOR = 0.05  # pressure reaches even the wells that no flow does
 REFRESH = 10  # estimates between looks at the flow pattern, each of which may cost a simulation

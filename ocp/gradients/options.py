@@ -1,14 +1,13 @@
 """What all estimators have in common."""
 
-from dataclasses import dataclass, fields
-from typing import Literal, get_args, get_origin
+from dataclasses import dataclass
 
 import numpy as np
 
 from ocp.errors import EvaluationError
 from ocp.gradients.estimation import ControlLayout, Gradient
+from simulator import InputError
 from simulator.arrays import Flags, Floats
-from simulator.errors import InputError, unknown
 
 SMALLEST, LARGEST = 1e-8, 0.5  # perturbations, as fractions of a control's range
 MAX_ENTRIES = 100_000_000  # perturbations times controls
@@ -20,12 +19,6 @@ class GradientOptions(Gradient):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if get_origin(field.type) is Literal and value not in get_args(field.type):
-                raise unknown(field.name, str(value), list(get_args(field.type)))
-            if field.type is bool and not isinstance(value, bool):
-                raise self.error(f"{field.name} is true or false, not {value!r}")
         if not SMALLEST <= self.size <= LARGEST:
             raise self.error(
                 f"size is a fraction of a control's range, from {SMALLEST} to {LARGEST}, not {self.size}"

@@ -8,9 +8,8 @@ from scipy.sparse import csr_array
 
 from ocp.plants.plant import Plant
 from ocp.plants.single_shooting import SingleShooting
+from simulator import Field, State, Trajectory
 from simulator.arrays import Floats, Ints
-from simulator.interface import Trajectory
-from simulator.reservoir.field import Field, State
 
 
 @dataclass(eq=False)

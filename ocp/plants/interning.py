@@ -7,7 +7,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from ocp.fingerprint import fingerprint
-from simulator.reservoir.field import Field
+from simulator import Field
 
 _arrays: WeakValueDictionary[bytes, np.ndarray] = WeakValueDictionary()
 

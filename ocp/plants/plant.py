@@ -12,9 +12,8 @@ from scipy.sparse import csr_array
 
 from ocp.fingerprint import fingerprint
 from ocp.plants.sharing import Shared
+from simulator import Field, State, Trajectory
 from simulator.arrays import Floats, Ints
-from simulator.interface import Trajectory
-from simulator.reservoir.field import Field, State
 
 
 class Run(NamedTuple):

@@ -13,17 +13,9 @@ from scipy.sparse import csr_array
 from ocp.fingerprint import fingerprint
 from ocp.plants.interning import interned
 from ocp.plants.plant import Plant, Run
+from simulator import ExternalSimulator, Field, Input, InputError, Numerics, State, Trajectory
 from simulator.arrays import Floats, Ints
-from simulator.errors import InputError
-from simulator.interface import (
-    Input,
-    ResponseLayout,
-    Trajectory,
-    with_controls,
-)
-from simulator.numerics import Numerics
-from simulator.reservoir.field import Field, State
-from simulator.running.external import ExternalSimulator
+from simulator.interface import ResponseLayout, with_controls
 
 SWEEP_BYTES = 2e8  # a batched sweep is split so that its result takes no more than this
 
@@ -80,7 +72,7 @@ class SingleShooting(Plant):
     @property
     def simulator(self) -> Any:
         if self._simulator is None:
-            from simulator.running.simulation import Simulator
+            from simulator import Simulator
 
             self._simulator = Simulator(self.field, self.columns, self.horizon.steps, self.numerics)
         return self._simulator

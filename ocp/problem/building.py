@@ -12,12 +12,10 @@ from ocp.problem.controls import Channel, Control, Rate, channels_of, flowing, u
 from ocp.problem.ensembles import Ensemble, Member, field_of, prepared
 from ocp.problem.greybox import GreyBox, Realization
 from ocp.problem.risk import RISKS, Risk
+from simulator import Field, InputError, Numerics, State, output_columns
 from simulator.arrays import Ints
 from simulator.checks import whole
-from simulator.errors import InputError
-from simulator.interface import ResponseLayout, output_columns
-from simulator.numerics import Numerics
-from simulator.reservoir.field import Field, State
+from simulator.interface import ResponseLayout
 
 
 def model(

@@ -9,11 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ocp.plants.single_shooting import Horizon
+from simulator import Field, Input, InputError
 from simulator.arrays import Floats
 from simulator.checks import NOT_NEGATIVE, numbers
-from simulator.errors import InputError
-from simulator.interface import Input
-from simulator.reservoir.field import Field
 from simulator.reservoir.schedule import Limit
 
 RATES = ("oil", "water", "liquid", "reservoir")

@@ -6,8 +6,8 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ocp.problem.greybox import greybox
+from simulator import InputError
 from simulator.checks import NOT_NEGATIVE, number
-from simulator.errors import InputError
 
 YEAR = 365.25
 

@@ -10,12 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ocp.plants.interning import interned
+from simulator import ExternalSimulator, Field, InputError, split_wells, with_rock
 from simulator.checks import POSITIVE, numbers, whole
-from simulator.errors import InputError
-from simulator.modelling.editing import with_rock
-from simulator.modelling.well_editing import split_wells
-from simulator.reservoir.field import Field
-from simulator.running.external import ExternalSimulator
 
 Member = Field | ExternalSimulator
 Files = str | Path | Iterable[str | Path]
@@ -82,7 +78,7 @@ class Ensemble:
         Returns:
             An ensemble with a realization for each deck.
         """
-        from simulator.deck.reader import read_deck
+        from simulator import read_deck
 
         paths = find_files(decks)
         members = (read_deck(path, ignore_unsupported=ignore_unsupported) for path in paths)
@@ -106,7 +102,7 @@ class Ensemble:
         Returns:
             An ensemble with a realization for each file.
         """
-        from simulator.deck.reader import read_deck
+        from simulator import read_deck
 
         paths = find_files(files)
         members = (

@@ -17,9 +17,8 @@ from ocp.plants.single_shooting import Horizon
 from ocp.problem.controls import Channel
 from ocp.problem.ensembles import prepared, require_alike
 from ocp.problem.risk import RISKS, Mean, Risk
+from simulator import Field, InputError, SimulationError
 from simulator.arrays import Floats, Ints
-from simulator.errors import InputError, SimulationError
-from simulator.reservoir.field import Field
 
 
 class Realization(NamedTuple):

@@ -10,8 +10,9 @@ from pyomo.repn import generate_standard_repn
 
 from ocp.problem.greybox import greybox
 from ocp.problem.risk import RISKS, Risk
+from simulator import InputError
 from simulator.checks import NOT_NEGATIVE, number
-from simulator.errors import InputError, unknown
+from simulator.errors import unknown
 from simulator.reservoir.well_names import matching
 
 # A mnemonic is F or W, then one of these: the responses that it adds up, and whether of injectors.

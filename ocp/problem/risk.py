@@ -9,8 +9,8 @@ from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 from scipy.special import expit
 
 from ocp.options import Catalog, Named
+from simulator import InputError
 from simulator.arrays import Floats
-from simulator.errors import InputError
 
 
 @dataclass(frozen=True)

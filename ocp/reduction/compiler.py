@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from ocp.problem.risk import Mean, Risk
 from ocp.reduction.algebra import Algebra, Statistic
 from ocp.reduction.functions import OPERATIONS, Functions, Stage
-from simulator.errors import InputError
+from simulator import InputError
 
 
 class Symbol(NamedTuple):

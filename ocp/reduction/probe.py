@@ -10,9 +10,8 @@ from ocp.gradients.estimation import ControlLayout, Probe, Samples
 from ocp.problem.greybox import GreyBox
 from ocp.reduction.program import Program
 from ocp.reduction.runner import Runner
+from simulator import InputError, Trajectory
 from simulator.arrays import Floats, Ints
-from simulator.errors import InputError
-from simulator.interface import Trajectory
 
 
 def layout_of(box: GreyBox, program: Program) -> ControlLayout:

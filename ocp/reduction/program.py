@@ -13,8 +13,8 @@ from ocp.problem.greybox import GreyBox, greybox
 from ocp.problem.risk import Mean, Risk
 from ocp.reduction.algebra import Algebra
 from ocp.reduction.compiler import ONE, Compiler, Form, Symbol
+from simulator import InputError
 from simulator.arrays import Floats, Ints
-from simulator.errors import InputError
 
 
 class Row(NamedTuple):

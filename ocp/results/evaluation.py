@@ -19,11 +19,9 @@ from ocp.reduction.compiler import Compiler, Symbol
 from ocp.reduction.program import Program, response_symbols
 from ocp.reduction.scaling import Scales
 from ocp.solvers.outcome import standing
+from simulator import Field, InputError, SimulationError, Trajectory
 from simulator.arrays import Floats
 from simulator.checks import whole
-from simulator.errors import InputError, SimulationError
-from simulator.interface import Trajectory
-from simulator.reservoir.field import Field
 
 BINDING = 1e-3  # a constraint this near its limit, as a fraction, is shown as binding
 FEASIBILITY = 1e-4  # the solvers' default

@@ -15,7 +15,7 @@ from ocp.execution.session import Progress, history_table
 from ocp.results.evaluation import Evaluation
 from ocp.solvers.outcome import Multipliers, Status
 from ocp.wording import figure
-from simulator.errors import InputError
+from simulator import InputError
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,7 +9,7 @@ from ocp.options import Named
 from ocp.solvers.nlp import Nlp, Structure
 from ocp.solvers.outcome import Iteration, Stop
 from ocp.solvers.search import Search, StoppingRule
-from simulator.errors import InputError
+from simulator import InputError
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,7 +11,7 @@ from ocp.solvers.nlp import Structure
 from ocp.solvers.outcome import Point, Stop, standing
 from ocp.solvers.qp import project
 from ocp.solvers.search import Search
-from simulator.errors import InputError
+from simulator import InputError
 
 
 @dataclass(frozen=True, kw_only=True)

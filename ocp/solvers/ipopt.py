@@ -17,8 +17,8 @@ from ocp.solvers.optimality import optimality
 from ocp.solvers.outcome import Stop
 from ocp.solvers.qp import project
 from ocp.solvers.search import Search
+from simulator import InputError
 from simulator.arrays import Floats
-from simulator.errors import InputError
 
 # IPOPT's return codes, other than those of a breakdown.
 STOPS = {

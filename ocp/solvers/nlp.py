@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from ocp.errors import EvaluationError
+from simulator import InputError
 from simulator.arrays import Flags, Floats
 from simulator.checks import numbers
-from simulator.errors import InputError
 
 
 class Values(NamedTuple):

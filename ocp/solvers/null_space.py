@@ -18,8 +18,8 @@ from ocp.solvers.outcome import Point, Stop
 from ocp.solvers.qp import Region, Step
 from ocp.solvers.quasi_newton import Bfgs
 from ocp.solvers.search import Search
+from simulator import InputError
 from simulator.arrays import Floats
-from simulator.errors import InputError
 
 PROBE = 0.02  # the largest move in a difference of gradients; much less would measure the simulator's noise
 PROBES = 3  # at most, before one step

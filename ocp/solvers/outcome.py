@@ -5,8 +5,9 @@ from enum import StrEnum
 from typing import Literal, NamedTuple, get_args
 
 from ocp.errors import BudgetSpent, EvaluationError
+from simulator import InputError, SimulationError
 from simulator.arrays import Floats
-from simulator.errors import InputError, SimulationError, unknown
+from simulator.errors import unknown
 
 
 class Status(StrEnum):

@@ -11,8 +11,8 @@ from ocp.solvers.nlp import Derivatives, Structure, Values
 from ocp.solvers.outcome import Stop
 from ocp.solvers.quasi_newton import first_scale
 from ocp.solvers.search import Search
+from simulator import InputError
 from simulator.arrays import Floats
-from simulator.errors import InputError
 
 SLSQP_SIZE = 2000  # variables; its matrices are dense
 

@@ -1,15 +1,14 @@
 """A solver that first moves groups of variables together, and then lets them go."""
 
-from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ocp.solvers.nlp import Derivatives, Nlp, Values
+from ocp.solvers.nlp import Nlp
 from ocp.solvers.outcome import Stop
 from ocp.solvers.search import Search
-from ocp.solvers.wrapper import Derived, Wrapper
+from ocp.solvers.wrapper import Derived, Substituted, Wrapper
 from simulator.arrays import Floats, Ints
 
 
@@ -36,7 +35,7 @@ class Staged(Wrapper):
         return self.solver.within(search, Derived(search, replace(search.structure, start=start))).run()
 
 
-class _Tied(Derived):
+class _Tied(Substituted):
     """The variables of a group share one value, which is the same fraction of each one's range."""
 
     def __init__(self, nlp: Nlp, groups: Ints, start: Floats) -> None:
@@ -55,15 +54,8 @@ class _Tied(Derived):
         sparsity = csr_array(pattern @ self.spread)
         super().__init__(nlp, replace(s, lower=lower, upper=upper, start=mean, sparsity=sparsity))
 
-    def values(self, x: Floats) -> Values:
-        return self.nlp.values(self.spread @ x)
+    def original(self, x: Floats) -> Floats:
+        return self.spread @ x
 
-    def values_at(self, points: Sequence[Floats]) -> list[Values | None]:
-        return self.nlp.values_at([self.spread @ x for x in points])
-
-    def derivatives(self, x: Floats) -> Derivatives:
-        gradient, jacobian = self.nlp.derivatives(self.spread @ x)
-        return Derivatives(gradient @ self.spread, csr_array(jacobian @ self.spread))
-
-    def weighted_gradient(self, x: Floats, objective: float, constraints: Floats) -> Floats:
-        return self.nlp.weighted_gradient(self.spread @ x, objective, constraints) @ self.spread
+    def slopes(self, x: Floats) -> csr_array:
+        return self.spread

@@ -1,21 +1,20 @@
 """Bounds removed by a change of variables, x = x(y), instead of being kept by the solver."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import diags_array
 from scipy.special import expit, logit
 
-from ocp.solvers.nlp import Derivatives, Nlp, Structure, Values
+from ocp.solvers.nlp import Nlp, Structure
 from ocp.solvers.optimality import optimality
 from ocp.solvers.outcome import Stop
 from ocp.solvers.search import Search
-from ocp.solvers.wrapper import Derived, Wrapper
+from ocp.solvers.wrapper import Substituted, Wrapper
+from simulator import InputError
 from simulator.arrays import Flags, Floats
-from simulator.errors import InputError
 
 MARGIN = 0.02  # of the range: how far inside a control is put, where the transform is flat at its bound
 
@@ -141,27 +140,14 @@ def _ranges(s: Structure) -> tuple[Flags, Floats, Floats]:
     return boxed, offset, np.where(boxed, s.upper - offset, 1.0)
 
 
-class _Transformed(Derived):
+class _Transformed(Substituted):
     def __init__(self, nlp: Nlp, transform: Transform, start: Floats) -> None:
         super().__init__(nlp, transform.restructure(nlp.structure, start))
         self.transform = transform
         self.boxed, self.offset, self.width = _ranges(nlp.structure)
 
-    def values(self, x: Floats) -> Values:
-        return self.nlp.values(self._original(x))
+    def original(self, x: Floats) -> Floats:
+        return np.where(self.boxed, self.offset + self.width * self.transform.fraction(x), x)
 
-    def values_at(self, points: Sequence[Floats]) -> list[Values | None]:
-        return self.nlp.values_at([self._original(y) for y in points])
-
-    def derivatives(self, x: Floats) -> Derivatives:
-        gradient, jacobian = self.nlp.derivatives(self._original(x))
-        return Derivatives(gradient * self._slope(x), csr_array(jacobian @ diags_array(self._slope(x))))
-
-    def weighted_gradient(self, x: Floats, objective: float, constraints: Floats) -> Floats:
-        return self.nlp.weighted_gradient(self._original(x), objective, constraints) * self._slope(x)
-
-    def _original(self, y: Floats) -> Floats:
-        return np.where(self.boxed, self.offset + self.width * self.transform.fraction(y), y)
-
-    def _slope(self, y: Floats) -> Floats:
-        return np.where(self.boxed, self.width * self.transform.slope(y), 1.0)
+    def slopes(self, x: Floats) -> csr_array:
+        return diags_array(np.where(self.boxed, self.width * self.transform.slope(x), 1.0), format="csr")

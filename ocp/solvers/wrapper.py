@@ -1,13 +1,16 @@
 """Solvers that run another solver on a problem derived from the given one."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
+from scipy.sparse import csr_array
+
 from ocp.solvers.base import Solver
 from ocp.solvers.nlp import Derivatives, Nlp, Structure, Values
+from simulator import InputError
 from simulator.arrays import Floats
-from simulator.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -73,3 +76,27 @@ class Derived(Nlp):
 
     def resample(self) -> None:
         self.nlp.resample()
+
+
+class Substituted(Derived):
+    """The same problem in other variables."""
+
+    @abstractmethod
+    def original(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def slopes(self, x: Floats) -> csr_array:
+        """The derivatives of the original variables by these."""
+
+    def values(self, x: Floats) -> Values:
+        return self.nlp.values(self.original(x))
+
+    def values_at(self, points: Sequence[Floats]) -> list[Values | None]:
+        return self.nlp.values_at([self.original(x) for x in points])
+
+    def derivatives(self, x: Floats) -> Derivatives:
+        (gradient, jacobian), slopes = self.nlp.derivatives(self.original(x)), self.slopes(x)
+        return Derivatives(gradient @ slopes, csr_array(jacobian @ slopes))
+
+    def weighted_gradient(self, x: Floats, objective: float, constraints: Floats) -> Floats:
+        return self.nlp.weighted_gradient(self.original(x), objective, constraints) @ self.slopes(x)

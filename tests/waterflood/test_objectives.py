@@ -31,7 +31,7 @@ def test_a_front_is_written_with_a_deck_for_each_point(tmp_path):
 
     marked = next(line for line in plot_front(findings).axes[0].lines if line.get_label() == "on the front")
     assert list(marked.get_xdata()) == pytest.approx(table["long_term"].tolist())
-    (earned,) = plot_cash_flow({"chosen": findings.point}, findings.study.prices).axes[0].lines
+    (earned,) = plot_cash_flow({"chosen": findings.result}, findings.study.prices).axes[0].lines
     assert earned.get_ydata()[-1] == pytest.approx(record["objective"])
 
 

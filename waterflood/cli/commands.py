@@ -5,11 +5,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from simulator.errors import InputError
+from simulator import InputError
 from waterflood.cli.terminal import NO_RESULT, USABLE, live_progress, say
 
 if TYPE_CHECKING:
-    from waterflood.findings import Findings
+    from waterflood.output.findings import Findings
     from waterflood.study import Study
 
 

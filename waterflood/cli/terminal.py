@@ -11,10 +11,10 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from ocp.wording import figure
-from simulator.errors import InputError, SimulationError
+from simulator import InputError, SimulationError
 
 if TYPE_CHECKING:
-    from ocp.execution.session import Progress
+    from ocp import Progress
 
 USABLE, NO_RESULT, BAD_INPUT = 0, 1, 2
 

@@ -16,7 +16,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
-from simulator.errors import InputError
+from simulator import InputError
 from waterflood.files import make_folder, write_text
 
 HERE = Path(__file__).parent
@@ -42,7 +42,8 @@ def write_example(name: str, folder: Path | str, *, overwrite: bool = False) -> 
     Raises:
         InputError: There is no such example, or a file exists and may not be replaced.
     """
-    from simulator.deck.export import SCHEDULE_FILE, write_deck
+    from simulator import write_deck
+    from simulator.deck.export import SCHEDULE_FILE
 
     if name not in examples():
         raise InputError(f"there is no example {name!r}; {_nearest(name)}")

@@ -4,10 +4,17 @@ Four injectors in the west face three producers in the east. The controls are th
 0 to 120 m3/day, in 10 periods. `field(seed)` is one realization; all have the same wells.
 """
 
-from simulator.modelling.building import Uniform, build_field, build_grid, cartesian
-from simulator.modelling.geostatistics import Channels, channel_rock
-from simulator.modelling.well_plans import Injector, Producer
-from simulator.reservoir.field import Field
+from simulator import (
+    Channels,
+    Field,
+    Injector,
+    Producer,
+    Uniform,
+    build_field,
+    build_grid,
+    cartesian,
+    channel_rock,
+)
 
 SHAPE, CELL = (21, 21, 1), (20.0, 20.0, 10.0)
 CHANNELS = Channels(width=50.0, fraction=0.3)

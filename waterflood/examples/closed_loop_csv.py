@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from simulator.running.simulation import simulate
+from simulator import simulate
 from waterflood.examples.five_spot import field
 
 MONTHS = 12

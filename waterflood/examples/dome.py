@@ -8,15 +8,25 @@ producer may make 3000 stb/day down to 725 psi, and an injector 4000 stb/day up 
 
 import numpy as np
 
+from simulator import (
+    FIELD,
+    Channels,
+    Equilibrium,
+    Facies,
+    Field,
+    Fluids,
+    Grid,
+    Injector,
+    Producer,
+    SaturationTable,
+    Variogram,
+    build_field,
+    build_grid,
+    channel_rock,
+    corner_point,
+    gaussian_rock,
+)
 from simulator.arrays import Floats
-from simulator.modelling.building import Fluids, build_field, build_grid, corner_point
-from simulator.modelling.geostatistics import Channels, Facies, Variogram, channel_rock, gaussian_rock
-from simulator.modelling.well_plans import Injector, Producer
-from simulator.reservoir.equilibrium import Equilibrium
-from simulator.reservoir.field import Field
-from simulator.reservoir.grid import Grid
-from simulator.reservoir.saturation import SaturationTable
-from simulator.reservoir.units import FIELD
 
 NX, NY, DX, DY = 139, 48, 240.0, 205.0
 THICKNESS = [16, 16, 22, 22, 22, 26, 26, 26, 16]

@@ -7,12 +7,21 @@ is 20 %. The thesis only pictures its rock and relative permeabilities, so these
 
 import numpy as np
 
-from simulator.modelling.building import Fluids, Uniform, build_field, build_grid, cartesian
-from simulator.modelling.geostatistics import Facies, Variogram, gaussian_rock
-from simulator.modelling.well_plans import Injector, Producer
-from simulator.reservoir.field import Field
-from simulator.reservoir.saturation import SaturationTable
-from simulator.reservoir.units import FIELD
+from simulator import (
+    FIELD,
+    Facies,
+    Field,
+    Fluids,
+    Injector,
+    Producer,
+    SaturationTable,
+    Uniform,
+    Variogram,
+    build_field,
+    build_grid,
+    cartesian,
+    gaussian_rock,
+)
 
 SHAPE, CELL = (11, 11, 1), (200.0, 200.0, 10.0)
 

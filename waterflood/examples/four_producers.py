@@ -4,11 +4,17 @@ Four producers in the corners hold 400 psi for ten years. Injectors cost 200,000
 10,000 stb/day. The thesis only pictures its relative permeabilities, so these are power laws.
 """
 
-from simulator.modelling.building import Fluids, Uniform, build_field, build_grid, cartesian
-from simulator.modelling.well_plans import Producer
-from simulator.reservoir.field import Field
-from simulator.reservoir.saturation import SaturationTable
-from simulator.reservoir.units import FIELD
+from simulator import (
+    FIELD,
+    Field,
+    Fluids,
+    Producer,
+    SaturationTable,
+    Uniform,
+    build_field,
+    build_grid,
+    cartesian,
+)
 
 
 def field() -> Field:

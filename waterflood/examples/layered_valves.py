@@ -7,12 +7,18 @@ its description: uplifted blocks, and a sealing fault beside P1.
 
 import numpy as np
 
-from simulator.modelling.building import Fluids, build_field, build_grid, corner_point
-from simulator.modelling.editing import with_barrier
-from simulator.modelling.well_plans import Injector, Producer
-from simulator.reservoir.equilibrium import Equilibrium
-from simulator.reservoir.field import Field
-from simulator.reservoir.saturation import SaturationTable
+from simulator import (
+    Equilibrium,
+    Field,
+    Fluids,
+    Injector,
+    Producer,
+    SaturationTable,
+    build_field,
+    build_grid,
+    corner_point,
+    with_barrier,
+)
 
 SHAPE, CELL = (25, 32, 5), (110.0, 90.0, 20.0)
 

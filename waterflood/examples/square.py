@@ -6,11 +6,18 @@ Over 2.5 years oil sells at 300 $/m3, produced water costs 15 $/m3 and injected 
 
 from collections.abc import Sequence
 
-from simulator.modelling.building import Fluids, Uniform, build_field, build_grid, cartesian
-from simulator.modelling.editing import with_water_cut_limit
-from simulator.modelling.well_plans import Injector, Producer
-from simulator.reservoir.field import Field
-from simulator.reservoir.saturation import SaturationTable
+from simulator import (
+    Field,
+    Fluids,
+    Injector,
+    Producer,
+    SaturationTable,
+    Uniform,
+    build_field,
+    build_grid,
+    cartesian,
+    with_water_cut_limit,
+)
 
 
 def field(injectors: Sequence[tuple[int, int]] = ((2, 2),)) -> Field:

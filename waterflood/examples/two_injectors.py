@@ -1,6 +1,6 @@
 """Example 2 of Hassanabadi (2013): the uniform square, with an injector in each of two corners."""
 
-from simulator.reservoir.field import Field
+from simulator import Field
 from waterflood.examples import square
 
 

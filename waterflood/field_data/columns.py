@@ -5,8 +5,7 @@ import warnings
 from difflib import get_close_matches
 
 from formulations import Measurements
-from simulator.errors import InputError, InputWarning
-from simulator.reservoir.units import Units
+from simulator import InputError, InputWarning, Units
 from waterflood.field_data.sheet import Cell, Sheet
 
 ERROR = "_error"

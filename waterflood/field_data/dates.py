@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from simulator.errors import InputError
+from simulator import InputError
 from waterflood.field_data.sheet import Cell, Sheet
 
 ORDERS = ("day-first", "month-first")

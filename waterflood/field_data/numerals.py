@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Iterable
 
+from simulator import InputError
 from simulator.deck.numbers import parse_number
-from simulator.errors import InputError
 from waterflood.field_data.sheet import Cell, Sheet, is_gap
 
 MARKS = {"point": ".", "comma": ","}

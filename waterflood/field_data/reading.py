@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 
 from formulations import Measurements
-from simulator.errors import InputError, InputWarning
-from simulator.reservoir.field import Field
+from simulator import Field, InputError, InputWarning
 from waterflood.field_data.columns import ERROR, WANTED, check_units, find_columns, is_header
 from waterflood.field_data.dates import read_dates
 from waterflood.field_data.numerals import Numerals

@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from simulator.errors import InputError
+from simulator import InputError
 from simulator.text import read_text
 
 MAX_BYTES = 100 * 1024**2

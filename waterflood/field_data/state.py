@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from formulations.closed_loop.state import LoopState
-from simulator.errors import InputError
+from formulations import LoopState
+from simulator import InputError
 from waterflood.files import write_bytes
 
 FORMAT = "waterflood closed-loop state"

@@ -6,7 +6,7 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
-from simulator.errors import InputError
+from simulator import InputError
 from waterflood.files import make_folder
 from waterflood.output.record import RECORD, read_result
 

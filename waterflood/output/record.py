@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from simulator.errors import InputError
+from simulator import InputError
 from simulator.text import read_text
 from waterflood.files import write_text
 

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 from typing import Any
 
 from ocp.wording import figure, percentage
-from waterflood.findings import TOLERATED, Findings
+from waterflood.findings import TOLERATED, RunRecord
 from waterflood.plots.labels import FRACTION, measured_label, price_step
 from waterflood.plots.limits import limits_of
 from waterflood.text import aligned
 
 
-def verdict(findings: Findings) -> str:
+def verdict(findings: RunRecord) -> str:
     record = findings.to_dict()
     facts = [("Status", f"{record['status']}: {record['message']}")]
-    if findings.point.has_point:
+    if findings.result.has_point:
         facts += [*_strategies(findings, record), *_limits(findings)]
     facts += [("Dropped", f"{name}: {cause}") for name, cause in record.get("dropped", {}).items()]
     for name, pair in record.get("verification", {}).items():
@@ -28,9 +28,9 @@ def verdict(findings: Findings) -> str:
     return aligned([*facts, ("Cost", cost)])
 
 
-def _strategies(findings: Findings, record: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def _strategies(findings: RunRecord, record: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Optimized" if findings.result.feasible else "Closest", _described(record)
-    start = {"objective": record["initial_objective"], "max_violation": findings.initial.max_violation}
+    start = {"objective": record["initial_objective"], "max_violation": findings.result.initial.max_violation}
     optimum = record["objective"] if findings.result.feasible else None
     for name, figures in {"initial": start, **record.get("baselines", {})}.items():
         yield name.replace("_", " ").capitalize(), _described(figures, optimum)
@@ -55,8 +55,8 @@ def _described(figures: dict[str, Any], optimum: float | None = None) -> str:
     return text
 
 
-def _limits(findings: Findings) -> Iterator[tuple[str, str]]:
-    for limit in limits_of(findings.point):
+def _limits(findings: RunRecord) -> Iterator[tuple[str, str]]:
+    for limit in limits_of(findings.result):
         rows = limit.rows
         if not (binding := int(rows["binding"].sum())):
             continue
@@ -65,7 +65,7 @@ def _limits(findings: Findings) -> Iterator[tuple[str, str]]:
         if len(rows) > 1:
             text += f" in {missed or binding} of its {len(rows)} rows"
         if "shadow_price" in rows and rows["shadow_price"].notna().all():
-            (step, per), unit = price_step(limit.label.unit), measured_label(findings.point).unit
+            (step, per), unit = price_step(limit.label.unit), measured_label(findings.result).unit
             price = f"{figure(step * rows['shadow_price'].sum())} {'' if unit == FRACTION else unit}"
             text += f"; shadow price {price.strip()} per {per}"
         yield "Limit", text

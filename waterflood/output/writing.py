@@ -7,10 +7,11 @@ from pathlib import Path, PurePosixPath
 
 import pandas as pd
 
-from ocp.results.result import Result
-from simulator.deck.export import SCHEDULE_FILE, write_deck
+from ocp import Result
+from simulator import write_deck
+from simulator.deck.export import SCHEDULE_FILE
 from waterflood.files import write_bytes, write_csv
-from waterflood.findings import Findings
+from waterflood.output.findings import Findings
 from waterflood.output.folder import DECK, Folder
 from waterflood.output.record import write_record
 
@@ -36,7 +37,7 @@ def write_results(found: Findings | Result, out: Path | str, *, overwrite: bool 
 
 
 def write_data(findings: Findings, folder: Folder) -> None:
-    point, tables, decks = findings.point, _tables(findings), dict(findings.decks)
+    point, tables, decks = findings.result, _tables(findings), dict(findings.decks)
     if point.has_point:
         # A run tells Flow when each well stalled or was closed, but that differs between realizations.
         certain = len(point.realizations) == 1
@@ -83,7 +84,7 @@ def _report_files(findings: Findings) -> dict[str, bytes]:
 
 
 def _tables(findings: Findings) -> dict[str, pd.DataFrame]:
-    point = findings.point
+    point = findings.result
     tables = {"history.csv": findings.result.history if findings.history is None else findings.history}
     if point.has_point:
         controls = point.controls

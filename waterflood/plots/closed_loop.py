@@ -7,13 +7,11 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from formulations import Measurements
-from formulations.closed_loop.results import ClosedLoopResult
-from ocp.results.evaluation import Evaluation
+from formulations import ClosedLoopResult, Measurements
+from ocp import Evaluation
 from ocp.wording import figure as in_figures
+from simulator import InputError, output_columns
 from simulator.arrays import Floats
-from simulator.errors import InputError
-from simulator.interface import output_columns
 from waterflood.plots.labels import objective_label, shortened
 from waterflood.plots.maps import ROCK, draw_map, draw_wells, from_above, log_scale, proportions
 from waterflood.plots.style import BLUE, GREY, LIGHT, RED, STRATEGIES, WIDTH, new_figure, plain_ticks, styled

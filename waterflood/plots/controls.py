@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
+from ocp import Evaluation
 from ocp.problem.controls import Channel
-from ocp.results.evaluation import Evaluation
+from simulator import InputError
 from simulator.arrays import Floats
-from simulator.errors import InputError
 from waterflood.plots import layout
 from waterflood.plots.labels import Label, capital, control_label, shortened
 from waterflood.plots.strategies import Found, strategies_of

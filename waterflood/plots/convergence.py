@@ -9,32 +9,32 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from ocp.results.result import Result
-from simulator.errors import InputError
-from waterflood.findings import TOLERATED, Findings
+from ocp import Result
+from simulator import InputError
+from waterflood.findings import TOLERATED, RunRecord
 from waterflood.plots import layout
 from waterflood.plots.labels import Label, measured_label, shortened
 from waterflood.plots.strategies import strategies_of
 from waterflood.plots.style import BLUE, CRIMSON, SERIES, looks, plain_ticks, styled
 
 if TYPE_CHECKING:
-    from formulations.comparison import Comparison
+    from formulations import Comparison
 
 COST = "Cost, simulations"
 NEGLIGIBLE = 1e-5  # a violation below this fraction lies on the floor of its panel
 
 
-def history_of(result: Result | Findings) -> pd.DataFrame:
+def history_of(result: Result | RunRecord) -> pd.DataFrame:
     """With the number of the solve that each row belongs to."""
-    if not isinstance(result, Result | Findings):
+    if not isinstance(result, Result | RunRecord):
         raise InputError(f"only what ocp.solve returns has a history, not {type(result).__name__}")
-    findings = result if isinstance(result, Findings) else Findings(result)
+    findings = result if isinstance(result, RunRecord) else RunRecord(result)
     history = findings.result.history if findings.history is None else findings.history
     return history.assign(solve=(history["iteration"].diff().fillna(0) <= 0).cumsum())
 
 
 @styled
-def plot_convergence(result: Result | Findings) -> Figure:
+def plot_convergence(result: Result | RunRecord) -> Figure:
     """Draw the objective, and any violation of the limits, against simulations.
 
     It shows each iterate and the best feasible one so far. Of a loop with several differently labelled
@@ -112,7 +112,7 @@ def _draw_violation(axes: Axes, history: pd.DataFrame) -> None:
 
 
 @styled
-def plot_comparison(comparison: "Comparison | Findings") -> Figure:
+def plot_comparison(comparison: "Comparison | RunRecord") -> Figure:
     """Draw each set-up's best feasible objective against simulations and against time, a line for each seed.
 
     Args:
@@ -124,7 +124,7 @@ def plot_comparison(comparison: "Comparison | Findings") -> Figure:
     Raises:
         InputError: This is no comparison, or it has no finished run.
     """
-    compared = comparison.comparison if isinstance(comparison, Findings) else comparison
+    compared = comparison.comparison if isinstance(comparison, RunRecord) else comparison
     if compared is None or not hasattr(compared, "curves") or compared.runs.empty:
         raise InputError(
             "expected what formulations.compare or waterflood.compare returns, with a finished run"

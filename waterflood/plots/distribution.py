@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from ocp.results.evaluation import Evaluation
+from ocp import Evaluation
 from ocp.wording import counted
-from simulator.errors import InputError
-from waterflood.findings import Findings
+from simulator import InputError
+from waterflood.findings import RunRecord
 from waterflood.plots import layout
 from waterflood.plots.labels import objective_label
 from waterflood.plots.strategies import Found, strategies_of
@@ -23,7 +23,7 @@ def samples_of(
     own, point = next(iter(strategies.items()))
     if (count := len(point.realizations)) > 1:
         samples[f"{count} realizations that were optimized"] = strategies
-    if isinstance(result, Findings) and (held := result.held_out):
+    if isinstance(result, RunRecord) and (held := result.held_out):
         count = len(held["optimized"].realizations)
         title = f"{counted(count, 'realization')} held out"
         samples[title] = {own if name == "optimized" else name: each for name, each in held.items()}

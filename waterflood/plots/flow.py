@@ -10,8 +10,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from simulator.interface import Trajectory
-from simulator.running.connectivity import flow_graph
+from simulator import Trajectory, flow_graph
 from waterflood.plots import layout, maps
 from waterflood.plots.strategies import Found, runs_of
 from waterflood.plots.style import BLUE, styled

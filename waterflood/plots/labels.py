@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-from ocp.problem.risk import Cvar, MeanDeviation, WorstCase
-from ocp.results.evaluation import Evaluation
-from simulator.reservoir.units import Units
+from ocp import Cvar, Evaluation, MeanDeviation, WorstCase
+from simulator import Units
 
 STREAMS = {"OP": "oil", "WP": "produced water", "LP": "liquid", "WI": "injected water"}
 RATIOS = {"WCT": "water cut", "VRR": "voidage replacement", "OE": "recovery factor"}

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ocp.results.evaluation import Evaluation
+from ocp import Evaluation
 from waterflood.plots.labels import Label, control_label, quantity_label
 
 

@@ -10,8 +10,8 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import FixedLocator, NullLocator
 from matplotlib.transforms import Bbox
 
+from simulator import Field
 from simulator.arrays import Floats
-from simulator.reservoir.field import Field
 from waterflood.plots import layout
 from waterflood.plots.labels import shortened
 from waterflood.plots.style import INK, SKY, WIDTH, plain_ticks

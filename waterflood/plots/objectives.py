@@ -9,12 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from formulations.pareto.front import Front
-from ocp.problem.economics import Prices, cash_flow
-from ocp.results.evaluation import Evaluation
+from formulations import Front
+from ocp import Evaluation, Prices, cash_flow
+from simulator import InputError
 from simulator.arrays import Floats
-from simulator.errors import InputError
-from waterflood.findings import Findings
+from waterflood.findings import RunRecord
 from waterflood.plots import layout
 from waterflood.plots.labels import objective_label
 from waterflood.plots.style import BLUE, GREY, INK, RED, WIDTH, looks, new_figure, plain_ticks, styled
@@ -30,7 +29,7 @@ FAR = 2.0  # a baseline this many extents from the front is left out, or the fro
 
 
 @styled
-def plot_front(front: Front | Findings, baselines: Mapping[str, Evaluation] | None = None) -> Figure:
+def plot_front(front: Front | RunRecord, baselines: Mapping[str, Evaluation] | None = None) -> Figure:
     """Draw a Pareto front, with a panel for each pair of objectives.
 
     Points have their numbers in `front.table`. The initial strategy and the baselines are marked, unless they
@@ -46,7 +45,7 @@ def plot_front(front: Front | Findings, baselines: Mapping[str, Evaluation] | No
     Raises:
         InputError: This is no front, or it has no point.
     """
-    result, others = (front.result, front.baselines) if isinstance(front, Findings) else (front, {})
+    result, others = (front.result, front.baselines) if isinstance(front, RunRecord) else (front, {})
     if not isinstance(result, Front) or not result.points:
         raise InputError("expected what formulations.Pareto returns, with at least one point")
     pairs = list(combinations(result.senses, 2))

@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from formulations.placement.alternation import Placement
+from formulations import Placement
 from waterflood.plots.labels import objective_label
 from waterflood.plots.maps import draw_permeability, draw_wells, name_place, surface_wells
 from waterflood.plots.style import BLUE, GREY, INK, RED, new_figure, plain_ticks, styled

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ocp.results.evaluation import Evaluation
+from ocp import Evaluation
 from simulator.arrays import Floats
 from waterflood.plots import layout
 from waterflood.plots.labels import capital, quantity_label, shortened

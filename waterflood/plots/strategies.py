@@ -4,14 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from formulations import ClosedLoopResult
-from ocp.results.evaluation import Evaluation
-from ocp.results.result import Result
-from ocp.solvers.outcome import Status
-from simulator.errors import InputError
-from simulator.interface import Trajectory
-from waterflood.findings import Findings
+from ocp import Evaluation, Result, Status
+from simulator import InputError, Trajectory
+from waterflood.findings import RunRecord
 
-Found = Evaluation | Findings
+Found = Evaluation | RunRecord
 
 
 def own_name(result: Result) -> str:
@@ -26,9 +23,9 @@ def own_name(result: Result) -> str:
 def strategies_of(found: Found, baselines: Mapping[str, Evaluation] | None = None) -> dict[str, Evaluation]:
     """By name: the one that was found, then the initial one if there is one, then the baselines."""
     if isinstance(found, Result):
-        found = Findings(found)
-    if isinstance(found, Findings):
-        each = {own_name(found.result): found.point, "initial": found.initial, **found.baselines}
+        found = RunRecord(found)
+    if isinstance(found, RunRecord):
+        each = {own_name(found.result): found.result, "initial": found.result.initial, **found.baselines}
     elif isinstance(found, Evaluation):
         each = {"evaluated": found}
     else:

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from simulator.interface import Trajectory
+from simulator import Trajectory
 from waterflood.plots import layout, maps
 from waterflood.plots.strategies import Found, runs_of
 from waterflood.plots.style import plain_ticks, styled

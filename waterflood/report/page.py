@@ -6,9 +6,9 @@ from datetime import timedelta
 from functools import cached_property, partial
 
 from ocp.wording import counted
-from simulator.interface import Trajectory
+from simulator import Trajectory
 from waterflood import plots
-from waterflood.findings import Findings
+from waterflood.findings import RunRecord
 from waterflood.plots.controls import MOST_PANELS, control_groups
 from waterflood.plots.convergence import history_of
 from waterflood.plots.distribution import samples_of
@@ -23,8 +23,8 @@ from waterflood.report.prices import limit_tables
 POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
-def page(findings: Findings, gallery: Gallery) -> Html:
-    study, field = findings.study, findings.point.model.greybox.field
+def page(findings: RunRecord, gallery: Gallery) -> Html:
+    study, field = findings.study, findings.result.model.greybox.field
     title = study.title if study else field.title or "Waterflood optimization"
     sections = _Sections(findings, gallery)
     head = tag(
@@ -44,8 +44,8 @@ def page(findings: Findings, gallery: Gallery) -> Html:
     return joined([Html("<!DOCTYPE html>\n"), tag("html", head, tag("body", body), lang="en")])
 
 
-def _subtitle(findings: Findings) -> str:
-    point = findings.point
+def _subtitle(findings: RunRecord) -> str:
+    point = findings.result
     box = point.model.greybox
     field, steps = box.field, box.horizon.steps
     first, last = (field.start + timedelta(days=box.days[k]) for k in (steps.start, steps.stop))
@@ -74,8 +74,8 @@ def _section(heading: str, write: Callable[[], list[str]]) -> Html:
 
 
 class _Sections:
-    def __init__(self, findings: Findings, gallery: Gallery) -> None:
-        self.findings, self.point, self.record = findings, findings.point, findings.to_dict()
+    def __init__(self, findings: RunRecord, gallery: Gallery) -> None:
+        self.findings, self.point, self.record = findings, findings.result, findings.to_dict()
         self.show = gallery.show
 
     def plan(self) -> list[tuple[str, Callable[[], list[str]]]]:

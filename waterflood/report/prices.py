@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ocp.results.evaluation import Evaluation
-from ocp.results.result import Result
-from simulator.errors import InputError
+from ocp import Evaluation, Result
+from simulator import InputError
 from waterflood.findings import TOLERATED
 from waterflood.plots.controls import control_groups, variables_of
 from waterflood.plots.labels import capital, maximizes, measured_label, price_step

@@ -5,9 +5,8 @@ It draws nothing and simulates nothing, so it is also what a notebook shows of f
 
 from importlib.resources import files
 
-from ocp.results.evaluation import Evaluation
-from ocp.results.result import Result
-from waterflood.findings import TOLERATED, Findings
+from ocp import Evaluation, Result
+from waterflood.findings import TOLERATED, RunRecord
 from waterflood.plots.labels import Label, capital, maximizes, measured_label, objective_label
 from waterflood.plots.strategies import strategies_of
 from waterflood.report.markup import Html, joined, note, table, tag
@@ -31,17 +30,17 @@ def style_sheet() -> Html:
     return tag("style", Html((files(__package__) / "page.css").read_text("utf-8")))
 
 
-def for_notebook(findings: Findings) -> str:
+def for_notebook(findings: RunRecord) -> str:
     parts = [status(findings)]
-    if findings.point.has_point:
+    if findings.result.has_point:
         parts += [headline(findings), strategy_table(findings)]
     if findings.comparison is not None:
         parts.append(Html(findings.comparison._repr_html_()))
     return joined([style_sheet(), tag("div", *parts, kind="waterflood")])
 
 
-def status(findings: Findings) -> Html:
-    record, point = findings.to_dict(), findings.point
+def status(findings: RunRecord) -> Html:
+    record, point = findings.to_dict(), findings.result
     tone, head, meaning = standing(
         record["status"],
         feasible=findings.result.feasible,
@@ -56,7 +55,7 @@ def status(findings: Findings) -> Html:
     return tag("div", *parts, kind=f"status {tone}", role="status")
 
 
-def headline(findings: Findings) -> Html:
+def headline(findings: RunRecord) -> Html:
     """The objective, and its gain over each other strategy. A schedule that breaks a limit claims no gain."""
     (own, point), *others = strategies_of(findings).items()
     label = measured_label(point)
@@ -78,7 +77,7 @@ def _card(title: str, figure: str, detail: str) -> Html:
     return tag("div", tag("small", title), tag("b", figure), tag("small", detail))
 
 
-def strategy_table(findings: Findings) -> Html:
+def strategy_table(findings: RunRecord) -> Html:
     strategies = strategies_of(findings)
     point = next(iter(strategies.values()))
     box, label = point.model.greybox, measured_label(point)

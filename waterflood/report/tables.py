@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from formulations.comparison import Comparison
-from ocp.results.evaluation import Evaluation
+from formulations import Comparison
+from ocp import Evaluation
 from ocp.wording import counted
-from waterflood.findings import Findings, statistics
+from waterflood.findings import RunRecord, statistics
 from waterflood.plots.controls import control_groups
 from waterflood.plots.distribution import samples_of
 from waterflood.plots.labels import Label, capital, maximizes, measured_label, objective_label, quantity_label
@@ -35,12 +35,12 @@ def control_table(point: Evaluation) -> Html:
     return folded("The numbers, by well and period", table(head, rows))
 
 
-def distribution_table(findings: Findings) -> Html:
-    unit, rows, own = objective_label(findings.point).unit, [], own_name(findings.result)
+def distribution_table(findings: RunRecord) -> Html:
+    unit, rows, own = objective_label(findings.result).unit, [], own_name(findings.result)
     names = ("mean", "standard deviation", "lowest", "highest")
     for sample in samples_of(findings).values():
         point = sample[own]
-        held_out = ", held out" * (point is not findings.point)
+        held_out = ", held out" * (point is not findings.result)
         for name, strategy in sample.items():
             values, figures = strategy.distribution(), statistics(strategy).values()
             gains = (point.distribution() - values).dropna() * (1 if maximizes(point) else -1)
@@ -95,9 +95,9 @@ def verification_table(pairs: dict[str, dict[str, float]], point: Evaluation) ->
     return table(["Quantity", "Here", "In OPM Flow", "Difference"], rows)
 
 
-def basis(findings: Findings, record: dict[str, Any]) -> Html:
+def basis(findings: RunRecord, record: dict[str, Any]) -> Html:
     """What the figures rest on, and what they cost."""
-    study, field = findings.study, findings.point.model.greybox.field
+    study, field = findings.study, findings.result.model.greybox.field
     facts = {}
     if study is not None and (prices := study.prices):
         for name in ("oil_price", "water_production_cost", "water_injection_cost"):

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from simulator.errors import InputError
+from simulator import InputError
 from simulator.text import read_text
 
 MAX_BYTES = 200_000

@@ -8,15 +8,22 @@ from typing import Annotated, Any
 import numpy as np
 import pydantic
 
-from ocp.problem.ensembles import Ensemble
-from simulator import ExternalSimulator
-from simulator.deck.passthrough import read_wells
-from simulator.deck.reader import read_deck
-from simulator.errors import InputError
-from simulator.modelling.editing import with_rock
-from simulator.modelling.geostatistics import Channels, Facies, Variogram, channel_rock, gaussian_rock
-from simulator.reservoir.field import Field
-from simulator.running.opm_flow import Flow, FlowSimulator
+from ocp import Ensemble
+from simulator import (
+    Channels,
+    ExternalSimulator,
+    Facies,
+    Field,
+    Flow,
+    FlowSimulator,
+    InputError,
+    Variogram,
+    channel_rock,
+    gaussian_rock,
+    read_deck,
+    read_wells,
+    with_rock,
+)
 from waterflood.studies.problem_tables import ModelTable, RiskChoice
 from waterflood.studies.table import File, Files, OptionTable, Positive, Seed, Table
 

@@ -8,13 +8,9 @@ from typing import Any
 import pyomo.environ as pyo
 
 import ocp
-from formulations.refinement import Refinement
-from ocp.problem.ensembles import Ensemble
-from simulator import ExternalSimulator
-from simulator.errors import InputError
-from simulator.numerics import Numerics
-from simulator.reservoir.field import Field
-from simulator.running.opm_flow import Flow
+from formulations import Refinement
+from ocp import Ensemble
+from simulator import ExternalSimulator, Field, Flow, InputError, Numerics
 from waterflood.findings import StudyFacts
 from waterflood.studies.document import Document, Place
 from waterflood.studies.ensemble_table import read_member

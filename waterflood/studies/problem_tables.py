@@ -8,8 +8,9 @@ import pyomo.environ as pyo
 from pydantic import Field
 
 import ocp
-from ocp.problem.risk import RISKS, Risk
-from simulator.errors import InputWarning
+from ocp import Risk
+from ocp.problem.risk import RISKS
+from simulator import InputWarning
 from waterflood.studies.table import Choice, Count, File, NotNegative, OneOrMore, Table
 
 ByPeriod = float | list[float]

@@ -2,13 +2,9 @@
 
 from typing import Any, Literal
 
+from ocp import Gradient, LogTransform, Lumped, MultiStart, Solver, SquareTransform
 from ocp.gradients.catalog import GRADIENTS
-from ocp.gradients.estimation import Gradient
-from ocp.solvers.base import Solver
 from ocp.solvers.catalog import SOLVERS
-from ocp.solvers.lumping import Lumped
-from ocp.solvers.multistart import MultiStart
-from ocp.solvers.transforms import LogTransform, SquareTransform
 from waterflood.studies.table import Choice, Count, Seed, read_options
 
 TRANSFORMS = {"log": LogTransform, "square": SquareTransform}

@@ -21,7 +21,8 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from simulator.errors import InputError, unknown
+from simulator import InputError
+from simulator.errors import unknown
 from simulator.text import find_ignoring_case
 from waterflood.studies.document import ABSENT, Keys, Place, lookup
 

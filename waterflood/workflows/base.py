@@ -6,7 +6,7 @@ from typing import ClassVar
 import pyomo.environ as pyo
 
 import ocp
-from waterflood.findings import Findings
+from waterflood.output.findings import Findings
 from waterflood.studies.problem import StudyProblem
 from waterflood.studies.table import Table
 

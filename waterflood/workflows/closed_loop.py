@@ -8,19 +8,16 @@ import numpy as np
 import pyomo.environ as pyo
 
 import ocp
-from formulations import ClosedLoop, Measurements
-from formulations.closed_loop.filters import EnKF, EsMda
-from formulations.closed_loop.results import ClosedLoopResult
-from formulations.closed_loop.truth import Truth
-from ocp.problem.ensembles import Ensemble
+from formulations import ClosedLoop, ClosedLoopResult, EnKF, EsMda, Measurements, Truth
+from ocp import Ensemble
 from ocp.problem.greybox import greybox
 from ocp.wording import figure
-from simulator.deck.reader import read_deck
+from simulator import read_deck
 from waterflood import plots
 from waterflood.baselines import add_reactive
 from waterflood.field_data.reading import measurements_table, read_applied, read_measurements
 from waterflood.field_data.state import read_state, state_bytes
-from waterflood.findings import Findings
+from waterflood.output.findings import Findings
 from waterflood.studies.problem import StudyProblem
 from waterflood.studies.table import Choice, Count, File, Positive
 from waterflood.workflows.base import Workflow

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 
 import ocp
 from formulations import Hierarchy
-from waterflood.findings import Findings
+from waterflood.output.findings import Findings
 from waterflood.studies.problem import StudyProblem
 from waterflood.studies.table import Positive
 from waterflood.workflows.base import Workflow

@@ -5,12 +5,10 @@ from typing import TYPE_CHECKING
 
 import pyomo.environ as pyo
 
-from ocp.results.evaluation import Evaluation
-from simulator.errors import InputError
-from simulator.interface import Trajectory
-from simulator.reservoir.field import Field
+from ocp import Evaluation
+from simulator import Field, InputError, Trajectory
 from waterflood import plots
-from waterflood.findings import Findings
+from waterflood.output.findings import Findings
 from waterflood.studies.problem import StudyProblem
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from pydantic import Field
 import ocp
 from formulations import Pareto
 from waterflood import plots
-from waterflood.findings import Findings
+from waterflood.output.findings import Findings
 from waterflood.studies.problem import StudyProblem
 from waterflood.studies.table import Count
 from waterflood.workflows.base import Workflow

@@ -8,16 +8,14 @@ from typing import TYPE_CHECKING, Any, Literal
 import pyomo.environ as pyo
 
 import ocp
-from formulations.placement.alternation import Placement, place_wells
-from formulations.placement.elimination import Elimination
-from formulations.placement.pseudo_wells import PseudoWells
+from formulations import Elimination, Placement, PseudoWells, place_wells
+from ocp import Ensemble
 from ocp.fingerprint import fingerprint
-from ocp.problem.ensembles import Ensemble
 from ocp.reduction.program import read_program
-from simulator.errors import InputError
+from simulator import InputError
 from simulator.reservoir.well_names import matching
 from waterflood.baselines import add_baselines
-from waterflood.findings import Findings
+from waterflood.output.findings import Findings
 from waterflood.studies.problem import StudyProblem
 from waterflood.studies.table import OneOrMore, OptionTable
 from waterflood.workflows.base import Workflow

@@ -4,7 +4,7 @@ from typing import Literal
 
 import pyomo.environ as pyo
 
-from formulations.transcriptions.switching import switching_times
+from formulations import switching_times
 from waterflood.studies.problem import StudyProblem
 from waterflood.studies.table import Count, OneOrMore
 from waterflood.workflows.base import Workflow

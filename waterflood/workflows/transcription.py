@@ -4,8 +4,7 @@ from typing import Literal
 
 import pyomo.environ as pyo
 
-from formulations.transcriptions.shooting import multiple_shooting
-from formulations.transcriptions.simultaneous import full_space
+from formulations import full_space, multiple_shooting
 from waterflood.studies.problem import StudyProblem
 from waterflood.workflows.base import Workflow
 

@@ -20,7 +20,6 @@ from waterflood.report import report_files
 from waterflood.report.markup import Html
 from waterflood.report.page import page
 from waterflood.report.prices import limit_tables
-from waterflood.report.summary import for_notebook
 from waterflood.report.words import amount, percent
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
@@ -135,7 +134,7 @@ def test_a_run_without_a_point_says_why_and_shows_no_numbers():
     result = ocp.solve(problem(Watched(small(), raising(SimulationError("no luck"), 1))), "sqp")
     written = report_files(Findings(result))
     assert list(written) == ["report.html"]
-    for shown in map(Page, (written["report.html"], for_notebook(Findings(result)))):
+    for shown in map(Page, (written["report.html"], Findings(result)._repr_html_())):
         assert "Failed: there is no result" in shown.text and "no luck" in shown.text and not shown.rows
 
 

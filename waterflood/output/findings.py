@@ -1,0 +1,27 @@
+"""Findings that show themselves in a terminal and in a notebook."""
+
+from waterflood.findings import RunRecord
+from waterflood.output.verdict import verdict
+from waterflood.report.summary import for_notebook
+
+
+class Findings(RunRecord):
+    """All that a run of a study found, from which the files and the report are made.
+
+    `optimize` and `compare` return one. To add to the report on a result of your own, give `write_results` a
+    `Findings(result, baselines=..., notes=...)`.
+
+    Attributes:
+        result: The `ocp.Result`. A front, a hierarchy, a placement or a closed loop gives its own kind.
+        baselines: Evaluations of other strategies, by name, such as "reactive" and "nominal".
+        held_out: Evaluations of the "optimized" and the "initial" controls on the realizations that were held
+            out. Empty if none were.
+        comparison: After `compare`, the `formulations.Comparison` of all runs. Otherwise None.
+        tables: More tables to write, as DataFrames by file name, such as "front.csv".
+        figures: More figures for the report, by caption. Each is a function without arguments that returns a
+            Matplotlib figure.
+        notes: Sentences for the terminal and the report.
+    """
+
+    __repr__ = verdict
+    _repr_html_ = for_notebook
