@@ -31,6 +31,9 @@ class Measurements:
 
     `waterflood.read_measurements` returns them, to pass to `ClosedLoop.update`. They have no public
     attributes; the `match` of the update's result lists them as a table.
+
+    Attributes:
+        steps: How many report steps they cover.
     """
 
     QUANTITIES: ClassVar = QUANTITIES

@@ -22,11 +22,14 @@ class LoopState:
     """What a closed loop keeps between updates: the members' rock and state, all measurements, and the plan.
 
     Take it from the `state` of a result, store it with `waterflood.write_state`, and pass it to the next
-    `ClosedLoop.update`. It has no public attributes.
+    `ClosedLoop.update`.
 
     An update refuses it if the grid, the wells, the fluids, the prior ensemble, the choice of controls or
     anything about the past has changed. Prices, bounds, constraints, the solver, the filter and the future
     schedule may change.
+
+    Attributes:
+        step: The first report step that has not happened, from 0.
     """
 
     origin: dict[str, str]  # digests of what must not change, by its name in a refusal
