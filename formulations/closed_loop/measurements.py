@@ -29,8 +29,8 @@ class Reading(NamedTuple):
 class Measurements:
     """Rates and pressures measured at wells, each with its standard deviation, by report step.
 
-    `waterflood.read_measurements` returns them, to pass to `ClosedLoop.update`. They have no public
-    attributes; the `match` of the update's result lists them as a table.
+    `waterflood.read_measurements` returns them, to pass to `ClosedLoop.update`. The `match` of
+    the update's result lists them as a table.
 
     Attributes:
         steps: How many report steps they cover.

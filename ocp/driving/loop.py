@@ -75,6 +75,7 @@ class Loop:
             stack.enter_context(session.limit(self._given[1]))
             self._stack = stack.pop_all()
         self._before = session.simulations, session.adjoints, session.seconds, len(session.log)
+        self._warned = len(session.warnings)
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -227,6 +228,7 @@ class Loop:
             "simulations": session.simulations - simulations,
             "adjoints": session.adjoints - adjoints,
             "seconds": session.seconds - seconds,
+            "warnings": list(dict.fromkeys(session.warnings[self._warned :])),
             "_log": session.log[rows:],
             "_multipliers": own._multipliers if own else None,
         }

@@ -109,6 +109,7 @@ class Session:
         self.other_simulations = 0  # outside the budget: baselines and validation
         self.dropped: dict[bytes, str] = {}  # why, by the fingerprint of the realization's plant
         self.log: list[Progress] = []
+        self.warnings: list[str] = []
         self.archive = Archive()
         self.solves = 0
         self._limit = math.inf if max_simulations is None else max_simulations
@@ -181,7 +182,7 @@ class Session:
         """Note that a solve starts. The first must be the one that the journal was begun with."""
         if self._journal is not None and not self.solves:
             if self._journal.inherited:
-                warnings.warn(OTHER_RELEASE, InputWarning, stacklevel=3)
+                self.warn(OTHER_RELEASE)
             self._journal.require("problem, reservoir or solver", problem())
         self.solves += 1
 
@@ -199,6 +200,11 @@ class Session:
     def keep_best(self, variables: Floats) -> None:
         if self._journal is not None:
             self._journal.keep_best(self._solve_key, variables)
+
+    def warn(self, text: str) -> None:
+        """Warn now, and in the result of every solve and loop that is under way."""
+        self.warnings.append(text)
+        warnings.warn(text, InputWarning, stacklevel=2)
 
     def report(self, progress: Progress) -> None:
         self.log.append(progress)

@@ -40,6 +40,7 @@ class Result(Evaluation):
         simulations: The runs of one realization that counted against the budget.
         adjoints: The derivative sweeps of one realization, adjoint or tangent.
         seconds: The wall time.
+        warnings: The texts of all that the solve warned of, whatever its status.
         metrics: A dictionary of further numbers that a formulation adds; empty after a plain solve.
     """
 
@@ -54,6 +55,7 @@ class Result(Evaluation):
     seconds: float
     _log: list[Progress]
     _multipliers: Multipliers | None
+    warnings: list[str] = field(default_factory=list)
     metrics: dict[str, float] = field(default_factory=dict)
 
     ranked_by: ClassVar[str | None] = None  # a metric that says more than the objective; more is better
@@ -154,6 +156,7 @@ class Result(Evaluation):
         plain: dict[str, Any] = {"status": str(self.status), "message": self.message}
         plain |= {name: _known(getattr(self, name)) if self.has_point else None for name in figures}
         plain |= {name: getattr(self, name) for name in ("simulations", "adjoints", "iterations", "seconds")}
+        plain["warnings"] = list(self.warnings)
         if len(self.objectives) > 1:
             plain["objectives"] = {name: _known(value) for name, value in self.objectives.items()}
         if self.dropped:
@@ -182,6 +185,7 @@ class Result(Evaluation):
             binding = table[table["binding"]].groupby("constraint", sort=False).size()
             facts.append(("violation", f"{self.max_violation:.2g} of the limit"))
             facts.append(("binding", ", ".join(f"{name} ({n})" for name, n in binding.items()) or "none"))
+        facts += [("warning", text) for text in self.warnings]
         cost = f"{self.simulations} simulations, {self.adjoints} adjoints, {self.seconds:.1f} s"
         return [*facts, ("cost", f"{self.iterations} iterations, {cost}")]
 
