@@ -78,7 +78,7 @@ def switching_times(
             variable.set_value(day)
         channels[c] = channels[c]._replace(variables=variables, initial=first, days=first, switched=True)
     plants = [Switched(base, levels, switches) for base in bases]
-    box.attach(m, plants, channels=channels, check=plants[0].check)
+    box.attach(m, plants, channels=channels, check=plants[0].check, stated=box)
     read_program(m)  # which refuses the constraints that cannot be kept this way
     return m
 

@@ -98,4 +98,7 @@ def npv(m: Any, prices: Prices) -> Any:
     Returns:
         A Pyomo expression in dollars, for an objective or a constraint. The history does not count.
     """
-    return pyo.quicksum(cash_flow(m, prices, step) for step in greybox(m).horizon.steps)
+    box = greybox(m)
+    value = pyo.quicksum(cash_flow(m, prices, step) for step in box.horizon.steps)
+    box.prices = prices
+    return value

@@ -48,6 +48,8 @@ class GreyBox(ExternalGreyBoxModel):
     check: Callable[[Any], None] | None = None  # refuses a reduced program that the plant cannot serve
     left_out: Mapping[str, str] = dataclasses.field(default_factory=dict)  # realizations that failed before
     archive: Archive = dataclasses.field(default_factory=Archive)  # for solves that are given no session
+    prices: Any = None  # the last `Prices` given to `npv`
+    stated: "GreyBox | None" = None  # before switching times: with the user's own channels and plants
 
     def __post_init__(self) -> None:
         self._point = np.zeros(0)
@@ -59,7 +61,7 @@ class GreyBox(ExternalGreyBoxModel):
     def __deepcopy__(self, memo: dict) -> Self:
         """A clone of the model has its own variables, and shares the rest."""
         clone = memo[id(self)] = copy(self)
-        for name in ("channels", "outputs", "other_inputs"):
+        for name in ("channels", "outputs", "other_inputs", "prices", "stated"):
             setattr(clone, name, deepcopy(getattr(self, name), memo))
         return clone
 

@@ -176,3 +176,14 @@ def test_flow_replays_the_optimum(flow, tmp_path):
     deck = write_deck(result.trajectory(), tmp_path)
     assert "WPIMULT" not in (tmp_path / "SCHEDULE.INC").read_text()
     assert npv(flow_summary(deck)) == pytest.approx(result.objective, rel=5e-3)
+
+
+def test_a_switched_clone_remembers_the_stated_controls_and_its_own_prices():
+    m = ocp.model(layered((4, 3, 2)), controls=[ocp.Valve("P*")])
+    assert m.greybox.prices is m.greybox.stated is None
+    m.oil = pyo.Param(initialize=100, mutable=True)
+    m.npv = pyo.Objective(expr=ocp.npv(m, ocp.Prices(m.oil, 40)), sense=pyo.maximize)
+    clone = switching_times(m).clone()
+    assert clone.greybox.prices.oil_price is clone.oil
+    assert clone.greybox.stated.inputs[0] is clone.valve["P1", 1, 0]
+    assert clone.greybox.stated.plant is m.greybox.plant
