@@ -70,6 +70,9 @@ class HiddenWells(DerivedPlant):
         """A share acts from the first step on."""
         return self.base.reach(seeds, np.where(columns < self.base.input_count, columns, 0))
 
+    def idleness(self, inputs: Floats, outputs: Floats) -> None:
+        """A host's own rate is not among the outputs."""
+
     def on(self, field: Field, state: State | None = None) -> NoReturn:
         raise InputError("a model with hidden wells cannot be moved to another field")
 

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from ocp.plants.plant import Plant
 from ocp.plants.single_shooting import SingleShooting
+from ocp.plants.targets import Idleness
 from simulator import Field, State, Trajectory
 from simulator.arrays import Floats, Ints
 
@@ -30,6 +31,13 @@ class DerivedPlant(Plant):
 
     def trajectory(self, inputs: Floats, outputs: Floats) -> Trajectory:
         return self.base.trajectory(inputs[: self.base.input_count], outputs[: self.base.output_count])
+
+    def achieved(self, inputs: Floats, outputs: Floats) -> Floats:
+        days, _ = self.timetable(inputs) or (None, None)
+        return self.base.targets(self.trajectory(inputs, outputs), days).achieved()
+
+    def idleness(self, inputs: Floats, outputs: Floats) -> Idleness | None:
+        return self.base.targets(self.trajectory(inputs, outputs)).idleness()
 
     def on(self, field: Field, state: State | None = None) -> Plant:
         return replace(self, base=self.base.on(field, state))

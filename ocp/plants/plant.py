@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 
 from ocp.fingerprint import fingerprint
 from ocp.plants.sharing import Shared
+from ocp.plants.targets import Idleness
 from simulator import Field, State, Trajectory
 from simulator.arrays import Floats, Ints
 
@@ -67,6 +68,18 @@ class Plant(Shared, ABC):
 
     def timetable(self, inputs: Floats) -> tuple[Floats, Floats] | None:
         """If controls change at other times than the model's periods: those n + 1 days, and (n, columns)."""
+        return None
+
+    def achieved(self, inputs: Floats, outputs: Floats) -> Floats | None:
+        """What the wells made of each control, as (periods or rows of the timetable, columns).
+
+        That is the mean rate or pressure while the well is open. It is NaN for a valve, where the well is
+        never open, and for the pressure of a closed one. None if the plant has no wells' targets.
+        """
+        return None
+
+    def idleness(self, inputs: Floats, outputs: Floats) -> Idleness | None:
+        """Which controls have no gradient, by the model's periods. None if that cannot be told."""
         return None
 
     def without_states(self, inputs: Floats) -> Floats:

@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 from ocp.fingerprint import fingerprint
 from ocp.plants.interning import interned
 from ocp.plants.plant import Plant, Run
+from ocp.plants.targets import Idleness, Targets
 from simulator import ExternalSimulator, Field, Input, InputError, Numerics, State, Trajectory
 from simulator.arrays import Floats, Ints
 from simulator.interface import ResponseLayout, with_controls
@@ -126,6 +127,17 @@ class SingleShooting(Plant):
         steps, rows = self.horizon.steps, outputs.reshape(-1, self.width)
         field = with_controls(self.field, self.columns, self.controls(inputs), steps.start)
         return Trajectory(field, steps, rows[steps.start :], rows[: steps.start if self.state is None else 0])
+
+    def achieved(self, inputs: Floats, outputs: Floats) -> Floats:
+        return self.targets(self.trajectory(inputs, outputs)).achieved()
+
+    def idleness(self, inputs: Floats, outputs: Floats) -> Idleness:
+        return self.targets(self.trajectory(inputs, outputs)).idleness()
+
+    def targets(self, run: Trajectory, days: Floats | None = None) -> Targets:
+        """In periods between these days, by default its own."""
+        own = self.field.schedule.edges[list(self.horizon.edges)]
+        return Targets(run, self.columns, own if days is None else days)
 
     def reach(self, seeds: csr_array, columns: Ints) -> csr_array:
         """A response never depends on a later control."""

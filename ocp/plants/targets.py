@@ -1,0 +1,108 @@
+"""What the wells make of their targets. A well obeys only its tightest limit, so a target may be idle."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator import Input, Trajectory
+from simulator.arrays import Flags, Floats
+
+MET = 1e-4  # a rate that is this near its target, as a fraction, meets it; a pressure, a hundredth of that
+AJAR = 1e-3  # a valve that lets a closed well feel its gradient
+
+
+class Idleness(NamedTuple):
+    """Arrays are (periods, columns)."""
+
+    idle: Flags  # the well is open, and the target is not what holds it at the end of any step
+    edge: Floats  # of an idle target: the nearest value that does hold the well. NaN if there is none.
+
+
+class Targets:
+    """One run's columns, in periods between these days."""
+
+    def __init__(self, run: Trajectory, columns: Sequence[Input], days: Floats) -> None:
+        self.run, self.columns, self.schedule = run, columns, run.field.schedule
+        self.steps = slice(run.steps.start, run.steps.stop)
+        self.days = self.schedule.days[self.steps]
+        middles = self.schedule.edges[self.steps] + self.days / 2
+        self.within = np.searchsorted(days, middles) - 1 == np.arange(len(days) - 1)[:, None]
+
+    def achieved(self) -> Floats:
+        """(periods, columns): the mean over the time that each applies. NaN for a valve, or for no time."""
+        table = np.full((len(self.within), len(self.columns)), np.nan)
+        for c, column in enumerate(self.columns):
+            if column.kind != "valve":
+                mean = self._mean(column)
+                weights = self.within * self.days * (self._applies(column) & np.isfinite(mean))
+                time = weights.sum(axis=1)
+                np.divide(weights @ np.nan_to_num(mean), time, out=table[:, c], where=time > 0)
+        return table
+
+    def idleness(self) -> Idleness:
+        shape = len(self.within), len(self.columns)
+        found = Idleness(np.zeros(shape, bool), np.full(shape, np.nan))
+        for c, column in enumerate(self.columns):
+            judge = {"bhp": self._of_pressure, "valve": self._of_valve}.get(column.kind, self._of_rate)
+            acts, target, edge = judge(column)
+            own = self.within & self._applies(column)
+            found.idle[:, c] = own.any(axis=1) & ~(own & acts).any(axis=1)
+            distance = np.where(own & np.isfinite(edge), np.abs(edge - target), np.inf)
+            known = found.idle[:, c] & np.isfinite(distance).any(axis=1)
+            found.edge[known, c] = edge[distance.argmin(axis=1)[known]]
+        return found
+
+    # Each of these three gives, by step: whether the target acts, its value, and the value that would act.
+
+    def _of_rate(self, column: Input) -> tuple[Flags, Floats, Floats]:
+        target = self._limit(column)
+        rate = np.maximum(self._at_end(column), self._mean(column))
+        acts = rate >= (1 - MET) * target
+        if column.kind == "reservoir":  # it is held at another average pressure than it is reported at
+            others = (Input(kind, column.well) for kind in ("oil", "water", "liquid"))
+            capped = np.any([self._at_end(o) >= (1 - MET) * self._limit(o) for o in others], axis=0)
+            acts |= (rate > 0.9 * target) & ~capped & ~self._meets_pressure(Input("bhp", column.well))
+        return acts, target, np.where(rate > MET**2 * target, rate, np.nan)
+
+    def _of_pressure(self, column: Input) -> tuple[Flags, Floats, Floats]:
+        return self._meets_pressure(column), self._limit(column), self._at_end(column)
+
+    def _of_valve(self, column: Input) -> tuple[Flags, Floats, Floats]:
+        """Only a well with every valve closed has no derivative by them."""
+        whole = Input("valve", column.well).connections(self.run.field)
+        acts = self.schedule.multiplier[self.steps][:, whole].any(axis=1)
+        return acts, np.zeros(len(acts)), np.full(len(acts), AJAR)
+
+    def _meets_pressure(self, column: Input) -> Flags:
+        return np.abs(self._at_end(column) - self._limit(column)) <= MET / 100 * self._limit(column)
+
+    def _applies(self, column: Input) -> Flags:
+        return self.schedule.is_open[self.steps, column.well_index(self.run.field)]
+
+    def _limit(self, column: Input) -> Floats:
+        return self.schedule.limits[self.steps, column.well_index(self.run.field), column.limit]
+
+    def _at_end(self, column: Input) -> Floats:
+        """By step. A closed well has no pressure."""
+        if column.kind == "bhp":
+            bhp = self._response(column, "bhp")
+            return np.where(bhp != 0, bhp, np.nan)
+        if column.kind == "reservoir":
+            return self._response(column, "reservoir_rate")
+        return self._surface(column, "rate")
+
+    def _mean(self, column: Input) -> Floats:
+        """By step, while the well is up. Only surface rates have volumes to tell it from."""
+        if column.kind in ("bhp", "reservoir"):
+            return self._at_end(column)
+        up = self.days * self.schedule.efficiency[self.steps, column.well_index(self.run.field)]
+        return np.divide(self._surface(column, "volume"), up, out=self._at_end(column), where=up > 0)
+
+    def _surface(self, column: Input, measure: str) -> Floats:
+        streams = {"water": ("water", "injection"), "liquid": ("oil", "water", "injection")}
+        parts = [self._response(column, f"{s}_{measure}") for s in streams.get(column.kind, (column.kind,))]
+        return np.sum(parts, axis=0)
+
+    def _response(self, column: Input, quantity: str) -> Floats:
+        return self.run[quantity][:, column.well_index(self.run.field)]
