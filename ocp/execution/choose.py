@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Callable
 from numbers import Integral
 from pathlib import Path
 
@@ -11,11 +12,13 @@ from simulator import InputError
 MAX_WORKERS = 1024
 
 
-def open_pool(workers: int | None = None, scheduler: str | None = None) -> Pool:
+def open_pool(
+    workers: int | None = None, scheduler: str | None = None, warn: Callable[[str], None] | None = None
+) -> Pool:
     """A pool of `workers` local processes, or of the Dask cluster whose scheduler is at that address.
 
     By default there is a worker for each core, or as many as WATERFLOOD_WORKERS says, and none is started
-    until the work is enough to repay it.
+    until the work is enough to repay it. `warn` is told when a cluster has no workers.
     """
     if scheduler is not None:
         if workers is not None:
@@ -24,7 +27,7 @@ def open_pool(workers: int | None = None, scheduler: str | None = None) -> Pool:
             raise InputError(f"a scheduler's address looks like tcp://127.0.0.1:8786, not {scheduler!r}")
         from ocp.execution.cluster import ClusterPool
 
-        return ClusterPool(scheduler)
+        return ClusterPool(scheduler, warn)
     count = _default_workers() if workers is None else workers
     if not isinstance(count, Integral) or not 1 <= count <= MAX_WORKERS:
         raise InputError(f"the number of workers is a whole number from 1 to {MAX_WORKERS}, not {count!r}")
@@ -47,6 +50,6 @@ def usable_cores() -> int:
 
 def _default_workers() -> int:
     setting = os.environ.get("WATERFLOOD_WORKERS", "").strip()
-    if setting and not setting.isdecimal():
+    if setting and not (setting.isdecimal() and len(setting) < 20):
         raise InputError(f"WATERFLOOD_WORKERS is a number of workers, not {setting!r}")
     return int(setting) if setting else min(usable_cores(), MAX_WORKERS)

@@ -5,7 +5,9 @@ import pickle
 import threading
 import warnings
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import cloudpickle
@@ -15,6 +17,7 @@ from ocp.plants.sharing import Shared
 from simulator import InputError, InputWarning
 
 CONNECT_SECONDS = 10.0
+WATCH_SECONDS = 5.0  # between looks at whether any worker is left; a nanny restarts one sooner
 
 _thread = threading.local()
 
@@ -53,7 +56,7 @@ def _call(packed: bytes, *parcels: Parcel) -> Any:
 class ClusterPool(Pool):
     """A client of the scheduler at `address`. Workers may come and go."""
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, warn: Callable[[str], None] | None = None) -> None:
         try:
             from distributed import Client
         except ImportError:
@@ -67,11 +70,43 @@ class ClusterPool(Pool):
             ) from None
         self._address = address
         self._parcels: weakref.WeakKeyDictionary[Shared, Any] = weakref.WeakKeyDictionary()
-        if not self._client.nthreads():
-            message = f"the scheduler at {address} has no workers yet; waiting for `dask worker {address}`"
-            warnings.warn(message, InputWarning, stacklevel=2)
+        self._warn = warn or partial(warnings.warn, category=InputWarning)
+        self._had_workers = bool(self._client.nthreads())
+        if not self._had_workers:
+            self._warn(f"the scheduler at {address} has no workers yet; waiting for `dask worker {address}`")
 
     def map(self, function: Callable[..., T], tasks: Sequence[Task], done: Done | None = None) -> list[T]:
+        with self._watching_the_workers():
+            return self._gather(function, tasks, done)
+
+    def close(self) -> None:
+        self._parcels.clear()
+        self._client.close()
+
+    @contextmanager
+    def _watching_the_workers(self) -> Iterator[None]:
+        """Dask waits for new workers without a word. Batch jobs may yet bring some, so warn and wait too."""
+        over = threading.Event()
+
+        def watch() -> None:
+            missed = 0
+            with suppress(OSError, RuntimeError):  # the scheduler is lost, which `map` reports
+                while not over.wait(WATCH_SECONDS):
+                    missed = 0 if self._client.nthreads() else missed + 1
+                    self._had_workers |= not missed
+                    if missed == 2 and self._had_workers:
+                        self._warn(
+                            f"the scheduler at {self._address} has lost all its workers; waiting for "
+                            f"`dask worker {self._address}`. Ctrl-C stops, and keeps the best point"
+                        )
+
+        threading.Thread(target=watch, daemon=True).start()
+        try:
+            yield
+        finally:
+            over.set()
+
+    def _gather(self, function: Callable[..., T], tasks: Sequence[Task], done: Done | None) -> list[T]:
         from distributed import KilledWorker, as_completed
         from distributed.client import ClosedClientError
 
@@ -84,6 +119,7 @@ class ClusterPool(Pool):
                 index = futures.pop(future)
                 try:
                     results[index] = future.result()
+                    self._had_workers = True
                 except KilledWorker:
                     raise WorkerLost(index) from None
                 if done:
@@ -94,10 +130,6 @@ class ClusterPool(Pool):
             for future in futures:
                 future.release()  # which cancels it
         return [results[index] for index in range(len(tasks))]
-
-    def close(self) -> None:
-        self._parcels.clear()
-        self._client.close()
 
     def _submit(self, function: Callable[..., Any], task: Task) -> Any:
         places = [place for place, item in enumerate(task) if isinstance(item, Shared)]

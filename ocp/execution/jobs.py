@@ -1,6 +1,6 @@
 """One simulation of one realization, with or without derivatives: how it is done, and how it is filed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -67,6 +67,15 @@ class Job:
     @cached_property
     def key(self) -> bytes:
         return self.plant.key(self.inputs)
+
+    @cached_property
+    def request(self) -> tuple[bytes, Hashable]:
+        """The same for jobs that have the same answer."""
+        if self.sweep is None:
+            return self.key, None
+        seeds, columns, optional = self.sweep
+        given = id(seeds) if callable(seeds) else fingerprint(seeds)
+        return self.key, (given, fingerprint(self.plant.fingerprint, columns), optional)
 
     def is_done(self, answer: Answer) -> bool:
         return self.sweep is None or answer.derivative is not None or answer.failure is not None

@@ -13,6 +13,7 @@ import struct
 import sys
 import time
 import zlib
+from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -30,6 +31,7 @@ _RECORD = struct.Struct(f"<{KEY_BYTES}sQI")
 _ARRAY = struct.Struct("<cQ")
 _TYPES = {b"f": "<f8", b"i": "<i8", b"u": "u1"}
 _INHERITED = b"inherited"
+_LOCKED_BYTE = 2**31 - 2  # Windows locks bytes, and bars others from reading them
 SYNC_SECONDS = 2.0  # a killed process loses nothing; a power cut, what was written in this time
 
 Arrays = tuple[np.ndarray, ...]  # flat arrays of floats, integers or bytes
@@ -51,7 +53,7 @@ class Journal:
         self._synced = time.monotonic()
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            self._file = self.path.open("a+b")
+            self._file = self.path.open("a+b", buffering=0)  # so that a full disk shows at once
         except OSError as error:
             raise InputError(f"the journal cannot be written: {error.strerror}", self.path) from None
         try:
@@ -61,6 +63,13 @@ class Journal:
         except BaseException:
             self._file.close()
             raise
+
+    @staticmethod
+    def is_readable(path: Path) -> bool:
+        """Whether the file begins as a journal of this format does."""
+        with suppress(OSError), path.open("rb") as file:
+            return _FIRST_LINE.startswith(file.readline(64))
+        return False
 
     @property
     def inherited(self) -> bool:
@@ -76,7 +85,7 @@ class Journal:
             self._write(own, record)
 
     def require(self, subject: str, identity: bytes, *, of_any_release: bool = False) -> None:
-        """Arrays what this journal is about, or refuse if it was about something else."""
+        """Record what this journal is about, or refuse if it was about something else."""
         key = fingerprint("identity of", subject)
         key = key if of_any_release else fingerprint(release(), key)
         if key not in self._places:
@@ -118,22 +127,40 @@ class Journal:
             kind = array.dtype.kind.encode()
             parts += [_ARRAY.pack(kind, array.size), array.astype(_TYPES[kind]).tobytes()]
         body = zlib.compress(b"".join(parts), 1)
-        start = self._file.seek(0, os.SEEK_END) + _RECORD.size
-        self._file.write(_RECORD.pack(key, len(body), zlib.crc32(key + body)) + body)
-        self._file.flush()
-        self._places[key] = start, len(body)
-        if time.monotonic() - self._synced > SYNC_SECONDS:
-            os.fsync(self._file.fileno())
-            self._synced = time.monotonic()
+        start = self._append(_RECORD.pack(key, len(body), zlib.crc32(key + body)) + body)
+        self._places[key] = start + _RECORD.size, len(body)
+
+    def _append(self, data: bytes) -> int:
+        """Write all of it or none, so that later records are still found. Returns where it begins."""
+        start, written = self._file.seek(0, os.SEEK_END), 0
+        try:
+            while written < len(data):
+                written += self._file.write(data[written:])
+            if time.monotonic() - self._synced > SYNC_SECONDS:
+                os.fsync(self._file.fileno())
+                self._synced = time.monotonic()
+        except OSError as error:
+            with suppress(OSError):
+                self._file.truncate(start)
+            raise InputError(
+                f"the journal cannot be written: {error.strerror}. What it holds is kept; "
+                "make room on the disk, and resume the run (--resume)",
+                self.path,
+            ) from None
+        return start
 
     def _lock(self) -> None:
-        if sys.platform == "win32":
-            return
-        import fcntl
-
         try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+            if sys.platform == "win32":
+                import msvcrt
+
+                self._file.seek(_LOCKED_BYTE)
+                msvcrt.locking(self._file.fileno(), msvcrt.LK_NBLCK, 1)
+            else:
+                import fcntl
+
+                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
             raise InputError("another run is writing to this journal", self.path) from None
         except OSError:
             pass  # some network file systems have no locks
@@ -144,16 +171,21 @@ class Journal:
         line = self._file.readline(64)
         if line != _FIRST_LINE and _FIRST_LINE.startswith(line):  # new, or killed as it was begun
             self._file.truncate(0)
-            self._file.write(_FIRST_LINE)
+            self._append(_FIRST_LINE)
             return
         if not line.startswith(_NAME):
-            raise InputError("this file is not a journal, and will not be overwritten", self.path)
+            raise InputError(
+                "this file is not a journal, or its start is damaged; delete or rename it to start afresh",
+                self.path,
+            )
         if not resume:
             raise InputError("a journal exists already; pass resume=True to go on, or delete it", self.path)
         if line != _FIRST_LINE:
             version = line.removeprefix(_NAME).strip().decode(errors="replace")
             raise InputError(
-                f"the journal has format {version}; this version reads {FORMAT_VERSION}", self.path
+                f"the journal has format {version}, and this version reads {FORMAT_VERSION}; "
+                "delete or rename it to start afresh",
+                self.path,
             )
         sound = self._file.tell()
         while len(head := self._file.read(_RECORD.size)) == _RECORD.size:

@@ -4,6 +4,7 @@ import contextlib
 import pickle
 import queue
 import time
+import warnings
 import weakref
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
@@ -140,6 +141,8 @@ class LocalPool(Pool):
                     reply: Reply = pickle.loads(message)
                     if reply.error:
                         raise reply.error
+                    for text, category in reply.warned:
+                        warnings.warn(text, category, stacklevel=2)
                 del busy[worker]
                 hand_out()  # before `finish`, which may wait for a disk
                 if message is not None:

@@ -119,7 +119,7 @@ class Session:
         self._begun = time.perf_counter()
         self._journal: Journal | None = None
         self.earlier_controls: dict[str, float] = {}  # by variable, for an old journal without best points
-        self.pool = open_pool(workers, scheduler)
+        self.pool = open_pool(workers, scheduler, self.warn)
         try:
             if journal is not None:
                 self._journal = Journal(journal, resume=resume)
@@ -231,19 +231,25 @@ class Session:
 
     def run(self, jobs: Sequence[Job]) -> list[Answer]:
         """Do jobs side by side. Raises BudgetSpent, before doing any, unless the budget covers all."""
-        distinct = {job.key: job for job in jobs}
+        swept = {job.key: job for job in jobs if job.sweep is not None}
+        serving = [job if job.sweep else swept.get(job.key, job) for job in jobs]  # a sweep has outputs too
+        distinct = {job.request: job for job in serving}
         answers = {key: known for key, job in distinct.items() if (known := self._known(job)) is not None}
         new = [job for key, job in distinct.items() if key not in answers]
         self._afford(len(new))
         for job in new:
             if (answer := self._replay(job, True)) is not None:
-                answers[job.key] = answer
+                answers[job.request] = answer
                 self._settle(job, answer, True)
-        while waiting := [job for job in new if job.key not in answers]:
+        while waiting := [job for job in new if job.request not in answers]:
             self._dispatch(waiting, answers)
         for job in new:  # in an order that does not depend on the workers
-            self._remember(job, answers[job.key])
-        return [answers[job.key] for job in jobs]
+            self._remember(job, answers[job.request])
+        found = [answers[job.request] for job in serving]
+        return [
+            answer if job.sweep or answer.outputs is None else Answer(answer.outputs)
+            for job, answer in zip(jobs, found, strict=True)
+        ]
 
     def whole_run(self, job: Job) -> Run:
         """The plant's own run, which the journal does not hold."""
@@ -272,16 +278,16 @@ class Session:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _dispatch(self, jobs: list[Job], answers: dict[bytes, Answer]) -> None:
+    def _dispatch(self, jobs: list[Job], answers: dict[tuple, Answer]) -> None:
         def done(index: int, answer: Answer) -> None:
-            answers[jobs[index].key] = answer
+            answers[jobs[index].request] = answer
             self._settle(jobs[index], answer, True)
 
         try:
             self.pool.map(work_and_forget, [(job.plant, job.inputs, job.sweep) for job in jobs], done)
         except WorkerLost as lost:
             # The machine may be the cause, so a resumed run tries again: this is not journaled.
-            answers[jobs[lost.index].key] = Answer(failure=str(lost))
+            answers[jobs[lost.index].request] = Answer(failure=str(lost))
 
     def _known(self, job: Job) -> Answer | None:
         answer = job.look_up(self.archive.get)

@@ -1,7 +1,7 @@
 """A local worker process, seen from both ends of its pipes.
 
 It is a fresh interpreter that never imports the user's script, so scripts need no `__main__` guard. It ends
-when its standard input closes, which happens however the parent ends.
+when its pipe of requests closes, which happens however the parent ends.
 """
 
 import contextlib
@@ -15,6 +15,7 @@ import sys
 import tempfile
 import threading
 import traceback
+import warnings
 import weakref
 from collections.abc import Callable
 from typing import IO, Any, NamedTuple
@@ -31,8 +32,12 @@ _ONE_EACH = (
     "VECLIB_MAXIMUM_THREADS",
     "WATERFLOOD_WORKERS",
 )
-# Replies take over the original standard output at once; whatever is printed goes to standard error.
-_PROGRAM = "import os; out = os.dup(1); os.dup2(2, 1); from ocp.execution.worker import serve; serve(out)"
+# Before any import, the pipes move off the standard streams. Whatever is printed goes to standard error. And
+# on Windows, loading NumPy or SciPy would wait for ever if a thread were reading the standard input.
+_PROGRAM = (
+    "import os; pipes = os.dup(0), os.dup(1); os.dup2(os.open(os.devnull, os.O_RDONLY), 0); os.dup2(2, 1); "
+    "from ocp.execution.worker import serve; serve(*pipes)"
+)
 
 
 class Key(NamedTuple):
@@ -51,6 +56,7 @@ class Request(NamedTuple):
 class Reply(NamedTuple):
     result: Any
     error: Exception | None = None
+    warned: tuple[tuple[str, type[Warning]], ...] = ()
 
 
 class Worker:
@@ -102,10 +108,10 @@ class Worker:
             replies.put((self, None))
 
 
-def serve(output: int) -> None:
+def serve(source: int, output: int) -> None:
     """The worker's end: answer requests until the parent is gone."""
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(os.dup(0), requests), daemon=True).start()
+    threading.Thread(target=_listen, args=(source, requests), daemon=True).start()
     held: dict[str, Any] = {}
     in_use = WorkingSet()
     with os.fdopen(output, "wb") as pipe:
@@ -126,7 +132,9 @@ def _answer(message: bytes, held: dict[str, Any], in_use: WorkingSet) -> bytes:
             del held[key]
         in_use.turn_to([held[item.name] for item in request.task if isinstance(item, Key)])
         arguments = (held[item.name] if isinstance(item, Key) else item for item in request.task)
-        return cloudpickle.dumps(Reply(request.function(*arguments)))
+        with warnings.catch_warnings(record=True) as warned:
+            result = request.function(*arguments)
+        return cloudpickle.dumps(Reply(result, None, tuple((str(w.message), w.category) for w in warned)))
     except Exception as error:  # noqa: BLE001 - the parent raises it
         trace = traceback.format_exc()
         error.add_note(f"In a worker:\n{trace}")
@@ -150,8 +158,11 @@ def _leave() -> None:
 
 
 def _kill_group(leader: int) -> None:
-    with contextlib.suppress(ProcessLookupError, PermissionError):
+    with contextlib.suppress(OSError):  # it has ended already
         if sys.platform == "win32":
+            with contextlib.suppress(OSError):
+                tree = ["taskkill", "/F", "/T", "/PID", str(leader)]
+                subprocess.run(tree, stdin=subprocess.DEVNULL, capture_output=True)
             os.kill(leader, signal.SIGTERM)
         else:
             os.killpg(leader, signal.SIGKILL)

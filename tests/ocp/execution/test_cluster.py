@@ -115,6 +115,24 @@ def test_a_scheduler_without_workers_and_then_gone_is_reported(tmp_path, monkeyp
             pool.map(abs, [(-1,), (-2,)])
 
 
+def test_the_death_of_the_only_worker_is_told_and_another_takes_over(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "WATCH_SECONDS", 0.2)
+    told = []
+    with contextlib.ExitStack() as stack:
+        address, _ = stack.enter_context(scheduler(tmp_path))
+
+        def start_worker(*warning):
+            told.extend(warning)
+            stack.enter_context(dask(tmp_path, "worker", address, "--nthreads", "1", "--no-nanny"))
+
+        start_worker()
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(1, timeout=60)
+        with open_pool(scheduler=address, warn=start_worker) as pool:
+            assert pool.map(die_once, [(Shared(Model(4)), tmp_path / "died")]) == [4]
+    assert len(told) == 1 and "lost all its workers" in told[0]
+
+
 def test_an_address_where_nothing_listens_is_bad_input(monkeypatch):
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
     with socket.socket() as ours:

@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 
 import psutil
 import pytest
@@ -12,7 +13,7 @@ from ocp.execution.choose import open_pool
 from ocp.execution.local import LocalPool
 from ocp.execution.pool import SerialPool, WorkerLost
 from ocp.plants.sharing import Shared
-from simulator.errors import InputError
+from simulator.errors import InputError, InputWarning
 from tests.ocp.execution.tasks import Model, die_if, die_once, use
 
 
@@ -64,6 +65,18 @@ def test_an_exception_is_raised_as_it_was_and_the_pool_goes_on(pool):
         pool.map(refuse, [(0,), (1,), (2,)])
     assert str(caught.value) == "A.DATA, line 7: no good"
     assert pool.map(refuse, [(2,), (3,), (4,)]) == [2, 3, 4]
+
+
+def test_a_warning_in_a_worker_is_raised_here(two):
+    with pytest.warns(InputWarning, match="doubt") as heard:
+        two.map(warnings.warn, [("one doubt", InputWarning), ("another doubt", InputWarning)])
+    assert len(heard) == 2
+
+
+def test_requests_do_not_come_by_the_standard_input(two):
+    """On Windows, a thread that read it would keep NumPy from loading."""
+    for status in two.map(os.fstat, [(0,), (0,)]):
+        assert os.path.samestat(status, os.stat(os.devnull))  # noqa: PTH116
 
 
 def test_a_killed_worker_loses_nothing(two, tmp_path):

@@ -5,9 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
 import ocp
 from ocp.execution import archive
+from ocp.execution.jobs import Job, Sweep, work
 from ocp.execution.journal import Journal
 from simulator.errors import InputError, SimulationError
 from tests.ocp.waterfloods import PRICES, Watched, problem, raising, small
@@ -92,7 +94,42 @@ def test_other_files_are_left_alone(tmp_path, content, words):
     assert (tmp_path / "journal").read_bytes() == content
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="the journal is not locked on Windows")
+@pytest.mark.skipif(sys.platform == "win32", reason="a limit on file size stands in for a full disk")
+def test_a_full_disk_names_the_journal_and_loses_nothing(tmp_path):
+    import resource
+
+    path, record = tmp_path / "journal", (np.random.default_rng(0).random(500),)
+    journal = Journal(path)
+    journal.put(b"first", record)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (path.stat().st_size + 100, limits[1]))
+    try:
+        with pytest.raises(InputError, match="--resume") as caught:
+            journal.put(b"second", record)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    journal.put(b"third", record)
+    journal.close()
+    journal = Journal(path, resume=True)
+    assert [journal.get(key) is not None for key in (b"first", b"second", b"third")] == [True, False, True]
+    assert caught.value.file == path
+    journal.close()
+
+
+def test_jobs_are_merged_only_if_their_sweeps_are_the_same():
+    box = problem().greybox
+    plant, inputs = box.plant, np.array([variable.value for variable in box.inputs])
+    columns = np.arange(len(inputs))
+    seeds = [csr_array(np.random.default_rng(n).random((1, plant.output_count))) for n in (0, 1, 0)]
+    sweeps = [*(Sweep(seed, columns) for seed in seeds), Sweep(seeds[0], columns[:1])]
+    with ocp.Session() as session:
+        *answers, plain = session.run([Job(plant, inputs, sweep) for sweep in (*sweeps, None)])
+    for sweep, answer in zip(sweeps, answers, strict=True):
+        assert np.array_equal(answer.derivative.toarray(), work(plant, inputs, sweep)[0].derivative.toarray())
+    assert plain.derivative is None and np.array_equal(plain.outputs, answers[0].outputs)
+    assert session.simulations == 3
+
+
 def test_two_runs_cannot_share_a_journal(tmp_path):
     with ocp.Session(journal=tmp_path / "journal"), pytest.raises(InputError, match="another run"):
         ocp.Session(journal=tmp_path / "journal", resume=True)
