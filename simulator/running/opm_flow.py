@@ -8,12 +8,13 @@ import signal
 import subprocess
 import sys
 import tempfile
+from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from simulator.arrays import Floats
 from simulator.deck.export import write_deck
 from simulator.deck.passthrough import read_wells
 from simulator.errors import InputError, SimulationError
-from simulator.interface import WELL_OUTPUTS, Input
+from simulator.interface import FIELD_OUTPUTS, WELL_OUTPUTS, Input, output_columns, output_count
 from simulator.reservoir.field import Field
 from simulator.running.external import ExternalSimulator
 
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
 
 _NOBODY = ":+:+:+:+"  # the well name of a summary vector that belongs to no well
 _PR_SET_PDEATHSIG = 1
+# Unless the user sets them. Only the ESMRY file has the whole of a name that is longer than 8 bytes.
+_DEFAULT_OPTIONS = {"--threads-per-process": "1", "--enable-esmry": "true"}
 _MNEMONICS = {
     "oil_rate": ("WOPR",),
     "water_rate": ("WWPR",),
@@ -84,8 +87,8 @@ class Flow:
         if not deck.is_file():
             raise InputError("no such deck", deck)
         command = [self.find(), str(deck), f"--output-dir={out}", *self.options]
-        if not any(option.startswith("--threads-per-process") for option in self.options):
-            command.append("--threads-per-process=1")
+        given = {option.partition("=")[0] for option in self.options}
+        command += [f"{name}={value}" for name, value in _DEFAULT_OPTIONS.items() if name not in given]
         out.mkdir(parents=True, exist_ok=True)
         # A lone Open MPI process otherwise starts a daemon, and shares scratch files with its neighbours.
         environment = os.environ | {
@@ -145,19 +148,40 @@ class FlowSimulator(ExternalSimulator):
         return repr((str(self.flow.find()), tuple(self.flow.options), self.flow.time_limit))
 
     def simulate(self, field: Field) -> dict[str, Floats]:
-        with tempfile.TemporaryDirectory(prefix="waterflood-flow-") as folder:
+        with _scratch() as folder:
             table = read_summary(self.flow.run(write_deck(field, folder, "CASE"), folder))
-        if len(table) != field.schedule.steps:
-            raise SimulationError(f"Flow reported {len(table)} of {field.schedule.steps} report steps")
-        responses = {"average_pressure": table["FPR"].to_numpy()}
-        for quantity, mnemonics in _MNEMONICS.items():
-            columns = [[f"{mnemonic}:{well}" for well in field.well_names] for mnemonic in mnemonics]
+        rows = self.responses_in(table, field, field.schedule.steps)
+        return {name: rows[:, output_columns(field, name)] for name in WELL_OUTPUTS | FIELD_OUTPUTS}
+
+    @staticmethod
+    def responses_in(table: "pd.DataFrame", field: Field, steps: int) -> Floats:
+        """(steps, outputs) at the ends of the field's first report steps. The summary may have more."""
+        wanted, days = field.schedule.edges[1 : steps + 1], table["DAYS"].to_numpy()
+        nearest = np.searchsorted((days[1:] + days[:-1]) / 2, wanted)
+        # Flow writes single precision, and a deck's dates are in whole seconds.
+        if (missed := np.abs(days[nearest] - wanted) > 1e-6 * wanted + 1e-4).any():
+            raise SimulationError(
+                f"Flow reported nothing for day {wanted[missed][0]:g}; its last is {days[-1]:g}"
+            )
+        table, rows = table.iloc[nearest], np.zeros((steps, output_count(field)))
+        vectors = {
+            quantity: [[f"{mnemonic}:{well}" for well in field.well_names] for mnemonic in mnemonics]
+            for quantity, mnemonics in _MNEMONICS.items()
+        }
+        for quantity, columns in (vectors | {"average_pressure": [["FPR"]]}).items():
             if missing := [name for names in columns for name in names if name not in table]:
                 raise SimulationError(f"Flow's summary has no {missing[0]}")
             values = np.sum([table[names].to_numpy() for names in columns], axis=0)
-            is_total = WELL_OUTPUTS[quantity] == "volume"
-            responses[quantity] = np.diff(values, axis=0, prepend=0.0) if is_total else values
-        return responses
+            is_total = WELL_OUTPUTS.get(quantity) == "volume"
+            rows[:, output_columns(field, quantity)] = (
+                np.diff(values, axis=0, prepend=0.0) if is_total else values
+            )
+        return rows
+
+
+def _scratch() -> "tempfile.TemporaryDirectory[str]":
+    # On Windows, a virus scanner may still hold a file.
+    return tempfile.TemporaryDirectory(prefix="waterflood-flow-", ignore_cleanup_errors=True)
 
 
 def _tether() -> Callable[[], object] | None:
@@ -189,7 +213,7 @@ def flow_summary(deck: Path | str, flow: Flow | None = None) -> "pd.DataFrame":
         InputError: The deck or Flow is not found.
         SimulationError: Flow fails, passes its time limit or writes no summary.
     """
-    with tempfile.TemporaryDirectory(prefix="waterflood-flow-") as out:
+    with _scratch() as out:
         return read_summary((flow or Flow()).run(deck, out))
 
 
@@ -214,12 +238,17 @@ def read_summary(case: Path) -> "pd.DataFrame":
             rows.append(None)
         elif key.strip() == "PARAMS":
             rows[-1] = array
-    owners = header["WGNAMES"] if "WGNAMES" in header else header["NAMES"]
-    columns = [
-        _column(*item)
-        for item in zip(header["KEYWORDS"].astype(str), owners.astype(str), header["NUMS"], strict=True)
-    ]
+    mnemonics = _texts(header["KEYWORDS"])
+    owners = _texts(header["WGNAMES"] if "WGNAMES" in header else header["NAMES"])
+    for path in files("ESMRY"):
+        with path.open("rb") as file:
+            entries = resfo.lazy_read(file, resfo.Format.UNFORMATTED)
+            keys = next(entry.read_array() for entry in entries if entry.read_keyword() == "KEYCHECK")
+        owners = _in_full(mnemonics, owners, _texts(keys))
+    columns = [_column(*item) for item in zip(mnemonics, owners, header["NUMS"], strict=True)]
     values = np.array([row for row in rows if row is not None], float) + 0.0  # Flow writes zero as -0
+    if not len(values):
+        raise SimulationError(f"Flow's summary of {case.name} has no report step")
     table = pd.DataFrame(values, columns=columns).rename(columns={"TIME": "DAYS"})
     table = table.loc[:, ~table.columns.duplicated()]
     day, month, year, hour, minute = [*map(int, header["STARTDAT"]), 0, 0][:5]
@@ -228,10 +257,25 @@ def read_summary(case: Path) -> "pd.DataFrame":
     return table
 
 
-def _column(mnemonic: str, owner: str, number: int) -> str:
-    parts = [mnemonic.strip()]
-    if mnemonic[0] in "WGCS" and owner.strip() not in (_NOBODY, ""):
-        parts.append(owner.strip())
-    if mnemonic[0] in "ABCRS" and number > 0:
+def _texts(array: Any) -> list[bytes]:
+    return [(item if isinstance(item, bytes) else item.encode()).strip() for item in array]
+
+
+def _in_full(mnemonics: list[bytes], owners: list[bytes], keys: list[bytes]) -> list[bytes]:
+    """The names that the header cuts at 8 bytes, from keys such as WOPR:PRODUCER_A1 in the same order."""
+    whole: dict[tuple[bytes, bytes], deque[bytes]] = defaultdict(deque)
+    for key in keys:
+        mnemonic, _, name = key.partition(b":")
+        name = name.rpartition(b":")[0] if mnemonic.startswith((b"C", b"S")) else name
+        whole[mnemonic, name[:8].strip()].append(name)
+    return [whole[key].popleft() if whole[key] else key[1] for key in zip(mnemonics, owners, strict=True)]
+
+
+def _column(keyword: bytes, name: bytes, number: int) -> str:
+    mnemonic, owner = keyword.decode(errors="replace"), name.decode(errors="replace")
+    parts = [mnemonic]
+    if mnemonic.startswith(tuple("WGCS")) and owner not in (_NOBODY, ""):
+        parts.append(owner)
+    if mnemonic.startswith(tuple("ABCRS")) and number > 0:
         parts.append(str(number))
     return ":".join(parts)
