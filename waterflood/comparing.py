@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,10 @@ from simulator.errors import unknown
 from waterflood.output.findings import Findings
 from waterflood.output.folder import JOURNAL
 from waterflood.running import RunOptions, StudyRun
-from waterflood.studies.tables import WORKFLOWS
+from waterflood.studies.solver_table import SolverTable
+from waterflood.studies.tables import WORKFLOWS, CompareTable
 from waterflood.study import Study
+from waterflood.warned import keeping_warnings
 
 DEFAULT_SETUPS = ("ipopt", "sqp", "auglag")
 
@@ -35,13 +38,13 @@ def compare(
 
     Args:
         study: A `Study`, the path of a study file, or the name of a built-in example. Edits to its `model`
-            count, but each set-up starts from the solver and gradient that its tables state.
+            count, and so do those to its `solver` and `gradient`, for set-ups that do not name their own.
         out: The folder for the journals, the results and the report. None writes nothing.
         setups: A list, each a text "SOLVER" or "SOLVER+GRADIENT", an `ocp.Solver`, or a mapping like a
             `[[compare.setup]]` table. None is the study's own such tables, or without them ipopt, sqp and
             auglag.
-        seeds: How many runs a set-up gets if its solver or gradient is random. None is the number in the
-            study's `[compare]`, by default 3.
+        seeds: How many runs a set-up gets if its solver or gradient is random, up to 1000. None is the number
+            in the study's `[compare]`, by default 3.
         **options: Any of these. `resume=True` goes on with the run in `out`, from its journal.
             `overwrite=True` replaces an earlier result there. `verify=True` replays the exported deck in OPM
             Flow. Those three are off by default, and `resume` and `verify` need `out`. `max_simulations`
@@ -58,6 +61,16 @@ def compare(
         KeyboardInterrupt: Ctrl-C came before any run had a result.
     """
     run = StudyRun(study, out, RunOptions(**options))
+    table = run.study.tables.compare
+    if seeds is not None:
+        seeds = CompareTable.read(
+            table.place, {"seeds": int(seeds) if isinstance(seeds, Integral) else seeds}
+        ).seeds
+    with keeping_warnings(run.warnings):
+        return run.finish(_race(run, setups, seeds or table.seeds))
+
+
+def _race(run: StudyRun, setups: Sequence[Setup] | None, seeds: int) -> Findings:
     table = run.study.tables.compare
     found: dict[int, Findings] = {}  # by the identity of their result, which is all that the race keeps
     written = not setups and table.setup is not None
@@ -77,23 +90,24 @@ def compare(
 
     run.announce(run.describe(run.study.model))
     with run.begun():
-        comparison = race(contenders, seeds=seeds or table.seeds, sessions=session)
+        comparison = race(contenders, seeds=seeds, sessions=session)
         if comparison.runs.empty:
             raise KeyboardInterrupt
         name, seed = comparison.best
         findings = found[id(comparison.results[name, seed])]
-        _add_comparison(findings, comparison, name, options.get("resume", False))
+        _add_comparison(findings, comparison, name, run.options.resume)
         if not comparison.interrupted:
             with run.session(f"{JOURNAL}s/baselines-seed-0") as baselines:
                 run.add_baselines(findings, baselines)
-    return run.finish(findings)
+    return findings
 
 
 def _contender(study: Study, setup: Setup, found: dict[int, Findings]) -> Contender:
     own = setup if isinstance(setup, ocp.Solver) else None
     name, changes = (setup.label, {}) if isinstance(setup, ocp.Solver) else _changes(study, setup)
     try:
-        variant = study.variant(changes)
+        variant = study.variant(changes | {"solver": _for_tables(study, changes.get("solver", {}))})
+        _inherit_edits(variant, study, changes.get("solver", {}))
         variant.solver = own or variant.solver
         name = name or _name(variant, changes)
         variant.prepare()
@@ -103,16 +117,48 @@ def _contender(study: Study, setup: Setup, found: dict[int, Findings]) -> Conten
     return Contender(name, partial(_run, variant, own, found), random)
 
 
+def _for_tables(study: Study, changes: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Options that are meant for a script's solver or gradient may not fit those of the study's tables."""
+    if study.solver is not study.stated_solver and "name" not in changes:
+        changes = {key: value for key, value in changes.items() if key in SolverTable.known_keys()}
+    if study.gradient is not study.stated_gradient and not _names_one(changes.get("gradient", {})):
+        changes = {key: value for key, value in changes.items() if key != "gradient"}
+    return changes
+
+
+def _names_one(gradient: Any) -> bool:
+    return not isinstance(gradient, Mapping) or "name" in gradient
+
+
+def _inherit_edits(variant: Study, study: Study, changes: Mapping[str, Any]) -> None:
+    """A script's solver and gradient stand wherever a set-up names none of its own."""
+    options = {key: value for key, value in changes.items() if value is not None}
+    gradient = options.pop("gradient", {})
+    if study.solver is not study.stated_solver and "name" not in options:
+        variant.solver = SolverTable.read(variant.tables.solver.place, options).amend(study.solver)
+    if study.gradient is not study.stated_gradient and not _names_one(gradient):
+        if study.gradient is None and gradient:
+            raise InputError("the adjoint has no options")
+        variant.gradient = study.gradient and study.gradient.with_options(**gradient)
+
+
 def _run(
     study: Study, own: ocp.Solver | None, found: dict[int, Findings], session: ocp.Session, seed: int
 ) -> ocp.Result:
     seeded = study.variant({"solver": {"seed": study.tables.solver.seed + seed}})
-    seeded.solver = own.seeded(seed) if own else seeded.solver
+    if study.solver is not study.stated_solver:
+        seeded.solver = own.seeded(seed) if own else _counted_up(study.solver, seed)
+    if study.gradient is not study.stated_gradient:
+        seeded.gradient = study.gradient and _counted_up(study.gradient, seed)
     seeded.model = study.model.clone()
     findings = seeded.run(seeded.prepare(), session)
     findings.history = session.history
     found[id(findings.result)] = findings
     return findings.result
+
+
+def _counted_up(method: Any, seed: int) -> Any:
+    return method.seeded(getattr(method, "seed", 0) + seed) if seed else method
 
 
 def _changes(study: Study, setup: str | Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
@@ -141,8 +187,7 @@ def _changes(study: Study, setup: str | Mapping[str, Any]) -> tuple[str, dict[st
 
 
 def _name(variant: Study, changes: dict[str, Any]) -> str:
-    gradient = variant.tables.solver.gradient
-    parts = [variant.solver.label, *([gradient.name] if gradient else [])]
+    parts = [variant.method]
     parts += ["refined"] * bool(variant.tables.schedule.refine)
     parts += [str(changes[key].get("method", key)) for key in WORKFLOWS if changes.get(key) is not None]
     return ", ".join(parts)

@@ -3,17 +3,19 @@
 import csv
 import io
 import math
+import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime, time
 from pathlib import Path
+from time import sleep
 from typing import Any
 
 from simulator import InputError
 
 
 @contextmanager
-def _complaining(path: Path) -> Iterator[None]:
+def complaining(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -21,7 +23,7 @@ def _complaining(path: Path) -> Iterator[None]:
 
 
 def make_folder(folder: Path) -> None:
-    with _complaining(folder):
+    with complaining(folder):
         if folder.exists() and not folder.is_dir():
             raise InputError("this is a file, and a folder is needed", folder)
         folder.mkdir(parents=True, exist_ok=True)
@@ -30,12 +32,23 @@ def make_folder(folder: Path) -> None:
 def write_bytes(path: Path, data: bytes) -> None:
     make_folder(path.parent)
     draft = path.with_name(f".{path.name}.partial")
-    with _complaining(path):
+    with complaining(path):
         try:
             draft.write_bytes(data)
-            draft.replace(path)
+            move(draft, path)
         finally:
-            draft.unlink(missing_ok=True)
+            with suppress(OSError):
+                draft.unlink()
+
+
+def move(source: Path, target: Path) -> None:
+    """Rename a file, replacing any other. On Windows, a virus scanner holds a new file for a moment."""
+    for _ in range(10 * (sys.platform == "win32")):
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        sleep(0.1)
+    source.replace(target)
 
 
 def write_text(path: Path, text: str) -> None:

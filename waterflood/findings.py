@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
@@ -47,10 +48,20 @@ class RunRecord:
     study: StudyFacts | None = None
     history: pd.DataFrame | None = None  # of all its solves
     comparison: "Comparison | None" = None
+    warnings: list[str] = field(default_factory=list)
+    objections: list[str] | None = None  # why Flow does not confirm the result; None if it was not asked
+    exported: bool = True  # false if a deck could not be made
+    folder: Path | None = None  # where the files are
 
     @property
     def usable(self) -> bool:
-        return self.result.usable
+        return self.result.usable and self.exported and not self.objections
+
+    @property
+    def all_warnings(self) -> list[str]:
+        strategies = (self.result, *self.baselines.values())
+        solved = (text for each in strategies if isinstance(each, Result) for text in each.warnings)
+        return list(dict.fromkeys([*self.warnings, *solved]))
 
     @property
     def strategies(self) -> dict[str, Evaluation]:
@@ -90,6 +101,9 @@ class RunRecord:
             record["baselines"] = {name: _figures(each) for name, each in self.baselines.items()}
         if self.held_out:
             record["held_out"] = {name: _figures(each) for name, each in self.held_out.items()}
+        record["warnings"] = self.all_warnings
+        if self.objections is not None:
+            record |= {"verified": not self.objections, "verification_failures": self.objections}
         return _plain(record | self.result.metrics | self.entries)
 
 

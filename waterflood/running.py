@@ -1,6 +1,7 @@
 """Runs a study from start to finish, as `waterflood optimize` does."""
 
 import math
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,13 +16,14 @@ from ocp import Status
 from ocp.options import Options
 from ocp.problem.greybox import greybox
 from ocp.wording import counted
-from simulator import InputError
+from simulator import InputError, InputWarning
 from waterflood.baselines import add_baselines
 from waterflood.output.findings import Findings
 from waterflood.output.folder import DECK, JOURNAL, Folder
-from waterflood.output.writing import sparing_the_result, update_record, write_data, write_page
+from waterflood.output.writing import update_record, write_data, write_page
 from waterflood.study import Study, load_study
-from waterflood.verifying import caveats, verify
+from waterflood.verifying import verify
+from waterflood.warned import keeping_warnings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,22 +56,23 @@ def optimize(study: Study | Path | str, out: Path | str | None = None, **options
 
     Returns:
         The result, with its baselines. Ctrl-C, a spent budget and errors end the search with the best point
-        so far, and `findings.result.status` says which it was.
+        so far, and `findings.result.status` says which it was. `findings.usable` is false if `verify` failed.
 
     Raises:
         InputError: The study, an option or the folder cannot be used.
     """
     run = StudyRun(study, out, RunOptions(**options))  # type: ignore[arg-type]
-    m = run.study.prepare()
-    run.announce(run.describe(m))
-    with run.begun(), run.session(JOURNAL) as session:
-        session.earlier_controls = run.stored_controls(m)
-        findings = run.study.run(m, session)
-        findings.history = session.history
-        counts = ("simulations", "adjoints", "iterations", "seconds", "replayed")
-        findings.entries = {name: getattr(session, name) for name in counts} | findings.entries
-        run.add_baselines(findings, session)
-    return run.finish(findings)
+    with keeping_warnings(run.warnings):
+        m = run.study.prepare()
+        run.announce(run.describe(m))
+        with run.begun(), run.session(JOURNAL) as session:
+            session.earlier_controls = run.stored_controls(m)
+            findings = run.study.run(m, session)
+            findings.history = session.history
+            counts = ("simulations", "adjoints", "iterations", "seconds", "replayed")
+            findings.entries = {name: getattr(session, name) for name in counts} | findings.entries
+            run.add_baselines(findings, session)
+        return run.finish(findings)
 
 
 class StudyRun:
@@ -78,6 +81,7 @@ class StudyRun:
     def __init__(self, study: Study | Path | str, out: Path | str | None, options: RunOptions) -> None:
         self.study = study if isinstance(study, Study) else load_study(study)
         self.options = options
+        self.warnings: list[str] = []
         self.sessions: list[ocp.Session] = []
         self.announce = options.announce or (lambda text: None)
         self.budget = options.max_simulations or self.study.tables.solver.max_simulations
@@ -157,15 +161,22 @@ class StudyRun:
 
     def finish(self, findings: Findings) -> Findings:
         findings.study, folder = self.study.facts, self.folder
+        for text in findings.all_warnings:
+            if text not in self.warnings:  # a result may carry one that was never raised
+                warnings.warn(text, InputWarning, stacklevel=2)
+        self.warnings[:0] = [text for text in self.study.warnings if text not in self.warnings]
+        findings.warnings = self.warnings
         if folder is None:
             return findings
+        if self.options.verify:
+            findings.objections = [
+                "the run was stopped before Flow had replayed the deck; --resume does that"
+            ]
         write_data(findings, folder)
         try:
-            if self.options.verify and DECK in folder.written:
+            if self.options.verify:
                 self.announce("Replaying the exported deck in OPM Flow")
-                with sparing_the_result("the replay in Flow"):
-                    findings.entries["verification"] = verify(self.study, findings.result, folder.path / DECK)
-                    findings.notes += caveats(self.study, findings.result)
+                verify(self.study, findings, folder.path / DECK)
             write_page(findings, folder)
         except KeyboardInterrupt:
             findings.notes.append("Stopped before the report was written; --resume adds it.")

@@ -43,12 +43,12 @@ def simulate_study(study: "Study", folder: Folder, workers: int | None, schedule
 
 
 def _written(field: Field, summary: Any, folder: Folder, seconds: float, more: list[tuple[str, str]]) -> str:
-    folder.clear()
-    write_csv(path := folder.file("summary.csv"), summary)
+    with folder.replacing():
+        write_csv(folder.file("summary.csv"), summary)
     days = list(summary["DAYS"])
     totals = {"Oil produced": "FOPT", "Water produced": "FWPT", "Water injected": "FWIT"}
     facts = [("Simulated", f"{days[-1]:g} days in {len(days)} report steps, in {seconds:.2f} s")]
     facts += [
         (name, f"{figure(list(summary[key])[-1])} {field.units.volume}") for name, key in totals.items()
     ]
-    return aligned([*facts, *more, ("Written", str(path))])
+    return aligned([*facts, *more, ("Written", str(folder.path / "summary.csv"))])

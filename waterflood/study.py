@@ -50,7 +50,7 @@ class Study(StudyProblem):
     """A study as Python objects. `load_study` returns one, and `optimize` and `compare` run it.
 
     The deck is read when first needed. `model`, `solver` and `gradient` may be edited or replaced before
-    `optimize`.
+    `optimize` or `compare`.
 
     Attributes:
         model: The Pyomo model of the problem as the study states it, with the primary objective active.

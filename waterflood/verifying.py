@@ -1,31 +1,125 @@
 """Replays an exported deck in OPM Flow, and sets its numbers beside ours."""
 
+import warnings
+from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
+from pyomo.core.expr.visitor import identify_variables
 
 from ocp import Evaluation, Prices
-from simulator import flow_summary
+from ocp.wording import figure, percentage
+from simulator import FlowSimulator, InputError, InputWarning, SimulationError, flow_summary, output_columns
+from waterflood.findings import TOLERATED, RunRecord
+from waterflood.plots.limits import ShownLimit, limits_of
 from waterflood.studies.problem import StudyProblem
 
 TOTALS = ["FOPT", "FWPT", "FWIT"]
 TUNING = "--enable-tuning=true"
 
 
-def verify(study: StudyProblem, point: Evaluation, deck: Path) -> dict[str, dict[str, float]]:
-    """NPV, totals and the extremes of limited quantities. Of an ensemble, the deck is the first realization.
+def verify(study: StudyProblem, findings: RunRecord, deck: Path) -> None:
+    """Add Flow's figures to the findings, and whatever stands against the result. No failure is raised."""
+    point = findings.result
+    try:
+        if not (point.feasible and deck.exists()):
+            raise InputError("there is no deck of a feasible schedule")
+        pairs, findings.objections = _compared(study, point, flow_summary(deck, study.flow))
+        findings.entries["verification"] = {
+            name: {"product": a, "flow": b, "difference": (a - b) / (max(abs(a), abs(b)) or 1.0)}
+            for name, (a, b) in pairs.items()
+        }
+        findings.notes += caveats(study, point)
+    except Exception as error:  # noqa: BLE001 - it must not cost the optimum
+        kind = "" if isinstance(error, InputError | SimulationError) else f"{type(error).__name__}: "
+        findings.objections = [f"the replay in Flow failed: {kind}{error}"]
+    for text in findings.objections:
+        warnings.warn(text, InputWarning, stacklevel=2)
 
-    A difference is ours less Flow's, as a fraction of the larger.
+
+def _compared(
+    study: StudyProblem, point: Evaluation, replay: pd.DataFrame
+) -> tuple[dict[str, tuple[float, float]], list[str]]:
+    """Ours and Flow's NPV, totals and extremes of what is limited; and the limits that Flow breaks.
+
+    The model's own constraints are evaluated on Flow's responses, so every kind is checked. Of an ensemble
+    the deck is the first realization, and a limit under a risk measure takes the others from our runs.
     """
-    box, replay = point.model.greybox, flow_summary(deck, study.flow)
-    days = box.days[box.horizon.steps.start :]
-    ours, theirs = (_figures(study, table, days) for table in (point.trajectory().summary, replay))
-    pairs = {name: (ours[name], theirs[name]) for name in ours if name in theirs}
-    return {
-        name: {"product": a, "flow": b, "difference": (a - b) / (max(abs(a), abs(b)) or 1.0)}
-        for name, (a, b) in pairs.items()
-    }
+    box, summary = point.model.greybox, point.trajectory().summary
+    days = box.days[box.horizon.steps.start : box.horizon.steps.stop + 1]
+    outputs = _with_flows_responses(point, replay)
+    ours, theirs = (_figures(study, table, days) for table in (summary, replay))
+    pairs = {name: (ours[name], theirs[name]) for name in ours}
+
+    judged, objections = _at(point, outputs).constraints, []
+    here, there = (_at(point, each[:1]).constraints["value"] for each in (point._point.outputs, outputs))
+    for limit in limits_of(point):
+        rows = judged.loc[limit.rows.index]
+        if _has_own_variables(point, limit):
+            cause = "it holds a variable that is neither a control nor a response"
+            warnings.warn(f"{limit.name} is not checked in Flow: {cause}", InputWarning, stacklevel=2)
+            continue
+        quantity = ":".join(filter(None, [limit.mnemonic, limit.wells])) or limit.name
+        values = [each[rows.index].to_numpy() for each in (here, there)]
+        if np.array_equal(*values):  # a limit on targets: show what the wells did
+            values = [_achieved(point, limit, table, days) for table in (summary, replay)]
+        for side, bound in (("min", "lower"), ("max", "upper")):
+            if np.isfinite(rows[bound]).any() and values[0].size and quantity not in TOTALS:
+                a, b = (float(getattr(each, side)()) for each in values)
+                pairs[f"{side} {quantity}"] = a, b
+        if not (rows["violation"] <= max(TOLERATED, study.solver.feasibility)).all():
+            objections.append(_broken(limit, rows))
+    return pairs, objections
+
+
+def _with_flows_responses(point: Evaluation, replay: pd.DataFrame) -> np.ndarray:
+    """The outputs of all realizations, with Flow's for the first."""
+    box, outputs = point.model.greybox, point._point.outputs.copy()
+    theirs = FlowSimulator.responses_in(replay, box.field, box.horizon.steps.stop)
+    ours, bhp = outputs[0, : theirs.size].reshape(theirs.shape), output_columns(box.field, "bhp")
+    theirs[:, bhp] = np.where(theirs[:, bhp] == 0, ours[:, bhp], theirs[:, bhp])  # a shut well has none
+    first = box.horizon.steps.stop - len(point.trajectory().past) - len(box.horizon.steps)
+    ours[first:] = theirs[first:]
+    return outputs
+
+
+def _at(point: Evaluation, outputs: np.ndarray) -> Evaluation:
+    """The same controls with other responses, of as many realizations as have them."""
+    weights = point._point.probability[: len(outputs)]
+    other = point._point._replace(outputs=outputs, probability=weights / weights.sum())
+    own = {field.name: getattr(point, field.name) for field in fields(Evaluation)}
+    own.update(_point=other, _realizations=point._realizations[: len(outputs)])
+    return Evaluation(**own)
+
+
+def _has_own_variables(point: Evaluation, limit: ShownLimit) -> bool:
+    """Such as a profit that an equation defines. It keeps our value, so the equation would seem broken."""
+    constraint, box = point.model.find_component(limit.name), point.model.greybox
+    if limit.mnemonic or getattr(constraint, "ctype", None) is not pyo.Constraint:
+        return False
+    used = {id(v) for row in constraint.values() for v in identify_variables(row.body, include_fixed=False)}
+    responses = set(map(id, box.outputs))
+    return bool(used & responses and used - responses - set(map(id, box.inputs)))
+
+
+def _achieved(point: Evaluation, limit: ShownLimit, summary: pd.DataFrame, days: np.ndarray) -> np.ndarray:
+    wells = point.model.greybox.field.wells_matching(limit.wells) if limit.wells else []
+    names = [f"{limit.mnemonic}:{well}" for well in wells] or [limit.mnemonic]
+    at_our_dates = np.isclose(summary["DAYS"].to_numpy()[:, None], days[1:], 1e-6, 1e-4).any(axis=1)
+    return summary.filter(names).to_numpy()[at_our_dates]
+
+
+def _broken(limit: ShownLimit, rows: pd.DataFrame) -> str:
+    worst = rows.loc[rows["violation"].fillna(np.inf).idxmax()]
+    bound = worst["lower"] if worst["value"] < worst["lower"] else worst["upper"]
+    index = worst["index"] if isinstance(worst["index"], tuple) else [worst["index"]]
+    name = limit.name if worst["index"] is None else f"{limit.name}[{', '.join(map(str, index))}]"
+    return (
+        f"Flow breaks the limit {name} by {percentage(worst['violation'])}: "
+        f"{figure(worst['value'])} against {figure(bound)}"
+    )
 
 
 def caveats(study: StudyProblem, point: Evaluation) -> list[str]:
@@ -43,18 +137,13 @@ def caveats(study: StudyProblem, point: Evaluation) -> list[str]:
 def _figures(study: StudyProblem, summary: pd.DataFrame, days: np.ndarray) -> dict[str, float]:
     """`days` bound the model's steps. A deck may have more; each is discounted with the one it is in."""
     slack = 1e-6 * days[-1]  # Flow writes single precision
-    ahead = summary["DAYS"] > days[0] + slack
+    ahead = summary["DAYS"].between(days[0] + slack, days[-1] + slack + 1e-4)
     figures = {}
     if study.prices:
         volumes = np.diff(summary[TOTALS], axis=0, prepend=0.0)[ahead]
         ends = days.take(np.searchsorted(days, summary["DAYS"][ahead] - slack), mode="clip")
         figures["NPV"] = _npv(study.prices, volumes, ends - days[0])
-    figures |= {name: float(summary[name].iloc[-1]) for name in TOTALS}
-    for limit in study.tables.constraint:
-        if limit.quantity in summary and limit.quantity not in TOTALS:
-            for side in limit.given("min", "max"):
-                figures[f"{side} {limit.quantity}"] = float(summary[limit.quantity][ahead].agg(side))
-    return figures
+    return figures | {name: float(summary[name][ahead].iloc[-1]) for name in TOTALS}
 
 
 def _npv(prices: Prices, volumes: np.ndarray, days: np.ndarray) -> float:

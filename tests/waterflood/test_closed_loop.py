@@ -63,6 +63,14 @@ def test_a_twin_and_then_its_measurements_quarter_by_quarter(study, command):
     assert Path("q2/state.npz").read_bytes() == kept
 
 
+def test_an_update_has_no_scores_to_plot(study):
+    from waterflood.plots import plot_scores
+
+    findings = waterflood.optimize(study('measurements = "data.csv"'))
+    with pytest.raises(InputError, match="only a twin experiment"):
+        plot_scores(findings.result, findings.baselines)
+
+
 def test_a_realization_as_the_truth_and_the_figures(study):
     keys = (
         'true_realization = 1\noptimize = "robust"\nmembers = 2\nfilter = { name = "es-mda", iterations = 1 }'

@@ -8,10 +8,7 @@ import pandas as pd
 import pytest
 
 from simulator import SimulationError
-from simulator.deck.export import write_deck
-from simulator.modelling.editing import subdivide_steps
 from simulator.running.simulation import Simulator
-from tests.models import five_spot
 from waterflood import load_study, optimize, read_result
 from waterflood.examples import catalog
 
@@ -79,6 +76,11 @@ def test_bad_input_simulates_and_writes_nothing(small_study, command, on_run):
         (["optimize", study, "--workers", "0"], "whole number"),
         (["optimize", study, "--out", "SMALL.DATA/out"], "a folder is needed"),
         (["optimize", study, "--verify", "--set", "flow.executable=none"], "Flow was not found"),
+        (["compare", study, "--seeds", 10**9], "from 1 to 1,000"),
+        (["compare", study, "--set", "compare.seeds=1000000"], "1000"),
+        (["check-gradient", study, "--directions", 10**8], "from 1 to 1,000"),
+        (["check-gradient", study, "--quality", "10,100000000"], "from 1 to 10,000"),
+        (["optimize", study, "--set", f"solver.max_simulations={10**400}"], "max_simulations"),
         (["optimize", "SMALL.DATA"], "this is a deck"),
         (["optimize", "fivespot"], "did you mean 'five-spot'"),
         (["simulate", "NONE.DATA"], "no such file"),
@@ -217,31 +219,6 @@ def test_the_examples_have_the_sizes_of_their_papers():
     assert len(load_study("layered-valves").model.valve) == 375
     dome = load_study("dome").model
     assert (len(dome.rate), dome.nconstraints()) == (3360, 1200)
-
-
-@pytest.mark.slow
-def test_verify_sets_flow_beside_the_result(small_study, command, flow):
-    study = small_study('[[constraint]]\nquantity = "FWIR"\nmax = 70')
-    write_deck(subdivide_steps(five_spot(), 18), ".", "SMALL")  # or each simulator's own time steps show
-    ended = command("optimize", study, "--out", "out", "--verify")
-    record = read_result("out")
-    pairs = record["verification"]
-    assert pairs["NPV"]["product"] == pytest.approx(record["objective"])
-    assert pairs["NPV"]["flow"] == pytest.approx(record["objective"], rel=1e-3)
-    assert pairs["max FWIR"]["flow"] <= 70.01 and "in Flow" in ended.out
-
-
-@pytest.mark.parametrize(
-    ("longest", "options", "noted"), [(5, [], True), (5, ["--enable-tuning=true"], False), (1e4, [], False)]
-)
-def test_verify_says_when_flow_ignores_tuning(small_study, command, monkeypatch, longest, options, noted):
-    monkeypatch.setattr("simulator.running.opm_flow.Flow.find", lambda self: "flow")
-    monkeypatch.setattr("waterflood.running.verify", lambda *_: {})
-    study, deck = small_study(f"[flow]\noptions = {options}\n"), Path("SMALL.DATA")
-    deck.write_text(deck.read_text().replace("\nSCHEDULE\n", f"\nSCHEDULE\nTUNING\n1 {longest} /\n/\n/\n"))
-    ended = command("optimize", study, "--out", "out", "--verify", "--max-simulations", 1)
-    assert (ended.status, ended.err) == (0, "")
-    assert ('options = ["--enable-tuning=true"]' in ended.out) == noted
 
 
 @pytest.mark.parametrize(

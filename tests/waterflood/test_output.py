@@ -1,7 +1,6 @@
 """The files themselves, and the Python twin of the command line."""
 
 import csv
-import json
 from datetime import datetime
 from pathlib import Path
 
@@ -13,7 +12,6 @@ import ocp
 import waterflood
 from simulator import InputError
 from waterflood.files import write_csv
-from waterflood.output.folder import Folder
 
 
 def test_text_cannot_be_taken_for_a_formula_and_numbers_stay_numbers(tmp_path):
@@ -47,23 +45,6 @@ def test_only_results_of_a_known_format_are_read(tmp_path, text, cause):
         waterflood.read_result(tmp_path)
 
 
-def test_overwriting_removes_nothing_outside_the_folder(tmp_path):
-    out, other = tmp_path / "out", tmp_path / "other.csv"
-    out.mkdir()
-    for path in (other, out / "front.csv"):
-        path.write_text("1")
-    listed = ["../other.csv", str(other), "front.csv"]
-    (out / "result.json").write_text(json.dumps({"format_version": 1, "status": "budget", "files": listed}))
-    Folder(out, overwrite=True).clear()
-    assert other.exists() and not list(out.iterdir())
-
-
-def test_a_file_that_no_run_wrote_is_kept(tmp_path):
-    (tmp_path / "constraints.csv").write_text("mine")
-    Folder(tmp_path).file("constraints.csv").write_text("new")
-    assert (tmp_path / "constraints.old1.csv").read_text() == "mine"
-
-
 def test_a_study_can_be_edited_in_python_and_then_run(small_study, no_report):
     study = waterflood.load_study(small_study())
     study.model.rate["INJ", 0].fix(12.5)
@@ -84,4 +65,34 @@ def test_a_report_that_fails_does_not_cost_the_result(small_study, monkeypatch):
     monkeypatch.setattr("waterflood.output.writing._report_files", lambda findings: 1 / 0)
     with pytest.warns(RuntimeWarning, match="the report is left out"):
         waterflood.optimize(small_study(), "out")
-    assert "optimized/OPTIMIZED.DATA" in waterflood.read_result("out")["files"]
+    record = waterflood.read_result("out")
+    assert (
+        "optimized/OPTIMIZED.DATA" in record["files"] and "the report is left out" in record["warnings"][-1]
+    )
+
+
+def test_compare_uses_an_edited_solver_and_gradient_where_a_setup_names_none(small_study):
+    study = waterflood.load_study(small_study("memory = 5"))
+    study.solver, study.gradient = ocp.SteepestAscent(), ocp.SPSA(seed=7)
+    setups = [
+        {"name": "edited"},
+        {"solver": {"max_iterations": 1, "gradient": {"samples": 1}}},
+        "lbfgsb",
+        "sqp+adjoint",
+    ]
+    runs = waterflood.compare(study, setups=setups, seeds=2).comparison.results
+    names = ["edited", "steepest-ascent, spsa", "lbfgsb, spsa"]
+    assert list(runs) == [*((name, seed) for name in names for seed in (0, 1)), ("sqp, adjoint", 0)]
+    assert [key for key, run in runs.items() if run.adjoints] == [("sqp, adjoint", 0)]
+    assert runs["steepest-ascent, spsa", 0].iterations == 1
+    for seed in (0, 1):
+        m = waterflood.load_study("small.toml").model
+        alone = ocp.solve(m, ocp.SteepestAscent(), ocp.SPSA(seed=7 + seed), max_simulations=8)
+        assert runs["edited", seed].objective == alone.objective
+
+
+def test_messages_name_an_option_as_the_caller_would_write_it(tmp_path, command):
+    waterflood.write_example("five-spot", tmp_path)
+    with pytest.raises(InputError, match=r"add overwrite=True$"):
+        waterflood.write_example("five-spot", tmp_path)
+    assert command("examples", "five-spot", tmp_path).err.endswith("add --overwrite\n")

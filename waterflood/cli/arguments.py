@@ -6,14 +6,18 @@ from pathlib import Path
 from typing import Any
 
 
-def _count(text: str) -> int:
-    if not text.strip().isdecimal() or not 1 <= int(text) <= 10**9:
-        raise ArgumentTypeError(f"expected a whole number from 1, not {text!r}")
+def _count(text: str, most: int = 10**9) -> int:
+    if not text.strip().isdecimal() or len(text) > 20 or not 1 <= int(text) <= most:
+        raise ArgumentTypeError(f"expected a whole number from 1 to {most:,}, not {text[:40]!r}")
     return int(text)
 
 
-def _counts(text: str) -> list[int]:
-    return [_count(part) for part in text.split(",")]
+def _repeats(text: str) -> int:
+    return _count(text, 1000)
+
+
+def _sizes(text: str) -> list[int]:
+    return [_count(part, 10_000) for part in text.split(",")]
 
 
 def _names(text: str) -> list[str]:
@@ -35,7 +39,7 @@ def parser() -> ArgumentParser:
     top = ArgumentParser(
         prog="waterflood",
         description="Find how to run the wells of a waterflood. Start with: waterflood optimize five-spot",
-        epilog="Exit status: 0 a usable result, 1 none, 2 bad input.",
+        epilog="Exit status: 0 a usable result, 1 none or one that --verify does not confirm, 2 bad input.",
     )
     top.add_argument("--version", action="store_true", help="show the version")
     commands = top.add_subparsers(dest="command", metavar="COMMAND")
@@ -54,12 +58,12 @@ def parser() -> ArgumentParser:
 
     check = command("check-gradient", "compare the adjoint gradient with finite differences")
     _add_input(check)
-    check.add_argument("--directions", type=_count, default=3, metavar="N", help="random ones to try (3)")
+    check.add_argument("--directions", type=_repeats, default=3, metavar="N", help="random ones to try (3)")
     check.add_argument("--seed", type=int, default=0, metavar="N", help="of the directions (0)")
     check.add_argument("--tolerance", type=float, default=1e-5, metavar="X", help="relative (1e-5)")
     check.add_argument(
         "--quality",
-        type=_counts,
+        type=_sizes,
         metavar="N,N,...",
         help="instead, measure the angle between the adjoint and estimates from so many perturbations",
     )
@@ -75,7 +79,7 @@ def parser() -> ArgumentParser:
         metavar="SOLVER[+GRADIENT],...",
         help="such as ipopt,sqp+stosag; by default the study's [[compare.setup]], or ipopt,sqp,auglag",
     )
-    compare.add_argument("--seeds", type=_count, metavar="N", help="runs of each random set-up (3)")
+    compare.add_argument("--seeds", type=_repeats, metavar="N", help="runs of each random set-up (3)")
 
     examples = command("examples", "list the examples, or write one out to edit")
     examples.add_argument("name", nargs="?", metavar="NAME", help="without it, list them")

@@ -80,6 +80,8 @@ def _study(given: Namespace) -> "Study":
 
 
 def _search(run: Callable[..., "Findings"], given: Namespace, ending: str, **options: Any) -> int:
+    from waterflood.output.verdict import verdict
+
     study = _study(given)
     out = given.out or Path("results", study.name + ending)
     for name in ("resume", "overwrite", "verify", "max_simulations", "workers", "scheduler"):
@@ -88,7 +90,8 @@ def _search(run: Callable[..., "Findings"], given: Namespace, ending: str, **opt
         findings = run(study, out, progress=lines, announce=lines.announce, **options)
     if findings.comparison is not None:
         say(f"\n{findings.comparison}")
-    say(f"\n{findings}\n\nThe results are in {out}")
+    out = findings.folder or out
+    say(f"\n{verdict(findings, warned=True)}\n\nThe results are in {out}")
     for name in ("report.html", "optimized/OPTIMIZED.DATA"):
         if (out / name).exists():
             say(f"  {out / name}")

@@ -1,6 +1,7 @@
 """What the user sees of warnings, errors and progress, and the exit status."""
 
 import os
+import re
 import signal
 import sys
 import threading
@@ -26,7 +27,7 @@ def say(text: str = "", *, error: bool = False) -> None:
     encoding = getattr(stream, "encoding", None) or "utf-8"
     try:
         print(shown.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
-    except BrokenPipeError:  # nobody is reading, as after `| head`, and the run goes on
+    except OSError:  # nobody is reading, as after `| head`, or the log's disk is full; the run goes on
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
@@ -54,13 +55,13 @@ def _explained(error: BaseException) -> str:
     if isinstance(error, KeyboardInterrupt):
         return "Stopped before there was a result."
     if isinstance(error, InputError | SimulationError | OSError):
-        return f"Error: {error}"
+        return re.sub(r"\b(overwrite|resume)=True", r"--\1", f"Error: {error}")  # as it is typed here
     return f"Error: {type(error).__name__}: {error}\nSet WATERFLOOD_TRACEBACK=1 to see where this arose."
 
 
 @contextmanager
 def _terminating_gently() -> Iterator[None]:
-    """A batch system's SIGTERM acts as Ctrl-C does, so that the best point is written. Neither is lost."""
+    """SIGTERM and Windows' Ctrl-Break act as Ctrl-C does, so that the best point is written. None is lost."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -78,14 +79,16 @@ def _terminating_gently() -> Iterator[None]:
             hook(lost)
 
     timers: list[threading.Timer] = []
-    previous, hook = signal.signal(signal.SIGTERM, interrupt), sys.unraisablehook
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGBREAK") if hasattr(signal, name)]
+    previous, hook = {number: signal.signal(number, interrupt) for number in numbers}, sys.unraisablehook
     sys.unraisablehook = repeat
     try:
         yield
     finally:
         for timer in timers:
             timer.cancel()
-        signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)
         sys.unraisablehook = hook
 
 

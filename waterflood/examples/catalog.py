@@ -55,7 +55,7 @@ def write_example(name: str, folder: Path | str, *, overwrite: bool = False) -> 
     make_folder(folder)
     for file in (*texts, deck.name, SCHEDULE_FILE):
         if (folder / file).exists() and not overwrite:
-            raise InputError("this file exists; choose another folder, or add --overwrite", folder / file)
+            raise InputError("this file exists; choose another folder, or add overwrite=True", folder / file)
     write_deck(import_module(f"{__package__}.{deck.stem.lower()}").field(), folder, deck.stem)
     for file, text in texts.items():
         write_text(folder / file, text)

@@ -21,6 +21,10 @@ class Findings(RunRecord):
         figures: More figures for the report, by caption. Each is a function without arguments that returns a
             Matplotlib figure.
         notes: Sentences for the terminal and the report.
+        warnings: The texts of the warnings from reading, solving and writing. result.json and the report have
+            these and `result.warnings`.
+        usable: Whether the result is usable, its deck could be written, and Flow confirmed it if asked to.
+            The command's exit status is then 0.
     """
 
     __repr__ = verdict

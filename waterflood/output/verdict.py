@@ -10,9 +10,14 @@ from waterflood.plots.limits import limits_of
 from waterflood.text import aligned
 
 
-def verdict(findings: RunRecord) -> str:
+def verdict(findings: RunRecord, *, warned: bool = False) -> str:
+    """If the reader has been `warned` along the way, the warnings are only counted."""
     record = findings.to_dict()
     facts = [("Status", f"{record['status']}: {record['message']}")]
+    facts += [("Not verified", text) for text in findings.objections or ()]
+    if findings.objections == []:
+        limits = " and kept every limit" * (not findings.result.stated_limits.empty)
+        facts.append(("Verified", f"Flow ran the exported deck{limits}"))
     if findings.result.has_point:
         facts += [*_strategies(findings, record), *_limits(findings)]
     facts += [("Dropped", f"{name}: {cause}") for name, cause in record.get("dropped", {}).items()]
@@ -20,6 +25,10 @@ def verdict(findings: RunRecord) -> str:
         text = f"{figure(pair['flow'])} in Flow, {figure(pair['product'])} here"
         facts.append((name, f"{text} ({100 * pair['difference']:+.2f} %)"))
     facts += [("Note", note) for note in findings.notes]
+    if not warned:
+        facts += [("Warning", text) for text in record["warnings"]]
+    elif record["warnings"]:
+        facts.append(("Warnings", f"{len(record['warnings'])}; see above, or the report"))
     cost = f"{record['simulations']} simulations, {record['adjoints']} adjoints, {record['seconds']:.1f} s"
     if record.get("replayed"):
         cost += f"; {record['replayed']} of the simulations came from the journal"

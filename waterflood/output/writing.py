@@ -2,24 +2,27 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
 import pandas as pd
 
 from ocp import Result
-from simulator import write_deck
+from simulator import Field, InputError, InputWarning, Trajectory, read_deck, write_deck
 from simulator.deck.export import SCHEDULE_FILE
 from waterflood.files import write_bytes, write_csv
 from waterflood.output.findings import Findings
 from waterflood.output.folder import DECK, Folder
 from waterflood.output.record import write_record
+from waterflood.warned import keeping_warnings
 
 CLOSEST = "closest/CLOSEST.DATA"  # an infeasible schedule is not called optimized
 
 
 def write_results(found: Findings | Result, out: Path | str, *, overwrite: bool = False) -> None:
     """Write the files of `waterflood optimize`: result.json, the tables, a runnable deck and the report.
+
+    The warnings of the solve, and those of reading the deck, go into result.json and the report.
 
     Args:
         found: `Findings`, or any `ocp.Result`.
@@ -31,9 +34,25 @@ def write_results(found: Findings | Result, out: Path | str, *, overwrite: bool 
     """
     findings = found if isinstance(found, Findings) else Findings(found)
     folder, source = Folder(out, overwrite=overwrite), findings.result.model.greybox.field.source
-    folder.begin(source.files if source else ())
-    write_data(findings, folder)
-    write_page(findings, folder)
+    if findings.study is None:
+        findings.warnings[:0] = _warnings_of_reading(findings.result.model.greybox.field)
+    with keeping_warnings(findings.warnings):
+        folder.begin(source.files if source else ())
+        write_data(findings, folder)
+        write_page(findings, folder)
+
+
+def _warnings_of_reading(field: Field) -> list[str]:
+    """A script has read the deck when nobody was keeping its warnings, so read it again."""
+    source, texts = field.source, list[str]()
+    if source is None or source.wells_only:
+        return []
+    with warnings.catch_warnings(action="ignore"), keeping_warnings(texts), suppress(InputError):
+        again = read_deck(
+            source.path, ignore_unsupported=source.ignore_unsupported, replace=dict(source.replace)
+        )
+        return texts if again.source and again.source.digest == source.digest else []
+    return []
 
 
 def write_data(findings: Findings, folder: Folder) -> None:
@@ -42,18 +61,30 @@ def write_data(findings: Findings, folder: Folder) -> None:
         # A run tells Flow when each well stalled or was closed, but that differs between realizations.
         certain = len(point.realizations) == 1
         decks[DECK if findings.result.feasible else CLOSEST] = point.trajectory() if certain else point.field
-    folder.clear()
-    for name, table in tables.items():
-        write_csv(folder.file(name), table)
-    for name, data in findings.files.items():
-        write_bytes(folder.file(name), data)
-    try:
-        for name, field in decks.items():
-            path = folder.file(name)
-            folder.file(str(PurePosixPath(name).with_name(SCHEDULE_FILE)))
-            write_deck(field, path.parent, path.stem)
-    finally:
+    with folder.replacing():
+        for name, table in tables.items():
+            write_csv(folder.file(name), table)
+        for name, data in findings.files.items():
+            write_bytes(folder.file(name), data)
+        findings.exported = all([_export(field, name, folder) for name, field in decks.items()])
         update_record(findings, folder)
+    findings.folder = folder.path
+
+
+def _export(field: Field | Trajectory, name: str, folder: Folder) -> bool:
+    """Whether it could be written as a deck. If not, the rest of the result is still worth having."""
+    path = folder.file(name)
+    folder.file(str(PurePosixPath(name).with_name(SCHEDULE_FILE)))
+    try:
+        write_deck(field, path.parent, path.stem)
+    except Exception as error:  # noqa: BLE001 - shown as a warning
+        if isinstance(error.__context__, OSError) and isinstance(
+            error, InputError
+        ):  # the fault is the disk's
+            raise InputError(error.cause, path) from None
+        warnings.warn(f"{name} is left out: {error}", InputWarning, stacklevel=2)
+        return False
+    return True
 
 
 def write_page(findings: Findings, folder: Folder) -> None:
@@ -64,8 +95,8 @@ def write_page(findings: Findings, folder: Folder) -> None:
 
 
 def update_record(findings: Findings, folder: Folder) -> None:
-    files = [name for name in folder.written if (folder.path / name).exists()]
-    write_record(folder.path, findings.to_dict() | {"files": files})
+    files = [name for name in folder.written if (folder.place / name).exists()]
+    write_record(folder.place, findings.to_dict() | {"files": files})
 
 
 @contextmanager

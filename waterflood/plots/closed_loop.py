@@ -112,7 +112,12 @@ def plot_scores(result: ClosedLoopResult, baselines: Mapping[str, Evaluation] | 
 
     Returns:
         A Matplotlib figure.
+
+    Raises:
+        InputError: The result is not that of a twin experiment, so there is no true field.
     """
+    if not getattr(result, "scores", None):
+        raise InputError("only a twin experiment has scores, since they are found in its true field")
     scores = result.scores | {name: each.objective for name, each in (baselines or {}).items()}
     names = sorted(scores, key=scores.__getitem__)
     figure = new_figure(0.4 * len(names) + 0.8)

@@ -34,11 +34,12 @@ def page(findings: RunRecord, gallery: Gallery) -> Html:
         tag("title", title),
         summary.style_sheet(),
     )
+    parts = [_section(heading, write) for heading, write in sections.plan()]  # first, since they may warn
     body = tag(
         "main",
         tag("header", tag("h1", title), note(_subtitle(findings))),
         summary.status(findings),
-        *(_section(heading, write) for heading, write in sections.plan()),
+        *parts,
         kind="waterflood",
     )
     return joined([Html("<!DOCTYPE html>\n"), tag("html", head, tag("body", body), lang="en")])
@@ -197,7 +198,8 @@ class _Sections:
         return [note(text), self.show(draw, "The objective against simulations", "controls.png")]
 
     def verification(self) -> list[str]:
+        objections = [tag("p", text, kind="broken") for text in self.findings.objections or ()]
         if not (pairs := self.record.get("verification")):
-            return []
+            return [*objections]
         text = f"The exported deck was run again in OPM Flow, an independent simulator.{self._sample}"
-        return [note(text), tables.verification_table(pairs, self.point)]
+        return [note(text), *objections, tables.verification_table(pairs, self.point)]

@@ -6,12 +6,14 @@ It draws nothing and simulates nothing, so it is also what a notebook shows of f
 from importlib.resources import files
 
 from ocp import Evaluation, Result
+from ocp.wording import counted
 from waterflood.findings import TOLERATED, RunRecord
 from waterflood.plots.labels import Label, capital, maximizes, measured_label, objective_label
 from waterflood.plots.strategies import strategies_of
-from waterflood.report.markup import Html, joined, note, table, tag
-from waterflood.report.words import amount, number, percent, standing
+from waterflood.report.markup import Html, folded, joined, note, table, tag
+from waterflood.report.words import amount, number, percent, standing, unconfirmed
 
+MOST_WARNINGS = 8  # that are shown unfolded
 TOTALS = {
     "oil_volume": "Oil produced",
     "water_volume": "Water produced",
@@ -41,18 +43,40 @@ def for_notebook(findings: RunRecord) -> str:
 
 def status(findings: RunRecord) -> Html:
     record, point = findings.to_dict(), findings.result
-    tone, head, meaning = standing(
+    own = standing(
         record["status"],
         feasible=findings.result.feasible,
         has_point=point.has_point,
         limited=point.has_point and not point.stated_limits.empty,
         looped=type(findings.result) is not Result,
     )
+    objections = (findings.objections or []) if findings.result.feasible else []
+    tone, head, meaning = unconfirmed(own) if objections else own
     remarks = [f"Realization {name} failed and is left out: {cause}" for name, cause in point.dropped.items()]
     items = [tag("li", text) for text in (*remarks, *findings.notes)]
     reason = note(f"In detail: {record['message'].rstrip('.')}.")
-    parts = [tag("p", tag("b", f"{head}."), " ", meaning), reason, *[tag("ul", *items)] * bool(items)]
-    return tag("div", *parts, kind=f"status {tone}", role="status")
+    parts = [
+        tag("p", tag("b", f"{head}."), " ", meaning),
+        *(tag("p", _sentence(text), kind="broken") for text in objections),
+        reason,
+        *[tag("ul", *items)] * bool(items),
+    ]
+    others = [text for text in record["warnings"] if text not in objections]
+    return joined([tag("div", *parts, kind=f"status {tone}", role="status"), _warnings(others)])
+
+
+def _warnings(texts: list[str]) -> Html:
+    if not texts:
+        return Html()
+    items = [tag("li", text) for text in texts]
+    parts = [tag("p", tag("b", counted(len(texts), "warning"))), tag("ul", *items[:MOST_WARNINGS])]
+    if rest := items[MOST_WARNINGS:]:
+        parts.append(folded(f"{len(rest)} more", tag("ul", *rest)))
+    return tag("div", *parts, kind="status fair")
+
+
+def _sentence(text: str) -> str:
+    return f"{capital(text).rstrip('.')}."
 
 
 def headline(findings: RunRecord) -> Html:
@@ -61,6 +85,8 @@ def headline(findings: RunRecord) -> Html:
     label = measured_label(point)
     feasible = findings.result.feasible
     caveat = "while breaking a limit" if not feasible else "" if maximizes(point) else "lower is better"
+    if feasible and findings.objections:
+        caveat = "not confirmed by OPM Flow"
     cards = [_card(capital(f"{label.name}, {own}"), amount(point.objective, label.unit, brief=True), caveat)]
     for name, other in others if feasible else ():
         gain = point.objective - other.objective
@@ -97,7 +123,7 @@ def strategy_table(findings: RunRecord) -> Html:
             number(each.objective),
             *(number(each.objectives.get(other)) for other in secondary),
             *map(number, _totals(each)),
-            *[_limits(each)] * limited,
+            *[_limits(each, each is point and bool(findings.objections))] * limited,
         ]
         for name, each in strategies.items()
     ]
@@ -120,7 +146,7 @@ def _totals(point: Evaluation) -> list[float]:
     return list(point.probability.to_numpy() @ each)
 
 
-def _limits(point: Evaluation) -> str:
+def _limits(point: Evaluation, doubted: bool) -> str:
     if point.max_violation <= TOLERATED:
-        return "kept"
+        return tag("span", "not confirmed", kind="broken") if doubted else "kept"
     return tag("span", f"missed by {percent(point.max_violation)}", kind="broken")

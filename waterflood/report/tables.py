@@ -81,7 +81,7 @@ def comparison_table(comparison: Comparison, point: Evaluation) -> Html:
 
 def verification_table(pairs: dict[str, dict[str, float]], point: Evaluation) -> Html:
     def title(name: str) -> str:
-        side, _, quantity = name.rpartition(" ")
+        side, quantity = name.split(" ", 1) if " " in name else ("", name)
         mnemonic, _, well = quantity.partition(":")
         if not (label := quantity_label(mnemonic, point.model.greybox.field.units)):
             return str(Label(name, "$" * (name == "NPV")))

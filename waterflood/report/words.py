@@ -46,6 +46,15 @@ def standing(status: str, *, feasible: bool, has_point: bool, limited: bool, loo
     }.get(status, Standing("bad", "Failed before converging", f"{best}, but it is not an optimum."))
 
 
+def unconfirmed(own: Standing) -> Standing:
+    """Whatever the search found, it cannot be relied on."""
+    return Standing(
+        "bad",
+        f"{own.headline}, but OPM Flow does not confirm the result",
+        "The figures here are the optimizer's own. Do not rely on the schedule until this is settled:",
+    )
+
+
 def number(value: float | None, *, signed: bool = False) -> str:
     """To four digits, or in full if it has more."""
     if value is None or not math.isfinite(value):

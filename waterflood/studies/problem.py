@@ -16,6 +16,7 @@ from waterflood.studies.document import Document, Place
 from waterflood.studies.ensemble_table import read_member
 from waterflood.studies.problem_tables import ObjectiveTable
 from waterflood.studies.tables import Tables
+from waterflood.warned import keeping_warnings
 
 
 class StudyProblem:
@@ -23,11 +24,13 @@ class StudyProblem:
 
     def __init__(self, document: Document) -> None:
         self.document, self.place = document, Place(document)
-        self.tables = Tables.of(document)
-        self.solver = self.tables.solver.solver()
-        self.gradient = self.tables.solver.estimate()
-        self.tables.numerics.build(Numerics)
-        self.flow = self.tables.flow.build(Flow)
+        self.warnings: list[str] = []  # of reading, which may come long before a run
+        with keeping_warnings(self.warnings):
+            self.tables = Tables.of(document)
+            self.solver = self.stated_solver = self.tables.solver.solver()
+            self.gradient = self.stated_gradient = self.tables.solver.estimate()
+            self.tables.numerics.build(Numerics)
+            self.flow = self.tables.flow.build(Flow)
 
     def __repr__(self) -> str:
         return f"<Study {self.document.path}>"
@@ -70,12 +73,14 @@ class StudyProblem:
     @cached_property
     def prices(self) -> ocp.Prices | None:
         """Those of the primary objective."""
-        return self.objectives[0].prices(self.tables.economics)
+        with keeping_warnings(self.warnings):
+            return self.objectives[0].prices(self.tables.economics)
 
     @cached_property
     def model(self) -> pyo.ConcreteModel:
         """The problem as the study states it, with the primary objective active."""
-        return self.build_model()
+        with keeping_warnings(self.warnings):
+            return self.build_model()
 
     def build_model(
         self, reservoir: Field | ExternalSimulator | Ensemble | None = None, **options: Any
@@ -117,11 +122,17 @@ class StudyProblem:
         return {file for source in sources if source for file in source.files}
 
     @property
+    def method(self) -> str:
+        """The names of the solver and, unless it goes without saying, of the gradient."""
+        stated = self.tables.solver.gradient
+        gradient = self.gradient.label if self.gradient else "adjoint" if stated else None
+        return ", ".join(filter(None, [self.solver.label, gradient]))
+
+    @property
     def facts(self) -> StudyFacts:
-        gradient, document = self.tables.solver.gradient, self.document
-        method = ", ".join([self.solver.label, *([gradient.name] if gradient else [])])
+        document = self.document
         simulator = "OPM Flow" if self.uses_flow else "built in"
-        return StudyFacts(self.title, document.path.name, document.text, self.prices, simulator, method)
+        return StudyFacts(self.title, document.path.name, document.text, self.prices, simulator, self.method)
 
     @property
     def identity(self) -> str:
@@ -137,10 +148,11 @@ class StudyProblem:
     @cached_property
     def _reservoirs(self) -> tuple[Field | ExternalSimulator | Ensemble, Ensemble | None]:
         model, flow = self.tables.model, self.flow if self.uses_flow else None
-        if self.tables.ensemble:
-            return self.tables.ensemble.ensembles(model, flow)
-        with model.place.blame():
-            return read_member(model, flow, model.deck), None
+        with keeping_warnings(self.warnings):
+            if self.tables.ensemble:
+                return self.tables.ensemble.ensembles(model, flow)
+            with model.place.blame():
+                return read_member(model, flow, model.deck), None
 
     def _find_culprit(
         self, reservoir: Field | ExternalSimulator | Ensemble, settings: dict[str, Any]

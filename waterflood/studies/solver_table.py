@@ -22,7 +22,14 @@ class SolverTable(Choice):
     starts: Count = 1
 
     def solver(self) -> Solver:
-        solver = self.build(self.among(SOLVERS, "solver"), seed=self.seed)
+        return self._wrapped(self.build(self.among(SOLVERS, "solver"), seed=self.seed))
+
+    def amend(self, solver: Solver) -> Solver:
+        """A script's solver, with what this table says beside a name."""
+        solver = solver.with_options(**self.model_extra) if self.model_extra else solver
+        return self._wrapped(solver.seeded(self.seed) if self.given("seed") else solver)
+
+    def _wrapped(self, solver: Solver) -> Solver:
         if self.bounds in TRANSFORMS:
             solver = TRANSFORMS[self.bounds](solver)
         if self.lumping is not False:

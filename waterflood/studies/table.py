@@ -66,7 +66,7 @@ def _listed(value: Any) -> Any:
 File = Annotated[Path, BeforeValidator(_existing)]  # relative to the study; it must exist
 Files = Annotated[list[Path], Field(min_length=1), BeforeValidator(_matching)]  # names or patterns
 Location = Annotated[Path, BeforeValidator(_in_folder)]  # relative to the study; it need not exist
-Count = Annotated[int, Field(ge=1)]
+Count = Annotated[int, Field(ge=1, le=10**9)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Positive = Annotated[float, Field(gt=0)]
 OneOrMore = Annotated[list[T], Field(min_length=1), BeforeValidator(_listed)]

@@ -1,6 +1,8 @@
 """All the tables of a study, other than those of workflows."""
 
-from typing import Any, Self
+from typing import Annotated, Any, Self
+
+from pydantic import Field
 
 from waterflood.studies.document import Document, Place
 from waterflood.studies.ensemble_table import EnsembleTable
@@ -14,7 +16,7 @@ from waterflood.studies.problem_tables import (
     ScheduleTable,
 )
 from waterflood.studies.solver_table import SolverTable
-from waterflood.studies.table import Count, OptionTable, Table
+from waterflood.studies.table import OptionTable, Table
 
 FORMAT_VERSION = 1
 
@@ -31,7 +33,7 @@ WORKFLOWS = {
 
 
 class CompareTable(Table):
-    seeds: Count = 3
+    seeds: Annotated[int, Field(ge=1, le=1000)] = 3
     setup: list[dict[str, Any]] | None = None  # each holds changes to the study
 
 
