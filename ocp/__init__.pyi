@@ -21,6 +21,7 @@ from .gradients.estimation import ControlLayout as ControlLayout
 from .gradients.estimation import Gradient as Gradient
 from .gradients.estimation import Probe as Probe
 from .problem.building import model as model
+from .problem.changes import limit_change as limit_change
 from .problem.controls import Bhp as Bhp
 from .problem.controls import Rate as Rate
 from .problem.controls import Valve as Valve
@@ -28,8 +29,7 @@ from .problem.economics import Prices as Prices
 from .problem.economics import cash_flow as cash_flow
 from .problem.economics import npv as npv
 from .problem.ensembles import Ensemble as Ensemble
-from .problem.quantities import limit as limit
-from .problem.quantities import limit_change as limit_change
+from .problem.limits import limit as limit
 from .problem.quantities import quantity as quantity
 from .problem.quantities import recovery as recovery
 from .problem.risk import Cvar as Cvar

@@ -92,12 +92,13 @@ class Input:
             surface rates; an injector's is `"water"`. `"reservoir"` is the rate in reservoir volume.
             `"valve"` multiplies the connection factors, and 0 is shut. `"days"` is the length of the step.
         well: The well's name. Leave it empty for `"days"`.
-        interval: For a valve, the completion interval, from 1. None is the whole well.
+        interval: For a valve, the completion interval, from 1, or a tuple of those that share it. None is the
+            whole well.
     """
 
     kind: Literal["bhp", "oil", "water", "liquid", "reservoir", "valve", "days"]
     well: str = ""
-    interval: int | None = None
+    interval: int | tuple[int, ...] | None = None
 
     @property
     def limit(self) -> Limit:
@@ -111,8 +112,9 @@ class Input:
     def connections(self, field: Field) -> Flags:
         """Which of the field's connections this valve acts on."""
         own = field.wells[self.well_index(field)]
+        wanted = self.interval if isinstance(self.interval, tuple) else (self.interval,)
         chosen = [
-            w is own and self.interval in (None, c.interval) for w in field.wells for c in w.connections
+            w is own and (None in wanted or c.interval in wanted) for w in field.wells for c in w.connections
         ]
         if not any(chosen):
             raise InputError(f"well {self.well} has no connection in interval {self.interval}")

@@ -18,6 +18,7 @@ from formulations.transcriptions.lifted import Lifted, lift
 from simulator import InputError, Simulator, State
 from simulator.arrays import Floats, Ints
 from simulator.running.forward import Simulated
+from simulator.running.residuals import Equations
 
 MOST_ENTRIES = 1_000_000  # of the defects' Jacobian, whose blocks are dense
 
@@ -36,7 +37,9 @@ def multiple_shooting(m: Any) -> pyo.ConcreteModel:
         A new model with the same objectives and constraints, to solve with IPOPT or SQP and the adjoint. It
         adds the variables `pressure[cell, node]`, `saturation[cell, node]` (of water) and
         `influx[aquifer, node]`, in the model's units, which take bounds and enter constraints like any
-        others. Cells are the active ones, counted from 0. Its `nodes` are the periods from 1 on.
+        others. Cells are the active ones, counted from 0. Its `nodes` are the periods from 1 on. A limit on
+        a state holds only there; if it is set at every node and passed in between, the result is
+        "infeasible".
 
     Raises:
         InputError: The model is too large, has only one period, or has an ensemble, an external simulator,
@@ -64,6 +67,29 @@ class MultipleShooting(Lifted):
 
     def states_of(self, run: Simulated) -> Floats:
         return np.array([self.field.state_vector(run.state(k - 1)) for k in self.base.horizon.edges[1:-1]])
+
+    def overshoot(self, inputs: Floats, lower: Floats, upper: Floats) -> tuple[float, str]:
+        """How far a state passes, between the nodes, a limit that it has at all; and that in words."""
+        low, high = (each[-self.state_count :].reshape(-1, self.size) for each in (lower, upper))
+        limits = np.array([low.min(axis=0), high.max(axis=0)])
+        if not np.isfinite(limits).any():
+            return 0.0, ""
+        base, cells = self.base, self.field.grid.cells
+        equations = Equations(self.field, base.columns, base.horizon.steps, base.numerics)
+        states = equations.states_of(base.run(inputs[: base.input_count]).tape)
+        sizes = np.where(np.isfinite(limits) & (limits != 0), np.abs(limits), self.units)
+        excess = np.array([limits[0] - states, states - limits[1]]) / sizes[:, None]
+        side, step, entry = np.unravel_index(excess.argmax(), excess.shape)
+        part = min(entry // cells, 2)
+        name = ("pressure of cell", "saturation of cell", "influx of aquifer")[part]
+        day = equations.time_steps["time"][step] + equations.time_steps["days"][step]
+        text = (
+            f"the {name} {entry - part * cells} reaches {states[step, entry]:.4g} on day {day:g}, "
+            f"past its limit of {limits[side, entry]:g}, which multiple shooting holds only at the starts "
+            "of periods; full_space holds it at every time step"
+        )
+        # With a single node, nothing says that the limit is meant for other times too.
+        return (float(excess.max()) if len(self.nodes) > 1 else 0.0), text * bool(excess.max() > 1e-3)
 
     def between(self, controls: Floats, states: Floats) -> tuple[Floats, Floats, list[Simulated]]:
         cells, first = self.field.grid.cells, self.base.horizon.steps.start

@@ -67,9 +67,7 @@ def switching_times(
         for n, (c, own) in enumerate(levels.items())
     ]
     m.switch_day = pyo.Var(names, range(switches), bounds=(float(edges[0]), float(edges[-1])), doc="days")
-    m.switch_order = pyo.Constraint(
-        names, range(1, switches), rule=lambda m, name, n: m.switch_day[name, n - 1] <= m.switch_day[name, n]
-    )
+    m.switch_order = pyo.Constraint(names, range(1, switches), rule=_in_order)
     m.switch_order.structural = True
     channels = list(box.channels)
     for c, name, first in zip(levels, names, _apart(np.array(days), edges[0], edges[-1]), strict=True):
@@ -81,6 +79,10 @@ def switching_times(
     box.attach(m, plants, channels=channels, check=plants[0].check, stated=box)
     read_program(m)  # which refuses the constraints that cannot be kept this way
     return m
+
+
+def _in_order(m: Any, name: str, n: int) -> Any:
+    return m.switch_day[name, n - 1] <= m.switch_day[name, n]
 
 
 def _levels(m: Any, channel: Channel) -> Floats:

@@ -17,6 +17,8 @@ from simulator.arrays import Ints
 from simulator.checks import whole
 from simulator.interface import ResponseLayout
 
+MOST_VARIABLES = 10_000_000  # Pyomo takes some 250 bytes for each
+
 
 def model(
     field: Member | Ensemble | Sequence[Member],
@@ -76,10 +78,12 @@ def model(
             raise InputError(f"a control is an ocp.Rate, ocp.Bhp or ocp.Valve, not {control!r}")
     first = field_of(ensemble.members[0])
     horizon = _horizon(first, periods, _first_step(first, start))
+    _check_size(first)
     by_interval = [c for c in controls if isinstance(c, Rate) and c.per_interval]
     split = tuple(dict.fromkeys(name for c in by_interval for name in first.wells_matching(c.wells)))
     fields = [prepared(member, split) for member in ensemble]
     channels = tuple(channels_of(controls, fields[0], horizon))
+    _check_size(fields[0], len(channels) * horizon.periods)
     states = list(state) if isinstance(state, Sequence) else [state] * len(fields)
     if not all(isinstance(own, State | None) for own in states):
         raise InputError("a state is a simulator.State, such as run.state(k) gives")
@@ -112,8 +116,17 @@ def model(
         *_add_responses(m, fields[0]),
     )
     m.risk = pyo.Suffix(datatype=None)
-    box.attach(m)
+    box.attach(m, parts={part.name: part for part in m.component_objects(pyo.Var) if len(part)})
     return m
+
+
+def _check_size(field: Field, controls: int = 0) -> None:
+    steps = field.schedule.steps
+    if (count := controls + steps * len(ResponseLayout.of(field).well)) > MOST_VARIABLES:
+        raise InputError(
+            f"{len(field.wells):,} wells in {steps:,} report steps need up to {count:,} variables, "
+            f"and a model may have {MOST_VARIABLES:,}; use fewer report steps or periods"
+        )
 
 
 def _first_step(field: Field, start: int | date | None) -> int:

@@ -1,7 +1,8 @@
 """What may be changed: the rates, pressures and valves of wells, period by period."""
 
+import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -9,12 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ocp.plants.single_shooting import Horizon
-from simulator import Field, Input, InputError
+from simulator import Field, Input, InputError, InputWarning
 from simulator.arrays import Floats
 from simulator.checks import NOT_NEGATIVE, numbers
 from simulator.reservoir.schedule import Limit
 
 RATES = ("oil", "water", "liquid", "reservoir")
+MOST_STEPS = 1_000_000  # no schedule has more, so a longer list is refused before it is read
 
 
 class Channel(NamedTuple):
@@ -39,14 +41,19 @@ class Channel(NamedTuple):
         return self.input.well
 
     @property
+    def interval(self) -> int:
+        """0 unless it is the valve of a single interval."""
+        return self.input.interval if isinstance(self.input.interval, int) else 0
+
+    @property
     def key(self) -> tuple:
-        """The index of that variable, less the period. A valve on a whole well has interval 0."""
-        return (self.well, self.input.interval or 0) if self.kind == "valve" else (self.well,)
+        """The index of that variable, less the period."""
+        return (self.well, self.interval) if self.kind == "valve" else (self.well,)
 
     @property
     def name(self) -> str:
         """Its column in a table of controls, such as "INJ1:rate"."""
-        return f"{self.well}:{self.kind}{self.input.interval or ''}"
+        return f"{self.well}:{self.kind}{self.interval or ''}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +102,9 @@ class Control(ABC):
         given = {"min": self.bounds[0], "max": self.bounds[1], "initial value": self.initial}
         if given["min"] is None or given["max"] is None:
             raise InputError(f"{self} needs both a min and a max")
+        for key, values in given.items():
+            if isinstance(values, Sequence) and len(values) > MOST_STEPS:
+                raise InputError(f"{self}: its {key} has {len(values):,} values; give one for each period")
         arrays = {k: numbers(f"{self}: its {k}", v, NOT_NEGATIVE) for k, v in given.items() if v is not None}
         periods = periods or max(array.size for array in arrays.values())
         for key, array in arrays.items():
@@ -153,6 +163,14 @@ class Rate(Control):
                 f"{self}: {name} both produces and injects in the steps that are optimized; "
                 "use of='reservoir', or start after its conversion"
             )
+        if self.of is None and (others := sorted(set(targets) - {kind})):
+            warnings.warn(
+                f"{self}: it is the {kind} rate of {name}, but the deck later goes over to its "
+                f"{others[0]} rate, which stays a limit and may leave the control idle; "
+                f"choose with of={kind!r} or {others[0]!r}",
+                InputWarning,
+                stacklevel=2,
+            )
         if injects.all() and kind not in ("water", "reservoir"):
             raise InputError(f"{self}: {name} is an injector, so its rate is of water or reservoir volume")
         return [Input(kind, name)]
@@ -190,8 +208,9 @@ class Valve(Control):
         bounds: (min, max) of the multiplier. Each is a number, or a list by period. Equal bounds fix the
             control.
         initial: The start, within the bounds: a number, or a list by period. None is 1, moved inside them.
-        intervals: The intervals that get a valve each, counted from 1. None is all.
-        per_interval: False gives the whole well one valve, with interval 0, unless `intervals` is given.
+        intervals: The intervals that are behind a valve, counted from 1. None is all.
+        per_interval: True gives each of them its own valve. False gives them one together, with interval 0
+            if they are several.
     """
 
     kind = "valve"
@@ -205,9 +224,15 @@ class Valve(Control):
         if not self.per_interval and self.intervals is None:
             return [Input("valve", name)]
         present = sorted({connection.interval for connection in field.wells[well].connections})
+        if isinstance(self.intervals, Sized) and len(self.intervals) > len(present):
+            raise InputError(
+                f"{self}: {name} has the intervals {present}, and {len(self.intervals):,} are given"
+            )
         wanted = present if self.intervals is None else np.ravel(self.intervals).tolist()
         if not wanted or not set(wanted) <= set(present):
             raise InputError(f"{self}: {name} has the intervals {present}, not {wanted}")
+        if not self.per_interval and len(wanted) > 1:
+            return [Input("valve", name, tuple(sorted(map(int, wanted))))]
         return [Input("valve", name, int(interval)) for interval in wanted]
 
 

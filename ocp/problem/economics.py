@@ -1,10 +1,12 @@
 """Prices, cash flow and net present value."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
 import pyomo.environ as pyo
 
+from ocp.problem.controls import MOST_STEPS
 from ocp.problem.greybox import greybox
 from simulator import InputError
 from simulator.checks import NOT_NEGATIVE, number
@@ -35,6 +37,8 @@ class Prices:
     def __post_init__(self) -> None:
         for field in fields(self):
             given = getattr(self, field.name)
+            if _listed(given) > MOST_STEPS:
+                raise InputError(f"{field.name} has {_listed(given):,} values; give one for each report step")
             for value in (
                 given.values() if hasattr(given, "values") and callable(given.values) else _each(given)
             ):
@@ -59,7 +63,13 @@ class Prices:
 def _by_step(price: Any) -> bool:
     if hasattr(price, "is_indexed"):
         return price.is_indexed()
-    return hasattr(price, "__len__") and not isinstance(price, str)
+    return hasattr(price, "__len__") and not isinstance(price, str) and getattr(price, "ndim", 1) > 0
+
+
+def _listed(price: Any) -> int:
+    """The length of a list. Parameters and dictionaries name their steps, and so may have others too."""
+    named = isinstance(price, Mapping) or hasattr(price, "is_indexed")
+    return len(price) if _by_step(price) and not named else 0
 
 
 def _each(price: Any) -> list[Any]:
@@ -81,6 +91,9 @@ def cash_flow(m: Any, prices: Prices, step: int) -> Any:
         raise InputError(f"expected ocp.Prices(oil_price=..., ...), not {prices!r}")
     oil_price, production_cost, injection_cost = prices.at(step)
     days = greybox(m).days
+    for field in fields(prices):
+        if (count := _listed(getattr(prices, field.name))) >= len(days):
+            raise InputError(f"{field.name} has {count} values, and the field {len(days) - 1} report steps")
     return prices.discount(float(days[step + 1] - days[m.steps.first()])) * (
         oil_price * pyo.quicksum(m.oil_volume[w, step] for w in m.producers)
         - production_cost * pyo.quicksum(m.water_volume[w, step] for w in m.producers)

@@ -2,7 +2,8 @@
 
 import glob
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Sized
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from simulator.checks import POSITIVE, numbers, whole
 
 Member = Field | ExternalSimulator
 Files = str | Path | Iterable[str | Path]
+MOST_REALIZATIONS = 10_000
 
 
 class Ensemble:
@@ -24,7 +26,7 @@ class Ensemble:
     counts them, and a loop goes through them. See also `from_include`, `from_decks` and `from_arrays`.
 
     Args:
-        members: The realizations: fields, or external simulators.
+        members: The realizations, at most 10,000: fields, or external simulators.
         names: A different name for each. Paths are cut down to the parts that differ. None is "1", "2"...
         weights: Their relative probabilities, all positive. None makes them equally likely.
         may_drop: How many may fail to simulate and be left out for the rest of the session; `result.dropped`
@@ -47,7 +49,10 @@ class Ensemble:
         may_drop: int = 0,
     ) -> None:
         lone = isinstance(members, Sequence) and len(members) == 1
-        self.members = tuple(interned(m) if isinstance(m, Field) and not lone else m for m in members)
+        _check_size(members)
+        taken = islice(members, MOST_REALIZATIONS + 1)  # a generator has no length, and may have no end
+        self.members = tuple(interned(m) if isinstance(m, Field) and not lone else m for m in taken)
+        _check_size(self.members)
         count = len(self.members)
         if not count:
             raise InputError("an ensemble needs at least one realization")
@@ -80,7 +85,7 @@ class Ensemble:
         """
         from simulator import read_deck
 
-        paths = find_files(decks)
+        _check_size(paths := find_files(decks))
         members = (read_deck(path, ignore_unsupported=ignore_unsupported) for path in paths)
         return cls(members, **{"names": paths, **options})
 
@@ -104,7 +109,7 @@ class Ensemble:
         """
         from simulator import read_deck
 
-        paths = find_files(files)
+        _check_size(paths := find_files(files))
         members = (
             read_deck(deck, ignore_unsupported=ignore_unsupported, replace={include: p}) for p in paths
         )
@@ -134,6 +139,7 @@ class Ensemble:
         rock = {name: arrays for name, arrays in given.items() if arrays is not None}
         if len({len(arrays) for arrays in rock.values()}) != 1:
             raise InputError("give a list of permeabilities, one of porosities, or two of the same length")
+        _check_size(next(iter(rock.values())))
         each = (dict(zip(rock, arrays, strict=True)) for arrays in zip(*rock.values(), strict=True))
         return cls((with_rock(field, **arrays) for arrays in each), **options)
 
@@ -183,6 +189,13 @@ class Ensemble:
         """
         whole("the number of realizations to optimize on", count, 1, len(self) - 1)
         return self.subset(range(count)), self.subset(range(count, len(self)))
+
+
+def _check_size(members: Iterable[Any]) -> None:
+    if not isinstance(members, Iterable):
+        raise InputError(f"an ensemble is made from a list of realizations, not {members!r}")
+    if isinstance(members, Sized) and len(members) > MOST_REALIZATIONS:
+        raise InputError(f"an ensemble may have at most {MOST_REALIZATIONS:,} realizations")
 
 
 def field_of(member: Any) -> Field:

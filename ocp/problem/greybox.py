@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pyomo.contrib.pynumero.interfaces.external_grey_box import ExternalGreyBoxBlock, ExternalGreyBoxModel
-from pyomo.core import Objective, maximize
+from pyomo.core import Objective, Suffix, maximize
 from scipy import sparse
 
 from ocp.execution.archive import Archive
@@ -48,6 +48,7 @@ class GreyBox(ExternalGreyBoxModel):
     check: Callable[[Any], None] | None = None  # refuses a reduced program that the plant cannot serve
     left_out: Mapping[str, str] = dataclasses.field(default_factory=dict)  # realizations that failed before
     archive: Archive = dataclasses.field(default_factory=Archive)  # for solves that are given no session
+    parts: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # the Vars of all these, by name
     prices: Any = None  # the last `Prices` given to `npv`
     stated: "GreyBox | None" = None  # before switching times: with the user's own channels and plants
 
@@ -61,7 +62,7 @@ class GreyBox(ExternalGreyBoxModel):
     def __deepcopy__(self, memo: dict) -> Self:
         """A clone of the model has its own variables, and shares the rest."""
         clone = memo[id(self)] = copy(self)
-        for name in ("channels", "outputs", "other_inputs", "prices", "stated"):
+        for name in ("channels", "outputs", "other_inputs", "parts", "prices", "stated"):
             setattr(clone, name, deepcopy(getattr(self, name), memo))
         return clone
 
@@ -122,11 +123,17 @@ class GreyBox(ExternalGreyBoxModel):
         """The measure that `m.risk` gives to an objective or a constraint, or else the model's default."""
         if component is None:
             return Mean()
-        default, given = (
-            self.risk if component.ctype is Objective else self.constraint_risk,
-            component.model().risk,
-        )
+        default = self.risk if component.ctype is Objective else self.constraint_risk
+        if not isinstance(given := getattr(self._model_of(component), "risk", None), Suffix):
+            return default  # only a result can ask then; `read_program` refuses such a model
         return RISKS.choose(given.get(component, given.get(component.parent_component(), default)))
+
+    def _model_of(self, component: Any) -> Any:
+        """That of the component, which may be a clone; or ours, if the component was deleted from it."""
+        block = component.parent_block()
+        while block is not None and not hasattr(block, "greybox"):
+            block = block.parent_block()
+        return self.outputs[0].parent_block() if block is None else block
 
     def measured(self, objective: Any) -> Any:
         """An objective's expression under its risk measure, for use inside other expressions."""
@@ -181,6 +188,15 @@ class GreyBox(ExternalGreyBoxModel):
         pattern = self.plant.reach(seeds, columns).tocoo()
         values = self.plant.pull_back(self._simulated().tape, seeds, columns)[pattern.row, pattern.col]
         return sparse.coo_matrix((values, (pattern.row, pattern.col)), pattern.shape)
+
+
+def risks_of(m: Any) -> Suffix:
+    if not isinstance(risks := m.component("risk"), Suffix):
+        raise InputError(
+            "m.risk is the suffix that holds the model's risk measures, and was deleted or replaced; "
+            "give your own component another name"
+        )
+    return risks
 
 
 def greybox(m: Any) -> GreyBox:

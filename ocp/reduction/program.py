@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.component import ActiveComponent
 
 from ocp.problem.greybox import GreyBox, greybox
 from ocp.problem.risk import Mean, Risk
 from ocp.reduction.algebra import Algebra
 from ocp.reduction.compiler import ONE, Compiler, Form, Symbol
+from ocp.reduction.refusals import check_components, check_variable
 from simulator import InputError
 from simulator.arrays import Floats, Ints
 
@@ -68,6 +68,22 @@ class Program:
             [(r.lower, r.upper) for r in self.rows],
         )
 
+    def input_limits(self) -> tuple[Floats, Floats]:
+        """The range of each input of the plant, by its bounds and by the constraints on it alone."""
+        lower, upper, outer = self.lower.copy(), self.upper.copy(), self.algebra.outer
+        slopes = outer.coefficients[:, : len(lower)]
+        for n in np.flatnonzero((np.diff(slopes.indptr) == 1) & ~self.algebra.simulated & ~outer.nonlinear):
+            if n:
+                row, entry = self.rows[n - 1], slopes.indptr[n]
+                low, high = sorted(
+                    (np.array([row.lower, row.upper]) - outer.constants[n]) / slopes.data[entry]
+                )
+                own = slopes.indices[entry]
+                lower[own], upper[own] = max(lower[own], low), min(upper[own], high)
+        limits = np.tile([[-np.inf], [np.inf]], len(self.constant_inputs))
+        limits[:, self.columns] = lower[self.owners], upper[self.owners]
+        return limits[0], limits[1]
+
     def inputs(self, x: Floats) -> Floats:
         inputs = self.constant_inputs.copy()
         inputs[self.columns] = x[self.owners]
@@ -76,7 +92,7 @@ class Program:
 
 def read_program(m: Any, *, needs_objective: bool = False) -> Program:
     box = greybox(m)
-    _refuse_unknown_components(m)
+    check_components(m, box)
     objectives = list(m.component_data_objects(pyo.Objective, active=True))
     if len(objectives) > 1:
         names = ", ".join(objective.name for objective in objectives)
@@ -154,7 +170,7 @@ class _Variables:
         self.bounds: list[tuple[float, float]] = []
         self.met: list[tuple[Any, Symbol | float]] = []
         self._known: dict[int, Symbol | float] = dict(response_symbols(box))
-        self._tied = m.component("tied") or pyo.ComponentMap()
+        self._tied = tied if isinstance(tied := m.component("tied"), pyo.Suffix) else pyo.ComponentMap()
         self._controls = {id(variable) for channel in box.channels for variable in channel.variables}
 
     def meaning(self, variable: Any) -> Symbol | float:
@@ -168,24 +184,22 @@ class _Variables:
         return self._known.get(id(variable), np.nan if variable.value is None else variable.value)
 
     def _first_meaning(self, variable: Any) -> Symbol | float:
-        if variable.parent_component() is None or variable.model() is not self.m:
-            raise InputError(f"{variable.name} was deleted or belongs to another model; a clone has its own")
+        check_variable(variable, self.m)
         if variable.value is not None and not np.isfinite(variable.value):
             raise InputError(f"{variable.name} has the value {variable.value}")
         if variable.fixed:
-            if variable.value is None:
-                raise InputError(f"{variable.name} is fixed, but has no value")
             return float(variable.value)
-        if not variable.is_continuous():
-            raise InputError(
-                f"{variable.name} is not continuous, and the solvers need gradients; fix it, or relax it"
-            )
         lower, upper = _bounds(variable.lb, variable.ub, variable)
         if id(variable) in self._controls and not 0 <= lower <= upper < np.inf:
             raise InputError(f"the control {variable.name} needs finite bounds that are not negative")
         if lower == upper:
             return lower
         other = self._tied.get(variable, variable)
+        if getattr(other, "ctype", None) is not pyo.Var or other.is_indexed():
+            raise InputError(
+                f"a suffix named tied gives the variable that stands in for {variable.name}, not {other}; "
+                "give your own suffix another name"
+            )
         if other is not variable and isinstance(leader := self.meaning(other), Symbol):
             low, high = self.bounds[leader.number]
             self.bounds[leader.number] = _bounds(max(low, lower), min(high, upper), variable)
@@ -211,6 +225,8 @@ def _constraints(m: Any, box: GreyBox, compiler: Compiler) -> Iterator[tuple[Any
             raise InputError(f"{name}: {error}") from None
         yield constraint, name, compiler.form(body, name), *_bounds(lower, upper, constraint)
     for response in box.outputs:  # the simulator sets these, so a bound or a fixed value is a constraint
+        if response.fixed or response.domain is not pyo.Reals:
+            check_variable(response, m)
         lower, upper = (response.value, response.value) if response.fixed else response.bounds
         if lower is not None or upper is not None:
             yield response, response.name, compiler.form(response), *_bounds(lower, upper, response)
@@ -242,11 +258,3 @@ def _check_controls(box: GreyBox, inputs: Floats) -> None:
     ):
         if value < 0:
             raise InputError(f"the control {variable.name} is fixed at {value:g}, and cannot be negative")
-
-
-def _refuse_unknown_components(m: Any) -> None:
-    known = pyo.Objective, pyo.Constraint, pyo.Block, pyo.Suffix
-    for component in m.component_objects(active=True):
-        ours = component.ctype in known or component is m.component("reservoir")
-        if isinstance(component, ActiveComponent) and not ours:
-            raise InputError(f"{component.name} is a {component.ctype.__name__}, which ocp cannot solve for")

@@ -1,7 +1,7 @@
 """A model at one choice of its variables, seen in the user's units."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from datetime import timedelta
 from functools import cached_property
 from typing import Any
@@ -18,6 +18,7 @@ from ocp.reduction.algebra import Algebra, SimulatedPoint
 from ocp.reduction.compiler import Compiler, Symbol
 from ocp.reduction.program import Program, response_symbols
 from ocp.reduction.scaling import Scales
+from ocp.results.snapshot import Portable, Snapshot
 from ocp.solvers.outcome import standing
 from simulator import Field, InputError, SimulationError, Trajectory
 from simulator.arrays import Floats
@@ -28,11 +29,11 @@ FEASIBILITY = 1e-4  # the solvers' default
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Evaluation:
+class Evaluation(Portable):
     """A model at one choice of its controls: what `evaluate`, `reactive` and `nominal` return.
 
-    It is a snapshot, which later changes to the model do not change. Numbers are in the model's units. Only
-    `simulate` runs the simulator.
+    It is a snapshot, which later changes to the model do not change, and it can be copied and pickled.
+    Numbers are in the model's units. Only `simulate` runs the simulator.
 
     Attributes:
         objective: The active objective, under its risk measure; NaN if there is none.
@@ -47,9 +48,10 @@ class Evaluation:
             values.
         constraints: A DataFrame with a row for each limit: "constraint", "index", "value", "lower", "upper",
             "violation" (a fraction, as above) and "binding" (within 0.1 % of the limit, or beyond it). An
-            ensemble adds the "lowest" and "highest" value among its realizations.
+            ensemble adds the "lowest" and "highest" value among its realizations. A limit that is lifted
+            because its well is shut has no value.
         field: The first realization with these controls in its schedule, ready for `simulator.write_deck`.
-        model: The Pyomo model that was evaluated.
+        model: The Pyomo model that was evaluated, as it is now. A deep copy or a pickle has its own.
         has_point: False only if not even the start of a solve was simulated.
         dropped: The realizations that failed and were left out: a dictionary from name to cause.
     """
@@ -61,6 +63,12 @@ class Evaluation:
     _realizations: Sequence[Realization]
     _point: SimulatedPoint  # its outputs are NaN if it could not be simulated
     _scales: Scales
+    _: KW_ONLY
+    _stated: Snapshot = None  # type: ignore[assignment]  # taken on creation, unless it is handed on
+
+    def __post_init__(self) -> None:
+        if self._stated is None:
+            object.__setattr__(self, "_stated", Snapshot.of(self.model, self._box, self._program))
 
     @property
     def has_point(self) -> bool:
@@ -77,14 +85,14 @@ class Evaluation:
         """All of the model's objectives by name, active or not."""
         names, algebra = self._program.inactive
         values = dict(zip(names, algebra.values(self._point).tolist(), strict=True))
-        if self._program.objective is not None:
-            values[self._program.objective.name] = self.objective
+        if self._stated.objective is not None:
+            values[self._stated.objective] = self.objective
         return {name: values[name] for name in self._program.names if name in values}
 
     @property
     def max_violation(self) -> float:
         """The most by which a constraint is exceeded, as a fraction of its limit."""
-        return float(np.maximum(self._excess, 0).max(initial=0.0))
+        return float(np.maximum(self._excess, 0).max(initial=self._overshoot[0]))
 
     @property
     def realizations(self) -> list[str]:
@@ -122,18 +130,17 @@ class Evaluation:
     @property
     def constraints(self) -> pd.DataFrame:
         """A row for each limit. An ensemble adds the lowest and highest value among its realizations."""
-        rows = self._program.rows
+        rows, outputs = self._stated.rows, self._point.outputs
+        lifted = np.array([bool(r.pressures) and not outputs[:, r.pressures].any() for r in rows], bool)
         table = pd.DataFrame(
             {
                 "constraint": pd.Series([row.family for row in rows], dtype=str),
-                "index": pd.Series(
-                    [None if r.source is None else r.source.index() for r in rows], dtype=object
-                ),
-                "value": self.values[1:],
+                "index": pd.Series([row.member for row in rows], dtype=object),
+                "value": np.where(lifted, np.nan, self.values[1:]),
                 "lower": self._limits[0],
                 "upper": self._limits[1],
                 "violation": np.maximum(self._excess, 0),
-                "binding": self._excess > -BINDING,
+                "binding": (self._excess > -BINDING) & ~lifted,
             }
         )
         if len(self._realizations) > 1:
@@ -215,7 +222,7 @@ class Evaluation:
         """
         if expression is None:
             values = self._program.algebra.by_realization(self._point)[0]
-            name = getattr(self._program.objective, "name", None)
+            name = self._stated.objective
         else:
             values = self._compiled(expression).by_realization(self._point._replace(x=np.zeros(0)))[0]
             name = expression.name if hasattr(expression, "parent_block") else None
@@ -224,22 +231,14 @@ class Evaluation:
     def load(self, m: Any = None) -> None:
         """Put this point into a model's variables, where the next solve will start.
 
-        Fixed variables keep their values. The evaluated model also gets the responses; of an ensemble, their
-        expected values.
+        Fixed variables keep their values. The responses are loaded too; of an ensemble, their expected
+        values.
 
         Args:
             m: The model or a clone of it, whose variables are matched by name. None is `model`.
         """
-        m = self.model if m is None else m
-        pairs = [(variable, self._of(meaning)) for variable, meaning in self._program.settled]
-        if m is not self.model:
-            pairs = [(m.find_component(variable.name), value) for variable, value in pairs]
-        elif self.has_point:
-            means = (self._point.probability @ self._point.outputs)[self._box.positions]
-            pairs += zip(self._box.outputs, means.tolist(), strict=True)
-        for variable, value in pairs:
-            if variable is not None and not variable.fixed:
-                variable.set_value(value, skip_validation=True)
+        for variable, value in self.solution(self.model if m is None else m):
+            variable.set_value(value, skip_validation=True)
 
     def standing(self, feasibility: float = FEASIBILITY, margin: float = 0.0) -> tuple:
         """A key that sorts evaluations from the best: feasible ones by objective, then others by violation.
@@ -268,9 +267,26 @@ class Evaluation:
     def drill(self, reservoir: Any) -> Any:
         return reservoir  # a placement brings its wells along
 
+    def solution(self, m: Any) -> list[tuple[Any, float]]:
+        """The variables of `m` that are not fixed, with their values at this point."""
+        pairs = [(variable, self._of(meaning)) for variable, meaning in self._program.settled]
+        means = (self._point.probability @ self._point.outputs)[self._box.positions]
+        responses = list(zip(self._box.outputs, means.tolist(), strict=True)) if self.has_point else []
+        if m is self.model and all(_is_in(variable, m) for variable, _ in pairs):
+            return [(variable, value) for variable, value in pairs + responses if not variable.fixed]
+        if not hasattr(m, "component_data_objects"):
+            raise InputError(f"a point is loaded into a Pyomo model, not into {type(m).__name__}")
+        values = self._by_name | {variable.name: value for variable, value in responses}
+        named = ((v, values.get(v.name)) for v in m.component_data_objects(pyo.Var) if not v.fixed)
+        return [(variable, value) for variable, value in named if value is not None]
+
     def limited_by(self, constraint: str) -> Limited:
-        component = self.model.find_component(constraint)
-        return limited_by(component) if getattr(component, "ctype", None) is pyo.Constraint else Limited()
+        known = self._stated.limits.get(constraint, Limited())
+        return known if isinstance(known, Limited) else limited_by(self.model, known)
+
+    @property
+    def stated(self) -> Snapshot:
+        return self._stated
 
     def seeds(self, weights: Floats) -> list[tuple[Any, csr_array]]:
         """Each realization's plant, with the derivative of `weights @ values` by its outputs."""
@@ -289,9 +305,7 @@ class Evaluation:
     @property
     def stated_limits(self) -> pd.DataFrame:
         """The rows of `constraints` that are the user's, without those that a formulation added."""
-        sources = [row.source for row in self._program.rows]
-        stated = [own is not None and not hasattr(own.parent_component(), "structural") for own in sources]
-        return self.constraints[np.array(stated, bool)]
+        return self.constraints[np.array([row.stated for row in self._stated.rows], bool)]
 
     @property
     def _names(self) -> pd.Index:
@@ -315,18 +329,35 @@ class Evaluation:
         return np.maximum(lower - values, values - upper) / self._scales.size[1:]
 
     @cached_property
-    def _meanings(self) -> dict[int, Symbol | float]:
+    def _overshoot(self) -> tuple[float, str]:
+        """By how much a limit on a state is passed at times when the transcription has no variable for it."""
+        check = getattr(self._realizations[0].plant, "overshoot", None)
+        excess, text = (
+            check(self.inputs, *self._program.input_limits()) if check and self.has_point else (0, "")
+        )
+        return (excess if text else 0.0), text
+
+    @cached_property
+    def _by_id(self) -> dict[int, Symbol | float]:
         settled = {id(variable): self._of(meaning) for variable, meaning in self._program.settled}
         return {**settled, **response_symbols(self._box)}
+
+    @cached_property
+    def _by_name(self) -> dict[str, float]:
+        values = (self._of(meaning) for _, meaning in self._program.settled)
+        return dict(zip(self._stated.settled, values, strict=True))
 
     def _of(self, meaning: Symbol | float) -> float:
         return float(self._point.x[meaning.number]) if isinstance(meaning, Symbol) else meaning
 
     def _meaning(self, variable: Any) -> Symbol | float:
-        if variable.model() is not self.model:  # such as the model of which a clone was solved
-            own = self.model.find_component(variable.name)
-            variable = variable if own is None else own
-        meaning = self._meanings.get(id(variable), variable.value)
+        """A variable of a clone, or one that has replaced another, stands for its namesake."""
+        if id(variable) not in self._by_id:
+            if variable.name in self._by_name:
+                return self._by_name[variable.name]
+            if variable.index() in (parent := self._box.parts.get(variable.parent_component().name, ())):
+                variable = parent[variable.index()]
+        meaning = self._by_id.get(id(variable), variable.value)
         if meaning is None:
             raise InputError(f"{variable.name} has no value")
         return meaning
@@ -337,3 +368,7 @@ class Evaluation:
         compiler = Compiler(self._meaning)
         form = compiler.measured(compiler.form(expression), Mean(), 1.0)
         return compiler.finish([form], 0, self._point.outputs.shape[1])
+
+
+def _is_in(variable: Any, m: Any) -> bool:
+    return variable.parent_component() is not None and variable.model() is m

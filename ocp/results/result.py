@@ -6,16 +6,18 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
 from typing import Any, ClassVar
+from warnings import warn
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from ocp.execution.session import Progress, history_table
 from ocp.results.evaluation import Evaluation
 from ocp.solvers.outcome import Multipliers, Status
 from ocp.wording import figure
-from simulator import InputError
+from simulator import InputError, InputWarning
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,6 +62,17 @@ class Result(Evaluation):
 
     ranked_by: ClassVar[str | None] = None  # a metric that says more than the objective; more is better
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        excess, text = self._overshoot
+        if text and text not in self.warnings:
+            self.warnings.append(text)
+            warn(text, InputWarning, stacklevel=2)
+        if excess and self.feasible:
+            vars(self)["feasible"] = False
+            if self.status in (Status.CONVERGED, Status.BUDGET):
+                vars(self).update(status=Status.INFEASIBLE, message=text)
+
     @property
     def usable(self) -> bool:
         """Whether the point keeps every limit, and the solve did not end in failure."""
@@ -86,8 +99,9 @@ class Result(Evaluation):
         is a slope at this point: good for small changes, and only as good as the convergence.
 
         Args:
-            limit: A constraint, or a variable for the bound that it is at. Without an index, all its members
-                are raised together.
+            limit: A constraint or its name, or a variable for the bound that it is at. Without an index, all
+                its members are raised together; so are those of a `Reference` or a slice, and all the
+                constraints of a block.
 
         Returns:
             The price, in units of the objective for each unit of the limit. NaN if the point is infeasible or
@@ -102,25 +116,22 @@ class Result(Evaluation):
         """The shadow price of each member of a constraint or a variable; see `shadow_price`.
 
         Args:
-            limit: A constraint or a variable, usually an indexed one.
+            limit: As for `shadow_price`; usually an indexed constraint.
 
         Returns:
-            A Series by its index, without the members that were fixed or inactive.
+            A Series by its index, or for a block by name, without the members that were fixed or inactive.
 
         Raises:
             InputError: No member took part in this solve.
         """
-        if getattr(limit, "ctype", None) not in (pyo.Constraint, pyo.Var):
-            raise InputError(f"a shadow price is that of a constraint or a variable's bounds, not of {limit}")
-        members = list(limit.values()) if limit.is_indexed() else [limit]
-        prices = {
-            member.index(): self._prices[member.name] for member in members if member.name in self._prices
-        }
+        name = limit if isinstance(limit, str) else getattr(limit, "name", None)
+        if isinstance(limit, IndexedComponent_slice):
+            name, limit = str(limit), pyo.Reference(limit)
+            limit.construct()
+        prices = {key: self._prices[own] for key, own in self._members(limit) if own in self._prices}
         if not prices:
-            raise InputError(
-                f"{limit.name} has no shadow price: it was fixed, inactive or absent in this solve"
-            )
-        return pd.Series(prices, name=limit.name)
+            raise InputError(f"{name} has no shadow price: it was fixed, inactive or absent in this solve")
+        return pd.Series(prices, name=name)
 
     def load(self, m: Any = None) -> None:
         """Put this point into a model's variables, as `Evaluation.load` does.
@@ -134,9 +145,11 @@ class Result(Evaluation):
         m = self.model if m is None else m
         if isinstance(dual := m.component("dual"), pyo.Suffix):
             dual.clear()
-            for constraint in m.component_data_objects(pyo.Constraint, active=True):
-                if self._multipliers is not None:
-                    dual[constraint] = self._prices.get(constraint.name, 0.0)
+            dual.update(self.duals(m))
+
+    def duals(self, m: Any) -> list[tuple[Any, float]]:
+        constraints = m.component_data_objects(pyo.Constraint, active=True) if self._multipliers else ()
+        return [(constraint, self._prices.get(constraint.name, 0.0)) for constraint in constraints]
 
     def keeps_limits(self, feasibility: float = 0.0) -> bool:
         return self.feasible
@@ -189,6 +202,23 @@ class Result(Evaluation):
         cost = f"{self.simulations} simulations, {self.adjoints} adjoints, {self.seconds:.1f} s"
         return [*facts, ("cost", f"{self.iterations} iterations, {cost}")]
 
+    def _members(self, limit: Any) -> list[tuple[Any, str]]:
+        """The index of each member, and the name that it had in this solve."""
+        rows = self._program.rows
+        if isinstance(limit, str):
+            pairs = zip(self._stated.rows, rows, strict=True)
+            return [(label.member, row.name) for label, row in pairs if limit in (label.family, row.name)]
+        kind = getattr(limit, "ctype", None)
+        if kind not in (pyo.Constraint, pyo.Var, pyo.Block):
+            raise InputError(f"a shadow price is that of a constraint or a variable's bounds, not of {limit}")
+        then = dict(zip(map(id, self._program.variables), self._stated.free, strict=True))
+        then |= {id(row.source): row.name for row in rows}
+        members = list(limit.items()) if limit.is_indexed() else [(limit.index(), limit)]
+        if kind is pyo.Block:
+            inside = (c for _, block in members for c in block.component_data_objects(pyo.Constraint))
+            members = [(constraint.name, constraint) for constraint in inside]
+        return [(key, then.get(id(member)) or member.name) for key, member in members]
+
     @cached_property
     def _row_prices(self) -> np.ndarray:
         size = self._scales.size
@@ -199,7 +229,7 @@ class Result(Evaluation):
         """By the name of the constraint or variable, so that those of a clone's original are found too."""
         scales = self._scales
         bounds = -scales.size[0] / scales.span * (self._multipliers.bounds if self._multipliers else np.nan)
-        prices = {v.name: price for v, price in zip(self._program.variables, bounds.tolist(), strict=True)}
+        prices = dict(zip(self._stated.free, bounds.tolist(), strict=True))
         for row, price in zip(self._program.rows, self._row_prices.tolist(), strict=True):
             prices[row.name] = prices.get(row.name, 0.0) + price
         return prices

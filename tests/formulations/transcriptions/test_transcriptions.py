@@ -11,7 +11,7 @@ import ocp
 from formulations import Setup, compare, full_space, multiple_shooting, switching_times
 from formulations.transcriptions.lifted import Lifted
 from ocp.problem.greybox import greybox
-from simulator.errors import InputError
+from simulator.errors import InputError, InputWarning
 from simulator.modelling.editing import with_water_cut_limit
 from tests.models import five_spot, layered
 from tests.simulator.deck.decks import FEATURES, read
@@ -141,3 +141,19 @@ def test_what_cannot_work_is_refused_before_simulating(lifted, monkeypatch):
         ocp.solve(lifted(flood()), "cma-es")
     with pytest.raises(InputError, match="two control periods"):
         multiple_shooting(flood(periods=1))
+
+
+@pytest.mark.parametrize("as_bound", [True, False])
+def test_a_cap_that_is_passed_between_the_periods_is_not_claimed_to_hold(as_bound):
+    m = multiple_shooting(flood(five_spot(3, 6), 3, water=1000, controls=[ocp.Rate("I*", (0, 300))]))
+    cap = 1.002 * max(ocp.evaluate(m).simulate().state(k).pressure[4] for k in range(6))
+    m.cap = pyo.Constraint(m.nodes, rule=lambda m, n: 2 * m.pressure[4, n] <= 2 * cap)
+    if as_bound:
+        m.cap.deactivate()
+        m.pressure[4, :].setub(cap)
+    m.rate["INJ", 2].fix(300)
+    with pytest.warns(InputWarning, match="pressure of cell 4 reaches"):
+        result = ocp.solve(m, max_simulations=15)
+    highest = max(result.simulate().state(k).pressure[4] for k in range(6))
+    assert result.status == "infeasible" and not result.usable
+    assert result.max_violation >= highest / cap - 1 - 1e-9 > 0.01

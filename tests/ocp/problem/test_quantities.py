@@ -35,7 +35,7 @@ def test_rates_are_limited_at_every_open_step_and_totals_at_the_end():
     assert list(ocp.limit(m, "WBHP:P2", min=160)) == [2, 3, 4, 5]
     assert len(ocp.limit(m, "WWCT:P*", max=0.9)) == 10
     assert not ocp.limit(m, "FWPT", max=1e4).is_indexed()
-    assert ocp.limit(m, "FWPR", max=2).name == "FWPR_max_2"
+    assert ocp.limit(m, "FWPR", max=0.5).name == "FWPR_max_2"
 
 
 def test_an_injection_limit_on_rate_controlled_wells_needs_no_sweep_and_gives_the_same_optimum():

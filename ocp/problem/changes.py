@@ -1,0 +1,126 @@
+"""Limits on how fast controls change."""
+
+import warnings
+from collections.abc import Sequence
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ocp.problem.controls import Channel
+from ocp.problem.greybox import GreyBox, greybox
+from ocp.problem.limits import add_limit, checked_bound, note_subjects
+from ocp.problem.quantities import Limited
+from simulator import InputError, InputWarning, output_columns
+from simulator.arrays import Floats
+
+# The responses that add up to what a control sets.
+ACHIEVED = {
+    "bhp": ("bhp",),
+    "oil": ("oil_rate",),
+    "water": ("water_rate", "injection_rate"),
+    "liquid": ("oil_rate", "water_rate"),
+    "reservoir": ("reservoir_rate",),
+}
+
+
+def limit_change(
+    m: Any,
+    most: Any,
+    wells: str | Sequence[str] = "*",
+    kind: str | None = None,
+    name: str | None = None,
+    *,
+    from_history: bool = True,
+) -> pyo.Constraint:
+    """Add a limit on how far controls may move, up or down, from one period to the next.
+
+    If a well flows in the step before the first period, that period is tied to what it did there. Unless the
+    deck's history gives that number, the past is simulated to find it; of an ensemble, the first
+    realization's.
+
+    Args:
+        m: A model from `model`.
+        most: The largest change, in the controls' unit: a number or a mutable Pyomo parameter.
+        wells: A name, a pattern or a list of them; by default all. Wells without a control are skipped.
+        kind: "rate", "bhp" or "valve". None will do if those wells have only one kind of control.
+        name: The constraint's name in the model. None makes one, such as "rate_change".
+        from_history: False leaves the first period free.
+
+    Returns:
+        The linear constraint, indexed by the control, such as "INJ1:rate", and the later period.
+
+    Raises:
+        InputError: The wells have no such control or several kinds, or the name is taken.
+    """
+    most = checked_bound("the largest change", most)
+    chosen = greybox(m).field.wells_matching(wells)
+    wanted = ("rate", "bhp", "valve") if kind is None else (kind,)
+    channels = {
+        c.name: c for c in greybox(m).channels if c.well in chosen and c.kind in wanted and not c.switched
+    }
+    kinds = sorted({channel.kind for channel in channels.values()})
+    if len(kinds) != 1:
+        found = (
+            f"controls in different units; give kind= one of {kinds}" if kinds else f"no {kind or ''} control"
+        )
+        raise InputError(f"the change of {wells} cannot be limited: they have {found}")
+
+    rows, past = {}, cache(partial(_last_responses, greybox(m)))
+    for channel in channels.values():
+        before = _before(greybox(m), channel, past) if from_history else None
+        if before is not None:
+            before = _within_reach(channel, before, pyo.value(most))
+        for period, variable in enumerate(channel.variables):
+            if before is not None:
+                rows[channel.name, period] = -most, variable - before, most
+            before = variable
+    constraint = add_limit(m, name, f"{kinds[0]}_change", rows)
+    constraint.limited = Limited(change_of=kinds[0])
+    note_subjects(m, constraint, {("change", name) for name in channels})
+    return constraint
+
+
+def _before(box: GreyBox, channel: Channel, past: Any) -> float | None:
+    """The control's value as the horizon begins; None if the well does not flow in one role across that."""
+    schedule, column, step = box.field.schedule, channel.input, box.horizon.steps.start - 1
+    well = column.well_index(box.field)
+    if step < 0 or not schedule.is_open[step : step + 2, well].all():
+        return None
+    if schedule.injects[step, well] != schedule.injects[step + 1, well]:
+        return None
+    if column.kind == "valve":
+        return 1.0
+    target = schedule.limits[step, well, column.limit]
+    if step < schedule.history_steps and schedule.target[step, well] == column.limit and np.isfinite(target):
+        return float(target)
+    value = {name: past()[output_columns(box.field, name)][well] for name in ("bhp", *ACHIEVED[column.kind])}
+    return float(sum(value[name] for name in ACHIEVED[column.kind])) if value["bhp"] > 0 else None
+
+
+def _last_responses(box: GreyBox) -> Floats:
+    plant = getattr(box.plants[0], "base", box.plants[0])
+    if plant.external is None:
+        return plant.past[0][-1]
+    return (
+        plant.external.with_inputs((), range(box.horizon.steps.start))
+        .run(np.empty((box.horizon.steps.start, 0)))
+        .responses[-1]
+    )
+
+
+def _within_reach(channel: Channel, before: float, most: float) -> float:
+    """Bounds that ask for a jump get it, rather than make the problem infeasible."""
+    first = channel.variables[0]
+    low, high = (first.value, first.value) if first.fixed else first.bounds
+    nearest = float(np.clip(before, low, high))
+    if abs(nearest - before) <= most:
+        return before
+    warnings.warn(
+        f"{channel.name} ends the history at {before:g}, and cannot get within its bounds by a change of "
+        f"{most:g}; its first change is measured from {nearest:g}",
+        InputWarning,
+        stacklevel=3,
+    )
+    return nearest

@@ -1,0 +1,213 @@
+"""Limits on the columns of summary.csv."""
+
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ocp.problem.greybox import risks_of
+from ocp.problem.quantities import TOTALS, Limited, expression_of, is_pattern, open_wells, parsed
+from ocp.problem.risk import RISKS, Risk
+from simulator import InputError, InputWarning
+from simulator.checks import NOT_NEGATIVE, number
+from simulator.reservoir.well_names import matching
+
+TARGETS = {
+    "OPR": "oil",
+    "WPR": "water",
+    "LPR": "liquid",
+    "VPR": "reservoir",
+    "WIR": "water",
+    "VIR": "reservoir",
+}
+NO_PRESSURE = 0.1  # bar or psi; a shut well reports a BHP of zero, and no open one comes near this
+SLACK = 0.01  # how far inside its limit a shut well is taken to be, so that it does not bind
+
+
+def limit(
+    m: Any,
+    quantity: str,
+    *,
+    min: Any = None,
+    max: Any = None,
+    risk: Risk | str | None = None,
+    on: str | None = None,
+    name: str | None = None,
+) -> pyo.Constraint:
+    """Add a limit on a column of summary.csv to the model.
+
+    A total or the recovery factor is limited at the end. Anything else is limited at every step at which a
+    well that it concerns is open: not while the schedule or an economic limit (WECON) has it shut.
+
+    Each call adds a constraint, and earlier ones stay in force, so a looser limit on the same quantity only
+    gives a warning. To change a limit, make it a mutable parameter, or deactivate the earlier one.
+
+    A `max` alone, on a rate to which only rate-controlled wells contribute, is stated on their targets. It is
+    then linear, needs no adjoint and holds in every realization, since no well exceeds its target. It gives
+    capacity away only while a pressure limit holds a well below its target.
+
+    Args:
+        m: A model from `model`.
+        quantity: A name as for `ocp.quantity`, such as "FWPR". A pattern, as in `"WWCT:P*"`, limits each of
+            the wells. A well that was split into intervals is limited as a whole, unless those are named.
+        min: The lower limit, in the field's units: a number or a mutable Pyomo parameter. None is no limit.
+        max: The upper limit, likewise. At least one of the two is needed.
+        risk: The `Risk` under which it holds on an ensemble, or its name. None is the model's
+            `constraint_risk`.
+        on: "controls" insists on limiting the targets, and "responses" limits the simulated values. None
+            takes the targets where that is possible.
+        name: The constraint's name in the model. None makes one, such as "FWPR_max".
+
+    Returns:
+        The constraint, which `Result.shadow_price` takes.
+
+    Raises:
+        InputError: The quantity is unknown or cannot be limited in this way, or the name is taken.
+    """
+    mnemonic, wells = parsed(m, quantity)
+    lower, upper = (checked_bound(f"the {side} of {quantity}", b) for side, b in (("min", min), ("max", max)))
+    if lower is None and upper is None:
+        raise InputError(f"the limit on {quantity} needs a min or a max")
+    if lower is not None and upper is not None and pyo.value(lower) > pyo.value(upper):
+        raise InputError(
+            f"the limit on {quantity}: min {pyo.value(lower):g} is above max {pyo.value(upper):g}"
+        )
+    if on not in (None, "controls", "responses"):
+        raise InputError(f"a limit is on 'controls' or 'responses', not {on!r}")
+
+    groups = _groups(m, quantity, mnemonic, wells)
+    rows = _on_controls(m, mnemonic, groups) if lower is None and on != "responses" else None
+    if rows is None and on == "controls":
+        raise InputError(
+            f"only a max on a rate of rate-controlled wells can be on the controls, not {quantity}"
+        )
+    if rows is None:
+        rows = _on_responses(m, mnemonic, groups)
+    if not rows:
+        raise InputError(
+            f"{quantity} cannot be limited: no such well is open in the steps that are optimized"
+        )
+
+    risk = None if risk is None else RISKS.choose(risk)
+    pressures = _pressures(m, mnemonic, groups, rows) if lower is not None else {}
+    for key, own in pressures.items():
+        inside = (1 + SLACK) * lower if upper is None else (1 - SLACK) * lower + SLACK * upper
+        rows[key] = rows[key] + inside * pyo.exp(-sum((bhp / NO_PRESSURE) ** 2 for bhp in own))
+    side = "max" if lower is None else "min" if upper is None else "range"
+    bounded = {key: (lower, row, upper) for key, row in rows.items()}
+    constraint = add_limit(m, name, f"{quantity.strip(' *?')}_{side}", bounded)
+    constraint.limited = Limited(mnemonic, quantity.partition(":")[2].strip())
+    if pressures:
+        constraint.pressures = {key[0] if len(key) == 1 else key: own for key, own in pressures.items()}
+    if risk is not None:
+        risks_of(m)[constraint] = risk
+    note_subjects(m, constraint, {(mnemonic, *wells) for wells in groups.values()})
+    return constraint
+
+
+def _pressures(m: Any, mnemonic: str, groups: dict[tuple, list[str]], rows: Any) -> dict[tuple, list[Any]]:
+    """For each row whose wells the run itself may shut, their BHPs, which are then zero like the row.
+
+    A rate is not excused by the controls' closing the well, since that is what its limit forbids.
+    """
+    if mnemonic[0] == "F" or mnemonic[1:] in TOTALS:
+        return {}
+    box = m.greybox
+    economic = np.any([plant.field.schedule.workover.any(axis=0) for plant in box.plants], axis=0)
+    economic |= np.any([plant.field.schedule.min_oil_rate.any(axis=0) for plant in box.plants], axis=0)
+    closable = {well for well, may in zip(box.field.well_names, economic, strict=True) if may}
+    return {
+        key: [m.flowing_bhp[well, key[-1]] for well in open_wells(m, mnemonic, groups[key[:-1]], key[-1])]
+        for key in rows
+        if mnemonic == "WBHP" or closable.intersection(groups[key[:-1]])
+    }
+
+
+def _groups(m: Any, name: str, mnemonic: str, wells: list[str]) -> dict[tuple, list[str]]:
+    """The wells that each limit adds up, by its index. A split well that is named counts as one."""
+    if mnemonic == "WBHP" and len(wells) > 1:
+        return {(well,): [well] for well in wells}
+    if not is_pattern(name):
+        return {(): wells}
+    parents = {well.name: well.parent or well.name for well in m.greybox.field.wells}
+    named = set(matching(list(parents.values()), name.partition(":")[2].strip()))
+    groups: dict[tuple, list[str]] = {}
+    for well in wells:
+        groups.setdefault((parents[well] if parents[well] in named else well,), []).append(well)
+    return groups
+
+
+def _on_responses(m: Any, mnemonic: str, groups: dict[tuple, list[str]]) -> dict[tuple, Any]:
+    rows = {}
+    for key, wells in groups.items():
+        if mnemonic[1:] in TOTALS or mnemonic == "FOE":
+            rows[key] = expression_of(m, mnemonic, wells, m.steps.last())
+            continue
+        for step in m.steps:
+            if mnemonic == "FPR" or open_wells(m, mnemonic, wells, step):
+                rows[(*key, step)] = expression_of(m, mnemonic, wells, step)
+    return {key: row for key, row in rows.items() if pyo.is_potentially_variable(row)}
+
+
+def _on_controls(m: Any, mnemonic: str, groups: dict[tuple, list[str]]) -> dict[tuple, Any] | None:
+    """The sum of the targets at each step where it changes; None if a well has no such target."""
+    kind = TARGETS.get(mnemonic[1:])
+    targeted = {c.well for c in m.greybox.channels if c.input.kind == kind and not c.switched}
+    if not targeted:
+        return None
+    rows = {}
+    for key, wells in groups.items():
+        before = None
+        for step in m.steps:
+            weights, period = open_wells(m, mnemonic, wells, step), m.period[step]
+            if not weights.keys() <= targeted:
+                return None
+            if weights and (weights, period) != before:
+                rows[(*key, step)] = pyo.quicksum(w * m.rate[well, period] for well, w in weights.items())
+            before = weights, period
+    return rows
+
+
+def checked_bound(name: str, bound: Any) -> Any:
+    if bound is None or hasattr(bound, "is_potentially_variable"):
+        if bound is not None and bound.is_potentially_variable():
+            raise InputError(
+                f"{name} holds a variable; write that constraint with ocp.quantity(m, name, step)"
+            )
+        return bound
+    return number(name, bound, NOT_NEGATIVE)
+
+
+def add_limit(m: Any, name: str | None, default: str, rows: dict[tuple, tuple]) -> pyo.Constraint:
+    """It gets no rule, so that the model can be pickled."""
+    if name is not None and hasattr(m, name):
+        raise InputError(f"the model has something named {name!r} already")
+    stem = name or re.sub(r"[\W_]+", "_", default)
+    names = (stem if n == 1 else f"{stem}_{n}" for n in range(1, len(vars(m)) + 2))
+    members = {(key[0] if len(key) == 1 else key or None): row for key, row in rows.items()}
+    constraint = pyo.Constraint() if None in members else pyo.Constraint(list(members))
+    m.add_component(next(free for free in names if not hasattr(m, free)), constraint)
+    for key, row in members.items():
+        constraint[key] = row
+    return constraint
+
+
+def note_subjects(m: Any, new: pyo.Constraint, subjects: set[tuple]) -> None:
+    """Remember what a constraint limits, and warn if an earlier one holds all of that more tightly."""
+    new.subjects = subjects
+    for old in m.component_objects(pyo.Constraint, active=True, descend_into=False):
+        if old is new or not len(new) or not subjects <= getattr(old, "subjects", set()):
+            continue
+        (row, *_), rows = new.values(), list(old.values())
+        lower = row.lb is not None and all(r.active and r.lb is not None and r.lb > row.lb for r in rows)
+        upper = row.ub is not None and all(r.active and r.ub is not None and r.ub < row.ub for r in rows)
+        if rows and (lower or upper) and m.greybox.risk_of(old) == m.greybox.risk_of(new):
+            tighter, looser = (rows[0].ub, row.ub) if upper else (rows[0].lb, row.lb)
+            warnings.warn(
+                f"the limit of {looser:g} in {new.name} has no effect, since that of {tighter:g} in "
+                f"{old.name} is still in force; to replace it, call m.{old.name}.deactivate()",
+                InputWarning,
+                stacklevel=3,
+            )
