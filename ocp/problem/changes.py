@@ -1,28 +1,20 @@
 """Limits on how fast controls change."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
+from ocp.plants.targets import Targets
 from ocp.problem.controls import Channel
 from ocp.problem.greybox import GreyBox, greybox
 from ocp.problem.limits import add_limit, checked_bound, note_subjects
 from ocp.problem.quantities import Limited
-from simulator import InputError, InputWarning, output_columns
+from simulator import Input, InputError, InputWarning, Trajectory
 from simulator.arrays import Floats
-
-# The responses that add up to what a control sets.
-ACHIEVED = {
-    "bhp": ("bhp",),
-    "oil": ("oil_rate",),
-    "water": ("water_rate", "injection_rate"),
-    "liquid": ("oil_rate", "water_rate"),
-    "reservoir": ("reservoir_rate",),
-}
 
 
 def limit_change(
@@ -67,7 +59,7 @@ def limit_change(
         )
         raise InputError(f"the change of {wells} cannot be limited: they have {found}")
 
-    rows, past = {}, cache(partial(_last_responses, greybox(m)))
+    rows, past = {}, cache(partial(_past, greybox(m)))
     for channel in channels.values():
         before = _before(greybox(m), channel, past) if from_history else None
         if before is not None:
@@ -82,7 +74,7 @@ def limit_change(
     return constraint
 
 
-def _before(box: GreyBox, channel: Channel, past: Any) -> float | None:
+def _before(box: GreyBox, channel: Channel, past: Callable[[], Floats]) -> float | None:
     """The control's value as the horizon begins; None if the well does not flow in one role across that."""
     schedule, column, step = box.field.schedule, channel.input, box.horizon.steps.start - 1
     well = column.well_index(box.field)
@@ -95,19 +87,17 @@ def _before(box: GreyBox, channel: Channel, past: Any) -> float | None:
     target = schedule.limits[step, well, column.limit]
     if step < schedule.history_steps and schedule.target[step, well] == column.limit and np.isfinite(target):
         return float(target)
-    value = {name: past()[output_columns(box.field, name)][well] for name in ("bhp", *ACHIEVED[column.kind])}
-    return float(sum(value[name] for name in ACHIEVED[column.kind])) if value["bhp"] > 0 else None
+    run = Trajectory(box.field, range(step, step + 1), past()[-1:], past()[:-1])
+    bhp, value = Targets(run, [Input("bhp", column.well), column], box.days[step : step + 2]).achieved()[0]
+    return None if np.isnan(bhp) else float(value)
 
 
-def _last_responses(box: GreyBox) -> Floats:
-    plant = getattr(box.plants[0], "base", box.plants[0])
+def _past(box: GreyBox) -> Floats:
+    """The responses of the steps before the horizon."""
+    plant, first = getattr(box.plants[0], "base", box.plants[0]), box.horizon.steps.start
     if plant.external is None:
-        return plant.past[0][-1]
-    return (
-        plant.external.with_inputs((), range(box.horizon.steps.start))
-        .run(np.empty((box.horizon.steps.start, 0)))
-        .responses[-1]
-    )
+        return plant.past[0]
+    return plant.external.with_inputs((), range(first)).run(np.empty((first, 0))).responses
 
 
 def _within_reach(channel: Channel, before: float, most: float) -> float:

@@ -144,7 +144,7 @@ def test_the_model_states_what_the_tables_say(small_study):
         ((0, 80), 20),
     ]
     assert m.valve["P1", 1, 0].bounds == (1e-4, 1)
-    assert [row.ub for row in m.rate_change.values()] == [5]
+    assert [row.ub for row in m.rate_change.values()] == [5, 5]
     assert [row.ub for row in m.FWPR_max.values()] == [10] * 6
     assert (m.late.active, m.early.active, m.water.sense) == (True, False, pyo.minimize)
     values = ocp.evaluate(m).objectives
