@@ -202,5 +202,11 @@ def risks_of(m: Any) -> Suffix:
 def greybox(m: Any) -> GreyBox:
     box = getattr(m, "greybox", None)
     if not isinstance(box, GreyBox):
+        for block in m.block_data_objects() if hasattr(m, "block_data_objects") else ():
+            if isinstance(getattr(block, "greybox", None), GreyBox):
+                raise InputError(
+                    f"the model from ocp.model must be the outermost, and is the block {block.name}; "
+                    "add your blocks to it instead"
+                )
         raise InputError(f"expected a model made by ocp.model(field, ...), not {type(m).__name__}")
     return box

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr.visitor import identify_variables, replace_expressions
 
 from ocp.problem.greybox import risks_of
 from ocp.problem.quantities import TOTALS, Limited, expression_of, is_pattern, open_wells, parsed
@@ -172,11 +173,13 @@ def _on_controls(m: Any, mnemonic: str, groups: dict[tuple, list[str]]) -> dict[
 
 def checked_bound(name: str, bound: Any) -> Any:
     if bound is None or hasattr(bound, "is_potentially_variable"):
-        if bound is not None and bound.is_potentially_variable():
+        if bound is not None and list(identify_variables(bound)):
             raise InputError(
                 f"{name} holds a variable; write that constraint with ocp.quantity(m, name, step)"
             )
-        return bound
+        return (
+            bound if bound is None else replace_expressions(bound, {})
+        )  # Pyomo takes no named one as a bound
     return number(name, bound, NOT_NEGATIVE)
 
 

@@ -23,6 +23,11 @@ def check_components(m: Any, box: GreyBox) -> None:
             "a model from core.scale_model cannot be solved, since the simulator would be given the scaled "
             "controls; solve the original, whose scaling_factor suffix is used"
         )
+    if hasattr(m, "_var_aggregator_info"):
+        raise InputError(
+            "contrib.aggregate_vars cuts the variables that it merges off from the simulator; "
+            "solve the model without it"
+        )
     risks_of(m)
     for name, parent in box.parts.items():
         if m.component(name) is not parent:

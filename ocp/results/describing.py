@@ -92,6 +92,8 @@ def _constraints(m: Any, program: Program) -> list[str]:
     for name, members in groups.items():
         first, simulated = members[0]
         body = "r" if first.source is None else _text(getattr(first.source, "body", first.source))
+        if first.source is not None and hasattr(limit := first.source.parent_component(), "pressures"):
+            body = f"{limit.limited.mnemonic}:{limit.limited.wells} while open"
         lower = max(row.lower for row, _ in members if row.name == first.name)
         upper = min(row.upper for row, _ in members if row.name == first.name)
         text = (

@@ -202,7 +202,8 @@ class Evaluation(Portable):
         Parameters take their present values, so this can put other prices on the same production.
 
         Args:
-            expression: An objective, a variable or a Pyomo expression of the model.
+            expression: An objective, a variable, a constraint for its body, or a Pyomo expression of the
+                model.
 
         Returns:
             Its value. On an ensemble that is the expected value, except that an objective is under its risk
@@ -353,8 +354,10 @@ class Evaluation(Portable):
     def _meaning(self, variable: Any) -> Symbol | float:
         """A variable of a clone, or one that has replaced another, stands for its namesake."""
         if id(variable) not in self._by_id:
-            if variable.name in self._by_name:
-                return self._by_name[variable.name]
+            if (
+                known := self._by_name.get(variable.name, self._stated.unused.get(variable.name))
+            ) is not None:
+                return known
             if variable.index() in (parent := self._box.parts.get(variable.parent_component().name, ())):
                 variable = parent[variable.index()]
         meaning = self._by_id.get(id(variable), variable.value)
@@ -365,6 +368,8 @@ class Evaluation(Portable):
     def _compiled(self, expression: Any) -> Algebra:
         if getattr(expression, "ctype", None) is pyo.Objective and not expression.is_indexed():
             expression = self._box.measured(expression)
+        if getattr(expression, "ctype", None) is pyo.Constraint and not expression.is_indexed():
+            expression = expression.body
         compiler = Compiler(self._meaning)
         form = compiler.measured(compiler.form(expression), Mean(), 1.0)
         return compiler.finish([form], 0, self._point.outputs.shape[1])

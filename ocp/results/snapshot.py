@@ -33,6 +33,7 @@ class Snapshot:
     rows: list[RowLabel]
     free: list[str]  # the names of the program's variables
     settled: list[str]  # and of all that it met
+    unused: dict[str, float | None]  # the values of the user's other variables
     objective: str | None
     risk: Risk  # of that objective
     docs: dict[str, str | None]  # of all objectives
@@ -52,10 +53,15 @@ class Snapshot:
             if stated and parent.ctype is pyo.Constraint and rows[-1].family not in limits:
                 known = getattr(parent, "limited", None)
                 limits[row.family] = known or {k: member.body for k, member in parent.items()}
+        met = {id(variable) for variable, _ in program.settled}
+        own = (
+            v for v in m.component_objects(pyo.Var) if not v.is_reference() and v.local_name not in box.parts
+        )
         return cls(
             rows,
             [variable.name for variable in program.variables],
             [variable.name for variable, _ in program.settled],
+            {v.name: v.value for part in own for v in part.values() if id(v) not in met},
             getattr(program.objective, "name", None),
             box.risk_of(program.objective),
             {o.name: o.parent_component().doc for o in m.component_data_objects(pyo.Objective)},

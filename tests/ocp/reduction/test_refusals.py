@@ -28,6 +28,11 @@ def either(m):
     m.either = gdp.Disjunction(expr=[[m.rate["INJ", 0] <= 10], [m.rate["INJ", 0] >= 90]])
 
 
+def merged(m):
+    m.same = pyo.Constraint(expr=m.rate["INJ", 0] == m.rate["INJ", 1])
+    pyo.TransformationFactory("contrib.aggregate_vars").apply_to(m)
+
+
 def marked(m):
     m.tied = pyo.Suffix()
     m.tied[m.rate["INJ", 0]] = 1.0
@@ -43,6 +48,7 @@ def marked(m):
         (lambda m: m.add_component("one", pyo.SOSConstraint(var=m.rate, sos=1)), "SOSConstraint"),
         (lambda m: setattr(m, "risk", pyo.Var()), "m.risk .* another name"),
         (lambda m: setattr(m, "oil_rate", pyo.Var(m.steps)), "m.oil_rate .* another name"),
+        (merged, "aggregate_vars"),
         (marked, "suffix named tied"),
         (lambda m: m.oil_rate["P1", 0].fix(), "has no value"),
         (lambda m: setattr(m.oil_rate["P1", 0], "domain", pyo.Integers), "not continuous"),
@@ -67,3 +73,10 @@ def test_a_constraint_may_be_named_tied():
     m = problem()
     m.tied = pyo.Constraint([1, 2], rule=lambda m, p: m.rate["INJ", p] == m.rate["INJ", 0])
     assert ocp.solve(m, "sqp", max_simulations=5).controls["INJ:rate"].std() < 1e-6
+
+
+def test_a_model_inside_another_is_named():
+    outer = pyo.ConcreteModel()
+    outer.field = problem()
+    with pytest.raises(InputError, match="is the block field"):
+        ocp.check(outer)

@@ -113,3 +113,13 @@ def test_the_prices_of_a_reference_a_slice_and_a_block_add_up():
     assert result.shadow_price(m.step[5]) == result.shadow_price(m.step[5].plant) < 0.99 * expected
     with pytest.raises(InputError, match="absent"):
         result.shadow_price("tank")
+
+
+def test_the_value_of_a_constraint_and_of_a_variable_that_took_no_part():
+    m = problem()
+    m.spare, m.days_left = pyo.Var(initialize=2), pyo.Param(initialize=9, mutable=True)
+    m.room = pyo.Expression(expr=100 * m.days_left)
+    limit, point = ocp.limit(m, "FWIT", max=m.room), ocp.evaluate(m)
+    m.spare = 5
+    assert (point.value(m.spare), point.constraints["upper"][0]) == (2, 900)
+    assert point.value(limit) == pytest.approx(50 * 720, rel=1e-4)
