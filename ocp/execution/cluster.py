@@ -108,7 +108,6 @@ class ClusterPool(Pool):
 
     def _gather(self, function: Callable[..., T], tasks: Sequence[Task], done: Done | None) -> list[T]:
         from distributed import KilledWorker, as_completed
-        from distributed.client import ClosedClientError
 
         results: dict[int, T] = {}
         futures: dict[Any, int] = {}
@@ -124,7 +123,9 @@ class ClusterPool(Pool):
                     raise WorkerLost(index) from None
                 if done:
                     done(index, results[index])
-        except (concurrent.futures.CancelledError, ClosedClientError):
+        except Exception as error:  # what a closed client raises differs between Dask's releases
+            if self._client.status == "running" and not isinstance(error, concurrent.futures.CancelledError):
+                raise
             raise ConnectionError(f"lost the Dask scheduler at {self._address}") from None
         finally:
             for future in futures:
