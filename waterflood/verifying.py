@@ -23,9 +23,10 @@ TUNING = "--enable-tuning=true"
 def verify(study: StudyProblem, findings: RunRecord, deck: Path) -> None:
     """Add Flow's figures to the findings, and whatever stands against the result. No failure is raised."""
     point = findings.result
+    if not (point.feasible and deck.exists()):
+        findings.objections = ["there is no deck of a feasible schedule for Flow to run"]
+        return
     try:
-        if not (point.feasible and deck.exists()):
-            raise InputError("there is no deck of a feasible schedule")
         pairs, findings.objections = _compared(study, point, flow_summary(deck, study.flow))
         findings.entries["verification"] = {
             name: {"product": a, "flow": b, "difference": (a - b) / (max(abs(a), abs(b)) or 1.0)}
@@ -62,11 +63,15 @@ def _compared(
             warnings.warn(f"{limit.name} is not checked in Flow: {cause}", InputWarning, stacklevel=2)
             continue
         quantity = ":".join(filter(None, [limit.mnemonic, limit.wells])) or limit.name
-        values = [each[rows.index].to_numpy() for each in (here, there)]
+        values = [each[rows.index].dropna().to_numpy() for each in (here, there)]  # a shut well has none
         if np.array_equal(*values):  # a limit on targets: show what the wells did
             values = [_achieved(point, limit, table, days) for table in (summary, replay)]
         for side, bound in (("min", "lower"), ("max", "upper")):
-            if np.isfinite(rows[bound]).any() and values[0].size and quantity not in TOTALS:
+            if (
+                np.isfinite(rows[bound]).any()
+                and all(each.size for each in values)
+                and quantity not in TOTALS
+            ):
                 a, b = (float(getattr(each, side)()) for each in values)
                 pairs[f"{side} {quantity}"] = a, b
         if not (rows["violation"] <= max(TOLERATED, study.solver.feasibility)).all():

@@ -81,6 +81,7 @@ def test_bad_input_simulates_and_writes_nothing(small_study, command, on_run):
         (["check-gradient", study, "--directions", 10**8], "from 1 to 1,000"),
         (["check-gradient", study, "--quality", "10,100000000"], "from 1 to 10,000"),
         (["optimize", study, "--set", f"solver.max_simulations={10**400}"], "max_simulations"),
+        (["optimize", study, "--set", f"solver.max_iterations={10**400}"], "too large"),
         (["optimize", "SMALL.DATA"], "this is a deck"),
         (["optimize", "fivespot"], "did you mean 'five-spot'"),
         (["simulate", "NONE.DATA"], "no such file"),

@@ -69,7 +69,7 @@ def test_every_kind_of_limit_is_checked(small_study, no_report, stand_in, state,
     stand_in()
     kept = waterflood.optimize(study, "kept", verify=True, max_simulations=1)
     record = waterflood.read_result("kept")
-    assert kept.usable and record["verified"] and "kept every limit" in repr(kept)
+    assert kept.usable and record["verified"] and "broke no limit" in repr(kept)
     assert abs(record["verification"][pair]["difference"]) < 1e-3
 
     stand_in(20, column)
@@ -80,6 +80,19 @@ def test_every_kind_of_limit_is_checked(small_study, no_report, stand_in, state,
     assert record["verification"][pair]["difference"] < -0.01
     for text in (repr(broken), for_notebook(broken), *record["verification_failures"]):
         assert "Flow breaks the limit cap" in text and "keeps every limit" not in text
+
+
+def test_a_constraint_on_a_variable_of_the_users_is_said_to_be_unchecked(small_study, no_report, stand_in):
+    def state(m, start):
+        m.oil = pyo.Var(initialize=start.value(ocp.quantity(m, "FOPT")) - 1, bounds=(0, 1e6))
+        m.cap = pyo.Constraint(expr=m.oil <= ocp.quantity(m, "FOPT"))
+
+    stand_in(0.9, "WOPT:P4")
+    with pytest.warns(InputWarning, match="cap is not checked in Flow"):
+        found = waterflood.optimize(
+            held_at_the_start(small_study(), state), "out", verify=True, max_simulations=1
+        )
+    assert found.usable
 
 
 def test_a_limit_under_a_risk_measure_takes_the_other_realizations_from_our_runs(

@@ -89,18 +89,25 @@ class Folder:
         shutil.rmtree(draft, ignore_errors=True)  # of a run that was killed
         self.place = draft / "new"
         try:
-            make_folder(self.place)
-            yield
+            with self.writing():
+                make_folder(self.place)
+                yield
             self._swap(draft)
-        except InputError as error:
-            if error.file is None or not Path(error.file).is_relative_to(draft):
-                raise
-            file = self.path.joinpath(*Path(error.file).relative_to(draft).parts[1:])
-            way_out = ". No simulation is lost: make room on the disk, and resume the run (--resume)"
-            raise InputError(error.cause + way_out * bool(self.journals()), file) from None
         finally:
             self.place = self.path
             shutil.rmtree(draft, ignore_errors=True)
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """A file that cannot be written is called by the name that it was to have, with the way to go on."""
+        try:
+            yield
+        except InputError as error:
+            if error.file is None or not Path(error.file).is_relative_to(self.place):
+                raise
+            way_out = ". No simulation is lost: make room on the disk, and resume the run (--resume)"
+            file = self.path / Path(error.file).relative_to(self.place)
+            raise InputError(error.cause + way_out * bool(self.journals()), file) from None
 
     def file(self, name: str) -> Path:
         """Where to write. A file of that name that no run wrote is kept, under another."""

@@ -16,7 +16,7 @@ def verdict(findings: RunRecord, *, warned: bool = False) -> str:
     facts = [("Status", f"{record['status']}: {record['message']}")]
     facts += [("Not verified", text) for text in findings.objections or ()]
     if findings.objections == []:
-        limits = " and kept every limit" * (not findings.result.stated_limits.empty)
+        limits = " and broke no limit that was checked" * (not findings.result.stated_limits.empty)
         facts.append(("Verified", f"Flow ran the exported deck{limits}"))
     if findings.result.has_point:
         facts += [*_strategies(findings, record), *_limits(findings)]
@@ -26,7 +26,7 @@ def verdict(findings: RunRecord, *, warned: bool = False) -> str:
         facts.append((name, f"{text} ({100 * pair['difference']:+.2f} %)"))
     facts += [("Note", note) for note in findings.notes]
     if not warned:
-        facts += [("Warning", text) for text in record["warnings"]]
+        facts += [("Warning", text) for text in record["warnings"] if text not in (findings.objections or ())]
     elif record["warnings"]:
         facts.append(("Warnings", f"{len(record['warnings'])}; see above, or the report"))
     cost = f"{record['simulations']} simulations, {record['adjoints']} adjoints, {record['seconds']:.1f} s"

@@ -88,10 +88,11 @@ def _export(field: Field | Trajectory, name: str, folder: Folder) -> bool:
 
 
 def write_page(findings: Findings, folder: Folder) -> None:
-    with sparing_the_result("the report"):
+    with sparing_the_result("the report"), folder.writing():
         for name, data in _report_files(findings).items():
             write_bytes(folder.file(name), data)
-    update_record(findings, folder)
+    with folder.writing():
+        update_record(findings, folder)
 
 
 def update_record(findings: Findings, folder: Folder) -> None:

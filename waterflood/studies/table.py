@@ -173,6 +173,8 @@ def _option(wanted: Any, value: Any, place: Place, default: Any) -> Any:
         return read_options(nested, value, place, vars(default) if type(default) is nested else None)
     if value != value:
         raise place.error("must be a number, not nan")
+    if isinstance(value, int) and abs(value) >= 2**63:
+        raise place.error("this number is too large")
     try:
         # As JSON, a list may stand for a tuple and text for a path, but not text for a number.
         return TypeAdapter(wanted).validate_json(json.dumps(value, default=str), strict=True)
