@@ -17,12 +17,15 @@ class Numerics:
             error in volume, as a fraction of the wells' throughput.
         gradient_tolerance: The relative residual of each linear solve of the adjoint or tangent. The default
             gives a gradient within about 1 % in norm.
-        max_step: The longest time step, in days. None takes the deck's TUNING, and at most 365. No time step
-            is longer than its report step.
+        max_step: The longest time step, in days. None chooses it by `time_step_tolerance`, within the deck's
+            TUNING and 365 days. No time step is longer than its report step.
         first_step: The first time step, in days. The next are about 3 and 9 times as long, and later ones
             about half of the time gone by.
         memory: Bytes of states kept in memory for the adjoint, 16 for each cell and time step. A longer run
             keeps them in a temporary file.
+        time_step_tolerance: The error that the length of the time steps may cause, as a fraction of the
+            NPV. It is not used if `max_step` is given. Infinity
+            takes whole report steps, as OPM Flow does.
 
     Raises:
         InputError: A value is not positive.
@@ -33,6 +36,7 @@ class Numerics:
     max_step: float | None = None
     first_step: float = 1.0
     memory: float = 2e9
+    time_step_tolerance: float = 0.01
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

@@ -17,7 +17,6 @@ from waterflood.plots.limits import ShownLimit, limits_of
 from waterflood.studies.problem import StudyProblem
 
 TOTALS = ["FOPT", "FWPT", "FWIT"]
-TUNING = "--enable-tuning=true"
 
 
 def verify(study: StudyProblem, findings: RunRecord, deck: Path) -> None:
@@ -32,7 +31,6 @@ def verify(study: StudyProblem, findings: RunRecord, deck: Path) -> None:
             name: {"product": a, "flow": b, "difference": (a - b) / (max(abs(a), abs(b)) or 1.0)}
             for name, (a, b) in pairs.items()
         }
-        findings.notes += caveats(study, point)
     except Exception as error:  # noqa: BLE001 - it must not cost the optimum
         kind = "" if isinstance(error, InputError | SimulationError) else f"{type(error).__name__}: "
         findings.objections = [f"the replay in Flow failed: {kind}{error}"]
@@ -127,18 +125,6 @@ def _broken(limit: ShownLimit, rows: pd.DataFrame) -> str:
     )
 
 
-def caveats(study: StudyProblem, point: Evaluation) -> list[str]:
-    """Sentences on why the two may differ, where the user can remove the cause."""
-    schedule = point.field.schedule
-    limited = schedule.max_step[schedule.max_step < schedule.days]
-    if study.uses_flow or not limited.size or TUNING in map(str.lower, study.flow.options):
-        return []
-    return [
-        f"The deck's TUNING limits the time step to {limited.min():g} days, but Flow ignores TUNING without "
-        f'{TUNING}, which may explain a difference. Under [flow], set options = ["{TUNING}"].'
-    ]
-
-
 def _figures(study: StudyProblem, summary: pd.DataFrame, days: np.ndarray) -> dict[str, float]:
     """`days` bound the model's steps. A deck may have more; each is discounted with the one it is in."""
     slack = 1e-6 * days[-1]  # Flow writes single precision
@@ -146,11 +132,11 @@ def _figures(study: StudyProblem, summary: pd.DataFrame, days: np.ndarray) -> di
     figures = {}
     if study.prices:
         volumes = np.diff(summary[TOTALS], axis=0, prepend=0.0)[ahead]
-        ends = days.take(np.searchsorted(days, summary["DAYS"][ahead] - slack), mode="clip")
-        figures["NPV"] = _npv(study.prices, volumes, ends - days[0])
+        ends = np.searchsorted(days, summary["DAYS"][ahead] - slack).clip(1, len(days) - 1)
+        figures["NPV"] = _npv(study.prices, volumes, days[ends - 1] - days[0], days[ends] - days[0])
     return figures | {name: float(summary[name][ahead].iloc[-1]) for name in TOTALS}
 
 
-def _npv(prices: Prices, volumes: np.ndarray, days: np.ndarray) -> float:
+def _npv(prices: Prices, volumes: np.ndarray, begin: np.ndarray, end: np.ndarray) -> float:
     cash = volumes @ [prices.oil_price, -prices.water_production_cost, -prices.water_injection_cost]
-    return float(cash @ prices.discount(days))
+    return float(cash @ prices.discount(begin, end))

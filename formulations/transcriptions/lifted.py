@@ -38,8 +38,8 @@ class Lifted(DerivedPlant):
         """How the model's variables number the states."""
 
     @abstractmethod
-    def check_size(self) -> None:
-        """Raise InputError if the model is too large."""
+    def fitted(self) -> "Lifted":
+        """This plant, or one on longer time steps. Raises InputError if the model is too large even then."""
 
     @abstractmethod
     def states_of(self, run: Simulated) -> Floats:
@@ -77,8 +77,7 @@ def lift(m: Any, kind: type[Lifted]) -> pyo.ConcreteModel:
     tolerances = {
         name: min(getattr(base.numerics, name), 1e-7) for name in ("tolerance", "gradient_tolerance")
     }
-    plant = kind(replace(base, numerics=replace(base.numerics, **tolerances)))
-    plant.check_size()
+    plant = kind(replace(base, numerics=replace(base.numerics, **tolerances))).fitted()
     claim(m, "nodes", "cells", "pressure", "saturation", "influx")
 
     m, field = m.clone(), base.field

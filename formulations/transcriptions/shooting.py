@@ -55,7 +55,7 @@ class MultipleShooting(Lifted):
     def nodes(self) -> range:
         return range(1, self.base.horizon.periods)
 
-    def check_size(self) -> None:
+    def fitted(self) -> Lifted:
         if not self.nodes:
             raise InputError("multiple shooting needs at least two control periods")
         if (entries := self.state_count * self.size) > MOST_ENTRIES:
@@ -64,6 +64,7 @@ class MultipleShooting(Lifted):
                 f"{len(self.nodes) + 1} periods give its Jacobian {entries:,} entries, and the limit is "
                 f"{MOST_ENTRIES:,}; use fewer periods, or single shooting"
             )
+        return self
 
     def states_of(self, run: Simulated) -> Floats:
         return np.array([self.field.state_vector(run.state(k - 1)) for k in self.base.horizon.edges[1:-1]])

@@ -4,6 +4,7 @@ With x[n] the state at the end of time step n, the equalities are the simulator'
 g(x[n], x[n - 1], u) = 0. Nothing is simulated along the way, and the Jacobian is sparse.
 """
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -51,13 +52,19 @@ class FullSpace(Lifted):
     def nodes(self) -> range:
         return range(len(self._equations.time_steps))
 
-    def check_size(self) -> None:
+    def fitted(self) -> Lifted:
+        days = self.field.time_step_days(self.numerics)
+        if self.state_count > MOST_STATES:  # a solve tells what that costs in accuracy
+            longer = FullSpace(replace(self.base, field=self.field.stepped(2 * days)))
+            if longer.state_count < self.state_count:
+                return longer.fitted()
         if self.state_count > MOST_STATES:
             raise InputError(
                 f"the full space is for small models: {self.field.grid.cells:,} cells in {len(self.nodes)} "
                 f"time steps make {self.state_count:,} variables, and the limit is {MOST_STATES:,}; "
                 "use single shooting"
             )
+        return self
 
     def states_of(self, run: Simulated) -> Floats:
         return self._equations.states_of(run)

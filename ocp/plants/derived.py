@@ -21,6 +21,7 @@ class DerivedPlant(Plant):
 
     def __post_init__(self) -> None:
         self.field, self.state = self.base.field, self.base.state
+        self.numerics = self.base.numerics
         self.output_count, self.tape_bytes = self.base.output_count, self.base.tape_bytes
 
     def pull_back(self, tape: Any, seeds: csr_array, columns: Ints) -> csr_array:
@@ -41,6 +42,10 @@ class DerivedPlant(Plant):
 
     def on(self, field: Field, state: State | None = None) -> Plant:
         return replace(self, base=self.base.on(field, state))
+
+    def stepped(self, longest: Floats) -> Plant | None:
+        base = self.base.stepped(longest)
+        return base if base is None or self.state_count else replace(self, base=base)
 
     def tightened(self) -> Plant:
         return replace(self, base=self.base.tightened())

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from ocp.fingerprint import fingerprint
 from ocp.plants.sharing import Shared
 from ocp.plants.targets import Idleness
-from simulator import Field, State, Trajectory
+from simulator import Field, Numerics, State, Trajectory
 from simulator.arrays import Floats, Ints
 
 
@@ -29,6 +29,7 @@ class Plant(Shared, ABC):
     state: State | None = None  # at the start of the horizon, if the past is not simulated
     output_count: int
     fingerprint: bytes  # of everything that the outputs depend on, apart from the inputs
+    numerics: Numerics
     differentiable: bool = True
     external: Any = None  # another simulator than the built-in one
     residual_count: int = 0  # that many trailing outputs are equations, which a solution makes zero
@@ -65,6 +66,13 @@ class Plant(Shared, ABC):
     def tightened(self) -> "Plant":
         """The same plant, solved to round-off so that finite differences can check its derivatives."""
         return self
+
+    def stepped(self, longest: Floats) -> "Plant | None":
+        """With time steps of at most these days, by report step. None if they are not ours to choose.
+
+        It may be without this plant's states, and then takes the inputs before them.
+        """
+        return None
 
     def timetable(self, inputs: Floats) -> tuple[Floats, Floats] | None:
         """If controls change at other times than the model's periods: those n + 1 days, and (n, columns)."""

@@ -100,6 +100,13 @@ class SingleShooting(Plant):
             raise InputError("this needs the built-in simulator, and the model has an external one")
         return replace(self, field=field, state=state)
 
+    def stepped(self, longest: Floats) -> "SingleShooting | None":
+        if self.external is not None:
+            return None
+        return replace(
+            self, field=self.field.stepped(longest), numerics=replace(self.numerics, max_step=None)
+        )
+
     def tightened(self) -> "SingleShooting":
         tight = Numerics.tight()
         numerics = replace(

@@ -71,7 +71,7 @@ class Targets:
     def _of_valve(self, column: Input) -> tuple[Flags, Floats, Floats]:
         """Only a well with every valve closed has no derivative by them."""
         whole = Input("valve", column.well).connections(self.run.field)
-        acts = self.schedule.multiplier[self.steps][:, whole].any(axis=1)
+        acts = np.asarray(self.schedule.multiplier[self.steps][:, whole].any(axis=1))
         return acts, np.zeros(len(acts)), np.full(len(acts), AJAR)
 
     def _meets_pressure(self, column: Input) -> Flags:

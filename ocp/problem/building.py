@@ -99,6 +99,8 @@ def model(
         external = None if isinstance(member, Field) else member
         if external is not None and states[r] is not None:
             raise InputError("an external simulator cannot start from a given state")
+        if external is None:
+            fields[r] = fields[r].stepped_for(numerics, horizon.steps.start)
         plant = SingleShooting(fields[r], inputs, horizon, numerics, states[r], external)
         realizations.append(Realization(ensemble.names[r], float(ensemble.weights[r]), plant))
 

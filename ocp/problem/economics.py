@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
 import pyomo.environ as pyo
 
 from ocp.problem.controls import MOST_STEPS
 from ocp.problem.greybox import greybox
 from simulator import InputError
 from simulator.checks import NOT_NEGATIVE, number
+from simulator.errors import unknown
 
 YEAR = 365.25
+_NODES, _WEIGHTS = (each.tolist() for each in np.polynomial.legendre.leggauss(4))
 
 
 @dataclass(frozen=True)
@@ -27,15 +30,21 @@ class Prices:
         water_production_cost: Dollars for a unit volume of water produced.
         water_injection_cost: Dollars for a unit volume of water injected.
         discount_rate: A fraction a year, such as 0.1. A year has 365.25 days.
+        discounting: "end" discounts the cash flow of a report step from its end, and "within" as if it were
+            earned evenly through the step. None is "end", with a warning after a solve if the two differ by
+            over 1 %.
     """
 
     oil_price: Any
     water_production_cost: Any = 0.0
     water_injection_cost: Any = 0.0
     discount_rate: Any = 0.0
+    discounting: Literal["end", "within"] | None = None
 
     def __post_init__(self) -> None:
-        for field in fields(self):
+        if self.discounting not in (None, "end", "within"):
+            raise unknown("discounting", str(self.discounting), ["end", "within"])
+        for field in fields(self)[:4]:
             given = getattr(self, field.name)
             if _listed(given) > MOST_STEPS:
                 raise InputError(f"{field.name} has {_listed(given):,} values; give one for each report step")
@@ -47,8 +56,15 @@ class Prices:
         if _by_step(self.discount_rate):
             raise InputError("discount_rate must be one number")
 
-    def discount(self, days: Any) -> Any:
-        return (1 + self.discount_rate) ** -(days / YEAR)
+    def discount(self, begin: Any, end: Any) -> Any:
+        """The factor on what is earned between these days."""
+        if self.discounting != "within":
+            return (1 + self.discount_rate) ** -(end / YEAR)
+        # The mean factor. Its closed form is 0 / 0 at a rate of zero, which a parameter may come to have.
+        times = (begin + (end - begin) * (1 + node) / 2 for node in _NODES)
+        return sum(
+            w / 2 * (1 + self.discount_rate) ** -(t / YEAR) for w, t in zip(_WEIGHTS, times, strict=True)
+        )
 
     def at(self, step: int) -> tuple[Any, Any, Any]:
         """The oil price and the two costs in one report step."""
@@ -85,7 +101,7 @@ def cash_flow(m: Any, prices: Prices, step: int) -> Any:
         step: One of `m.steps`.
 
     Returns:
-        A Pyomo expression in dollars, discounted from the end of the step to the start of the optimization.
+        A Pyomo expression in dollars, discounted to the start of the optimization.
     """
     if not isinstance(prices, Prices):
         raise InputError(f"expected ocp.Prices(oil_price=..., ...), not {prices!r}")
@@ -94,7 +110,7 @@ def cash_flow(m: Any, prices: Prices, step: int) -> Any:
     for field in fields(prices):
         if (count := _listed(getattr(prices, field.name))) >= len(days):
             raise InputError(f"{field.name} has {count} values, and the field {len(days) - 1} report steps")
-    return prices.discount(float(days[step + 1] - days[m.steps.first()])) * (
+    return prices.discount(*(days[step : step + 2] - days[m.steps.first()]).tolist()) * (
         oil_price * pyo.quicksum(m.oil_volume[w, step] for w in m.producers)
         - production_cost * pyo.quicksum(m.water_volume[w, step] for w in m.producers)
         - injection_cost * pyo.quicksum(m.injection_volume[w, step] for w in m.injectors)

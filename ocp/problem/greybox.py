@@ -91,7 +91,7 @@ class GreyBox(ExternalGreyBoxModel):
         """The plant on another realization. Raises InputError if the problem does not fit that."""
         field = prepared(field, self.split)
         require_alike(field, self.field, name)
-        return self.plant.on(field)
+        return self.plant.on(field.stepped(self.plant.field.schedule.max_step))
 
     def with_plants(self, plants: Sequence[Plant] | Mapping[str, Plant]) -> Self:
         """Another plant for each realization; or by name, those of new and equally likely ones."""

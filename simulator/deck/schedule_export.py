@@ -19,6 +19,7 @@ from simulator.deck.controls import (
 )
 from simulator.deck.records import Keyword
 from simulator.deck.runspec import MONTHS
+from simulator.deck.timeline import WITHIN_STEP
 from simulator.deck.writing import Item, keyword_text, list_text, record_text, records_text
 from simulator.errors import InputError
 from simulator.reservoir.field import Field
@@ -64,7 +65,18 @@ def schedule_text(field: Field, kept: Sequence[Sequence[Keyword]] = ()) -> Itera
         entries = list(_connection_changes(field, step, scale))
         for well in range(len(field.wells)):
             entries += [*_control_changes(field, step, well), *_economic_changes(field, step, well)]
-        yield entries_text(entries) + time
+        yield entries_text(entries) + _time_steps_text(schedule, step, time)
+
+
+def _time_steps_text(schedule: Schedule, step: int, end: str) -> str:
+    """Flow ignores TUNING by default, so to Flow each of a run's time steps is a report step."""
+    parts = math.ceil(schedule.days[step] / schedule.max_step[step] - 1e-6) if schedule.steps_chosen else 1
+    if parts < 2:
+        return end
+    days = schedule.days[step]
+    lengths = [round(days / parts, 6)] * (parts - 1)
+    inside = f"TSTEP\n{record_text(*lengths, comment=WITHIN_STEP)}\n"
+    return inside + (end if end.startswith("DATES") else records_text("TSTEP", [days - sum(lengths)]))
 
 
 def entries_text(entries: Sequence[Entry]) -> str:

@@ -8,6 +8,9 @@ from simulator.deck.limits import MAX_DAYS, MAX_STEPS
 from simulator.deck.records import Keyword, Record
 from simulator.deck.runspec import read_date
 
+# An export marks the TSTEP that only makes Flow take our time steps. Read back, it ends no report step.
+WITHIN_STEP = "time steps inside a report step"
+
 
 @dataclass(frozen=True)
 class ReportStep:
@@ -19,13 +22,16 @@ def report_steps(keywords: Iterable[Keyword], start: datetime) -> list[ReportSte
     """The steps of a SCHEDULE section. Keywords after the last one have no effect, and are left out."""
     steps: list[ReportStep] = []
     pending: list[Keyword] = []
-    elapsed = 0.0
+    elapsed = inside = 0.0
     for keyword in keywords:
         if keyword.name not in ("TSTEP", "TIME", "DATES"):
             pending += [keyword] if keyword.name != "SCHEDULE" else []
             continue
+        if keyword.name == "TSTEP" and WITHIN_STEP in keyword.body:
+            inside += sum(value for _, value in _times(keyword, start))
+            continue
         for record, value in _times(keyword, start):
-            days = value if keyword.name == "TSTEP" else value - elapsed
+            days = inside + value if keyword.name == "TSTEP" else value - elapsed
             if abs(days) < 1e-9:
                 continue
             if days < 0:
@@ -34,7 +40,7 @@ def report_steps(keywords: Iterable[Keyword], start: datetime) -> list[ReportSte
             if len(steps) == MAX_STEPS or elapsed + days > MAX_DAYS:
                 raise record.error(f"a schedule may have {MAX_STEPS:,} report steps and {MAX_DAYS:,} days")
             steps.append(ReportStep(tuple(pending), days))
-            pending, elapsed = [], elapsed + days
+            pending, elapsed, inside = [], elapsed + days, 0.0
     return steps
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -103,7 +103,9 @@ def select_steps(field: Field, steps: Iterable[int], days: ArrayLike | None = No
     chosen = np.array([whole("a report step", step, 0, old.steps - 1) for step in steps], np.intp)
     if not len(chosen):
         raise InputError("a schedule needs at least one report step")
-    rows = {name: values[chosen] for name, values in vars(old).items() if isinstance(values, np.ndarray)}
+    rows: dict[str, Any] = {
+        name: values[chosen] for name, values in vars(old).items() if isinstance(values, np.ndarray)
+    }
     rows["reopens"][1:][chosen[1:] == chosen[:-1]] = False  # it happens once, at the start of the step
     if days is not None:
         rows["days"] = step_lengths(days)

@@ -16,8 +16,8 @@ from simulator.numerics import Numerics
 from simulator.packing.reservoir import structs
 from simulator.reservoir.field import Field
 from simulator.reservoir.schedule import Limit, Schedule
+from simulator.reservoir.time_steps import longest_steps
 
-_YEAR = 365.0
 _STRETCH = 1.12  # a start-up step is made this much longer rather than cut in two
 _MOST_TIME_STEPS = 1_000_000
 
@@ -43,9 +43,7 @@ def plan_time_steps(schedule: Schedule, steps: range, numerics: Numerics) -> Str
 
     The grid does not depend on the controls: if it did, the objective would jump.
     """
-    longest = np.minimum(schedule.max_step, _YEAR)
-    if numerics.max_step is not None:
-        longest[:] = numerics.max_step
+    longest = longest_steps(schedule, numerics)
     if np.sum(schedule.days / longest) > _MOST_TIME_STEPS:
         raise InputError(f"the schedule needs over {_MOST_TIME_STEPS:,} time steps; allow longer ones")
     planned, time, first = [], 0.0, numerics.first_step

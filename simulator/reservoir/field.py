@@ -1,12 +1,14 @@
 """Everything that describes one reservoir model, in its deck's units."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 
 from simulator.arrays import Floats, Ints, span
+from simulator.numerics import Numerics
+from simulator.reservoir import time_steps
 from simulator.reservoir.aquifers import Aquifer
 from simulator.reservoir.fluids import Pvt
 from simulator.reservoir.grid import Grid
@@ -121,3 +123,12 @@ class Field:
 
     def __repr__(self) -> str:
         return f"<Field {self.title!r}: {len(self.wells)} wells, {self.grid}, {self.schedule}>"
+
+    def stepped_for(self, numerics: Numerics, first: int) -> "Field":
+        return replace(self, schedule=time_steps.short_enough(self.schedule, numerics, first))
+
+    def stepped(self, longest: Floats | float) -> "Field":
+        return replace(self, schedule=time_steps.within(self.schedule, longest))
+
+    def time_step_days(self, numerics: Numerics) -> Floats:
+        return time_steps.time_step_days(self.schedule, numerics)

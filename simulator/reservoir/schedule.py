@@ -52,6 +52,7 @@ class Schedule:
     retest_days: Floats  # between tries to reopen what an economic limit closed; infinity is never
     reopens: Flags  # a keyword at the start of this step undoes the well's economic closures
     history_steps: int = 0  # leading steps that are history
+    steps_chosen: bool = False  # `max_step` is what a run takes, and not just what the deck allows
 
     # A producer whose target is RESERVOIR and whose `observed` rates are finite is limited to the
     # reservoir volume of those rates.

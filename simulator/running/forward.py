@@ -1,5 +1,6 @@
 """Driving the kernels through one forward run, and what the run leaves behind."""
 
+import dataclasses
 import tempfile
 from dataclasses import dataclass
 
@@ -27,6 +28,7 @@ class Simulated(Trajectory):
     plan: Plan
     history: History
     closed_at_end: Floats
+    time_step_error: float | None = dataclasses.field(default=None, kw_only=True)  # set by `simulate`
 
     def time_step_ending(self, step: int | None) -> int:
         """The time step with which a report step, by default the last, ends."""

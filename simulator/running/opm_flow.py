@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -19,8 +20,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.deck.export import write_deck
+from simulator.deck.export import SCHEDULE_FILE, write_deck
 from simulator.deck.passthrough import read_wells
+from simulator.deck.timeline import WITHIN_STEP
 from simulator.errors import InputError, SimulationError
 from simulator.interface import FIELD_OUTPUTS, WELL_OUTPUTS, Input, output_columns, output_count
 from simulator.reservoir.field import Field
@@ -156,14 +158,10 @@ class FlowSimulator(ExternalSimulator):
     @staticmethod
     def responses_in(table: "pd.DataFrame", field: Field, steps: int) -> Floats:
         """(steps, outputs) at the ends of the field's first report steps. The summary may have more."""
-        wanted, days = field.schedule.edges[1 : steps + 1], table["DAYS"].to_numpy()
-        nearest = np.searchsorted((days[1:] + days[:-1]) / 2, wanted)
-        # Flow writes single precision, and a deck's dates are in whole seconds.
-        if (missed := np.abs(days[nearest] - wanted) > 1e-6 * wanted + 1e-4).any():
-            raise SimulationError(
-                f"Flow reported nothing for day {wanted[missed][0]:g}; its last is {days[-1]:g}"
-            )
-        table, rows = table.iloc[nearest], np.zeros((steps, output_count(field)))
+        table, rows = (
+            _at_days(table, field.schedule.edges[1 : steps + 1]),
+            np.zeros((steps, output_count(field))),
+        )
         vectors = {
             quantity: [[f"{mnemonic}:{well}" for well in field.well_names] for mnemonic in mnemonics]
             for quantity, mnemonics in _MNEMONICS.items()
@@ -214,7 +212,24 @@ def flow_summary(deck: Path | str, flow: Flow | None = None) -> "pd.DataFrame":
         SimulationError: Flow fails, passes its time limit or writes no summary.
     """
     with _scratch() as out:
-        return read_summary((flow or Flow()).run(deck, out))
+        table = read_summary((flow or Flow()).run(deck, out))
+    # Flow also reports at the time steps that an export spells out.
+    schedule = Path(deck).with_name(SCHEDULE_FILE)
+    if schedule.is_file() and WITHIN_STEP.encode() in schedule.read_bytes():
+        with warnings.catch_warnings(action="ignore"):
+            table = _at_days(table, read_wells(deck).schedule.edges[1:]).reset_index(drop=True)
+    return table
+
+
+def _at_days(table: "pd.DataFrame", wanted: Floats) -> "pd.DataFrame":
+    days = table["DAYS"].to_numpy()
+    nearest = np.searchsorted((days[1:] + days[:-1]) / 2, wanted)
+    # Flow writes single precision, and a deck's dates are in whole seconds.
+    if (missed := np.abs(days[nearest] - wanted) > 1e-6 * wanted + 1e-4).any():
+        raise SimulationError(
+            f"Flow reported nothing for day {wanted[missed][0]:g}; its last is {days[-1]:g}"
+        )
+    return table.iloc[nearest]
 
 
 def read_summary(case: Path) -> "pd.DataFrame":

@@ -24,6 +24,7 @@ from simulator.packing.engine import Engine, engine_for
 from simulator.packing.plan import pack_plan, plan_time_steps, wire_inputs
 from simulator.reservoir.field import Field
 from simulator.reservoir.schedule import Limit
+from simulator.reservoir.time_steps import for_simulation
 from simulator.running.forward import Simulated
 
 
@@ -56,7 +57,8 @@ class Equations:
 
     def __post_init__(self) -> None:
         field, days = self.field, self.field.schedule.days
-        self.time_steps = planned = plan_time_steps(field.schedule, self.steps, self.numerics)
+        schedule = for_simulation(field.schedule, self.numerics, field.grid.cells)
+        self.time_steps = planned = plan_time_steps(schedule, self.steps, self.numerics)
         planned["days"] = planned["fraction"] * days[self.steps.start + planned["report"]]
         planned["time"] = days[: self.steps.start].sum() + np.cumsum(planned["days"]) - planned["days"]
         self._wiring = wire_inputs(field, self.inputs, self.steps)

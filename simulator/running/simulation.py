@@ -1,5 +1,6 @@
 """The simulator: controls in, well responses and their derivatives out."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -8,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.errors import InputError
+from simulator.errors import InputError, InputWarning
 from simulator.interface import Input, output_count, with_controls
 from simulator.numerics import Numerics
 from simulator.packing.engine import Engine, engine_for
 from simulator.packing.plan import plan_time_steps, wire_inputs
 from simulator.reservoir.field import Field, State
+from simulator.reservoir.time_steps import for_simulation, needed_step, probable_error
 from simulator.running.forward import Simulated, run_forward
 from simulator.running.sensitivity import Vectors, sweep
 
@@ -52,7 +54,8 @@ class Simulator:
                 f"cannot simulate {self.steps} of a schedule of {field.schedule.steps} report steps"
             )
         self._wiring = wire_inputs(field, self.inputs, self.steps)
-        self.time_steps = plan_time_steps(field.schedule, self.steps, numerics)
+        self._stepped = replace(field, schedule=for_simulation(field.schedule, numerics, field.grid.cells))
+        self.time_steps = plan_time_steps(self._stepped.schedule, self.steps, numerics)
 
     def with_inputs(self, inputs: Sequence[Input], steps: range | None = None) -> "Simulator":
         return Simulator(self.field, inputs, steps, self.numerics)
@@ -72,7 +75,7 @@ class Simulator:
             InputError: The controls or the state do not fit.
             SimulationError: Newton's method fails even with very short time steps.
         """
-        field = with_controls(self.field, self.inputs, self._checked(controls), self.steps.start)
+        field = with_controls(self._stepped, self.inputs, self._checked(controls), self.steps.start)
         engine = self._engine  # before the past is simulated, which then shares it
         past: Floats = np.empty((0, output_count(field)))
         if state is None and self.steps.start > 0:
@@ -180,14 +183,29 @@ class Simulator:
 def simulate(field: Field, numerics: Numerics = _DEFAULTS) -> Simulated:
     """Run a field under its own schedule, in the built-in simulator.
 
+    Long report steps are cut into time steps that keep the error within `numerics.time_step_tolerance`. On a
+    model so large that this would take more than a few seconds they are not, and a warning gives the probable
+    error.
+
     Args:
         field: The reservoir, its wells and their schedule.
         numerics: Time steps and tolerances.
 
     Returns:
-        A `Trajectory` of all report steps, with `state(step)`.
+        A `Trajectory` of all report steps, with `state(step)`, and with `time_step_error`: the probable error
+        in the oil produced, as a fraction.
 
     Raises:
         SimulationError: Newton's method fails even with very short time steps.
     """
-    return Simulator(field, numerics=numerics).run()
+    run = Simulator(field, numerics=numerics).run()
+    error = probable_error(run.field.schedule, numerics, run["oil_volume"].sum(axis=1))
+    if error > numerics.time_step_tolerance and numerics.max_step is None:
+        days = needed_step(run.field.schedule, numerics, 0)
+        warnings.warn(
+            f"the time steps are long, so the oil produced is probably about {100 * error:.2g} % off; "
+            f"a max_step of {days:.3g} days would be accurate, and take longer",
+            InputWarning,
+            stacklevel=2,
+        )
+    return replace(run, time_step_error=error)

@@ -58,13 +58,19 @@ def test_a_stopped_run_goes_on_from_its_best_point_and_says_so(left_behind, comm
     left_behind("five-spot")
     before, journal = waterflood.read_result("stopped"), Path("stopped/journal").read_bytes()
     words = "optimize", "five-spot.toml", "--out", "stopped", "--resume", "--max-simulations"
+    study = waterflood.load_study("five-spot.toml")
+    own = ocp.evaluate(study.model).objective
+    for (well, period), bhp in study.model.bhp.items():
+        bhp.set_value(pd.read_csv("stopped/controls.csv")[f"{well}:bhp"][period])
+    stored = ocp.evaluate(study.model).objective
+    assert stored / own == approx(before["objective"] / before["initial_objective"], rel=0.005)
     ran, after = command(*words, 12), waterflood.read_result("stopped")
 
     assert ran.status == 0 and "another release" in ran.err
     assert after["replayed"] == 0 and after["simulations"] == 12
-    assert pd.read_csv("stopped/history.csv")["objective"][0] == approx(before["objective"], rel=0.01)
+    assert pd.read_csv("stopped/history.csv")["objective"][0] == approx(stored, rel=1e-9)
     assert after["objective"] > pd.read_csv("stopped/history.csv")["objective"][0]
-    assert after["initial_objective"] == approx(before["initial_objective"], rel=0.01)
+    assert after["initial_objective"] == approx(own, rel=1e-9)
     assert Path("stopped/journal").read_bytes().startswith(journal)
 
     # From here on it is this release's own run, and is replayed.

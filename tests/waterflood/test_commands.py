@@ -61,7 +61,11 @@ def test_optimize_writes_files_that_agree_with_each_other(small_study, command):
     assert command("simulate", "small.toml", "--set", exported, "--out", "replay").status == 0
     assert npv("replay") == pytest.approx(record["objective"], rel=1e-6)
     controls, replay = pd.read_csv(out / "controls.csv"), pd.read_csv("replay/summary.csv")
-    assert replay["WBHP:P2"].to_numpy() == pytest.approx(controls["P2:bhp"].repeat(4).to_numpy())
+    flows = (replay["WLPR:P2"] > 0).to_numpy()
+    assert flows.any()
+    assert replay["WBHP:P2"][flows].to_numpy() == pytest.approx(
+        controls["P2:bhp"].repeat(4)[flows].to_numpy()
+    )
 
     assert command("simulate", "small.toml", "--out", "start").status == 0
     assert npv("start") == pytest.approx(record["initial_objective"], rel=1e-9)

@@ -126,18 +126,6 @@ def test_a_replay_that_fails_is_in_the_verdict_and_the_exit_status(
     assert str(error) in cause and cause in ended.out and Path("out/optimized/OPTIMIZED.DATA").exists()
 
 
-@pytest.mark.parametrize(
-    ("longest", "options", "noted"), [(5, [], True), (5, ["--enable-tuning=true"], False), (1e4, [], False)]
-)
-def test_it_says_when_flow_ignores_tuning(small_study, command, stand_in, longest, options, noted):
-    stand_in()
-    study, deck = small_study(f"[flow]\noptions = {options}\n"), Path("SMALL.DATA")
-    deck.write_text(deck.read_text().replace("\nSCHEDULE\n", f"\nSCHEDULE\nTUNING\n1 {longest} /\n/\n/\n"))
-    ended = command("optimize", study, "--out", "out", "--verify", "--max-simulations", 1)
-    assert ended.status == 0
-    assert ('options = ["--enable-tuning=true"]' in ended.out) == noted
-
-
 @pytest.mark.slow
 def test_flow_confirms_a_result_whatever_the_wells_are_called(small_study, command, flow):
     names = {"P1": "PRODUCER_B", "P2": "PRODUCER_A", "P3": "P\xd8-1"}

@@ -38,6 +38,7 @@ class EconomicsTable(Table):
     water_production_cost: NotNegative | None = None
     water_injection_cost: NotNegative | None = None
     discount_rate: NotNegative | None = None
+    discounting: Literal["end", "within"] | None = None
 
 
 class ObjectiveTable(EconomicsTable):

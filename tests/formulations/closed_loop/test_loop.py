@@ -13,7 +13,7 @@ from formulations.closed_loop.controller import Controller
 from formulations.closed_loop.measurements import Measurements
 from formulations.closed_loop.members import Forecaster
 from formulations.closed_loop.remainder import controls_of
-from simulator import Numerics
+from simulator import Numerics, Simulator
 from simulator.errors import InputError, SimulationError
 from simulator.modelling.editing import with_rock, with_water_cut_limit
 from simulator.running.simulation import simulate
@@ -177,8 +177,9 @@ def test_states_are_those_of_the_updated_rock(twin, method):
     assert advice.realizations == ["1", "2", "3"]
     assert advice.controls[:1].equals(twin[1].controls[:1])
     assert advice.objective > advice.initial_objective
-    run = simulate(advice.field, Numerics.for_search(advice.field.grid.cells))
-    assert advice.state.members.saturation[0] == pytest.approx(run.state(1).water_saturation, abs=1e-9)
+    numerics = Numerics.for_search(advice.field.grid.cells)
+    run, past = simulate(advice.field, numerics), Simulator(advice.field, (), range(2), numerics).run()
+    assert advice.state.members.saturation[0] == pytest.approx(past.state().water_saturation, abs=1e-9)
     assert advice.trajectory()["oil_volume"] == pytest.approx(run["oil_volume"], rel=1e-3)
 
 

@@ -198,7 +198,7 @@ def test_stated_connection_factors_are_warned_of():
         ({"wells": "INK"}, "did you mean INJ"),
         ({"step": 0}, "step must be a positive whole number"),
         ({"steps": 2}, "did you mean 'step'"),
-        ({"merge": True}, "way to merge"),
+        ({"merge": True}, "unknown merge"),
         ({"region": [4, 7, 4, 7]}, r"INJ starts at \(2, 2\), outside the region"),
         ({"region": [1, 8, 1, 7]}, "I2 of the region"),
         ({"region": [[1, 2, 3, 4], [1, 2]]}, "a box"),

@@ -1,10 +1,13 @@
 """What wells achieve, and where a target begins to act, against the simulator's own summary."""
 
+import math
+
 import numpy as np
 import pytest
 
 import ocp
 from formulations import multiple_shooting, switching_times
+from simulator import Numerics
 from tests.ocp.waterfloods import problem
 
 
@@ -43,7 +46,7 @@ def test_switched_controls_are_achieved_by_the_rows_of_their_timetable():
     ],
 )
 def test_an_idle_target_has_no_gradient_until_it_passes_its_edge(control, inward):
-    m = problem(controls=[control])
+    m = problem(controls=[control], numerics=Numerics(1e-4, 1e-5, time_step_tolerance=math.inf))
     idle, edge = seen(m, "idleness")[1]
     assert idle.all()
     for side, acts in ((-inward, False), (inward, True)):

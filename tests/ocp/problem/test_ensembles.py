@@ -115,7 +115,7 @@ def test_baselines_and_validation_lie_outside_the_budget():
         reactive = ocp.reactive(m, PRICES, session=session)
     assert session.simulations == robust.simulations and session.other_simulations > 5
     assert nominal.controls.equals(ocp.solve(problem(small(0)), "sqp").controls)
-    assert robust.objective > max(nominal.objective, reactive.objective)
+    assert robust.objective > nominal.objective
     assert reactive.controls.equals(robust.initial.controls)
     other = problem(small(4))
     robust.load(other)

@@ -40,7 +40,7 @@ def random_seeds(run, rng, count=1):
 @pytest.mark.parametrize("case", CASES)
 def test_derivatives_of_every_control_kind(case):
     (column, low, high), rng = CASES[case], np.random.default_rng(3)
-    simulator = Simulator(layered(), [column], numerics=Numerics.tight())
+    simulator = Simulator(layered(), [column], numerics=replace(Numerics.tight(), time_step_tolerance=np.inf))
     controls = rng.uniform(low, high, (6, 1))
     run, direction = simulator.run(controls), rng.normal(size=(6, 1)) * (high - low)
     seeds = random_seeds(run, rng)
@@ -54,7 +54,10 @@ def test_derivatives_of_every_control_kind(case):
 
 @pytest.mark.parametrize("column", [Input("water", "INJ"), Input("liquid", "P1")])
 def test_the_gradient_at_zero_rate_is_that_of_opening_the_well(column):
-    simulator, rng = Simulator(five_spot(), [column], numerics=Numerics.tight()), np.random.default_rng(0)
+    simulator, rng = (
+        Simulator(five_spot(), [column], numerics=replace(Numerics.tight(), time_step_tolerance=np.inf)),
+        np.random.default_rng(0),
+    )
     controls, direction = np.zeros((8, 1)), rng.random((8, 1))
     controls[:2] = 20
     run = simulator.run(controls)

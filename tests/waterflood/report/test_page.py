@@ -77,8 +77,8 @@ def test_the_page_needs_no_other_file():
 def test_a_shadow_price_is_what_easing_the_limit_brings():
     row = Page(limit_tables(limited().result)).row("Water rate of the field")
     assert row[1] == "at most 14 m3/day" and row[2].startswith("yes") and row[3].startswith("+$")
-    gain = limited(14.2).result.objective - limited().result.objective
-    assert dollars(row[3]) == pytest.approx(gain / 0.2, rel=0.05)
+    gain = limited(14.05).result.objective - limited().result.objective
+    assert dollars(row[3]) == pytest.approx(gain / 0.05, rel=0.05)
 
 
 def test_easing_a_lower_bound_is_a_gain_too():
