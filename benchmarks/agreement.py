@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from simulator import Numerics
 from simulator.deck.reader import read_deck
 from simulator.errors import InputWarning
 from simulator.running.simulation import simulate
@@ -45,7 +46,8 @@ def compare(deck: Path) -> pd.DataFrame:
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         field = read_deck(deck)
     reference = reference_totals(deck)
-    ours = simulate(field).summary[reference.index].iloc[-1]
+    whole_steps = Numerics(time_step_tolerance=np.inf)  # as the references took
+    ours = simulate(field, whole_steps).summary[reference.index].iloc[-1]
     scale = reference.where(reference > TINY * reference.max(), reference.max())
     return pd.DataFrame({"ours": ours, "reference": reference, "error": (ours - reference) / scale})
 

@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from simulator import Numerics
 from simulator.modelling.building import Fluids, Uniform, build_field, build_grid, cartesian
 from simulator.modelling.well_plans import Injector, Producer
 from simulator.reservoir.equilibrium import Equilibrium
 from simulator.reservoir.saturation import SaturationTable
+
+WHOLE_STEPS = Numerics(time_step_tolerance=np.inf)  # which Flow takes
 
 
 def permeability(shape, seed=0, spread=1.0):

@@ -14,15 +14,21 @@ if TYPE_CHECKING:
     from waterflood.study import Study
 
 
-def simulate_deck(path: Path, folder: Folder, ignore_unsupported: bool) -> str:
+def simulate_deck(path: Path, folder: Folder, ignore_unsupported: bool, numerics: dict[str, float]) -> str:
     """Write summary.csv, and return a few lines about it."""
     field = read_deck(path, ignore_unsupported=ignore_unsupported)
     folder.begin(field.source.files if field.source else ())
-    from simulator import simulate
+    from simulator import Numerics, simulate
 
     begun = time.perf_counter()
-    summary = simulate(field).summary_columns()
-    return _written(field, summary, folder, time.perf_counter() - begun, [])
+    run = simulate(field, settings := Numerics(**numerics))
+    days, error = run.field.time_step_days(settings), f"{100 * (run.time_step_error or 0):.1f} %"
+    steps = f"at most {days.max():.3g} days long; they probably put the oil {error} off"
+    if not numerics and (days < 0.99 * field.time_step_days(settings)).any():
+        steps += ". Flow takes longer ones, as --whole-steps does"
+    return _written(
+        field, run.summary_columns(), folder, time.perf_counter() - begun, [("Time steps", steps)]
+    )
 
 
 def simulate_study(study: "Study", folder: Folder, workers: int | None, scheduler: str | None) -> str:

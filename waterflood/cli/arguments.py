@@ -50,6 +50,13 @@ def parser() -> ArgumentParser:
     simulate = command("simulate", "simulate a deck, or a study's initial controls")
     _add_input(simulate, "DECK|STUDY|EXAMPLE", "an ECLIPSE deck, a TOML study, or the name of an example")
     _add_output(simulate, "results/NAME-simulation")
+    steps = simulate.add_mutually_exclusive_group()
+    steps.add_argument(
+        "--max-step", type=float, metavar="DAYS", help="the longest time step; by default chosen"
+    )
+    steps.add_argument(
+        "--whole-steps", action="store_true", help="do not shorten time steps, to compare with Flow"
+    )
 
     optimize = command("optimize", "optimize a study; write controls, a deck and a report")
     _add_input(optimize)

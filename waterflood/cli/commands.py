@@ -1,5 +1,6 @@
 """What each subcommand does. Each returns its exit status."""
 
+import math
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
@@ -20,12 +21,15 @@ def simulate(given: Namespace) -> int:
 
     path = locate(given.source)
     folder = Folder(given.out or Path("results", f"{path.stem}-simulation"), overwrite=given.overwrite)
+    numerics = {"max_step": given.max_step} if given.max_step is not None else {}
+    numerics |= {"time_step_tolerance": math.inf} if given.whole_steps else {}
     if path.suffix.lower() == ".toml":
+        given.settings = given.settings + [{"numerics": numerics}] * bool(numerics)
         say(simulate_study(_study(given), folder, given.workers, given.scheduler))
     elif given.settings or given.scheduler:
         raise InputError("--set and --scheduler are for a study, and this is a deck", path)
     else:
-        say(simulate_deck(path, folder, given.ignore_unsupported))
+        say(simulate_deck(path, folder, given.ignore_unsupported, numerics))
     return USABLE
 
 

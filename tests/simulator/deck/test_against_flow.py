@@ -13,7 +13,7 @@ from simulator.modelling.editing import with_water_cut_limit
 from simulator.modelling.well_editing import split_wells
 from simulator.running.opm_flow import flow_summary
 from simulator.running.simulation import simulate
-from tests.models import layered
+from tests.models import WHOLE_STEPS, layered
 from tests.simulator.deck import grid_decks
 from tests.simulator.deck.decks import CONTROLS, FEATURES, lists, read, write
 
@@ -31,7 +31,9 @@ def assert_agree(run, deck, volumes=0.003, pressures=0.01):
 
 @pytest.mark.parametrize("feature", [name for name in FEATURES if name != "retesting"])
 def test_feature(tmp_path, feature):
-    assert_agree(simulate(read(tmp_path, **FEATURES[feature])), tmp_path / "CASE.DATA", volumes=0.001)
+    assert_agree(
+        simulate(read(tmp_path, **FEATURES[feature]), WHOLE_STEPS), tmp_path / "CASE.DATA", volumes=0.001
+    )
 
 
 def test_a_faulted_field_with_scaled_end_points(tmp_path):
@@ -50,14 +52,14 @@ def test_a_faulted_field_with_scaled_end_points(tmp_path):
         regions=grid_decks.regions("SATNUM", 2),
         schedule=wells + "TSTEP\n60*5 /\n",
     )
-    run = simulate(read_deck(path))
+    run = simulate(read_deck(path), WHOLE_STEPS)
     assert_agree(run, write_deck(run.field, tmp_path / "out"))
 
 
 def test_retesting(tmp_path):
     # Flow counts the interval from the start of the time step that closed the well, 10 days earlier.
     parts = FEATURES["retesting"]
-    run = simulate(read(tmp_path, **parts))
+    run = simulate(read(tmp_path, **parts), WHOLE_STEPS)
     assert np.count_nonzero(np.diff(run["oil_rate"][:, 2] > 0)) >= 3
     assert_agree(run, write(tmp_path, schedule=parts["schedule"].replace("P2 45 E", "P2 55 E")))
 
@@ -114,7 +116,7 @@ def step_lengths(field, rng):
     [valves, rates_by_interval, zero_rates, stalling, uneconomic_wells, uneconomic_intervals, step_lengths],
 )
 def test_an_export_replays(tmp_path, steer):
-    run = simulate(steer(layered(steps=72), np.random.default_rng(0)))
+    run = simulate(steer(layered(steps=72), np.random.default_rng(0)), WHOLE_STEPS)
     assert_agree(run, write_deck(run, tmp_path))
 
 

@@ -7,6 +7,7 @@ from simulator.deck.export import write_deck
 from simulator.deck.reader import read_deck
 from simulator.errors import InputError, InputWarning
 from simulator.running.simulation import simulate
+from tests.models import WHOLE_STEPS
 from tests.simulator.deck import grid_decks
 from tests.simulator.deck.decks import (
     CONTROLS,
@@ -66,7 +67,7 @@ def test_flow_runs_its_export(tmp_path, parts):
 @pytest.mark.usefixtures("flow")
 def test_constant_dissolved_gas_is_live_oil_above_its_bubble_point(tmp_path):
     dead = GASSY.replace("PVCDO\n200 1.1 1e-4 3 0", "PVDO\n50 1.12 3\n400 1.08 3")
-    run = simulate(read(tmp_path, fluids=dead, schedule=YEAR))
+    run = simulate(read(tmp_path, fluids=dead, schedule=YEAR), WHOLE_STEPS)
     gas = "PVTO\n1 1 1.01 3 /\n100 50 1.12 3\n400 1.08 3 /\n/\nPVDG\n1 1 0.01\n400 0.003 0.03 /\n"
     live = deck_text(
         runspec="GAS\nDISGAS\nEQLDIMS\n/\n",

@@ -11,6 +11,7 @@ from simulator.errors import InputError, InputWarning
 from simulator.modelling.editing import subdivide_steps
 from simulator.running.opm_flow import flow_summary
 from simulator.running.simulation import simulate
+from tests.models import WHOLE_STEPS
 from tests.simulator.deck.decks import assert_same_model
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*inactive cells:simulator.errors.InputWarning")
@@ -37,7 +38,7 @@ def test_totals_match_the_reference(public_data, deck):
 @pytest.mark.parametrize(("deck", "parts"), [*STEP_SENSITIVE.items(), ("decks/eclx_tut1a/TUT1A.DATA", 20)])
 def test_the_gap_to_flow_closes_when_both_take_short_steps(public_data, flow, tmp_path, deck, parts):
     field = subdivide_steps(read_deck(public_data / deck), parts)
-    ours, theirs = simulate(field).summary, flow_summary(write_deck(field, tmp_path))
+    ours, theirs = simulate(field, WHOLE_STEPS).summary, flow_summary(write_deck(field, tmp_path))
     np.testing.assert_allclose(ours[TOTALS].iloc[-1], theirs[TOTALS].iloc[-1], rtol=2e-4)
 
 

@@ -16,9 +16,7 @@ from simulator import (
 )
 from simulator.reservoir import time_steps
 from simulator.running.opm_flow import Flow, read_summary
-from tests.models import five_spot, layered
-
-WHOLE = Numerics(time_step_tolerance=np.inf)
+from tests.models import WHOLE_STEPS, five_spot, layered
 
 
 def reported(field, days):
@@ -36,12 +34,12 @@ def test_any_report_steps_give_the_oil_of_short_ones(seed):
     field = reported((five_spot, layered)[seed % 2](seed=seed), days)
     fine, run = oil(simulate(field, Numerics(max_step=days.sum() / 1000))), simulate(field)
     assert len(run.steps) == len(days) and oil(run) == approx(fine, rel=0.005)
-    assert oil(simulate(field, WHOLE)) != approx(fine, rel=0.005)
+    assert oil(simulate(field, WHOLE_STEPS)) != approx(fine, rel=0.005)
 
 
 def test_steps_that_are_short_enough_are_left_alone():
     field = reported(five_spot(), [31, 28, 31, 30] * 23)
-    assert simulate(field).effort["steps"] == simulate(field, WHOLE).effort["steps"]
+    assert simulate(field).effort["steps"] == simulate(field, WHOLE_STEPS).effort["steps"]
 
 
 def test_a_large_model_is_not_refined_and_says_how_far_off_it_is(monkeypatch):

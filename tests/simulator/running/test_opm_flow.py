@@ -10,7 +10,7 @@ import pytest
 from simulator.errors import InputError, SimulationError
 from simulator.interface import FIELD_OUTPUTS, WELL_OUTPUTS, Input
 from simulator.running.opm_flow import Flow, FlowSimulator, flow_summary
-from tests.models import five_spot
+from tests.models import WHOLE_STEPS, five_spot
 from tests.simulator.running.polymer import DECK, polymer_deck
 
 
@@ -70,7 +70,7 @@ def test_responses_are_laid_out_as_the_built_in_simulators(flow):
     controls = np.column_stack([np.linspace(30, 60, 20), np.linspace(185, 190, 20)])
     theirs, ours = (
         FlowSimulator(field, None, inputs, steps).run(controls),
-        Simulator(field, inputs, steps).run(controls),
+        Simulator(field, inputs, steps, WHOLE_STEPS).run(controls),
     )
     for quantity in WELL_OUTPUTS | FIELD_OUTPUTS:
         np.testing.assert_allclose(theirs[quantity], ours[quantity], atol=0.03 * ours[quantity].max())
