@@ -1,11 +1,11 @@
 from .driving.bare_nlp import ModelNlp as ModelNlp
 from .driving.bare_nlp import nlp as nlp
 from .driving.baselines import evaluate as evaluate
-from .driving.baselines import nominal as nominal
 from .driving.baselines import reactive as reactive
 from .driving.checking import check_gradient as check_gradient
 from .driving.gradient_quality import gradient_quality as gradient_quality
 from .driving.loop import Loop as Loop
+from .driving.nominal import nominal as nominal
 from .driving.solving import check as check
 from .driving.solving import solve as solve
 from .errors import BudgetSpent as BudgetSpent

@@ -75,7 +75,7 @@ def nlp(m: Any, gradient: Gradient | str | None = None, *, session: Session | No
         session.archive = box.archive
     problem = reduced(box, program, as_gradient(gradient), session)
     try:
-        problem.calibrate(m.component("scaling_factor"))
+        problem.calibrate()
     except EvaluationError as error:
         raise SimulationError(f"the start could not be evaluated: {error}") from None
     return ModelNlp(m, problem)

@@ -9,10 +9,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ocp.driving.loop import session_for
-from ocp.driving.solving import solve
 from ocp.errors import EvaluationError
 from ocp.execution.session import Session
-from ocp.gradients.estimation import Gradient
 from ocp.problem.economics import Prices
 from ocp.problem.ensembles import Ensemble, Member
 from ocp.problem.greybox import GreyBox, Realization, greybox
@@ -20,9 +18,7 @@ from ocp.reduction.program import Program, read_program
 from ocp.reduction.runner import Dropped, Runner
 from ocp.reduction.scaling import Scales
 from ocp.results.evaluation import Evaluation
-from ocp.solvers.base import Solver
 from simulator import Field, InputError, SimulationError, with_water_cut_limit
-from simulator.checks import whole
 
 
 def evaluate(
@@ -85,6 +81,7 @@ def reactive(
     Raises:
         SimulationError: A simulation failed, and its realization may not be dropped.
     """
+    m = as_stated(m)
     box, steps = greybox(m), greybox(m).horizon.steps
     cut = _economic_water_cut(prices, steps) if water_cut is None else water_cut
     plants = [
@@ -93,50 +90,12 @@ def reactive(
     return _evaluation(m, _from_first_controls(m), box.with_plants(plants), session)
 
 
-def nominal(
-    m: Any,
-    solver: Solver | str = "ipopt",
-    gradient: Gradient | str | None = None,
-    *,
-    realization: int = 0,
-    max_simulations: int = 100,
-    session: Session | None = None,
-) -> Evaluation:
-    """Optimize as if one realization were certain, and evaluate those controls on all of them.
-
-    The search starts from the controls that the model was built with.
-
-    Args:
-        m: A model of an ensemble, with an active objective.
-        solver: A `Solver`, or its name, such as "sqp".
-        gradient: A `Gradient` that estimates the derivatives, or its name, such as "stosag". None or
-            "adjoint" is the adjoint.
-        realization: The one to optimize on, counted from 0.
-        max_simulations: The budget of that optimization. Nothing here counts against the session's.
-        session: For its workers and journal. None is the default workers, and no journal.
-
-    Returns:
-        The evaluation of that optimum on the whole ensemble. The model is not changed.
-
-    Raises:
-        SimulationError: The start could not be simulated, or the optimum failed in another realization that
-            may not be dropped.
-    """
-    box, alone = greybox(m), m.clone()
-    chosen = whole("realization", realization, 0, len(box.realizations) - 1)
-    greybox(alone).realizations = box.realizations[chosen : chosen + 1]
-    program = _from_first_controls(alone)
-    for variable, value in zip(program.variables, program.start.tolist(), strict=True):
-        variable.set_value(value, skip_validation=True)
-    with session_for(m, session) as session:
-        with session.aside(max_simulations) as aside:
-            result = solve(alone, solver, gradient, session=aside, load=False)
-        if isinstance(result.error, KeyboardInterrupt):
-            raise result.error
-        if not result.has_point:
-            raise SimulationError(f"the nominal optimization failed: {result.message}")
-        program = replace(read_program(m), start=result._point.x)
-        return _evaluation(m, program, box, session)
+def as_stated(m: Any) -> Any:
+    """The model; or if it has switching times, a clone with the controls as the user stated them."""
+    if greybox(m).stated is not None:
+        m = m.clone()
+        m.greybox.stated.attach(m)
+    return m
 
 
 def _evaluation(
@@ -156,7 +115,7 @@ def _evaluation(
                 continue
             except EvaluationError as error:
                 raise SimulationError(str(error)) from None
-            scales = Scales.at(program, point, box.plant, m.component("scaling_factor"))
+            scales = Scales.at(program, point, box.plant)
             return Evaluation(m, runner.dropped, greybox(m), program, runner.realizations, point, scales)
 
 

@@ -99,7 +99,7 @@ def check_gradient(
             if box.plant.state_count:  # guessed states, such as a uniform pressure, lie on the upwind kinks
                 start = np.clip(runner.simulated(program, start).x, *inside)
             nlp = ReducedNlp(replace(program, start=start), runner, None, eager=True)
-            nlp.calibrate(m.component("scaling_factor"), guess_states=False)
+            nlp.calibrate(guess_states=False)
             for n in range(directions):
                 direction = random.uniform(-1, 1, len(program.start))
                 rows += [{"direction": n + 1, **row} for row in _compare(nlp, direction, tolerance)]

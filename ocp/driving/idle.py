@@ -1,50 +1,49 @@
-"""Notices controls that had no effect, because another limit always controlled the well."""
-
-import warnings
+"""Words for controls that have no effect at a result, because something else holds their wells."""
 
 import numpy as np
 
-from ocp.plants.single_shooting import SingleShooting
-from ocp.results.result import Result
-from simulator import Input, InputWarning, Trajectory
+from ocp.problem.controls import Channel
+from ocp.reduction.acting import idle_inputs
+from ocp.results.evaluation import Evaluation
+from simulator.reservoir.schedule import Limit
 
-SLACK = 0.01  # a target that is missed by this fraction does not control the well
 
-
-def warn_of_idle_controls(result: Result) -> None:
-    """Such a control has no gradient, so a result that leaves it alone may be far from the best."""
-    if len(result.realizations) > 1 or not isinstance(result._box.plant, SingleShooting):
-        return
-    runs, free = (
-        (result.initial.trajectory(), result.trajectory()),
-        {id(v) for v in result._program.variables},
-    )
-    idle = [
-        channel.name
-        for channel in result._box.channels
-        if channel.kind != "valve"
-        and all(_is_idle(run, channel.input) for run in runs)
-        and any(id(variable) in free for variable in channel.variables)
-    ]
-    if idle:
-        warnings.warn(
-            f"{', '.join(idle)} had no effect, since another limit in the deck always controlled the well; "
-            "start from an initial value that the well can reach, or loosen that limit",
-            InputWarning,
-            stacklevel=3,
+def idle_warnings(point: Evaluation) -> list[str]:
+    box, program = point._box, point._program
+    if not point.has_point or not len(program.columns):
+        return []
+    idle, acts, _ = idle_inputs(box, point._realizations, point.inputs, point._point.outputs)
+    free = np.isin(np.arange(len(idle)), program.columns)
+    ends = np.cumsum([len(channel.variables) for channel in box.channels])
+    always, texts = [], []
+    for channel, own in zip(box.channels, np.split(np.arange(len(idle)), ends), strict=False):
+        periods = np.flatnonzero((idle & free)[own])
+        if channel.kind == "valve" or not len(periods):
+            continue
+        if (other := _other_target(point, channel, periods)) is not None:
+            texts.append(other)
+        elif not (acts & free)[own].any():
+            always.append(channel.name)
+    if always:
+        texts.append(
+            f"{', '.join(always)} had no effect at the result: in every period the well is stalled, closed "
+            "or held by another of the deck's limits; loosen that limit, or control the well by it"
         )
+    return texts
 
 
-def _is_idle(run: Trajectory, column: Input) -> bool:
-    well, schedule, steps = column.well_index(run.field), run.field.schedule, np.array(run.steps)
-    oil, water = run["oil_rate"], run["water_rate"] + run["injection_rate"]
-    reached = {
-        "bhp": run["bhp"],
-        "oil": oil,
-        "water": water,
-        "liquid": oil + water,
-        "reservoir": run["reservoir_rate"],
-    }
-    target = schedule.limits[steps, well, column.limit]
-    missed = np.abs(reached[column.kind][:, well] - target) > SLACK * target
-    return bool(missed[schedule.is_open[steps, well]].all() and (oil + water)[:, well].any())
+def _other_target(point: Evaluation, channel: Channel, periods: np.ndarray) -> str | None:
+    """A deck that runs a well by one rate and later by another leaves the second in force."""
+    field, horizon, kind = point._box.field, point._box.horizon, channel.input.kind
+    steps, well = np.array(horizon.steps), channel.input.well_index(field)
+    targets, is_open = field.schedule.target[steps, well], field.schedule.is_open[steps, well]
+    other = is_open & ~np.isin(targets, (Limit.BHP, channel.input.limit))
+    other &= np.isin(horizon.period_of_step, periods)
+    if channel.kind != "rate" or not other.any() or not (is_open & (targets == channel.input.limit)).any():
+        return None
+    day = point._box.days[steps[first := int(other.argmax())]]
+    return (
+        f"{channel.name} limits the {kind} rate, and had no effect from day {day:g}, where the deck runs "
+        f"{channel.well} by its {Limit(targets[first]).name.lower()} rate instead; that limit stays in "
+        "force, so choose the rate to control with `of`, or change the deck"
+    )

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextvars import ContextVar
 from dataclasses import fields
 from typing import Any, NoReturn, Self, TypeVar
 
 import numpy as np
 
+from ocp.driving.idle import idle_warnings
+from ocp.driving.interruption import heed_interruption, note_interruption
 from ocp.errors import BudgetSpent, EvaluationError
 from ocp.execution.session import Progress, Session
 from ocp.fingerprint import fingerprint
@@ -22,6 +25,8 @@ from simulator import InputError, SimulationError
 FEWEST = 5  # evaluations; a smaller share of the budget would be wasted
 
 Kind = TypeVar("Kind", bound=Result)
+
+_nested = ContextVar("nested", default=False)  # whether a loop is under way
 
 
 class _Ended(Exception):
@@ -70,12 +75,16 @@ class Loop:
         self._given, self._reports = (session, max_simulations), 0
 
     def __enter__(self) -> Self:
+        reminder, self._outermost = heed_interruption(), not _nested.get()
         with ExitStack() as stack:
+            stack.callback(_nested.reset, _nested.set(True))
             self.session = session = stack.enter_context(session_for(self.m, self._given[0]))
             stack.enter_context(session.limit(self._given[1]))
             self._stack = stack.pop_all()
         self._before = session.simulations, session.adjoints, session.seconds, len(session.log)
         self._warned = len(session.warnings)
+        if reminder and self._given[0] is None:  # whoever brings a session may well be resuming
+            session.warn(reminder)
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -218,6 +227,13 @@ class Loop:
         if status in (Status.CONVERGED, Status.BUDGET) and point.has_point and not feasible:
             status = Status.INFEASIBLE
         session, (simulations, adjoints, seconds, rows) = self.session, self._before
+        if status is Status.INTERRUPTED:
+            note_interruption()
+        said = [*(own.warnings if own else ()), *idle_warnings(point), *more.pop("warnings", ())]
+        # What holds of one point is no warning for a loop around this one, unless it returns that point.
+        for text in dict.fromkeys(said) if self._outermost else ():
+            if text not in session.warnings[self._warned :]:
+                session.warn(text)
         parts: dict[str, Any] = {field.name: getattr(point, field.name) for field in fields(Evaluation)} | {
             "status": status if point.has_point or status is not Status.CONVERGED else Status.FAILED,
             "message": usual.message if message is None else message,
@@ -228,7 +244,7 @@ class Loop:
             "simulations": session.simulations - simulations,
             "adjoints": session.adjoints - adjoints,
             "seconds": session.seconds - seconds,
-            "warnings": list(dict.fromkeys(session.warnings[self._warned :])),
+            "warnings": list(dict.fromkeys([*session.warnings[self._warned :], *said])),
             "_log": session.log[rows:],
             "_multipliers": own._multipliers if own else None,
         }

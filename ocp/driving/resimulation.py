@@ -23,8 +23,8 @@ class _Resimulated(NamedTuple):
 
 def resimulate(
     nlp: ReducedNlp, outcome: Outcome, latest: Floats, feasibility: float
-) -> tuple[Outcome, SimulatedPoint, SimulatedPoint]:
-    """The outcome as simulations alone bear it out, the start, and the best point. They are not counted.
+) -> tuple[Outcome, SimulatedPoint]:
+    """The outcome as simulations alone bear it out, and the best point. They are not counted.
 
     A search that was cut short may have its best controls in its `latest` iterate, whose states were wrong.
     """
@@ -53,7 +53,7 @@ def resimulate(
         status, reason = Status.FAILED, "the optimum does not keep the limits when it is simulated"
     multipliers = outcome.multipliers if chosen is best and holds else None
     outcome = replace(outcome, status=status, reason=reason, best=chosen.judged, multipliers=multipliers)
-    return outcome, start.point, chosen.point
+    return outcome, chosen.point
 
 
 def _resimulated(nlp: ReducedNlp, x: Floats, feasibility: float) -> _Resimulated:

@@ -1,13 +1,17 @@
 """`solve`: reduce a model, hand it to a solver, and bring the answer back in the user's units."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ocp.driving.idle import warn_of_idle_controls
+from ocp.driving.baselines import as_stated, evaluate
+from ocp.driving.leads import Strategies
 from ocp.driving.loop import Loop
+from ocp.driving.ranges import Ranges
 from ocp.driving.resimulation import resimulate
+from ocp.errors import EvaluationError
 from ocp.execution.session import Progress, Session
 from ocp.gradients.catalog import as_gradient
 from ocp.gradients.estimation import Gradient
@@ -20,9 +24,10 @@ from ocp.results.evaluation import Evaluation
 from ocp.results.result import Result
 from ocp.solvers.base import Solver
 from ocp.solvers.catalog import SOLVERS
-from ocp.solvers.driver import minimize
+from ocp.solvers.driver import minimize, require_fit
 from ocp.solvers.outcome import Ending, Iteration, Outcome, Status
-from simulator import InputError
+from ocp.solvers.rounds import Leads
+from simulator import InputError, SimulationError
 from simulator.arrays import Floats
 
 
@@ -70,8 +75,6 @@ def solve(
         raise result.error
     if load and result.has_point:
         result.load()
-    if result.status is Status.CONVERGED:
-        warn_of_idle_controls(result)
     return result
 
 
@@ -100,10 +103,12 @@ class _Solve:
         self.solver, self.gradient = SOLVERS.choose(solver), as_gradient(gradient)
         self.iterations = 0
         self.kept: dict[str, SimulatedPoint] = {}
-        self.latest: Floats | None = None  # the last iterate, scaled
+        self.latest: Floats | None = None  # the last iterate
         self.program = read_program(m, needs_objective=True)
         self.nlp = self._reduce(self.program)
-        self.solver.check(self.nlp.structure)
+        self.ranges = Ranges(self.program)
+        self.strategies = Strategies(m, self.program, session, self.solver.feasibility)
+        require_fit(self.nlp.structure, self.solver)
         if (
             self.nlp.sweeps
             and not (self.box.plant.differentiable or self.gradient)
@@ -116,47 +121,74 @@ class _Solve:
         return plants, self.program.identity, self.program.start, self.solver, self.gradient
 
     def search(self) -> Outcome:
-        """Minimize, and begin again from the best point whenever a realization is dropped."""
+        """Minimize; and again from the best point, if a realization is dropped or a range must change."""
         p = self.program
         start = self.session.checkpoint(lambda: [variable.name for variable in p.variables], p.start)
         if start is not p.start:
-            self.nlp = self._reduce(replace(p, start=np.clip(start, p.lower, p.upper)))
-        while isinstance((outcome := self._minimize()).error, Dropped):
-            start = self.nlp.unscaled(outcome.best.x) if outcome.best else self.nlp.program.start
-            self.nlp = self._reduce(replace(self.program, start=start))
-            self.kept.clear()
-        return outcome
+            self._begin_at(start)
+        while True:
+            outcome = self._minimize()
+            x = self.nlp.unscaled(outcome.best.x) if outcome.best else self.nlp.program.start
+            if isinstance(outcome.error, Dropped):
+                self.kept.clear()
+            elif not self.ranges.revised(outcome, self.kept.get("best"), self.nlp.runner):
+                return outcome
+            self._begin_at(x)
 
     def result(self, outcome: Outcome, loop: Loop) -> Result:
         runner = self.nlp.runner
-        if (found := outcome.best) is None:
-            unknown = np.full((len(runner.realizations), self.box.plant.output_count), np.nan)
-            first = best = SimulatedPoint(self.program.start, unknown, runner.probability)
-        elif self.box.plant.state_count:
-            latest = self.nlp.structure.start if self.latest is None else self.latest
-            outcome, first, best = resimulate(self.nlp, outcome, latest, self.solver.feasibility)
-        else:
-            first = self._keep("start", self.program.start)
+        unknown = np.full((len(runner.realizations), self.box.plant.output_count), np.nan)
+        first = best = SimulatedPoint(self.program.start, unknown, runner.probability)
+        if (found := outcome.best) is not None and self.box.plant.state_count:
+            latest = self.nlp.structure.start if self.latest is None else self.nlp.scaled(self.latest)
+            outcome, best = resimulate(self.nlp, outcome, latest, self.solver.feasibility)
+        elif found is not None:
             best = self._keep("best", self.nlp.unscaled(found.x))
-        common = self.m, runner.dropped, self.box, self.program, runner.realizations
+        with self.session.uncounted(), suppress(EvaluationError, SimulationError, Dropped):
+            first = runner.simulated(self.program, self.program.start) if found else first
+        point, initial, said = self._seen(best), self._seen(first), []
+        if outcome.status is not Status.INTERRUPTED and found is not None:
+            try:
+                initial, said = self._as_stated() or initial, self.strategies.warnings(point)
+            except KeyboardInterrupt as caught:
+                outcome = replace(outcome, status=Status.INTERRUPTED, error=caught)
         return loop.result(
-            Evaluation(*common, best, self.nlp.scales),
-            Evaluation(*common, first, self.nlp.scales),
+            point,
+            initial,
             outcome.status,
             outcome.reason,
             feasible=outcome.best is not None and outcome.best.feasible,
             error=outcome.error,
-            _multipliers=outcome.multipliers,
+            warnings=said,
+            _multipliers=self.ranges.priced(outcome.multipliers),
         )
 
+    def _seen(self, point: SimulatedPoint) -> Evaluation:
+        runner = self.nlp.runner
+        return Evaluation(
+            self.m, runner.dropped, self.box, self.program, runner.realizations, point, self.nlp.scales
+        )
+
+    def _as_stated(self) -> Evaluation | None:
+        """The user's own schedule, if a formulation starts from something else."""
+        with self.session.uncounted(), suppress(SimulationError):
+            return evaluate(as_stated(self.m), session=self.session) if self.box.stated else None
+        return None
+
+    def _begin_at(self, start: Floats) -> None:
+        p, upper = self.program, self.ranges.upper
+        self.nlp = self._reduce(replace(p, start=np.clip(start, p.lower, upper), upper=upper))
+
     def _reduce(self, program: Program) -> ReducedNlp:
-        return reduced(self.box, program, self.gradient, self.session, eager=self.solver.uses_derivatives)
+        # To sweep for a few functions at once is cheaper than to simulate again for their weighted sum.
+        eager = self.solver.uses_derivatives and (
+            self.solver.uses_jacobian or program.algebra.inner.count <= 2
+        )
+        return reduced(self.box, program, self.gradient, self.session, eager=eager)
 
     def _minimize(self) -> Outcome:
         try:
-            self.nlp.calibrate(self.m.component("scaling_factor"))
-            if self.box.plant.state_count:
-                self.program = self.nlp.program
+            self.nlp.calibrate()
         except (Exception, KeyboardInterrupt) as caught:  # noqa: BLE001 - handed to the caller in the result
             status, message, error = Ending.of(caught)
             cause = {
@@ -164,12 +196,24 @@ class _Solve:
                 Status.FAILED: "the start could not be evaluated: ",
             }
             return Outcome(status, cause.get(status, "") + message, None, None, 0, error=error)
-        self._keep("start", self.program.start)
-        return minimize(self.nlp, self.solver, self._report)
+        start = self._keep("start", self.nlp.program.start)
+        return minimize(self.nlp, self.solver, self._report, lambda: self._leads(start))
+
+    def _leads(self, start: SimulatedPoint) -> Leads:
+        nlp, strategies = self.nlp, self.strategies
+        if (
+            self.box.plant.state_count
+        ):  # their states would have to be simulated, and count as a run of their own
+            return Leads()
+        cautious = [nlp.scaled(x) for x in strategies.cautious()]
+        if (rival := strategies.rival(self._seen(start))) is None or strategies.reactive is None:
+            return Leads(cautious=cautious)
+        x = np.where(rival == nlp.program.start, nlp.structure.start, nlp.scaled(rival))
+        return Leads(x, strategies.reactive.objective / nlp.scales.size[0], cautious)
 
     def _report(self, iteration: Iteration) -> None:
         nlp, session, current = self.nlp, self.session, iteration.current
-        self.latest = current.x
+        self.latest = nlp.unscaled(current.x)
         best = self._keep("best", nlp.unscaled(iteration.best.x))
         objectives = [point.objective * nlp.scales.size[0] for point in (current, iteration.best)]
         if nlp.members > 1:  # the solver may see a smoothed measure
@@ -180,6 +224,7 @@ class _Solve:
             Progress(self.label, self.iterations, float(objectives[0]), current.violation, so_far, *counts)
         )
         self.iterations += 1
+        self.ranges.watch(best, nlp.runner, first=iteration.number == 0)
 
     def _keep(self, role: str, variables: Floats) -> SimulatedPoint:
         """Hold on to a point for the result, and to its trajectory for a solve that may begin there."""

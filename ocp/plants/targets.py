@@ -16,6 +16,7 @@ class Idleness(NamedTuple):
     """Arrays are (periods, columns)."""
 
     idle: Flags  # the well is open, and the target is not what holds it at the end of any step
+    acts: Flags  # it does hold the well at some time
     edge: Floats  # of an idle target: the nearest value that does hold the well. NaN if there is none.
 
 
@@ -42,12 +43,13 @@ class Targets:
 
     def idleness(self) -> Idleness:
         shape = len(self.within), len(self.columns)
-        found = Idleness(np.zeros(shape, bool), np.full(shape, np.nan))
+        found = Idleness(np.zeros(shape, bool), np.zeros(shape, bool), np.full(shape, np.nan))
         for c, column in enumerate(self.columns):
             judge = {"bhp": self._of_pressure, "valve": self._of_valve}.get(column.kind, self._of_rate)
             acts, target, edge = judge(column)
             own = self.within & self._applies(column)
-            found.idle[:, c] = own.any(axis=1) & ~(own & acts).any(axis=1)
+            found.acts[:, c] = (own & acts).any(axis=1)
+            found.idle[:, c] = own.any(axis=1) & ~found.acts[:, c]
             distance = np.where(own & np.isfinite(edge), np.abs(edge - target), np.inf)
             known = found.idle[:, c] & np.isfinite(distance).any(axis=1)
             found.edge[known, c] = edge[distance.argmin(axis=1)[known]]
@@ -71,7 +73,7 @@ class Targets:
     def _of_valve(self, column: Input) -> tuple[Flags, Floats, Floats]:
         """Only a well with every valve closed has no derivative by them."""
         whole = Input("valve", column.well).connections(self.run.field)
-        acts = np.asarray(self.schedule.multiplier[self.steps][:, whole].any(axis=1))
+        acts = self.schedule.multiplier[self.steps] @ whole > 0
         return acts, np.zeros(len(acts)), np.full(len(acts), AJAR)
 
     def _meets_pressure(self, column: Input) -> Flags:

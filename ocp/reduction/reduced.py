@@ -13,6 +13,7 @@ from ocp.execution.jobs import Sweep
 from ocp.execution.session import Session
 from ocp.gradients.estimation import Estimator, Gradient
 from ocp.problem.greybox import GreyBox
+from ocp.reduction.acting import INSIDE, acting
 from ocp.reduction.algebra import Linearization, SimulatedPoint
 from ocp.reduction.probe import ReducedProbe, layout_of
 from ocp.reduction.program import Program
@@ -35,7 +36,8 @@ class ReducedNlp(Nlp):
     """Making one costs no simulation. `calibrate` simulates the start, and takes the scales from it.
 
     One model keeps its trajectory, and sweeps only when derivatives are asked for. An ensemble cannot
-    keep them all, so if `eager`, each realization sweeps as soon as it is simulated.
+    keep them all, so if `eager`, each realization sweeps as soon as it is simulated. Otherwise it is
+    simulated again for its derivatives, once the weights of the functions are known.
     """
 
     _constant: Linearization | None  # if it is the same at every point
@@ -59,7 +61,7 @@ class ReducedNlp(Nlp):
         self._visits: dict[bytes, _Visit] = {}
         self._use(Scales.of_bounds(program))
 
-    def calibrate(self, factors: object = None, *, guess_states: bool = True) -> None:
+    def calibrate(self, *, guess_states: bool = True) -> None:
         if self.plant.state_count and guess_states:  # begin with the states that the controls lead to
             self.program = replace(
                 self.program, start=self.runner.simulated(self.program, self.program.start).x
@@ -68,13 +70,29 @@ class ReducedNlp(Nlp):
         if len(undefined := np.flatnonzero(~np.isfinite(self.algebra.values(point)))):
             name = self.program.rows[undefined[0] - 1].name if undefined[0] else "the objective"
             raise EvaluationError(f"{name} is not a finite number there; look for a logarithm or a division")
-        self._use(Scales.at(self.program, point, self.plant, factors))
+        self._use(Scales.at(self.program, point, self.plant))
 
     def unscaled(self, x: Floats) -> Floats:
         """The variables in the user's units. The start and the bounds come back to the last bit."""
         p, s = self.program, self.structure
         variables = np.where(x >= s.upper, p.upper, self.scales.offset + self.scales.span * x)
         return np.where(x == s.start, p.start, np.clip(variables, p.lower, p.upper))
+
+    def scaled(self, variables: Floats) -> Floats:
+        return self.structure.clip((variables - self.scales.offset) / self.scales.span)
+
+    def acting(self, x: Floats) -> Floats:
+        point, runner = self.visit(x).point, self.runner
+        moved = acting(runner.box, runner.realizations, self.program, point)
+        x = np.where(moved == point.x, x, self.scaled(moved))
+        if self.algebra.nonlinear.any():  # such as a root of a variable that is zero
+            direct = self.algebra.linearize(point).direct
+            steep = np.unique(direct.indices[~np.isfinite(direct.data)])
+            x[steep] += np.where(x + INSIDE < self.structure.upper, INSIDE, -INSIDE)[steep]
+        return x
+
+    def variable_name(self, number: int) -> str:
+        return self.program.variables[number].name
 
     def values(self, x: Floats) -> Values:
         return self.visit(x).values
@@ -106,17 +124,19 @@ class ReducedNlp(Nlp):
             visit.derivatives = _split(total)
         return visit.derivatives
 
-    def weighted_gradient(self, x: Floats, objective: float, constraints: Floats) -> Floats:
+    def weighted_gradients(self, x: Floats, weights: Floats) -> Floats:
         visit = self.visit(x)
         direct, chain, seeds = self._linearize(visit.point)
-        if visit.derivatives or self.estimator or self.members > 1 or not self.sweeps or chain.shape[1] == 1:
-            return super().weighted_gradient(x, objective, constraints)
-        weights = np.concatenate([[objective], constraints])
-        seed = csr_array(((weights @ chain) @ seeds[0])[None])
-        if not seed.nnz:
+        few = seeds[0].shape[0] <= len(weights)
+        if visit.derivatives or self.estimator or self.eager or not self.sweeps or few:
+            return super().weighted_gradients(x, weights)
+        shares = np.split(weights @ chain, self.members, axis=1)
+        own = [csr_array(share @ seed) for share, seed in zip(shares, seeds, strict=True)]
+        if not any(seed.nnz for seed in own):
             return weights @ direct
-        (answer,) = self.runner.run_all(self.program.inputs(visit.point.x), Sweep(seed, self.program.columns))
-        return weights @ direct + (answer.derivative @ self._to_variables).toarray()[0]
+        sweeps = [Sweep(seed, self.program.columns) for seed in own]
+        answers = self.runner.run_all(self.program.inputs(visit.point.x), sweeps)
+        return weights @ direct + sum((a.derivative @ self._to_variables).toarray() for a in answers)
 
     def resample(self) -> None:
         if self.estimator is not None:
@@ -152,6 +172,8 @@ class ReducedNlp(Nlp):
         if self._constant is not None:
             return self._constant
         direct, chain, seeds = self.algebra.linearize(point)
+        if not all(np.isfinite(part.data).all() for part in (direct, chain, *seeds)):
+            raise EvaluationError(self._without_derivative(point, Linearization(direct, chain, seeds)))
         used = np.flatnonzero(self.algebra.simulated)
         if self.members == 1 and len(used) < chain.shape[1]:  # such as a weighted sum: one seed will do
             seeds, chain = [chain[used] @ seeds[0]], _selection(used, chain.shape[0])
@@ -159,6 +181,23 @@ class ReducedNlp(Nlp):
         if self.algebra.is_linear(self.members):
             self._constant = linear
         return linear
+
+    def _without_derivative(self, point: SimulatedPoint, linear: Linearization) -> str:
+        """Names the function and the variable."""
+        p, box = self.program, self.runner.box
+        responses = dict(zip(box.positions.tolist(), box.outputs, strict=True))
+        parts = [(linear.direct, dict(enumerate(p.variables)), point.x)]
+        parts += [(linear.of_realization(r), responses, own) for r, own in enumerate(point.outputs)]
+        for matrix, variables, values in parts:
+            entries = matrix.tocoo()
+            for n in np.flatnonzero(~np.isfinite(entries.data))[:1]:
+                row, column = entries.row[n], entries.col[n]
+                function = p.rows[row - 1].name if row else p.objective.name
+                return (
+                    f"{function} has no finite derivative by {variables[column].name} where that is "
+                    f"{values[column]:g}; keep it away from there by a bound, or add a small number to it"
+                )
+        return "the objective or a constraint has no finite derivative"
 
     def _swept(self, visit: _Visit, linear: Linearization) -> csr_array:
         variables = visit.point.x
@@ -204,7 +243,17 @@ class ReducedNlp(Nlp):
         names = [row.name for row in p.rows]
         families = [row.family for row in p.rows]
         self.structure = Structure(
-            lower, upper, start, low, high, names, sparsity, linear[1:], self.exact, families
+            lower,
+            upper,
+            start,
+            low,
+            high,
+            names,
+            sparsity,
+            linear[1:],
+            self.exact,
+            families,
+            self.plant.state_count,
         )
 
 

@@ -29,11 +29,15 @@ class Runner:
         weights = np.array([r.weight for r in self.realizations])
         self.probability = weights / weights.sum()
 
-    def run_all(self, inputs: Floats, sweep: Sweep | None = None) -> list[Answer]:
-        """Every realization at one point. A single model's failure is an EvaluationError."""
-        jobs = [Job(r.plant, inputs, sweep) for r in self.realizations]
+    def run_all(self, inputs: Floats, sweep: Sweep | list[Sweep] | None = None) -> list[Answer]:
+        """Every realization at one point, with one sweep or each its own.
+
+        A single model's failure is an EvaluationError.
+        """
+        sweeps = sweep if isinstance(sweep, list) else [sweep] * len(self.realizations)
+        jobs = [Job(r.plant, inputs, own) for r, own in zip(self.realizations, sweeps, strict=True)]
         answers = [self.session.run_here(jobs[0])] if len(jobs) == 1 else self.session.run(jobs)
-        needs_sweep = sweep is not None and not sweep.optional
+        needs_sweep = sweeps[0] is not None and not sweeps[0].optional
         failures = [a.failure if needs_sweep or a.outputs is None else None for a in answers]
         self._judge(self.realizations, failures)
         if failures[0] is not None:

@@ -53,6 +53,7 @@ class AugLag(Solver):
     """
 
     name = "auglag"
+    uses_jacobian = False
     restores_after = 15  # each restoration takes the whole Jacobian
 
     patience: int = 30

@@ -38,6 +38,7 @@ class Solver(Named, ABC):
         "equalities",
     )
     uses_derivatives: ClassVar[bool] = True
+    uses_jacobian: ClassVar[bool] = True  # False if weighted gradients will do
     seeks_stationary_point: ClassVar[bool] = True  # False if it may rightly stop where a gain is left
     restores_after: ClassVar[int] = 6  # infeasible iterations; 0 for never. See restoration.py.
 
@@ -53,6 +54,10 @@ class Solver(Named, ABC):
             if general not in self.takes and not (linear and "linear" in self.takes):
                 kind = f"{'linear' if linear else 'nonlinear'} {'equality' if equality else 'inequality'}"
                 raise InputError(f"{self.name} cannot keep the {kind} {name}; use ipopt, sqp or auglag")
+
+    def resumed(self) -> "Solver":
+        """The solver with which to go on from a point that this one has found."""
+        return self
 
     def search(self, nlp: Nlp, callback: Callable[[Iteration], None] | None = None) -> Search:
         """A search by this solver, which has not begun."""

@@ -6,43 +6,57 @@ import numpy as np
 
 from ocp.errors import BudgetSpent, EvaluationError
 from ocp.solvers.base import Solver
+from ocp.solvers.bundle import Bundle
 from ocp.solvers.nlp import Nlp, Structure
-from ocp.solvers.optimality import Optimality, optimality
-from ocp.solvers.outcome import Ending, Iteration, Outcome, Point, Status, Stop
-from ocp.solvers.search import Search
+from ocp.solvers.optimality import optimality
+from ocp.solvers.outcome import Ending, Iteration, Multipliers, Outcome, Point, Status, Stop
+from ocp.solvers.presolve import reached, with_rows
+from ocp.solvers.rounds import Leads, Rounds
+from ocp.solvers.search import Search, Tangent
 from ocp.wording import percentage
 
-# A stalled run has not converged if a gradient step still promises this fraction of the objective.
-# Kinks keep the gradient of a simulated objective from vanishing, so the test cannot be a tight one.
+# A stalled run has not converged if a gradient step still promises this fraction of the objective, and
+# the polish has found no kink or jump to explain why the step does not deliver it.
 STUCK = 0.05
 
 
-def minimize(nlp: Nlp, solver: Solver, callback: Callable[[Iteration], None] | None = None) -> Outcome:
+def require_fit(structure: Structure, solver: Solver) -> None:
+    """Raises InputError if the solver cannot take what is left of the problem after presolving."""
+    solver.check(with_rows(structure, reached(structure)))
+
+
+def minimize(
+    nlp: Nlp,
+    solver: Solver,
+    callback: Callable[[Iteration], None] | None = None,
+    leads: Callable[[], Leads] = Leads,
+) -> Outcome:
     """Raises InputError, before any evaluation, if the solver cannot take the problem.
 
     Whatever goes wrong later, in the problem, the solver or the callback, comes back in the outcome
     together with the best point so far.
     """
-    solver.check(nlp.structure)
-    search = solver.search(nlp, callback)
+    require_fit(nlp.structure, solver)
+    rounds, search = Rounds(solver, leads), solver.search(nlp, callback)
+    search.method = rounds.run
     error: BaseException | None = None
-    measured = None
+    multipliers = None
     try:
         try:
             stop = search.run()
         except BudgetSpent as spent:
             stop = Stop("exhausted", Ending.of(spent).message)
-        measured = _measure(search, stop)
-        status, reason = _judge(search, solver, stop, measured)
+        tangent = _tangent(search, stop)
+        status, reason = _judge(rounds, search, stop, tangent)
+        multipliers = tangent and _multipliers(search, tangent, status)
     except (Exception, KeyboardInterrupt) as caught:  # noqa: BLE001 - handed on with the best point
         status, reason, error = Ending.of(caught)
     initial = search.history[0].current if search.history else None
-    multipliers = measured.multipliers if measured else None
     return Outcome(status, reason, search.best, initial, max(len(search.history) - 1, 0), multipliers, error)
 
 
-def _measure(search: Search, stop: Stop) -> Optimality | None:
-    """Multipliers and remaining gain at the best point, found in the same way for every solver."""
+def _tangent(search: Search, stop: Stop) -> Tangent | None:
+    """The best point with its derivatives, or failing those, with some from close by."""
     best, derivatives = search.best, search.best_derivatives
     if best is None or not best.feasible or not len(best.x):
         return None
@@ -51,12 +65,23 @@ def _measure(search: Search, stop: Stop) -> Optimality | None:
         try:
             derivatives = search.derivatives(best.x)
         except (BudgetSpent, EvaluationError):
-            if search.latest_derivatives and np.abs(search.latest_derivatives[0] - best.x).max() < 0.05:
-                derivatives = search.latest_derivatives[1]
-    return derivatives and optimality(search.structure, best, derivatives)
+            if search.tangents and np.abs(search.tangents[-1].point.x - best.x).max() < 0.05:
+                derivatives = search.tangents[-1].derivatives
+    return derivatives and Tangent(best, derivatives)
 
 
-def _judge(search: Search, solver: Solver, stop: Stop, measured: Optimality | None) -> tuple[Status, str]:
+def _multipliers(search: Search, tangent: Tangent, status: Status) -> Multipliers | None:
+    """Found in the same way for every solver. Short of an optimum, limits close ahead have a price too."""
+    s = search.structure
+    if status is Status.CONVERGED and not s.states:
+        bundle = Bundle(s, tangent, search.tangents if s.exact_derivatives else ())
+        if move := bundle.move(bundle.stiffness, priced=True):
+            return move.multipliers
+    measured = optimality(s, *tangent)
+    return measured and measured.multipliers
+
+
+def _judge(rounds: Rounds, search: Search, stop: Stop, tangent: Tangent | None) -> tuple[Status, str]:
     best = search.best
     if best is None:
         return Status.FAILED, f"the start was not evaluated: {stop.reason}"
@@ -66,8 +91,10 @@ def _judge(search: Search, solver: Solver, stop: Stop, measured: Optimality | No
         return Status.INFEASIBLE, f"{_shortfall(search.structure, best)}; {stop.reason}"
     if stop.ending == "exhausted":
         return Status.BUDGET, stop.reason
-    trusted = search.structure.exact_derivatives and solver.seeks_stationary_point
-    if trusted and measured and measured.gain > STUCK * max(abs(best.objective), 1.0):
+    trusted = search.structure.exact_derivatives and rounds.solver.seeks_stationary_point
+    unexplained = trusted and (rounds.polish is None or rounds.polish.contradicted)
+    measured = optimality(search.structure, *tangent) if tangent and unexplained else None
+    if measured and measured.gain > STUCK * max(abs(best.objective), 1.0):
         return Status.FAILED, f"stuck where the gradient still promises a clear gain: {stop.reason}"
     return Status.CONVERGED, stop.reason
 

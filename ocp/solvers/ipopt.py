@@ -3,8 +3,9 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from numbers import Integral, Real
 from types import SimpleNamespace
 from typing import Any
 
@@ -85,6 +86,8 @@ class Ipopt(Solver):
             _, info = problem.solve(start)
         if callbacks.error is not None:
             raise callbacks.error
+        if info["status"] not in STOPS and callbacks.refusal is not None:
+            raise callbacks.refusal
         return STOPS.get(info["status"], Stop("broken", f"IPOPT: {info['status_msg'].decode()}"))
 
     def _defaults(self, search: Search, start: Floats) -> dict[str, str | int | float]:
@@ -118,10 +121,22 @@ class Ipopt(Solver):
 
 def _set_options(problem: Any, options: Mapping[str, str | int | float]) -> None:
     for key, value in options.items():
-        try:
-            problem.add_option(key, value)
-        except TypeError:
-            raise InputError(f"IPOPT does not take the option {key} = {value!r}") from None
+        for form in _forms(value):
+            with suppress(TypeError, OverflowError):
+                problem.add_option(key, form)
+                break
+        else:
+            raise InputError(f"IPOPT does not take the option {key} = {value!r}")
+
+
+def _forms(value: Any) -> list[Any]:
+    """IPOPT takes a value only in the type of its option, which it does not tell."""
+    if isinstance(value, bool | np.bool_):
+        return ["yes" if value else "no"]
+    if isinstance(value, Real):
+        whole = [int(float(value))] if float(value).is_integer() else []
+        return [*whole, float(value)] if isinstance(value, Integral) else [float(value), *whole]
+    return [str(value) if isinstance(value, str) else value]
 
 
 class _Callbacks:
@@ -130,6 +145,7 @@ class _Callbacks:
     def __init__(self, search: Search, no_value: type[Exception]) -> None:
         self.search, self.no_value = search, no_value
         self.error: BaseException | None = None
+        self.refusal: EvaluationError | None = None  # of the last evaluation
         self.busy = False
         pattern = search.structure.sparsity
         self.rows = np.repeat(np.arange(pattern.shape[0]), np.diff(pattern.indptr))
@@ -165,8 +181,8 @@ class _Callbacks:
             self.busy = True
             if self.error is None:
                 return call()
-        except EvaluationError:
-            pass  # IPOPT shortens its step
+        except EvaluationError as refusal:
+            self.refusal = refusal  # IPOPT shortens its step, unless this was a derivative
         except BaseException as error:  # noqa: BLE001 - raised again once IPOPT has returned
             self.error = error
         finally:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 from scipy.special import logsumexp, softmax
 
 from ocp.solvers.nlp import Derivatives, Nlp, Structure, Values
@@ -34,6 +35,7 @@ class Lumped(Wrapper):
     """
 
     name = "lumped"
+    uses_jacobian = False
 
     _: KW_ONLY
     width: float = 0.02
@@ -149,10 +151,11 @@ class _Aggregates(Derived):
             self.latest = x.copy(), self._differentiate(x)
         return self.latest[1]
 
-    def weighted_gradient(self, x: Floats, objective: float, constraints: Floats) -> Floats:
-        weights = constraints[len(self.kept) :] @ self._shares(x)
-        weights[self.kept] += constraints[: len(self.kept)]
-        return self.nlp.weighted_gradient(x, objective, weights)
+    def weighted_gradients(self, x: Floats, weights: Floats) -> Floats:
+        objective, kept, lumped = np.split(weights, [1, 1 + len(self.kept)], axis=1)
+        by_row = lumped @ self._shares(x)
+        by_row[:, self.kept] += kept
+        return self.nlp.weighted_gradients(x, np.hstack([objective, by_row]))
 
     def resample(self) -> None:
         self.latest = None
@@ -163,9 +166,8 @@ class _Aggregates(Derived):
         if not s.linear[self.kept].all():  # nonlinear equalities need the whole Jacobian anyway
             gradient, jacobian = self.nlp.derivatives(x)
             return Derivatives(gradient, _stack(jacobian[self.kept], shares @ jacobian))
-        gradient = self.nlp.weighted_gradient(x, 1.0, np.zeros(len(s.linear)))
-        rows = np.array([self.nlp.weighted_gradient(x, 0.0, weights) for weights in shares])
-        return Derivatives(gradient, _stack(s.sparsity[self.kept], rows))
+        rows = self.nlp.weighted_gradients(x, block_diag(1.0, shares))
+        return Derivatives(rows[0], _stack(s.sparsity[self.kept], rows[1:]))
 
     def _lump(self, values: Values) -> Values:
         maxima = [family.aggregate(values.constraints) for family in self.families]

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 import numpy as np
 
 from ocp.errors import EvaluationError
+from ocp.solvers.base import Solver
 from ocp.solvers.outcome import Stop
 from ocp.solvers.search import Search
 from ocp.solvers.wrapper import Derived, Wrapper
@@ -30,6 +31,9 @@ class MultiStart(Wrapper):
     starts: int = 5
     seed: int = 0
 
+    def resumed(self) -> Solver:
+        return self.solver.resumed()
+
     def run(self, search: Search) -> Stop:
         s, generator = search.structure, np.random.default_rng(self.seed)
         boxed = np.isfinite(s.lower) & np.isfinite(s.upper)
@@ -38,6 +42,7 @@ class MultiStart(Wrapper):
             start, best = s.start.astype(float), search.best
             start[boxed] = generator.uniform(s.lower[boxed], s.upper[boxed])
             try:
+                start = search.acting(search.point(start).x)
                 ended = self.solver.within(search, Derived(search, replace(s, start=start))).run()
             except EvaluationError:
                 skipped += 1

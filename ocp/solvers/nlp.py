@@ -39,6 +39,7 @@ class Structure:
     linear: Flags  # rows that equal sparsity @ x exactly, so need no simulation
     exact_derivatives: bool = True  # False for estimates, which a line search should not trust
     families: Sequence[str] = ()  # by row, the indexed constraint that it belongs to; () if there are none
+    states: int = 0  # that many of the variables are states, with an equality each
 
     def clip(self, x: Floats) -> Floats:
         return np.clip(x, self.lower, self.upper)
@@ -134,8 +135,19 @@ class Nlp(ABC):
 
     def weighted_gradient(self, x: Floats, objective: float, constraints: Floats) -> Floats:
         """The gradient of objective * f + constraints @ c, which an adjoint gives in a single sweep."""
+        return self.weighted_gradients(x, np.r_[objective, constraints][None])[0]
+
+    def weighted_gradients(self, x: Floats, weights: Floats) -> Floats:
+        """Several such gradients, for rows of weights that begin with the objective's."""
         gradient, jacobian = self.derivatives(x)
-        return objective * gradient + jacobian.T @ constraints
+        return weights[:, :1] * gradient + weights[:, 1:] @ jacobian
+
+    def acting(self, x: Floats) -> Floats:
+        """An evaluated x, with each variable that has no gradient moved to the nearest value where it has."""
+        return x
+
+    def variable_name(self, number: int) -> str:
+        return f"variable {number}"
 
     def resample(self) -> None:  # noqa: B027 - exact derivatives have nothing to forget
         """Forget estimated derivatives, so that asking again at the same point draws a new estimate."""

@@ -15,6 +15,7 @@ class Optimality(NamedTuple):
     multipliers: Multipliers
     step: Floats  # one projected gradient step
     gain: float  # the fall of the objective that it promises
+    curvature: float  # that was assumed
 
 
 def optimality(structure: Structure, point: Point, derivatives: Derivatives) -> Optimality | None:
@@ -34,4 +35,4 @@ def optimality(structure: Structure, point: Point, derivatives: Derivatives) -> 
     rows = jacobian @ step.direction
     slack = np.minimum(rows - region.row_lower, region.row_upper - rows) > 1e-4
     multipliers = step.multipliers._replace(constraints=np.where(slack, 0.0, step.multipliers.constraints))
-    return Optimality(multipliers, step.direction, -float(gradient @ step.direction))
+    return Optimality(multipliers, step.direction, -float(gradient @ step.direction), curvature)

@@ -1,6 +1,6 @@
 """The quadratic program behind a step, a projection or a multiplier estimate, solved by PIQP."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import piqp
@@ -9,7 +9,9 @@ from scipy import sparse
 from ocp.solvers.nlp import Structure
 from ocp.solvers.outcome import Multipliers
 from ocp.solvers.quasi_newton import Hessian
-from simulator.arrays import Floats
+from simulator.arrays import Flags, Floats
+
+DENSE_WORK = 1e6  # up to which a factorization costs less than it takes to build sparse matrices
 
 
 class Region(NamedTuple):
@@ -69,27 +71,26 @@ def solve_qp(hessian: Hessian, gradient: Floats, region: Region, penalty: float 
     size = max(float(np.abs(gradient).max()), 1e-3 * hessian.scale)
     excess = region.excess(np.zeros(n))
     violated = np.flatnonzero(excess)
-    stretch = sparse.csr_array(
-        (-np.sign(excess[violated]), (violated, np.arange(len(violated)))), shape=(len(excess), len(violated))
-    )
-    quadratic, links = _lifted(hessian, len(violated))
-    extra = len(hessian.offsets)
-    rows = sparse.hstack([region.jacobian, sparse.csr_array((len(excess), extra)), stretch], format="csr")
     equal = region.row_lower == region.row_upper
     ranged = ~equal & (np.isfinite(region.row_lower) | np.isfinite(region.row_upper))
+    small = (n + len(violated)) ** 2 * (n + len(excess)) <= DENSE_WORK
+    quadratic, equalities, ranges = (_dense if small else _sparse)(
+        hessian, region.jacobian, excess, equal, ranged
+    )
+    extra = quadratic.shape[0] - n - len(violated)
 
-    qp = piqp.SparseSolver()
+    qp = piqp.DenseSolver() if small else piqp.SparseSolver()
     qp.settings.eps_abs, qp.settings.eps_duality_gap_abs, qp.settings.max_iter = 1e-9, 1e-10, 100
     qp.setup(
-        sparse.csc_matrix(quadratic / size),
-        np.r_[gradient, np.zeros(extra), np.full(len(violated), penalty)] / size,
-        sparse.csc_matrix(sparse.vstack([rows[np.flatnonzero(equal)], links])),
-        np.r_[region.row_lower[equal], np.zeros(links.shape[0])],
-        sparse.csc_matrix(rows[np.flatnonzero(ranged)]),
+        quadratic / size,
+        np.concatenate([gradient, np.zeros(extra), np.full(len(violated), penalty)]) / size,
+        equalities,
+        np.concatenate([region.row_lower[equal], np.zeros(equalities.shape[0] - equal.sum())]),
+        ranges,
         region.row_lower[ranged],
         region.row_upper[ranged],
-        np.r_[region.lower, np.full(extra, -np.inf), np.zeros(len(violated))],
-        np.r_[region.upper, np.full(extra + len(violated), np.inf)],
+        np.concatenate([region.lower, np.full(extra, -np.inf), np.zeros(len(violated))]),
+        np.concatenate([region.upper, np.full(extra + len(violated), np.inf)]),
     )
     status, found = qp.solve(), qp.result
     nearly = status == piqp.PIQP_MAX_ITER_REACHED and found.info.primal_res < 1e-6
@@ -103,6 +104,30 @@ def solve_qp(hessian: Hessian, gradient: Floats, region: Region, penalty: float 
         reached = outside * (direction - bound) > -1e-9
         direction[reached] = bound[reached]
     return Step(direction, Multipliers(size * multipliers, size * (found.z_bu - found.z_bl)[:n]))
+
+
+def _dense(
+    hessian: Hessian, jacobian: Any, excess: Floats, equal: Flags, ranged: Flags
+) -> tuple[Any, Any, Any]:
+    """The quadratic term, the equalities and the other rows, with a slack variable for each violated row."""
+    scale, basis, offsets = hessian
+    jacobian = jacobian.toarray() if sparse.issparse(jacobian) else jacobian
+    rows = np.hstack([jacobian, np.diag(-np.sign(excess))[:, excess != 0]])
+    quadratic = np.zeros((rows.shape[1],) * 2, order="F")
+    quadratic[: len(basis), : len(basis)] = scale * np.eye(len(basis)) + basis * offsets @ basis.T
+    return quadratic, np.asfortranarray(rows[equal]), np.asfortranarray(rows[ranged])
+
+
+def _sparse(
+    hessian: Hessian, jacobian: Any, excess: Floats, equal: Flags, ranged: Flags
+) -> tuple[Any, Any, Any]:
+    """As `_dense`, with the variables and the equalities of `_lifted` too."""
+    stretch = sparse.diags_array(-np.sign(excess), shape=(len(excess),) * 2, format="csr")[:, excess != 0]
+    quadratic, links = _lifted(hessian, stretch.shape[1])
+    blocks = sparse.csr_array(jacobian), sparse.csr_array((len(excess), len(hessian.offsets))), stretch
+    rows = sparse.hstack(blocks, format="csr")
+    parts = quadratic, sparse.vstack([rows[np.flatnonzero(equal)], links]), rows[np.flatnonzero(ranged)]
+    return tuple(map(sparse.csc_matrix, parts))
 
 
 def _lifted(hessian: Hessian, slacks: int) -> tuple[sparse.sparray, sparse.sparray]:

@@ -1,5 +1,6 @@
 """The problem as a running solver sees it: it remembers the best point and knows when to stop."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from ocp.solvers.outcome import Iteration, Point, Stop
 from ocp.solvers.restoration import restore
 from simulator.arrays import Floats
 
+TANGENTS, TANGENT_ENTRIES = 10, 5e6  # the most that are remembered, and of their Jacobians together
+
 
 class StoppingRule(NamedTuple):
     """What a search needs to know of its solver. `Solver` describes each."""
@@ -21,6 +24,11 @@ class StoppingRule(NamedTuple):
     feasibility: float
     restores_after: int
     uses_derivatives: bool
+
+
+class Tangent(NamedTuple):
+    point: Point
+    derivatives: Derivatives
 
 
 class Halt(Exception):
@@ -54,7 +62,8 @@ class Search(Nlp):
         self.restored = 0  # the iteration of the last restoration
         self.latest: Point | None = None
         self.best_derivatives: Derivatives | None = None
-        self.latest_derivatives: tuple[Floats, Derivatives] | None = None
+        room = TANGENT_ENTRIES / (self.structure.sparsity.nnz + 1)
+        self.tangents: deque[Tangent] = deque(maxlen=int(np.clip(room, 1, TANGENTS)))  # the latest
 
     def run(self) -> Stop:
         """Evaluate the start, then let the solver search until it stops or is stopped."""
@@ -105,15 +114,27 @@ class Search(Nlp):
         x = self.structure.clip(x)
         found = self.nlp.derivatives(x)
         _require_finite(found.gradient, found.jacobian.data)
-        self.latest_derivatives = x, found
         if self.best is not None and np.array_equal(x, self.best.x):
             self.best_derivatives = found
+        new = not self.tangents or not np.array_equal(x, self.tangents[-1].point.x)
+        if new and self.latest is not None and np.array_equal(x, self.latest.x):
+            self.tangents.append(Tangent(self.latest, found))
         return found
 
-    def weighted_gradient(self, x: Floats, objective: float, constraints: Floats) -> Floats:
-        gradient = self.nlp.weighted_gradient(self.structure.clip(x), objective, constraints)
-        _require_finite(gradient)
-        return gradient
+    def tangent(self, point: Point) -> Tangent:
+        known = self.best_derivatives if point is self.best else None
+        return Tangent(point, known or self.derivatives(point.x))
+
+    def weighted_gradients(self, x: Floats, weights: Floats) -> Floats:
+        gradients = self.nlp.weighted_gradients(self.structure.clip(x), weights)
+        _require_finite(gradients)
+        return gradients
+
+    def acting(self, x: Floats) -> Floats:
+        return self.nlp.acting(x)
+
+    def variable_name(self, number: int) -> str:
+        return self.nlp.variable_name(number)
 
     def resample(self) -> None:
         self.nlp.resample()

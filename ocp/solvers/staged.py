@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array
 
+from ocp.solvers.base import Solver
 from ocp.solvers.nlp import Nlp
 from ocp.solvers.outcome import Stop
 from ocp.solvers.search import Search
@@ -19,6 +20,9 @@ class Staged(Wrapper):
     _: KW_ONLY
     stages: tuple[tuple[int, ...], ...]  # for each coarse stage, the group of each variable
     iterations: int
+
+    def resumed(self) -> Solver:
+        return self.solver.resumed()
 
     def run(self, search: Search) -> Stop:
         start = search.structure.start

@@ -33,6 +33,7 @@ class Wrapper(Solver):
             "seeks_stationary_point",
         ):
             object.__setattr__(self, shared, getattr(self.solver, shared))
+        object.__setattr__(self, "uses_jacobian", type(self).uses_jacobian and self.solver.uses_jacobian)
         super().__post_init__()
 
     @property
@@ -51,6 +52,9 @@ class Wrapper(Solver):
     def seeded(self, seed: int) -> Self:
         own = {"seed": seed} if hasattr(self, "seed") else {}
         return self.with_options(solver=self.solver.seeded(seed), **own)
+
+    def resumed(self) -> Solver:
+        return self.with_options(solver=self.solver.resumed())
 
     def check(self, structure: Structure) -> None:
         self.solver.check(structure)
@@ -71,8 +75,11 @@ class Derived(Nlp):
     def derivatives(self, x: Floats) -> Derivatives:
         return self.nlp.derivatives(x)
 
-    def weighted_gradient(self, x: Floats, objective: float, constraints: Floats) -> Floats:
-        return self.nlp.weighted_gradient(x, objective, constraints)
+    def weighted_gradients(self, x: Floats, weights: Floats) -> Floats:
+        return self.nlp.weighted_gradients(x, weights)
+
+    def acting(self, x: Floats) -> Floats:
+        return self.nlp.acting(x)
 
     def resample(self) -> None:
         self.nlp.resample()
@@ -98,5 +105,8 @@ class Substituted(Derived):
         (gradient, jacobian), slopes = self.nlp.derivatives(self.original(x)), self.slopes(x)
         return Derivatives(gradient @ slopes, csr_array(jacobian @ slopes))
 
-    def weighted_gradient(self, x: Floats, objective: float, constraints: Floats) -> Floats:
-        return self.nlp.weighted_gradient(self.original(x), objective, constraints) @ self.slopes(x)
+    def weighted_gradients(self, x: Floats, weights: Floats) -> Floats:
+        return self.nlp.weighted_gradients(self.original(x), weights) @ self.slopes(x)
+
+    def acting(self, x: Floats) -> Floats:
+        return x

@@ -47,7 +47,7 @@ def test_switched_controls_are_achieved_by_the_rows_of_their_timetable():
 )
 def test_an_idle_target_has_no_gradient_until_it_passes_its_edge(control, inward):
     m = problem(controls=[control], numerics=Numerics(1e-4, 1e-5, time_step_tolerance=math.inf))
-    idle, edge = seen(m, "idleness")[1]
+    idle, _, edge = seen(m, "idleness")[1]
     assert idle.all()
     for side, acts in ((-inward, False), (inward, True)):
         m.greybox.channels[0].variables[2].set_value(edge[2, 0] * (1 + side * 2e-3))

@@ -50,9 +50,9 @@ class Analytic(Nlp):
         slopes = self.slopes(x)
         return Derivatives(slopes[0], csr_array(slopes[1:]))
 
-    def weighted_gradient(self, x, objective, constraints):
-        self.sweeps += 1
-        return np.r_[objective, constraints] @ self.slopes(x)
+    def weighted_gradients(self, x, weights):
+        self.sweeps += len(weights)
+        return weights @ self.slopes(x)
 
 
 def banana(x):

@@ -1,0 +1,78 @@
+"""Bounds such as 0 to 1e6 mean "no limit", and say nothing of a control's size.
+
+Steps, perturbations and tolerances are all fractions of a range. So the search works within a narrower one,
+which follows what the wells achieve, and is widened before it can bind.
+"""
+
+import numpy as np
+
+from ocp.reduction.acting import ROOM, WIDE, working_upper
+from ocp.reduction.algebra import SimulatedPoint
+from ocp.reduction.program import Program
+from ocp.reduction.runner import Runner
+from ocp.solvers.outcome import Multipliers, Outcome, Status
+from simulator.arrays import Floats
+
+MOST_NARROWINGS = 4
+
+
+class Rescale(Exception):
+    """The working ranges have changed, so a solver must begin again."""
+
+
+class Ranges:
+    def __init__(self, program: Program) -> None:
+        self.program, self.upper, self.narrowings = program, program.upper, 0
+
+    def watch(self, best: SimulatedPoint, runner: Runner, *, first: bool) -> None:
+        """After each iteration. Raises Rescale."""
+        p = self.program
+        if runner.session.remaining < 2 * len(runner.realizations):
+            return
+        if first:
+            changed = not self.narrowings and self._narrow(best, runner)
+        else:
+            near = best.x > self.upper - 0.02 * np.where(self.upper < p.upper, self.upper - p.lower, 0)
+            changed = bool(near.any()) and self._widen(best, runner)
+        if changed:
+            raise Rescale
+
+    def revised(self, outcome: Outcome, best: SimulatedPoint | None, runner: Runner) -> bool:
+        """Whether a search that ended in this way should begin again, within other ranges."""
+        if isinstance(outcome.error, Rescale):
+            return True
+        if best is None or outcome.error or runner.session.remaining < 2 * len(runner.realizations):
+            return False
+        if outcome.status is Status.INFEASIBLE:  # the narrower ranges must not be to blame
+            self.narrowings = MOST_NARROWINGS
+            return self._change(self.program.upper)
+        return outcome.status is Status.CONVERGED and self._narrow(best, runner)
+
+    def priced(self, multipliers: Multipliers | None) -> Multipliers | None:
+        """A bound that is not the user's has no price."""
+        if multipliers is None:
+            return None
+        ours = (self.upper < self.program.upper) & (multipliers.bounds > 0)
+        return multipliers._replace(bounds=np.where(ours, 0.0, multipliers.bounds))
+
+    def _widen(self, point: SimulatedPoint, runner: Runner) -> bool:
+        """A target that drifts up while it is idle needs no more room."""
+        lower, wanted = self.program.lower, self._wanted(point, runner)
+        with np.errstate(invalid="ignore"):
+            return self._change(np.where(wanted - lower > 1.5 * (self.upper - lower), wanted, self.upper))
+
+    def _narrow(self, point: SimulatedPoint, runner: Runner) -> bool:
+        lower, wanted = self.program.lower, self._wanted(point, runner)
+        with np.errstate(invalid="ignore"):
+            far = self.upper - lower > WIDE / ROOM * (wanted - lower)
+        if self.narrowings >= MOST_NARROWINGS or not far.any():
+            return False
+        self.narrowings += 1
+        return self._change(np.where(far, wanted, self.upper))
+
+    def _wanted(self, point: SimulatedPoint, runner: Runner) -> Floats:
+        return working_upper(runner.box, runner.realizations, self.program, point)
+
+    def _change(self, upper: Floats) -> bool:
+        changed, self.upper = not np.array_equal(upper, self.upper), upper
+        return changed

@@ -1,0 +1,75 @@
+"""Where the free controls act: the edges of idle targets, and the part of a wide range that matters."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ocp.problem.greybox import GreyBox, Realization
+from ocp.reduction.algebra import SimulatedPoint
+from ocp.reduction.program import Program
+from simulator.arrays import Flags, Floats
+
+INSIDE = 1e-3  # how far a target is put past its edge, as a fraction of its value or else of its range
+WIDE, ROOM = 20.0, 4.0  # times the most that any well achieves: a range that is narrowed, and to what
+
+
+def idle_inputs(
+    box: GreyBox, realizations: Sequence[Realization], inputs: Floats, outputs: Floats
+) -> tuple[Flags, Flags, Floats]:
+    """By input: whether it is idle in every realization, or acts in any, and the nearest edge among them."""
+    idle, edge = np.ones(len(inputs), bool), np.full(len(inputs), np.nan)
+    acts = np.zeros(len(inputs), bool)
+    for realization, own in zip(realizations, outputs, strict=True):
+        tables = realization.plant.idleness(inputs, own)
+        if tables is None:
+            return np.zeros_like(idle), np.ones_like(acts), edge
+        own_idle, own_acts, own_edge = (_by_input(box, table, len(inputs)) for table in tables)
+        idle, acts = idle & (own_idle == 1), acts | (own_acts == 1)
+        nearer = np.isnan(edge) | (np.abs(own_edge - inputs) < np.abs(edge - inputs))
+        edge = np.where(nearer, own_edge, edge)
+    return idle, acts, edge
+
+
+def _by_input(box: GreyBox, table: np.ndarray, count: int) -> Floats:
+    """NaN for switching days, and for inputs that are not controls."""
+    columns = zip(box.channels, table.T, strict=True)
+    parts = [np.full(len(c.variables), np.nan) if c.switched else own for c, own in columns]
+    flat = np.concatenate([np.zeros(0), *parts])
+    return np.pad(flat, (0, count - len(flat)), constant_values=np.nan)
+
+
+def acting(
+    box: GreyBox, realizations: Sequence[Realization], program: Program, point: SimulatedPoint
+) -> Floats:
+    """The variables, with each idle control just past its edge, if that lies within its bounds."""
+    inputs, x, owners = program.inputs(point.x), point.x, program.owners
+    idle, _, edge = idle_inputs(box, realizations, inputs, point.outputs)
+    idle, edge = idle[program.columns], edge[program.columns]
+    lower, upper, now = program.lower[owners], program.upper[owners], x[owners]
+    past = edge + np.sign(edge - now) * INSIDE * np.minimum(edge, upper - lower)
+    movable = idle & (lower <= edge) & (edge <= upper)
+    moved = x.copy()
+    for n in sorted(
+        np.flatnonzero(movable), key=lambda n: -abs(past[n] - now[n])
+    ):  # of tied ones, the nearest
+        moved[owners[n]] = np.clip(past[n], lower[n], upper[n])
+    moved[owners[~idle]] = now[~idle]
+    return moved
+
+
+def working_upper(
+    box: GreyBox, realizations: Sequence[Realization], program: Program, point: SimulatedPoint
+) -> Floats:
+    """The upper bounds, with those drawn in that lie far beyond anything that a well achieves here."""
+    inputs, upper = program.inputs(point.x), program.upper.copy()
+    tables = [r.plant.achieved(inputs, own) for r, own in zip(realizations, point.outputs, strict=True)]
+    if any(table is None for table in tables):
+        return upper
+    most = np.fmax.reduce(np.vstack(tables), initial=0.0)  # type: ignore[arg-type]
+    kinds = np.array([channel.kind for channel in box.channels])
+    by_channel = np.array([most[kinds == kind].max() for kind in kinds])
+    typical = _by_input(box, np.tile(by_channel, (box.horizon.periods, 1)), len(inputs))[program.columns]
+    lower, owners = program.lower[program.owners], program.owners
+    wide = (typical > 0) & (upper[owners] - lower > WIDE * typical)
+    upper[owners[wide]] = (lower + ROOM * typical)[wide]
+    return upper

@@ -1,0 +1,231 @@
+"""What is done around every solver: before it starts, and before its word is taken that it has finished."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ocp.errors import EvaluationError
+from ocp.solvers.base import Solver
+from ocp.solvers.bundle import Polish
+from ocp.solvers.nlp import Derivatives, Nlp
+from ocp.solvers.optimality import optimality
+from ocp.solvers.outcome import Iteration, Point, Stop
+from ocp.solvers.presolve import Presolved
+from ocp.solvers.search import Halt, Search
+from ocp.solvers.wrapper import Derived, Wrapper
+from simulator.arrays import Floats
+
+WORTHWHILE = 10  # times the solver's tolerance: the gain for which a further round is begun
+SLOW, LOOK_EVERY = 1e-3, 20  # a solver that gains this fraction in so many evaluations is looked after
+FAR, ENDLESS = 30.0, 1e12  # scaled values of a variable without a bound
+FRESH = Stop("stalled", "the search began again where idle controls act")
+
+
+class Leads(NamedTuple):
+    """Other places to start from, in scaled variables."""
+
+    rival: Floats | None = None  # stands for a strategy that the result should not be worse than
+    to_beat: float = np.inf  # that strategy's objective
+    cautious: Sequence[Floats] = ()  # for when no feasible point has been found
+
+
+class Rounds:
+    """Runs a solver, and again from wherever there is reason to expect more."""
+
+    def __init__(self, solver: Solver, leads: Callable[[], Leads]) -> None:
+        self.solver, self.find_leads, self.worthwhile = solver, leads, WORTHWHILE * solver.tolerance
+        self.polish: Polish | None = None  # the last
+        self.averaged = 1  # estimates of the gradient
+
+    def run(self, search: Search) -> Stop:
+        self.search, s, self.leads = search, search.structure, self.find_leads()
+        self.exact = s.exact_derivatives and self.solver.uses_derivatives
+        self.first, self.cautious = self.best, list(self.leads.cautious)
+        self.rival = None if self.leads.rival is None else self._tried(self.leads.rival)
+        self._descend(self.solver, self._acting(self.first).x)
+        moves = self._go_outward, self._follow_rival, self._revive, self._polish, self._average, self._retreat
+        while any(self._gains(move) for move in moves):
+            pass
+        if search.history[-1].best is not self.best:
+            search.report(self.best)
+        return self.stop
+
+    @property
+    def best(self) -> Point:
+        assert self.search.best is not None
+        return self.search.best
+
+    def _gains(self, move: Callable[[], None]) -> bool:
+        before = self.best
+        if self.stop.ending in ("exhausted", "broken"):
+            return False
+        with suppress(EvaluationError):
+            move()
+        if not before.feasible:
+            return self.best.feasible or self.best.violation < 0.9 * before.violation
+        return before.objective - self.best.objective > 3 * self._small
+
+    @property
+    def _small(self) -> float:
+        return self.worthwhile * max(abs(self.best.objective), 1e-3)
+
+    def _descend(self, solver: Solver, start: Floats) -> None:
+        """One run of the solver; or several, if it crawls while idle controls promise more."""
+        search = self.search
+        while True:
+            problem = Presolved(search, start)
+            if solver.uses_jacobian and solver.uses_derivatives:
+                problem.make_room(solver.feasibility)
+            inner = solver.search(_Averaged(problem, self.averaged) if self.averaged > 1 else problem)
+            inner.callback = watch = _Watch(self, inner, looks=self.exact and not isinstance(solver, Wrapper))
+            if not isinstance(solver, Wrapper):  # whose limit is for each of its runs
+                inner.rule = inner.rule._replace(
+                    max_iterations=solver.max_iterations + 1 - len(search.history)
+                )
+            self.stop = inner.run()
+            if watch.fresh is None:
+                return
+            start = watch.fresh
+
+    def _again(self, start: Floats, **options: int) -> None:
+        """A further run. Should it break down, the point that was found before still stands."""
+        before, solver = self.stop, self.solver.resumed()
+        self._descend(solver.with_options(**options) if options else solver, start)
+        if self.stop.ending == "broken":
+            self.stop = before
+
+    def _tried(self, x: Floats) -> Point | None:
+        try:
+            return self.search.point(x)
+        except EvaluationError:
+            return None
+
+    def _acting(self, point: Point) -> Point:
+        return self._tried(self.search.acting(point.x)) or point
+
+    def revived(self, point: Point) -> Floats | None:
+        """The point, with those idle controls at their edges that it would pay to move on from there."""
+        edge = self._acting(point)
+        inward = np.sign(edge.x - point.x)
+        if not inward.any() or not self.exact or not point.feasible:
+            return edge.x if inward.any() else None
+        measured = optimality(self.search.structure, *self.search.tangent(edge))
+        if measured is None:
+            return None
+        onward = np.maximum(measured.step * inward, 0)
+        promise = measured.curvature * float(onward @ onward)
+        return np.where(onward > 1e-6, edge.x, point.x) if promise > self._small / 10 else None
+
+    # Each of these may improve on the best point.
+
+    def _revive(self) -> None:
+        if (start := self.revived(self.best)) is not None:
+            self._again(start)
+
+    def _follow_rival(self) -> None:
+        rival, best = self.rival, self.best
+        behind = not best.feasible or best is rival or best.objective > self.leads.to_beat
+        if rival is not None and behind:
+            self.rival = None
+            self._again(self._acting(rival).x)
+
+    def _polish(self) -> None:
+        search, solver, best = self.search, self.solver, self.best
+        if not (self.exact and solver.seeks_stationary_point) or search.structure.states:
+            return
+        if not solver.uses_jacobian and best.feasible:  # each step takes one, so there must be cause
+            measured = optimality(search.structure, *search.tangent(best))
+            if measured is None or measured.gain < 100 * self._small:
+                return
+        self.polish = Polish(search, self.worthwhile)
+        self.polish.run()
+        if len(search.history) > solver.max_iterations and not isinstance(solver, Wrapper):
+            self.stop = Stop("exhausted", f"the limit of {solver.max_iterations} iterations is reached")
+
+    def _average(self) -> None:
+        """Noise stalls a solver. Go on with means of ever more estimates, while that adds to the gain."""
+        while self.solver.uses_derivatives and not self.exact and self.averaged < 64:
+            before, self.averaged = self.best, 4 * self.averaged
+            self._again(before.x, patience=min(self.solver.patience, 5))
+            gain = before.objective - self.best.objective
+            if self.stop.ending == "exhausted" or gain <= 0.02 * abs(self.first.objective - before.objective):
+                self.averaged = 64
+
+    def _retreat(self) -> None:
+        """Limits that cannot be reached downhill may hold with the wells choked, or wide open."""
+        while self.cautious and not self.best.feasible:
+            before, point = self.best, self._tried(self.cautious.pop(0))
+            if point is not None and point.violation < 0.9 * before.violation:
+                self._again(self._acting(point).x)
+
+    def _go_outward(self) -> None:
+        """Raise Halt if variables without a bound go on gaining however large they get."""
+        s, point = self.search.structure, self.best
+        far = (np.abs(point.x) > FAR) & np.isinf(np.where(point.x > 0, s.upper, s.lower))
+        while far.any() and point.feasible:
+            further = self._tried(np.where(far, 10 * point.x, point.x))
+            if not (further and further.feasible and point.objective - further.objective > self._small / 10):
+                return
+            point = further
+            if np.abs(point.x).max() > ENDLESS:
+                name = self.search.variable_name(int(np.abs(point.x).argmax()))
+                reason = f"the problem is unbounded: the objective improves without end with {name}"
+                raise Halt(self.search, Stop("broken", f"{reason}; check its sign, or give it a bound"))
+
+
+class _Watch:
+    """Passes a solver's iterations on, and stops it if there is a better place to go on from."""
+
+    def __init__(self, rounds: Rounds, inner: Search, *, looks: bool) -> None:
+        self.rounds, self.inner, self.looks = rounds, inner, looks
+        self.since: tuple[int, Point] | None = None
+        self.fresh: Floats | None = None
+        self.wait = LOOK_EVERY
+
+    def __call__(self, iteration: Iteration) -> None:
+        rounds, search = self.rounds, self.rounds.search
+        if iteration.number:
+            search.report(search.point(iteration.current.x))
+        if np.abs(rounds.best.x).max() > 1e6:
+            rounds._go_outward()
+        begun, before = self.since = self.since or (self.inner.evaluations, iteration.best)
+        if not self.looks or self.inner.evaluations < begun + self.wait:
+            return
+        best = iteration.best
+        self.since = self.inner.evaluations, best
+        slow = before.feasible and before.objective - best.objective < SLOW * abs(best.objective)
+        gained = best.objective < self.inner.history[0].best.objective - SLOW * abs(best.objective)
+        if slow and gained:
+            self.wait *= 2
+            with suppress(EvaluationError):
+                self.fresh = rounds.revived(search.point(best.x))
+            if self.fresh is not None:
+                raise Halt(self.inner, FRESH)
+
+
+class _Averaged(Derived):
+    """Each derivative is the mean of several estimates."""
+
+    def __init__(self, nlp: Nlp, count: int) -> None:
+        super().__init__(nlp, replace(nlp.structure))
+        self.count = count
+        self.latest: tuple[Floats, Derivatives] | None = None
+
+    def derivatives(self, x: Floats) -> Derivatives:
+        if self.latest is None or not np.array_equal(self.latest[0], x):
+            gradient, jacobian = self.nlp.derivatives(x)
+            for _ in range(self.count - 1):
+                self.nlp.resample()
+                more = self.nlp.derivatives(x)
+                gradient, jacobian = gradient + more.gradient, jacobian + more.jacobian
+            self.latest = x.copy(), Derivatives(gradient / self.count, jacobian / self.count)
+        return self.latest[1]
+
+    weighted_gradients = Nlp.weighted_gradients
+
+    def resample(self) -> None:
+        self.latest = None
+        self.nlp.resample()
