@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ocp.errors import EvaluationError
 from ocp.solvers.nlp import Structure
-from ocp.solvers.outcome import Multipliers, Point, Stop
+from ocp.solvers.outcome import Multipliers, Point
 from ocp.solvers.qp import Region, solve_qp
 from ocp.solvers.quasi_newton import Hessian
 from ocp.solvers.restoration import restore
@@ -24,10 +24,9 @@ from simulator.arrays import Floats
 PLANES = 20
 FIRST_MOVE, SHORTEST = 0.1, 1e-5  # of a control's range
 BINDING = 1e-3  # a scaled limit or bound that is this near has a price
-STATIONARY = Stop("optimal", "no direction is an improvement")
 
 
-class Move(NamedTuple):
+class Stride(NamedTuple):
     direction: Floats
     fall: float  # of the objective, as the planes predict it
     multipliers: Multipliers
@@ -39,7 +38,7 @@ class Bundle:
     def __init__(self, structure: Structure, own: Tangent, others: Iterable[Tangent] = ()) -> None:
         self.structure, self.own, self.others = structure, own, deque(others, maxlen=PLANES)
 
-    def move(self, stiffness: float, *, priced: bool = False) -> Move | None:
+    def move(self, stiffness: float, *, priced: bool = False) -> Stride | None:
         """The best step under a cost of `stiffness * |step|^2 / 2`.
 
         If `priced`, the limits that bind count as just met, and the others are left out.
@@ -94,7 +93,7 @@ class Bundle:
         direction, found = step.direction[:n], step.multipliers
         rise = np.max(slopes @ direction - gaps, initial=0.0)
         by_row = np.bincount(np.concatenate(owners), found.constraints[: -len(gaps) or None], len(values))
-        return Move(
+        return Stride(
             direction,
             -float(gradient @ direction + rise),
             Multipliers(by_row.astype(float), found.bounds[:n]),
@@ -184,7 +183,7 @@ class Polish:
         beyond = np.abs(self.s.excess(constraints)) - self.search.rule.feasibility / 2
         return float(self.weights @ np.maximum(beyond, 0))
 
-    def _promise(self, move: Move) -> float:
+    def _promise(self, move: Stride) -> float:
         point, (_, jacobian) = self.bundle.own
         mended = self._penalty(point.constraints) - self._penalty(
             point.constraints + jacobian @ move.direction

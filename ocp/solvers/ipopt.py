@@ -4,7 +4,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from types import SimpleNamespace
 from typing import Any
@@ -18,6 +18,7 @@ from ocp.solvers.optimality import optimality
 from ocp.solvers.outcome import Stop
 from ocp.solvers.qp import project
 from ocp.solvers.search import Search
+from ocp.solvers.sqp import Sqp
 from simulator import InputError
 from simulator.arrays import Floats
 
@@ -61,6 +62,10 @@ class Ipopt(Solver):
 
         if self.options:  # only a problem can tell whether they are valid
             _set_options(cyipopt.Problem(1, 0, SimpleNamespace(objective=sum, gradient=sum)), self.options)
+
+    def resumed(self) -> Solver:
+        """A barrier method must first push a point off its bounds, where SQP just goes on from it."""
+        return Sqp(**{option.name: getattr(self, option.name) for option in fields(Solver)})
 
     def run(self, search: Search) -> Stop:
         """IPOPT can lose its way far from its best point. It then begins again there, while that helps."""

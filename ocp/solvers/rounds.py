@@ -21,6 +21,8 @@ from simulator.arrays import Floats
 WORTHWHILE = 10  # times the solver's tolerance: the gain for which a further round is begun
 SLOW, LOOK_EVERY = 1e-3, 20  # a solver that gains this fraction in so many evaluations is looked after
 FAR, ENDLESS = 30.0, 1e12  # scaled values of a variable without a bound
+POLISHED = Stop("stalled", "the solver stalled, and a bundle method went on until no direction was better")
+ON_KINK = Stop("stalled", "the line searches keep failing, as they do on a kink")
 FRESH = Stop("stalled", "the search began again where idle controls act")
 
 
@@ -43,6 +45,7 @@ class Rounds:
     def run(self, search: Search) -> Stop:
         self.search, s, self.leads = search, search.structure, self.find_leads()
         self.exact = s.exact_derivatives and self.solver.uses_derivatives
+        self.may_polish = self.exact and self.solver.seeks_stationary_point and not s.states
         self.first, self.cautious = self.best, list(self.leads.cautious)
         self.rival = None if self.leads.rival is None else self._tried(self.leads.rival)
         self._descend(self.solver, self._acting(self.first).x)
@@ -80,7 +83,9 @@ class Rounds:
             if solver.uses_jacobian and solver.uses_derivatives:
                 problem.make_room(solver.feasibility)
             inner = solver.search(_Averaged(problem, self.averaged) if self.averaged > 1 else problem)
-            inner.callback = watch = _Watch(self, inner, looks=self.exact and not isinstance(solver, Wrapper))
+            inner.callback = watch = _Lookout(
+                self, inner, looks=self.exact and solver.uses_jacobian and not isinstance(solver, Wrapper)
+            )
             if not isinstance(solver, Wrapper):  # whose limit is for each of its runs
                 inner.rule = inner.rule._replace(
                     max_iterations=solver.max_iterations + 1 - len(search.history)
@@ -92,7 +97,7 @@ class Rounds:
 
     def _again(self, start: Floats, **options: int) -> None:
         """A further run. Should it break down, the point that was found before still stands."""
-        before, solver = self.stop, self.solver.resumed()
+        before, solver = self.stop, self.solver if self.search.structure.states else self.solver.resumed()
         self._descend(solver.with_options(**options) if options else solver, start)
         if self.stop.ending == "broken":
             self.stop = before
@@ -134,7 +139,8 @@ class Rounds:
 
     def _polish(self) -> None:
         search, solver, best = self.search, self.solver, self.best
-        if not (self.exact and solver.seeks_stationary_point) or search.structure.states:
+        idle = len(search.history) == 1 and best is self.first  # a solver that does nothing gets no credit
+        if idle or not self.may_polish:
             return
         if not solver.uses_jacobian and best.feasible:  # each step takes one, so there must be cause
             measured = optimality(search.structure, *search.tangent(best))
@@ -142,6 +148,8 @@ class Rounds:
                 return
         self.polish = Polish(search, self.worthwhile)
         self.polish.run()
+        if best.feasible and best.objective - self.best.objective > SLOW * abs(best.objective):
+            self.stop = POLISHED
         if len(search.history) > solver.max_iterations and not isinstance(solver, Wrapper):
             self.stop = Stop("exhausted", f"the limit of {solver.max_iterations} iterations is reached")
 
@@ -176,12 +184,12 @@ class Rounds:
                 raise Halt(self.search, Stop("broken", f"{reason}; check its sign, or give it a bound"))
 
 
-class _Watch:
+class _Lookout:
     """Passes a solver's iterations on, and stops it if there is a better place to go on from."""
 
     def __init__(self, rounds: Rounds, inner: Search, *, looks: bool) -> None:
         self.rounds, self.inner, self.looks = rounds, inner, looks
-        self.since: tuple[int, Point] | None = None
+        self.since: tuple[int, Iteration] | None = None
         self.fresh: Floats | None = None
         self.wait = LOOK_EVERY
 
@@ -191,15 +199,19 @@ class _Watch:
             search.report(search.point(iteration.current.x))
         if np.abs(rounds.best.x).max() > 1e6:
             rounds._go_outward()
-        begun, before = self.since = self.since or (self.inner.evaluations, iteration.best)
-        if not self.looks or self.inner.evaluations < begun + self.wait:
+        begun, earlier = self.since = self.since or (self.inner.evaluations, iteration)
+        if not self.looks or (spent := self.inner.evaluations - begun) < LOOK_EVERY:
             return
-        best = iteration.best
-        self.since = self.inner.evaluations, best
-        slow = before.feasible and before.objective - best.objective < SLOW * abs(best.objective)
+        before, best = earlier.best, iteration.best
+        self.since = self.inner.evaluations, iteration
+        gain = (before.objective - best.objective) / max(abs(best.objective), 1e-3)
+        if not before.feasible:
+            gain = np.inf if best.violation < before.violation / 2 else 0.0
+        if gain < 10 * SLOW and spent >= 2.5 * (iteration.number - earlier.number) and rounds.may_polish:
+            raise Halt(self.inner, ON_KINK)
         gained = best.objective < self.inner.history[0].best.objective - SLOW * abs(best.objective)
-        if slow and gained:
-            self.wait *= 2
+        if gain < SLOW and gained and best.feasible and self.inner.evaluations >= self.wait:
+            self.wait = 2 * self.inner.evaluations
             with suppress(EvaluationError):
                 self.fresh = rounds.revived(search.point(best.x))
             if self.fresh is not None:

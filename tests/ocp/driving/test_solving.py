@@ -219,7 +219,7 @@ def test_a_function_without_a_value_at_the_start_is_named():
 
 
 def test_a_target_that_is_never_in_charge_is_pointed_out():
-    m = problem(controls=[INJECTION, ocp.Rate("P1", (0, 5000))])
+    m = problem(controls=[INJECTION, ocp.Rate("P1", (1000, 5000))])
     with pytest.warns(InputWarning, match="P1:rate had no effect"):
         ocp.solve(m, "sqp")
 

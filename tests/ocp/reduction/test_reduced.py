@@ -148,7 +148,9 @@ def test_another_plant_with_states_and_equations_of_its_own():
     m = problem(periods=1)
     m.state, m.seen = pyo.Var(initialize=1.0), pyo.Var()
     box = greybox(m)
-    box.attach(m, [Parabola()], other_inputs=[m.state], outputs=[m.seen], positions=np.array([0]))
+    box.attach(
+        m, [Parabola()], other_inputs=[m.state], outputs=[m.seen], positions=np.array([0]), prices=None
+    )
     m.npv.set_value(60 * m.rate["INJ", 0] - m.seen)
     result = ocp.solve(m)
     assert (m.rate["INJ", 0].value, m.state.value) == pytest.approx((30, 900), rel=1e-2)
