@@ -26,8 +26,8 @@ def idle_warnings(point: Evaluation) -> list[str]:
             always.append(channel.name)
     if always:
         texts.append(
-            f"{', '.join(always)} had no effect at the result: in every period the well is stalled, closed "
-            "or held by another of the deck's limits; loosen that limit, or control the well by it"
+            f"{', '.join(always)} had no effect at the result: at every report date the well is stalled, "
+            "closed or held by another of the deck's limits; loosen that limit, or control the well by it"
         )
     return texts
 

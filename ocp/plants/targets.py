@@ -1,6 +1,7 @@
 """What the wells make of their targets. A well obeys only its tightest limit, so a target may be idle."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,11 @@ class Targets:
         self.days = self.schedule.days[self.steps]
         middles = self.schedule.edges[self.steps] + self.days / 2
         self.within = np.searchsorted(days, middles) - 1 == np.arange(len(days) - 1)[:, None]
+
+    @cached_property
+    def _most_flow(self) -> float:
+        """A rate against which round-off can be told from flow."""
+        return max(self.run[f"{stream}_rate"].max() for stream in ("oil", "water", "injection")) + MET
 
     def achieved(self) -> Floats:
         """(periods, columns): the mean over the time that each applies. NaN for a valve, or for no time."""
@@ -65,10 +71,16 @@ class Targets:
             others = (Input(kind, column.well) for kind in ("oil", "water", "liquid"))
             capped = np.any([self._at_end(o) >= (1 - MET) * self._limit(o) for o in others], axis=0)
             acts |= (rate > 0.9 * target) & ~capped & ~self._meets_pressure(Input("bhp", column.well))
-        return acts, target, np.where(rate > MET**2 * target, rate, np.nan)
+        return acts, target, np.where(rate > MET**2 * self._most_flow, rate, np.nan)
 
     def _of_pressure(self, column: Input) -> tuple[Flags, Floats, Floats]:
-        return self._meets_pressure(column), self._limit(column), self._at_end(column)
+        liquid = Input("liquid", column.well)
+        mean, last = self._mean(liquid), self._at_end(liquid)
+        # A well that flows and then stalls has met its pressure within the step.
+        stalls = (
+            (mean > MET**2 * self._most_flow) & (last < MET**2 * mean) & np.isfinite(self._at_end(column))
+        )
+        return self._meets_pressure(column) | stalls, self._limit(column), self._at_end(column)
 
     def _of_valve(self, column: Input) -> tuple[Flags, Floats, Floats]:
         """Only a well with every valve closed has no derivative by them."""
