@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -94,11 +94,28 @@ class Input:
         well: The well's name. Leave it empty for `"days"`.
         interval: For a valve, the completion interval, from 1, or a tuple of those that share it. None is the
             whole well.
+        role: For a pressure or a rate, `"producer"` or `"injector"`: the column is used only in the steps in
+            which the well has that role, so each role can have its own. None is all steps.
     """
+
+    ROLES: ClassVar = ("producer", "injector")
 
     kind: Literal["bhp", "oil", "water", "liquid", "reservoir", "valve", "days"]
     well: str = ""
     interval: int | tuple[int, ...] | None = None
+    role: Literal["producer", "injector"] | None = None
+
+    def __post_init__(self) -> None:
+        if self.role is not None and (self.role not in self.ROLES or self.kind in ("valve", "days")):
+            raise InputError(
+                f"a pressure or a rate may have the role 'producer' or 'injector', and this is {self}"
+            )
+
+    def applies(self, field: Field) -> Flags:
+        """The report steps in which the column is used."""
+        if self.role is None:
+            return np.ones(field.schedule.steps, bool)
+        return field.schedule.injects[:, self.well_index(field)] == (self.role == "injector")
 
     @property
     def limit(self) -> Limit:
@@ -132,10 +149,10 @@ def with_controls(field: Field, inputs: Sequence[Input], controls: Floats, first
         elif column.kind == "valve":
             multiplier[steps, column.connections(field)] *= values[:, None]
         else:
-            well = column.well_index(field)
-            limits[steps, well, column.limit] = values
-            target[steps, well] = column.limit
-            observed[steps, well] = np.nan
+            well, used = column.well_index(field), np.flatnonzero(column.applies(field)[steps])
+            limits[first_step + used, well, column.limit] = values[used]
+            target[first_step + used, well] = column.limit
+            observed[first_step + used, well] = np.nan
     new = replace(old, days=days, limits=limits, target=target, multiplier=multiplier, observed=observed)
     return replace(field, schedule=new)
 

@@ -97,7 +97,7 @@ def _levels(m: Any, channel: Channel) -> Floats:
     injects = field.schedule.injects[horizon.steps.start :, well][
         field.schedule.is_open[horizon.steps.start :, well]
     ]
-    return bounds[::-1] if injects[0] else bounds
+    return bounds[::-1] if injects[0] != channel.converted else bounds
 
 
 def _nearest(channel: Channel, levels: Floats, edges: Floats, switches: int) -> Floats:

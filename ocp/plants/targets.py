@@ -92,7 +92,8 @@ class Targets:
         return np.abs(self._at_end(column) - self._limit(column)) <= MET / 100 * self._limit(column)
 
     def _applies(self, column: Input) -> Flags:
-        return self.schedule.is_open[self.steps, column.well_index(self.run.field)]
+        field = self.run.field
+        return (self.schedule.is_open[:, column.well_index(field)] & column.applies(field))[self.steps]
 
     def _limit(self, column: Input) -> Floats:
         return self.schedule.limits[self.steps, column.well_index(self.run.field), column.limit]

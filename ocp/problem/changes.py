@@ -9,7 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ocp.plants.targets import Targets
-from ocp.problem.controls import Channel
+from ocp.problem.controls import Channel, periods_of, roles_of
 from ocp.problem.greybox import GreyBox, greybox
 from ocp.problem.limits import add_limit, checked_bound, note_subjects
 from ocp.problem.quantities import Limited
@@ -24,6 +24,7 @@ def limit_change(
     kind: str | None = None,
     name: str | None = None,
     *,
+    role: str | None = None,
     from_history: bool = True,
 ) -> pyo.Constraint:
     """Add a limit on how far controls may move, up or down, from one period to the next.
@@ -38,6 +39,8 @@ def limit_change(
         wells: A name, a pattern or a list of them; by default all. Wells without a control are skipped.
         kind: "rate", "bhp" or "valve". None will do if those wells have only one kind of control.
         name: The constraint's name in the model. None makes one, such as "rate_change".
+        role: "producer" or "injector" limits only the controls that apply in that role, and "first" those
+            of the role that each well has first. None is all.
         from_history: False leaves the first period free.
 
     Returns:
@@ -52,6 +55,7 @@ def limit_change(
     channels = {
         c.name: c for c in greybox(m).channels if c.well in chosen and c.kind in wanted and not c.switched
     }
+    channels = {name: c for name, c in channels.items() if role in (None, *_roles(greybox(m), c))}
     kinds = sorted({channel.kind for channel in channels.values()})
     if len(kinds) != 1:
         found = (
@@ -64,14 +68,21 @@ def limit_change(
         before = _before(greybox(m), channel, past) if from_history else None
         if before is not None:
             before = _within_reach(channel, before, pyo.value(most))
+        used = periods_of(greybox(m).field, greybox(m).horizon, channel.input)
         for period, variable in enumerate(channel.variables):
-            if before is not None:
+            if before is not None and used[period]:
                 rows[channel.name, period] = -most, variable - before, most
-            before = variable
+            before = variable if used[period] else None
     constraint = add_limit(m, name, f"{kinds[0]}_change", rows)
     constraint.limited = Limited(change_of=kinds[0])
     note_subjects(m, constraint, {("change", name) for name in channels})
     return constraint
+
+
+def _roles(box: GreyBox, channel: Channel) -> list[str]:
+    own = channel.input.role
+    roles = [own] if own else roles_of(box.field, box.horizon, channel.input.well_index(box.field))
+    return roles if channel.converted else [*roles, "first"]
 
 
 def _before(box: GreyBox, channel: Channel, past: Callable[[], Floats]) -> float | None:
@@ -80,7 +91,10 @@ def _before(box: GreyBox, channel: Channel, past: Callable[[], Floats]) -> float
     well = column.well_index(box.field)
     if step < 0 or not schedule.is_open[step : step + 2, well].all():
         return None
-    if schedule.injects[step, well] != schedule.injects[step + 1, well]:
+    if (
+        schedule.injects[step, well] != schedule.injects[step + 1, well]
+        or not column.applies(box.field)[step]
+    ):
         return None
     if column.kind == "valve":
         return 1.0

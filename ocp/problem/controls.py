@@ -3,15 +3,15 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence, Sized
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ocp.plants.single_shooting import Horizon
 from simulator import Field, Input, InputError, InputWarning
-from simulator.arrays import Floats
+from simulator.arrays import Flags, Floats
 from simulator.checks import NOT_NEGATIVE, numbers
 from simulator.reservoir.schedule import Limit
 
@@ -30,6 +30,7 @@ class Channel(NamedTuple):
     days: Floats  # the middle of each period
     variables: Sequence[Any] = ()
     switched: bool = False  # its variables, `initial` and `days` are then the days on which it switches
+    converted: bool = False  # it is for the role that the well is converted to, which then is in its name
 
     @property
     def kind(self) -> str:
@@ -41,6 +42,10 @@ class Channel(NamedTuple):
         return self.input.well
 
     @property
+    def label(self) -> str:
+        return f"{self.well}_{self.input.role}" if self.converted else self.well
+
+    @property
     def interval(self) -> int:
         """0 unless it is the valve of a single interval."""
         return self.input.interval if isinstance(self.input.interval, int) else 0
@@ -48,12 +53,12 @@ class Channel(NamedTuple):
     @property
     def key(self) -> tuple:
         """The index of that variable, less the period."""
-        return (self.well, self.interval) if self.kind == "valve" else (self.well,)
+        return (self.label, self.interval) if self.kind == "valve" else (self.label,)
 
     @property
     def name(self) -> str:
         """Its column in a table of controls, such as "INJ1:rate"."""
-        return f"{self.well}:{self.kind}{self.interval or ''}"
+        return f"{self.label}:{self.kind}{self.interval or ''}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,13 +91,22 @@ class Control(ABC):
         edges = field.schedule.edges[list(horizon.edges)]
         unit, middles = unit_of(self.kind, field), (edges[:-1] + edges[1:]) / 2
         lower, upper, initial = self._values(horizon.periods)
-        for name in field.wells_matching(self.wells):
-            well = field.well_names.index(name)
-            if not flowing(field, horizon)[:, well].any():
+        for well in self.chosen(field, horizon):
+            roles = roles_of(field, horizon, well)
+            if not roles:
+                name = field.well_names[well]
                 raise InputError(f"{self}: the deck never opens {name} in the steps that are optimized")
             for column in self.inputs(field, horizon, well):
                 start = _deck_values(field, horizon, column) if initial is None else initial
-                yield Channel(column, unit, lower, upper, np.clip(start, lower, upper), middles)
+                values = np.array([lower, upper, np.clip(start, lower, upper)])
+                # A period in which the well has only its other role leaves nothing to choose.
+                unused = ~periods_of(field, horizon, column)
+                values[:, unused] = values[2, unused] if column.kind == "bhp" else 0.0
+                converted = column.role not in (None, roles[0])
+                yield Channel(column, unit, values[0], values[1], values[2], middles, converted=converted)
+
+    def chosen(self, field: Field, horizon: Horizon) -> list[int]:
+        return [field.well_names.index(name) for name in field.wells_matching(self.wells)]
 
     @abstractmethod
     def inputs(self, field: Field, horizon: Horizon, well: int) -> list[Input]:
@@ -122,7 +136,35 @@ class Control(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Rate(Control):
+class Target(Control):
+    """A rate or a pressure, which means one thing to a producer and another to an injector."""
+
+    _: KW_ONLY
+    role: Literal["producer", "injector"] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.role not in (None, *Input.ROLES):
+            raise InputError(f"{self}: its role may be 'producer' or 'injector', not {self.role!r}")
+
+    def chosen(self, field: Field, horizon: Horizon) -> list[int]:
+        wells = super().chosen(field, horizon)
+        if self.role is None:
+            return wells
+        fit = [well for well in wells if self.role in roles_of(field, horizon, well)]
+        for pattern in [self.wells] if isinstance(self.wells, str) else self.wells:
+            if not {field.well_names[well] for well in fit}.intersection(field.wells_matching(pattern)):
+                raise InputError(f"{self}: {pattern} is no {self.role} in the steps that are optimized")
+        return fit
+
+    def role_of(self, field: Field, horizon: Horizon, well: int) -> Any:
+        """For the simulator's input: None unless the well is converted."""
+        roles = roles_of(field, horizon, well)
+        return self.role or roles[0] if len(roles) > 1 else None
+
+
+@dataclass(frozen=True, eq=False)
+class Rate(Target):
     """A control of wells' rate targets, which become the variables `m.rate[well, period]`.
 
     The wells' other limits in the deck stay in force. A target that a well cannot reach has no gradient, so
@@ -138,6 +180,9 @@ class Rate(Control):
             deck controls the well by, or else water for an injector and liquid for a producer.
         per_interval: Whether each completion interval becomes a well with its own rate, named as in "P1_2".
             This needs the built-in simulator.
+        role: "producer" or "injector": control only the wells that have this role, and only while they have
+            it. None is the role that each has first. A well's later role is named as in "P1_injector".
+            A rate of "reservoir" without a role holds in both.
     """
 
     kind = "rate"
@@ -152,17 +197,13 @@ class Rate(Control):
 
     def inputs(self, field: Field, horizon: Horizon, well: int) -> list[Input]:
         name, schedule = field.wells[well].name, field.schedule
-        steps = np.array(horizon.steps)[flowing(field, horizon)[:, well]]
+        role = None if self.of == "reservoir" and self.role is None else self.role_of(field, horizon, well)
+        steps = np.array(horizon.steps)[_in_force(field, horizon, Input("water", name, role=role))]
         injects = schedule.injects[steps, well]
         targets = [
             Limit(target).name.lower() for target in schedule.target[steps, well] if target != Limit.BHP
         ]
         kind: Any = self.of or (targets[0] if targets else "water" if injects.all() else "liquid")
-        if injects.any() and not injects.all() and self.of != "reservoir":
-            raise InputError(
-                f"{self}: {name} both produces and injects in the steps that are optimized; "
-                "use of='reservoir', or start after its conversion"
-            )
         if self.of is None and (others := sorted(set(targets) - {kind})):
             warnings.warn(
                 f"{self}: it is the {kind} rate of {name}, but the deck later goes over to its "
@@ -173,11 +214,11 @@ class Rate(Control):
             )
         if injects.all() and kind not in ("water", "reservoir"):
             raise InputError(f"{self}: {name} is an injector, so its rate is of water or reservoir volume")
-        return [Input(kind, name)]
+        return [Input(kind, name, role=role)]
 
 
 @dataclass(frozen=True, eq=False)
-class Bhp(Control):
+class Bhp(Target):
     """A control of wells' bottom-hole pressure targets, which become the variables `m.bhp[well, period]`.
 
     The wells' rate limits in the deck stay in force. A target that a well cannot reach has no gradient, so
@@ -189,12 +230,14 @@ class Bhp(Control):
             bounds fix the control.
         initial: The start, within the bounds: a number, or a list by period. None is the deck's value, moved
             inside them.
+        role: "producer" or "injector": control only the wells that have this role, and only while they have
+            it. None is the role that each has first. A well's later role is named as in "P1_injector".
     """
 
     kind = "bhp"
 
     def inputs(self, field: Field, horizon: Horizon, well: int) -> list[Input]:
-        return [Input("bhp", field.wells[well].name)]
+        return [Input("bhp", field.wells[well].name, role=self.role_of(field, horizon, well))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -238,11 +281,39 @@ class Valve(Control):
 
 def channels_of(controls: Sequence[Control], field: Field, horizon: Horizon) -> list[Channel]:
     found: dict[str, Channel] = {}
+    by_default = []
     for control in controls:
         for channel in control.channels(field, horizon):
             if found.setdefault(channel.name, channel) is not channel:
                 raise InputError(f"{channel.name} is given as a control twice")
+            if channel.input.role and getattr(control, "role", None) is None:
+                by_default.append(channel)
+    for channel in by_default:
+        if not any(other.converted and other.well == channel.well for other in found.values()):
+            (later,) = set(Input.ROLES) - {channel.input.role}
+            warnings.warn(
+                f"the deck converts {channel.well}, and {channel.name} applies only while it is the "
+                f"{channel.input.role}; to control it afterwards, add a control with role={later!r}",
+                InputWarning,
+                stacklevel=3,
+            )
     return list(found.values())
+
+
+def roles_of(field: Field, horizon: Horizon, well: int) -> list[str]:
+    """Those in which the well is open, in their order."""
+    injects = field.schedule.injects[horizon.steps, well][flowing(field, horizon)[:, well]]
+    return [Input.ROLES[each] for each in dict.fromkeys(injects.tolist())]
+
+
+def periods_of(field: Field, horizon: Horizon, column: Input) -> Flags:
+    """Those in which the well has the input's role at some step."""
+    return np.isin(np.arange(horizon.periods), horizon.period_of_step[column.applies(field)[horizon.steps]])
+
+
+def _in_force(field: Field, horizon: Horizon, column: Input) -> Flags:
+    """The steps of the horizon in which the well is open, and has the input's role."""
+    return flowing(field, horizon)[:, column.well_index(field)] & column.applies(field)[horizon.steps]
 
 
 def unit_of(kind: str, field: Field) -> str:
@@ -259,7 +330,7 @@ def _deck_values(field: Field, horizon: Horizon, column: Input) -> Floats:
     if column.kind == "valve":
         return np.ones(horizon.periods)
     well, steps = column.well_index(field), np.array(horizon.steps)
-    is_open = flowing(field, horizon)[:, well]
+    is_open = _in_force(field, horizon, column)
     values, days = field.schedule.limits[steps, well, column.limit], field.schedule.days[steps]
     means = []
     for period in range(horizon.periods):

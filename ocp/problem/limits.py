@@ -155,18 +155,24 @@ def _on_responses(m: Any, mnemonic: str, groups: dict[tuple, list[str]]) -> dict
 def _on_controls(m: Any, mnemonic: str, groups: dict[tuple, list[str]]) -> dict[tuple, Any] | None:
     """The sum of the targets at each step where it changes; None if a well has no such target."""
     kind = TARGETS.get(mnemonic[1:])
-    targeted = {c.well for c in m.greybox.channels if c.input.kind == kind and not c.switched}
-    if not targeted:
+    box = m.greybox
+    channels = [
+        (c, c.input.applies(box.field)) for c in box.channels if c.input.kind == kind and not c.switched
+    ]
+    if not channels:
         return None
+    by_step = {step: {c.well: c for c, applies in channels if applies[step]} for step in m.steps}
     rows = {}
     for key, wells in groups.items():
         before = None
         for step in m.steps:
             weights, period = open_wells(m, mnemonic, wells, step), m.period[step]
-            if not weights.keys() <= targeted:
+            if not weights.keys() <= by_step[step].keys():
                 return None
             if weights and (weights, period) != before:
-                rows[(*key, step)] = pyo.quicksum(w * m.rate[well, period] for well, w in weights.items())
+                rows[(*key, step)] = pyo.quicksum(
+                    w * by_step[step][well].variables[period] for well, w in weights.items()
+                )
             before = weights, period
     return rows
 

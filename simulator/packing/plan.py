@@ -76,7 +76,8 @@ def wire_inputs(field: Field, inputs: Sequence[Input], steps: range) -> Wiring:
             wires, chosen = valve, each.connections(field)
         else:
             wires, chosen = limit, (each.well_index(field), each.limit)
-        if np.any(wires[chosen] >= 0):
+        other_role = {each.role, inputs[np.max(wires[chosen])].role} == set(Input.ROLES)  # see `Routes`
+        if np.any(wires[chosen] >= 0) and not (other_role and inputs.count(each) == 1):
             raise InputError(f"two controls set the same {each.kind} {each.well}".strip())
         wires[chosen] = column
     valve_factor = np.ascontiguousarray(factor * field.schedule.multiplier[steps.start : steps.stop])

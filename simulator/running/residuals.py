@@ -22,6 +22,7 @@ from simulator.kernels.tape import TERM, Slots, StepStates, slots_for
 from simulator.numerics import Numerics
 from simulator.packing.engine import Engine, engine_for
 from simulator.packing.plan import pack_plan, plan_time_steps, wire_inputs
+from simulator.packing.roles import Routes
 from simulator.reservoir.field import Field
 from simulator.reservoir.schedule import Limit
 from simulator.reservoir.time_steps import for_simulation
@@ -180,7 +181,9 @@ class Equations:
         """The time steps' controls, and all states, from the Jacobian's columns."""
         controls = len(self.steps) * len(self.inputs)
         every = sparse.eye_array(controls + self._scale.size + self._scale.shape[1], format="csr")
-        return self._by_report(len(self.inputs)) @ every[:controls], every[controls:]
+        routes = Routes(self.field, self.inputs, self.steps).matrix
+        wired = every[:controls] if routes is None else routes @ every[:controls]
+        return self._by_report(len(self.inputs)) @ wired, every[controls:]
 
     def _as_terms(self, matrix: Matrix) -> Structs:
         blocks = np.concatenate([matrix.diagonal, matrix.upper, matrix.lower])

@@ -14,6 +14,7 @@ from simulator.interface import Input, output_count, with_controls
 from simulator.numerics import Numerics
 from simulator.packing.engine import Engine, engine_for
 from simulator.packing.plan import plan_time_steps, wire_inputs
+from simulator.packing.roles import Routes
 from simulator.reservoir.field import Field, State
 from simulator.reservoir.time_steps import for_simulation, needed_step, probable_error
 from simulator.running.forward import Simulated, run_forward
@@ -54,6 +55,7 @@ class Simulator:
                 f"cannot simulate {self.steps} of a schedule of {field.schedule.steps} report steps"
             )
         self._wiring = wire_inputs(field, self.inputs, self.steps)
+        self._routes = Routes(field, self.inputs, self.steps)
         self._stepped = replace(field, schedule=for_simulation(field.schedule, numerics, field.grid.cells))
         self.time_steps = plan_time_steps(self._stepped.schedule, self.steps, numerics)
 
@@ -122,12 +124,16 @@ class Simulator:
 
         A state's vector is the cells' pressures, then their saturations, then the aquifers' influx.
         """
-        return sweep(self._engine, self._own(trajectory), self._wiring, (seeds, final), True, self.numerics)
+        found, ends = sweep(
+            self._engine, self._own(trajectory), self._wiring, (seeds, final), True, self.numerics
+        )
+        return self._routes.gradients(found), ends
 
     def tangent_with_state(
         self, trajectory: Simulated, directions: Vectors, initial: Floats | None = None
     ) -> tuple[Floats, Floats]:
         """As `tangent`, with directions of the initial state too; then also the final state's change."""
+        directions = self._routes.directions(directions)
         return sweep(
             self._engine, self._own(trajectory), self._wiring, (directions, initial), False, self.numerics
         )

@@ -35,7 +35,7 @@ def control_groups(point: Evaluation) -> list[Group]:
     injects = dict(zip(field.well_names, field.schedule.injects[-1], strict=True))
     for channel in box.channels:
         if channel.name in shown:
-            role = "injector" if injects[channel.input.well] else "producer"
+            role = channel.input.role or ("injector" if injects[channel.input.well] else "producer")
             label = control_label(channel.kind, field.units)
             if channel.kind == "rate":
                 label = label._replace(name=f"{channel.input.kind} rate")

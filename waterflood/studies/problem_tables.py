@@ -85,12 +85,13 @@ class ControlTable(Table):
     initial: ByPeriod | None = None
     max_change: NotNegative | None = None
     of: Literal["oil", "water", "liquid", "reservoir"] | None = None
+    role: Literal["producer", "injector"] | None = None
     per_interval: bool | None = None
     intervals: OneOrMore[Count] | None = None
 
     def control(self) -> ocp.Rate | ocp.Bhp | ocp.Valve:
         kinds: dict[str, Any] = {"rate": ocp.Rate, "bhp": ocp.Bhp, "valve": ocp.Valve}
-        options = self.given("initial", "of", "per_interval", "intervals")
+        options = self.given("initial", "of", "role", "per_interval", "intervals")
         for key in options.keys() - kinds[self.kind].__dataclass_fields__:
             raise (self.place / key).error(f"this is not a key of a {self.kind} control")
         lower, upper = ocp.Valve.bounds if self.kind == "valve" else (None, None)
@@ -101,7 +102,7 @@ class ControlTable(Table):
     def limit_change(self, m: Any) -> None:
         if self.max_change is not None:
             with (self.place / "max_change").blame():
-                ocp.limit_change(m, self.max_change, self.wells, self.kind)
+                ocp.limit_change(m, self.max_change, self.wells, self.kind, role=self.role or "first")
 
 
 class ConstraintTable(Table):
