@@ -5,7 +5,7 @@ exchanged, for ones that know the past and simulate the rest.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -31,17 +31,15 @@ class Remainder(DerivedPlant):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        horizon, first, self.state = self.base.horizon, len(self.past), self.after
-        self.ahead = self.base.in_periods((first, *(e for e in horizon.edges if e > first)), state=self.after)
+        horizon, first, self.state = self.base.horizon, len(self.past), replace(self.after, past=self.past)
+        self.ahead = self.base.in_periods((first, *(e for e in horizon.edges if e > first)), state=self.state)
         places = np.arange(self.base.input_count).reshape(-1, horizon.periods)
         self.inputs_ahead = places[:, -self.ahead.horizon.periods :].ravel()
         self.tape_bytes = self.ahead.tape_bytes
         self.fingerprint = fingerprint(self.ahead.fingerprint, self.past)
 
     def run(self, inputs: Floats) -> Run:
-        run = self.ahead.run(inputs[self.inputs_ahead])
-        run.outputs[: self.past.size] = self.past.ravel()
-        return run
+        return self.ahead.run(inputs[self.inputs_ahead])
 
     def pull_back(self, tape: Any, seeds: csr_array, columns: Ints) -> csr_array:
         return self.ahead.pull_back(tape, seeds, np.searchsorted(self.inputs_ahead, columns))

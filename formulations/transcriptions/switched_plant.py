@@ -98,7 +98,7 @@ class Switched(DerivedPlant):
         self._latest = simulator  # while it is in use, the next one shares its engine
         outputs = self._gathering(segments) @ run.responses.ravel()
         outputs[: past.size] = past.ravel()
-        run = replace(run, past=past if self.state is None else past[:0])
+        run = replace(run, past=past)
         return Run(outputs, _SegmentedRun(**vars(run), simulator=simulator, segments=segments))
 
     def pull_back(self, tape: Any, seeds: csr_array, columns: Ints) -> csr_array:
@@ -142,7 +142,7 @@ class Switched(DerivedPlant):
         field = with_controls(field, self.base.columns, segments.controls[shown], steps.start)
         own = rows[self.base.horizon.steps.stop :]
         responses = np.where(self._volumes, np.add.reduceat(own, firsts), own[shown])
-        return Trajectory(field, steps, responses, rows[: steps.start if self.state is None else 0])
+        return Trajectory(field, steps, responses, rows[: steps.start])
 
     def sizes(self, outputs: Floats) -> Floats:
         return np.resize(self.base.sizes(outputs[: self.base.output_count]), self.output_count)

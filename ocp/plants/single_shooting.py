@@ -83,9 +83,11 @@ class SingleShooting(Plant):
         """The responses of all report steps before the horizon, and the state that they end in."""
         first = self.horizon.steps.start
         if self.state is not None or not first:
-            return np.zeros((first, self.width)), self.state or self.field.initial
+            state = self.state or self.field.initial
+            if (known := state.past_of(first, self.width)) is not None:
+                return known, state
         run = self.simulator.with_inputs((), range(first)).run()
-        return run.responses, run.state()
+        return run.responses, run.state() if self.state is None else replace(self.state, past=run.responses)
 
     def in_periods(self, edges: Iterable[int], **changes: Any) -> "SingleShooting":
         """With periods between these report steps."""
@@ -123,8 +125,10 @@ class SingleShooting(Plant):
         return fingerprint(self._physics, self.controls(inputs))  # the same after periods are refined
 
     def run(self, inputs: Floats) -> Run:
-        start = {} if self.state is None else {"state": self.state}
-        run = self.simulator.run(self.controls(inputs), **start)
+        if self.state is None:
+            run = self.simulator.run(self.controls(inputs))
+        else:
+            run = replace(self.simulator.run(self.controls(inputs), self.past[1]), past=self.past[0])
         outputs = np.zeros((self.horizon.steps.stop, self.width))
         outputs[: len(run.past)] = run.past
         outputs[self.horizon.steps.start :] = run.responses
@@ -133,7 +137,7 @@ class SingleShooting(Plant):
     def trajectory(self, inputs: Floats, outputs: Floats) -> Trajectory:
         steps, rows = self.horizon.steps, outputs.reshape(-1, self.width)
         field = with_controls(self.field, self.columns, self.controls(inputs), steps.start)
-        return Trajectory(field, steps, rows[steps.start :], rows[: steps.start if self.state is None else 0])
+        return Trajectory(field, steps, rows[steps.start :], rows[: steps.start])
 
     def achieved(self, inputs: Floats, outputs: Floats) -> Floats:
         return self.targets(self.trajectory(inputs, outputs)).achieved()

@@ -1,5 +1,6 @@
 """Builds the Pyomo model of a field: its sets, controls and responses."""
 
+import warnings
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 from typing import Any
@@ -12,7 +13,7 @@ from ocp.problem.controls import Channel, Control, Rate, channels_of, flowing, u
 from ocp.problem.ensembles import Ensemble, Member, field_of, prepared
 from ocp.problem.greybox import GreyBox, Realization
 from ocp.problem.risk import RISKS, Risk
-from simulator import Field, InputError, Numerics, State, output_columns
+from simulator import Field, InputError, InputWarning, Numerics, State, output_columns
 from simulator.arrays import Ints
 from simulator.checks import whole
 from simulator.interface import ResponseLayout
@@ -57,7 +58,8 @@ def model(
         start: The first report step to optimize, or the date on which it begins. None is the end of the
             deck's history, or step 0 if it has none.
         state: The reservoir's `simulator.State` at `start`: one for all realizations, or a list with one for
-            each. `history` is then empty. None simulates the past.
+            each. Totals count the past that a run's state brings along, or else that of the field's own
+            schedule, which is then simulated once. None simulates the past.
         numerics: The built-in simulator's time steps and tolerances. None is `simulator.Numerics()`, but up
             to 2,000 cells with `tolerance=1e-4` and `gradient_tolerance=1e-5`, which spares solvers noise.
         risk: How an objective's values in the realizations become one number: a `Risk`, or one of the names
@@ -99,13 +101,14 @@ def model(
         external = None if isinstance(member, Field) else member
         if external is not None and states[r] is not None:
             raise InputError("an external simulator cannot start from a given state")
+        _check_past(states[r], fields[r], horizon)
         if external is None:
             fields[r] = fields[r].stepped_for(numerics, horizon.steps.start)
         plant = SingleShooting(fields[r], inputs, horizon, numerics, states[r], external)
         realizations.append(Realization(ensemble.names[r], float(ensemble.weights[r]), plant))
 
     m = pyo.ConcreteModel(name=first.title or "waterflood")
-    _add_sets(m, fields[0], horizon, has_past=state is None)
+    _add_sets(m, fields[0], horizon)
     box = GreyBox(
         fields[0],
         horizon,
@@ -128,6 +131,17 @@ def _check_size(field: Field, controls: int = 0) -> None:
         raise InputError(
             f"{len(field.wells):,} wells in {steps:,} report steps need up to {count:,} variables, "
             f"and a model may have {MOST_VARIABLES:,}; use fewer report steps or periods"
+        )
+
+
+def _check_past(state: State | None, field: Field, horizon: Horizon) -> None:
+    first, width = horizon.steps.start, len(ResponseLayout.of(field).well)
+    if state is not None and state.past is not None and state.past_of(first, width) is None:
+        cause = "other wells" if len(state.past) == first else f"{len(state.past)} report steps, not {first}"
+        warnings.warn(
+            f"the state comes from a run with {cause}, so totals take the past from the field's own schedule",
+            InputWarning,
+            stacklevel=3,
         )
 
 
@@ -160,9 +174,9 @@ def _horizon(field: Field, periods: int | Sequence[int] | None, first: int) -> H
     return Horizon(tuple(first + (end - first) * p // count for p in range(count + 1)))
 
 
-def _add_sets(m: Any, field: Field, horizon: Horizon, has_past: bool) -> None:
+def _add_sets(m: Any, field: Field, horizon: Horizon) -> None:
     m.steps = pyo.Set(initialize=horizon.steps, doc="the report steps that are optimized")
-    m.history = pyo.Set(initialize=range(horizon.steps.start * has_past), doc="the steps before them")
+    m.history = pyo.Set(initialize=range(horizon.steps.start), doc="the steps before them")
     m.periods = pyo.Set(initialize=range(horizon.periods))
     m.period = pyo.Param(m.steps, initialize=dict(zip(m.steps, horizon.period_of_step.tolist(), strict=True)))
     m.days = pyo.Param(m.steps, initialize={k: float(field.schedule.days[k]) for k in m.steps})

@@ -30,12 +30,21 @@ class State:
         influx: The cumulative influx from each aquifer, as a run's `state` gives it. None is zero.
         closed_since: By well connection, the day on which an economic limit closed it, or NaN. With None, no
             connection has been closed.
+        past: The responses of all report steps that led here, (steps, outputs), as a run's `state` gives
+            them. `ocp.model` counts them in its totals; with None, it simulates the field's own schedule.
     """
 
     pressure: Floats
     water_saturation: Floats
     influx: Floats | None = None
     closed_since: Floats | None = None
+    past: Floats | None = None
+
+    def past_of(self, steps: int, outputs: int) -> Floats | None:
+        """The responses of so many report steps; None if they are not known."""
+        if not steps:
+            return np.empty((0, outputs))
+        return self.past if np.shape(self.past) == (steps, outputs) else None
 
     def __repr__(self) -> str:
         ranges = f"pressure {span(self.pressure)}, water saturation {span(self.water_saturation)}"

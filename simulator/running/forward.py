@@ -28,6 +28,7 @@ class Simulated(Trajectory):
     plan: Plan
     history: History
     closed_at_end: Floats
+    before: Floats | None  # the responses of all earlier steps, if the state that it began from knew them
     time_step_error: float | None = dataclasses.field(default=None, kw_only=True)  # set by `simulate`
 
     def time_step_ending(self, step: int | None) -> int:
@@ -54,7 +55,9 @@ class Simulated(Trajectory):
         n, cells = self.time_step_ending(step) + 1, self.field.grid.cells
         values = np.asarray(self.history.states[n])[self.engine.positions]
         closed = self.closed_at_end if n == len(self.history.steps) else self.history.closed_since[n + 1]
-        return State(values[:cells], values[cells : 2 * cells], values[2 * cells :], closed.copy())
+        own = self.responses[: None if step is None else step + 1 - self.steps.start]
+        past = None if self.before is None else np.vstack([self.before, own])
+        return State(values[:cells], values[cells : 2 * cells], values[2 * cells :], closed.copy(), past)
 
     def fluxes(self, step: int | None = None) -> tuple[Floats, Floats]:
         """Reservoir volume per day at the end of a report step, by face and into each well connection."""
@@ -121,4 +124,5 @@ def run_forward(
         name: int(work.tally[name][0]) for name in ("cuts", "newton", "linear", "refreshes")
     }
     history = History(run.history.steps[:taken], *(each[: taken + 1] for each in run.history[1:]))
-    return Simulated(field, steps, responses, responses[:0], effort, engine, plan, history, closed)
+    before = start.past_of(steps.start, responses.shape[1])
+    return Simulated(field, steps, responses, responses[:0], effort, engine, plan, history, closed, before)

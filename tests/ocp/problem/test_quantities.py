@@ -103,3 +103,22 @@ def test_bad_limits_are_named(call, words):
     m = ocp.model(layered(), 2, [ocp.Rate("I1", (0, 99)), ocp.Bhp("P1", (150, 200))])
     with pytest.raises(InputError, match=words):
         call(m)
+
+
+@pytest.mark.parametrize("own", [False, True])
+def test_totals_count_the_past_of_a_given_state(own):
+    """The state of a run under other controls brings that run's past, and one made by hand the deck's."""
+    numerics, rates = sim.Numerics.tight(), np.full((6, 1), 50.0)
+    rates[:2] = 50 if own else 20
+    whole = sim.Simulator(small(), [sim.Input("water", "INJ")], numerics=numerics).run(rates)
+    state = whole.state(1)
+    if own:
+        state = sim.State(state.pressure, state.water_saturation)
+    for start in (2, 4):
+        m = problem(periods=1, start=start, state=state, numerics=numerics)
+        point = ocp.evaluate(m)
+        assert point.value(ocp.recovery(m)) == pytest.approx(whole["oil_volume"].sum() / small().oil_in_place())
+        assert point.summary["FWIT"].tolist() == pytest.approx(whole.summary["FWIT"].tolist())
+        state = point.simulate().state(3) if start == 2 else state
+    with pytest.warns(sim.InputWarning, match="4 report steps, not 3"):
+        problem(periods=1, start=3, state=state)
