@@ -194,7 +194,7 @@ def require_prior(m: Any) -> None:
     plants = box.plants
     if len(plants) < 2:
         raise InputError("a closed loop needs an ensemble of prior realizations, and the model has one field")
-    if type(box.plant) is not SingleShooting or box.other_inputs:
+    if type(plants[0]) is not SingleShooting or box.other_inputs:
         raise InputError("a closed loop works with single shooting over fixed periods only")
     if plants[0].external is not None:
         raise InputError("a closed loop needs the built-in simulator, whose rock and state it updates")

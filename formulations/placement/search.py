@@ -93,7 +93,7 @@ class Problem:
     def _horizon(self) -> range:
         """From a first model, whose title shows whether the function used what it was given."""
         m = self.on(lambda field: replace(field, title=_MARK))
-        plant = greybox(m).plant
+        plant = greybox(m).plants[0]
         if plant.field.title != _MARK:
             raise InputError("the function must build its model from the reservoir that it is given")
         if not isinstance(plant, SingleShooting) or plant.external:

@@ -51,7 +51,7 @@ def evaluate(
             )
         others.append(Realization(name, float(weight), box.plant_on(member, name)))
     box = replace(box, realizations=tuple(others), may_drop=ensemble.may_drop, left_out={})
-    return _evaluation(m, program, box, session)
+    return _evaluation(m, read_program(m, box=box), box, session)
 
 
 def reactive(

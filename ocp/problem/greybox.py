@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pyomo.contrib.pynumero.interfaces.external_grey_box import ExternalGreyBoxBlock, ExternalGreyBoxModel
-from pyomo.core import Objective, Suffix, maximize
+from pyomo.core import Objective, Suffix, Var, maximize
 from scipy import sparse
 
 from ocp.execution.archive import Archive
@@ -16,6 +16,7 @@ from ocp.plants.plant import Plant, Run
 from ocp.plants.single_shooting import Horizon
 from ocp.problem.controls import Channel
 from ocp.problem.ensembles import prepared, require_alike
+from ocp.problem.oil_in_place import plain, wrapped
 from ocp.problem.risk import RISKS, Mean, Risk
 from simulator import Field, InputError, SimulationError
 from simulator.arrays import Floats, Ints
@@ -49,12 +50,18 @@ class GreyBox(ExternalGreyBoxModel):
     left_out: Mapping[str, str] = dataclasses.field(default_factory=dict)  # realizations that failed before
     archive: Archive = dataclasses.field(default_factory=Archive)  # for solves that are given no session
     parts: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # the Vars of all these, by name
+    oil: Any = None  # the variable for the oil first in place, once an expression has needed it
+    oil_differs: bool = False  # between realizations, whose plants then give it as their last output
     prices: Any = None  # the last `Prices` given to `npv`
     stated: "GreyBox | None" = None  # before switching times: with the user's own channels and plants
 
     def __post_init__(self) -> None:
         self._point = np.zeros(0)
         self._run: Run | None = None
+        if self.oil is not None and not self.plant.state_count:  # states need the last outputs for themselves
+            self.oil_differs = self.oil_differs or len({p.field.oil_in_place() for p in self.plants}) > 1
+        if self.oil_differs:
+            self.realizations = tuple(r._replace(plant=wrapped(r.plant)) for r in self.realizations)
 
     def __getstate__(self) -> dict:
         return vars(self) | {"_run": None}
@@ -62,7 +69,7 @@ class GreyBox(ExternalGreyBoxModel):
     def __deepcopy__(self, memo: dict) -> Self:
         """A clone of the model has its own variables, and shares the rest."""
         clone = memo[id(self)] = copy(self)
-        for name in ("channels", "outputs", "other_inputs", "parts", "prices", "stated"):
+        for name in ("channels", "outputs", "other_inputs", "parts", "oil", "prices", "stated"):
             setattr(clone, name, deepcopy(getattr(self, name), memo))
         return clone
 
@@ -80,7 +87,8 @@ class GreyBox(ExternalGreyBoxModel):
 
     @property
     def plants(self) -> list[Any]:
-        return [realization.plant for realization in self.realizations]
+        """To build others on; the `realizations` may have them wrapped."""
+        return [plain(realization.plant) for realization in self.realizations]
 
     @property
     def plant(self) -> Plant:
@@ -91,7 +99,7 @@ class GreyBox(ExternalGreyBoxModel):
         """The plant on another realization. Raises InputError if the problem does not fit that."""
         field = prepared(field, self.split)
         require_alike(field, self.field, name)
-        return self.plant.on(field.stepped(self.plant.field.schedule.max_step))
+        return plain(self.plant).on(field.stepped(self.plant.field.schedule.max_step))
 
     def with_plants(self, plants: Sequence[Plant] | Mapping[str, Plant]) -> Self:
         """Another plant for each realization; or by name, those of new and equally likely ones."""
@@ -109,6 +117,17 @@ class GreyBox(ExternalGreyBoxModel):
         if box.inputs:  # Pyomo has no grey box without inputs, and `ocp.solve` needs none
             m.reservoir = ExternalGreyBoxBlock()
             m.reservoir.set_external_model(box, inputs=box.inputs, outputs=box.outputs)
+
+    def oil_in_place(self, m: Any) -> Any:
+        """A variable that means each realization's own. To Pyomo it is fixed, at the expected value."""
+        if self.oil is None:
+            each = [plant.field.oil_in_place() for plant in self.plants]
+            m._oil_in_place = Var(doc=self.field.units.volume)
+            m._oil_in_place.fix(float(np.average(each, weights=[r.weight for r in self.realizations])))
+            for box in filter(None, (self, self.stated)):
+                box.oil = m._oil_in_place
+                box.__post_init__()
+        return self.oil
 
     def allow_dropping(self, failed: Mapping[str, str], gone: Collection[str], keep: int = 1) -> None:
         """Raise SimulationError unless these realizations may be left out, beside those that are gone."""

@@ -80,8 +80,8 @@ def recovery(m: Any) -> Any:
         m: A model from `model`.
 
     Returns:
-        A Pyomo expression for the oil produced, as a fraction of the oil first in place. Of an ensemble, the
-        oil in place is that of the first realization.
+        A Pyomo expression for the oil produced, as a fraction of the oil first in place. In an ensemble, each
+        realization has its own.
     """
     return quantity(m, "FOE")
 
@@ -93,7 +93,7 @@ def limited_by(m: Any, bodies: dict[Any, Any]) -> Limited:
     rows = {k: _terms(body) for k, body in bodies.items()}
     met = (variable.index() for body in bodies.values() for variable in identify_variables(body))
     wells = {index[0] for index in met if isinstance(index, tuple)} & set(m.wells)
-    for mnemonic in MNEMONICS:
+    for mnemonic in (name for name in MNEMONICS if name != "FOE" or m.greybox.oil is not None):
         own = m.greybox.field.well_names if mnemonic[0] == "F" else list(wells) * (len(wells) == 1)
         if own and all(_terms(expression_of(m, mnemonic, own, k)) == terms for k, terms in rows.items()):
             return Limited(mnemonic, own[0] if mnemonic[0] == "W" else "")
@@ -143,7 +143,7 @@ def expression_of(m: Any, mnemonic: str, wells: list[str], step: int) -> Any:
     if mnemonic == "WBHP":
         return m.flowing_bhp[wells[0], step]
     if mnemonic == "FOE":
-        return expression_of(m, "FOPT", wells, step) / m.greybox.field.oil_in_place()
+        return expression_of(m, "FOPT", wells, step) / m.greybox.oil_in_place(m)
     if what in RATIOS:
         top, bottom = (expression_of(m, scope + part, wells, step) for part in RATIOS[what])
         return top / (bottom + TRICKLE)

@@ -90,8 +90,9 @@ class Program:
         return inputs
 
 
-def read_program(m: Any, *, needs_objective: bool = False) -> Program:
-    box = greybox(m)
+def read_program(m: Any, *, needs_objective: bool = False, box: GreyBox | None = None) -> Program:
+    """`box` is the model's own, or one with other realizations."""
+    box = box or greybox(m)
     check_components(m, box)
     objectives = list(m.component_data_objects(pyo.Objective, active=True))
     if len(objectives) > 1:
@@ -170,6 +171,10 @@ class _Variables:
         self.bounds: list[tuple[float, float]] = []
         self.met: list[tuple[Any, Symbol | float]] = []
         self._known: dict[int, Symbol | float] = dict(response_symbols(box))
+        if box.oil_differs:
+            self._known[id(box.oil)] = Symbol("response", box.plant.output_count - 1)
+        elif box.oil is not None:
+            self._known[id(box.oil)] = box.plant.field.oil_in_place()
         self._tied = tied if isinstance(tied := m.component("tied"), pyo.Suffix) else pyo.ComponentMap()
         self._controls = {id(variable) for channel in box.channels for variable in channel.variables}
 

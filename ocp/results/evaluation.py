@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 from scipy.sparse import csr_array
 
 from ocp.problem.greybox import GreyBox, Realization
+from ocp.problem.oil_in_place import plain
 from ocp.problem.quantities import Limited, limited_by
 from ocp.problem.risk import Mean
 from ocp.reduction.algebra import Algebra, SimulatedPoint
@@ -209,7 +210,7 @@ class Evaluation(Portable):
             Its value. On an ensemble that is the expected value, except that an objective is under its risk
             measure, and so is whatever `Risk.of` encloses.
         """
-        return float(self._compiled(expression).values(self._point._replace(x=np.zeros(0)))[0])
+        return float(self._compiled(expression).values(self._responses)[0])
 
     def distribution(self, expression: Any = None) -> pd.Series:
         """Evaluate an expression in each realization.
@@ -225,7 +226,7 @@ class Evaluation(Portable):
             values = self._program.algebra.by_realization(self._point)[0]
             name = self._stated.objective
         else:
-            values = self._compiled(expression).by_realization(self._point._replace(x=np.zeros(0)))[0]
+            values = self._compiled(expression).by_realization(self._responses)[0]
             name = expression.name if hasattr(expression, "parent_block") else None
         return pd.Series(values, self._names, name=name)
 
@@ -293,7 +294,8 @@ class Evaluation(Portable):
         """Each realization's plant, with the derivative of `weights @ values` by its outputs."""
         linear = self._program.algebra.linearize(self._point)
         rows = (csr_array((weights @ linear.of_realization(r))[None]) for r in range(len(self._realizations)))
-        return [(realization.plant, row) for realization, row in zip(self._realizations, rows, strict=True)]
+        plants = (plain(realization.plant) for realization in self._realizations)
+        return [(plant, row[:, : plant.output_count]) for plant, row in zip(plants, rows, strict=True)]
 
     @property
     def sense(self) -> float:
@@ -339,6 +341,12 @@ class Evaluation(Portable):
         return (excess if text else 0.0), text
 
     @cached_property
+    def _responses(self) -> SimulatedPoint:
+        """The outputs alone, followed by the oil first in place."""
+        oil = [realization.plant.field.oil_in_place() for realization in self._realizations]
+        return self._point._replace(x=np.zeros(0), outputs=np.column_stack([self._point.outputs, oil]))
+
+    @cached_property
     def _by_id(self) -> dict[int, Symbol | float]:
         settled = {id(variable): self._of(meaning) for variable, meaning in self._program.settled}
         return {**settled, **response_symbols(self._box)}
@@ -353,6 +361,8 @@ class Evaluation(Portable):
 
     def _meaning(self, variable: Any) -> Symbol | float:
         """A variable of a clone, or one that has replaced another, stands for its namesake."""
+        if variable.local_name == "_oil_in_place":
+            return Symbol("response", self._point.outputs.shape[1])
         if id(variable) not in self._by_id:
             if (
                 known := self._by_name.get(variable.name, self._stated.unused.get(variable.name))
@@ -372,7 +382,7 @@ class Evaluation(Portable):
             expression = expression.body
         compiler = Compiler(self._meaning)
         form = compiler.measured(compiler.form(expression), Mean(), 1.0)
-        return compiler.finish([form], 0, self._point.outputs.shape[1])
+        return compiler.finish([form], 0, self._responses.outputs.shape[1])
 
 
 def _is_in(variable: Any, m: Any) -> bool:

@@ -108,7 +108,7 @@ def _series(point: Evaluation, mnemonics: list[str]) -> tuple[Floats, dict[str, 
             summary["FVIR"], produced, out=np.zeros_like(produced), where=produced > 0
         )
         if "FOE" in mnemonics:
-            summary["FOE"] = summary["FOPT"] / point.model.greybox.field.oil_in_place()
+            summary["FOE"] = summary["FOPT"] / run.field.oil_in_place()
         summaries.append(summary)
     days = np.cumsum(np.r_[0.0, run.field.schedule.days])[-len(produced) - 1 :]
     return days, {name: np.array([summary[name] for summary in summaries]) for name in mnemonics}

@@ -1,7 +1,9 @@
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 import ocp
+import simulator as sim
 from simulator.errors import InputError
 from simulator.reservoir.schedule import WellStatus
 from tests.models import layered
@@ -117,7 +119,9 @@ def test_totals_count_the_past_of_a_given_state(own):
     for start in (2, 4):
         m = problem(periods=1, start=start, state=state, numerics=numerics)
         point = ocp.evaluate(m)
-        assert point.value(ocp.recovery(m)) == pytest.approx(whole["oil_volume"].sum() / small().oil_in_place())
+        assert point.value(ocp.recovery(m)) == pytest.approx(
+            whole["oil_volume"].sum() / small().oil_in_place()
+        )
         assert point.summary["FWIT"].tolist() == pytest.approx(whole.summary["FWIT"].tolist())
         state = point.simulate().state(3) if start == 2 else state
     with pytest.warns(sim.InputWarning, match="4 report steps, not 3"):

@@ -70,7 +70,8 @@ def test_every_transcription_has_the_gradient(field, posed):
     controls = np.array([name.startswith(("bhp", "switch")) for name in nlp.names])
     direction = 1e-6 * controls * np.random.default_rng(0).normal(size=len(controls))
     ahead, behind = (
-        np.append(nlp.objective(x), nlp.constraints(x)) for x in nlp.start + [direction, -direction]
+        np.append(nlp.objective(x), nlp.constraints(x))
+        for x in (nlp.start + direction, nlp.start - direction)
     )
     slopes = np.append(nlp.gradient(nlp.start) @ direction, nlp.jacobian(nlp.start) @ direction)
     assert slopes == pytest.approx((ahead - behind) / 2, abs=1e-3 * np.abs(slopes).max())
