@@ -163,8 +163,8 @@ def _edges(point: Evaluation) -> Floats:
 
 
 def _bounds(point: Evaluation, channel: Channel) -> Floats:
-    """(periods, 2), as the model has them."""
-    return np.array([variable.bounds for variable in variables_of(point, channel)], float)
+    """(periods, 2), as the model had them."""
+    return point.stated.bounds[channel.name]
 
 
 def _range(point: Evaluation, group: Group) -> tuple[float, float]:

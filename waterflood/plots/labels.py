@@ -67,9 +67,8 @@ def objective_label(point: Evaluation, name: str | None = None) -> Label:
 
     Its `doc` may be "NPV", a mnemonic, or "name, unit". Without one, "npv" in its name means dollars.
     """
-    objective = point.active_objective if name is None else point.model.find_component(name)
-    name = name or getattr(objective, "name", "objective")
-    doc, words = objective is not None and objective.parent_component().doc, name.replace("_", " ")
+    name = name or point.stated.objective or "objective"
+    doc, words = point.stated.docs.get(name), name.replace("_", " ")
     if doc == "NPV" or (not doc and "npv" in name.lower()):
         return Label(
             words.replace("npv", "NPV")
@@ -90,7 +89,7 @@ def measured_label(point: Evaluation) -> Label:
     label, objective = objective_label(point), point.active_objective
     if len(point.realizations) == 1 or objective is None:
         return label
-    match point.model.greybox.risk_of(objective):
+    match point.stated.risk:
         case Cvar(fraction=fraction):
             name = f"{label.name} of the worst {100 * fraction:g} %"
         case MeanDeviation(multiple=multiple):

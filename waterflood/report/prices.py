@@ -80,8 +80,8 @@ def _bounds(point: Evaluation) -> Iterator[Side]:
     for group in control_groups(point) if len(controls) == len(point.model.periods) else ():
         variables = [variable for column in group.channels for variable in variables_of(point, column)]
         values = controls[[column.name for column in group.channels]].to_numpy().ravel(order="F")
-        lower, upper = np.array([variable.bounds for variable in variables], float).T
-        free = (lower < upper) & [not variable.fixed for variable in variables]
+        lower, upper = np.vstack([point.stated.bounds[column.name] for column in group.channels]).T
+        free = np.isin([variable.name for variable in variables], point.stated.free)
         known = _bound_prices(point, group.channels[0].kind)
         prices = np.array([known.get(variable.index(), np.nan) for variable in variables])
         for sign, bound in ((1, upper), (-1, lower)):

@@ -107,7 +107,7 @@ def strategy_table(findings: RunRecord) -> Html:
     strategies = strategies_of(findings)
     point = next(iter(strategies.values()))
     box, label = point.model.greybox, measured_label(point)
-    active = getattr(point.active_objective, "name", None)
+    active = point.stated.objective
     secondary = [name for name in point.objectives if name != active]
     limited = not point.stated_limits.empty
     head = [

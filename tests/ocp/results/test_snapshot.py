@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 import ocp
+import waterflood
 from formulations import ClosedLoop, Hierarchy, Pareto, PseudoWells, Truth, place_wells, switching_times
 from simulator import InputError
 from tests.ocp.waterfloods import ensemble, problem, small
@@ -123,3 +124,20 @@ def test_the_value_of_a_constraint_and_of_a_variable_that_took_no_part():
     m.spare = 5
     assert (point.value(m.spare), point.constraints["upper"][0]) == (2, 900)
     assert point.value(limit) == pytest.approx(50 * 720, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_the_files_of_a_result_do_not_depend_on_later_edits(tmp_path):
+    m = problem(ensemble(2), 2)
+    m.risk[m.npv] = ocp.WorstCase()
+    ocp.limit(m, "FWPR", max=5, name="plant")
+    result = ocp.solve(m, "sqp", max_simulations=12)
+    waterflood.write_results(result, tmp_path / "before")
+    m.del_component("plant")
+    m.del_component("npv")
+    m.risk.clear()
+    m.rate.setub(1)
+    m.rate["INJ", 0].fix(0)
+    waterflood.write_results(pickle.loads(pickle.dumps(result)), tmp_path / "after")
+    for name in ("report.html", "constraints.csv", "controls.csv", "result.json"):
+        assert (tmp_path / "after" / name).read_text() == (tmp_path / "before" / name).read_text(), name
