@@ -121,7 +121,7 @@ class Switched(DerivedPlant):
                     "limit a total such as FWIT instead"
                 )
         _, chain, (seeds,) = program.algebra.patterns()
-        jumps = np.zeros(self.output_count)
+        jumps = np.zeros(seeds.shape[1])
         jumps[: self.base.output_count] = np.resize(self._of_wells & ~self._volumes, self.base.output_count)
         for row in np.flatnonzero(chain @ (seeds @ jumps))[:1]:
             raise InputError(

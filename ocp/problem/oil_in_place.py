@@ -1,4 +1,4 @@
-"""The recovery factor divides by each realization's own oil in place, so that becomes an output of its plant."""
+"""The recovery factor divides by each realization's own oil in place, which its plant therefore gives."""
 
 from functools import cached_property
 from typing import Any, Self

@@ -15,7 +15,7 @@ from tests.simulator.deck.decks import read, write
 
 # P2 injects from step 3 on, which lies inside the second of three periods.
 SCHEDULE = "TSTEP\n 3*20 /\nWCONINJE\n 'P2' WATER OPEN RATE 60 1* 400 /\n/\nTSTEP\n 3*20 /\n"
-PRESSURES = [ocp.Bhp("P2", (170, 199), 185, role="producer"), ocp.Bhp("P2", (190, 260), 200, role="injector")]
+PRESSURES = [ocp.Bhp("P2", (170, 199), 185, role="producer"), ocp.Bhp("P2", (190, 260), 245, role="injector")]
 RATES = [ocp.Rate("P2", (0, 50), 10, of="liquid"), ocp.Rate("P*", (0, 90), 40, role="injector")]
 
 
@@ -51,7 +51,7 @@ def test_each_role_has_its_column_and_is_exported(field, tmp_path):
 @pytest.mark.parametrize("kind", ["bhp", "water"])
 def test_adjoint_and_tangent_keep_the_roles_apart(field, kind):
     inputs = [Input(kind, "P2", role="injector"), Input("bhp", "P1"), Input(kind, "P2", role="producer")]
-    controls = np.tile([200.0, 190, 185] if kind == "bhp" else [30.0, 190, 0.01], (6, 1))
+    controls = np.tile([245.0, 190, 185] if kind == "bhp" else [30.0, 190, 0.01], (6, 1))
     simulator, random = sim.Simulator(field, inputs, numerics=sim.Numerics.tight()), np.random.default_rng(0)
     run, direction = simulator.run(controls), 1e-3 * controls * random.normal(size=controls.shape)
     seed = random.normal(size=run.responses.shape)
@@ -99,3 +99,9 @@ def test_a_study_names_the_role(tmp_path):
 def test_refused(field, make, cause):
     with pytest.raises(InputError, match=cause):
         make(field)
+
+
+def test_a_change_of_control_mode_in_the_deck_is_pointed_out(tmp_path):
+    modes = "".join(f"WCONPROD\n 'P1' OPEN {mode} /\n/\nTSTEP\n 20 /\n" for mode in ("ORAT 9", "LRAT 3* 20"))
+    with pytest.warns(InputWarning, match="oil rate of P1, but the deck later goes over to its liquid"):
+        ocp.model(read(tmp_path, schedule=modes), 2, [ocp.Rate("P1", (0, 50))])
