@@ -81,7 +81,7 @@ def limit_change(
 
 def _roles(box: GreyBox, channel: Channel) -> list[str]:
     own = channel.input.role
-    roles = [own] if own else roles_of(box.field, box.horizon, channel.input.well_index(box.field))
+    roles: list[str] = [own] if own else roles_of(box.field, box.horizon, channel.input.well_index(box.field))
     return roles if channel.converted else [*roles, "first"]
 
 

@@ -44,7 +44,7 @@ class State:
         """The responses of so many report steps; None if they are not known."""
         if not steps:
             return np.empty((0, outputs))
-        return self.past if np.shape(self.past) == (steps, outputs) else None
+        return self.past if self.past is not None and np.shape(self.past) == (steps, outputs) else None
 
     def __repr__(self) -> str:
         ranges = f"pressure {span(self.pressure)}, water saturation {span(self.water_saturation)}"
