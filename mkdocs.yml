@@ -70,6 +70,7 @@ nav:
   - Python reference: [Conventions: python.md] # the hook adds the packages
   - Background:
       - equations.md
+      - time-steps.md
       - validation.md
       - performance.md
   - Development:

@@ -1,7 +1,6 @@
 """Replays an exported deck in OPM Flow, and sets its numbers beside ours."""
 
 import warnings
-from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +11,12 @@ from pyomo.core.expr.visitor import identify_variables
 from ocp import Evaluation, Prices
 from ocp.wording import figure, percentage
 from simulator import FlowSimulator, InputError, InputWarning, SimulationError, flow_summary, output_columns
-from waterflood.findings import TOLERATED, RunRecord
+from waterflood.findings import RunRecord
 from waterflood.plots.limits import ShownLimit, limits_of
 from waterflood.studies.problem import StudyProblem
 
 TOTALS = ["FOPT", "FWPT", "FWIT"]
+AGREEMENT = 0.01  # two simulators may differ by this much, so Flow has broken no limit within it
 
 
 def verify(study: StudyProblem, findings: RunRecord, deck: Path) -> None:
@@ -52,8 +52,8 @@ def _compared(
     ours, theirs = (_figures(study, table, days) for table in (summary, replay))
     pairs = {name: (ours[name], theirs[name]) for name in ours}
 
-    judged, objections = _at(point, outputs).constraints, []
-    here, there = (_at(point, each[:1]).constraints["value"] for each in (point._point.outputs, outputs))
+    judged, objections = point.with_outputs(outputs).constraints, []
+    here, there = (point.with_outputs(each[:1]).constraints["value"] for each in (point.outputs, outputs))
     for limit in limits_of(point):
         rows = judged.loc[limit.rows.index]
         if _has_own_variables(point, limit):
@@ -72,29 +72,20 @@ def _compared(
             ):
                 a, b = (float(getattr(each, side)()) for each in values)
                 pairs[f"{side} {quantity}"] = a, b
-        if not (rows["violation"] <= max(TOLERATED, study.solver.feasibility)).all():
+        if not (rows["violation"] <= max(AGREEMENT, study.solver.feasibility)).all():
             objections.append(_broken(limit, rows))
     return pairs, objections
 
 
 def _with_flows_responses(point: Evaluation, replay: pd.DataFrame) -> np.ndarray:
     """The outputs of all realizations, with Flow's for the first."""
-    box, outputs = point.model.greybox, point._point.outputs.copy()
+    box, outputs = point.model.greybox, point.outputs.copy()
     theirs = FlowSimulator.responses_in(replay, box.field, box.horizon.steps.stop)
     ours, bhp = outputs[0, : theirs.size].reshape(theirs.shape), output_columns(box.field, "bhp")
     theirs[:, bhp] = np.where(theirs[:, bhp] == 0, ours[:, bhp], theirs[:, bhp])  # a shut well has none
     first = box.horizon.steps.stop - len(point.trajectory().past) - len(box.horizon.steps)
     ours[first:] = theirs[first:]
     return outputs
-
-
-def _at(point: Evaluation, outputs: np.ndarray) -> Evaluation:
-    """The same controls with other responses, of as many realizations as have them."""
-    weights = point._point.probability[: len(outputs)]
-    other = point._point._replace(outputs=outputs, probability=weights / weights.sum())
-    own = {field.name: getattr(point, field.name) for field in fields(Evaluation)}
-    own.update(_point=other, _realizations=point._realizations[: len(outputs)])
-    return Evaluation(**own)
 
 
 def _has_own_variables(point: Evaluation, limit: ShownLimit) -> bool:

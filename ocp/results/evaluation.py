@@ -1,7 +1,7 @@
 """A model at one choice of its variables, seen in the user's units."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from datetime import timedelta
 from functools import cached_property
 from typing import Any
@@ -43,6 +43,9 @@ class Evaluation(Portable):
             zero, of the size of the constraint's terms.
         controls: A DataFrame with a row for each period and a column for each control, such as "INJ1:rate".
             Its `attrs["units"]` has their units.
+        achieved: Like `controls`: the mean rate or pressure that each well had while it was open, which
+            differs from the target where another limit holds the well. NaN for a valve. Of an ensemble,
+            expected.
         periods: A DataFrame of when each row of `controls` applies: "start_day", "end_day", "start_date" and
             "first_step".
         summary: A DataFrame of the columns of summary.csv by report step; of an ensemble, their expected
@@ -114,6 +117,17 @@ class Evaluation(Portable):
             table = pd.DataFrame(dict(zip(units, map(pd.Series, np.split(self.inputs, ends)), strict=False)))
         table.attrs["units"] = units
         return table.rename_axis("period")
+
+    @property
+    def achieved(self) -> pd.DataFrame:
+        table = self.controls * np.nan
+        table.attrs = self.controls.attrs
+        pairs = zip(self._realizations, self._point.outputs, strict=True) if self.has_point else ()
+        each = [r.plant.achieved(self.inputs, outputs) for r, outputs in pairs]
+        if each and np.shape(each[0]) == table.shape:
+            known = np.ma.masked_invalid(np.array(each, float))
+            table[:] = np.ma.average(known, axis=0, weights=self._point.probability).filled(np.nan)
+        return table
 
     @property
     def periods(self) -> pd.DataFrame:
@@ -265,6 +279,24 @@ class Evaluation(Portable):
 
     def keeps_limits(self, feasibility: float = FEASIBILITY) -> bool:
         return self.has_point and self.max_violation <= feasibility
+
+    def with_outputs(self, outputs: Floats) -> "Evaluation":
+        """The same controls with other responses, of as many realizations as have them."""
+        weights = self._point.probability[: len(outputs)]
+        own = {field.name: getattr(self, field.name) for field in fields(Evaluation)}
+        own["_point"] = self._point._replace(outputs=outputs, probability=weights / weights.sum())
+        return Evaluation(**own | {"_realizations": self._realizations[: len(outputs)]})
+
+    @property
+    def outputs(self) -> Floats:
+        return self._point.outputs
+
+    @property
+    def missed_targets(self) -> pd.DataFrame:
+        """`achieved`, where that is noticeably not the target; else NaN."""
+        achieved, targets = self.achieved, self.controls
+        spans = {name: np.ptp(bounds) for name, bounds in self._stated.bounds.items()}
+        return achieved.where((achieved - targets).abs() > 0.005 * pd.Series(spans)[targets.columns])
 
     def drill(self, reservoir: Any) -> Any:
         return reservoir  # a placement brings its wells along

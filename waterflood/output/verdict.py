@@ -16,7 +16,9 @@ def verdict(findings: RunRecord, *, warned: bool = False) -> str:
     facts = [("Status", f"{record['status']}: {record['message']}")]
     facts += [("Not verified", text) for text in findings.objections or ()]
     if findings.objections == []:
-        limits = " and broke no limit that was checked" * (not findings.result.stated_limits.empty)
+        limits = " and kept every limit that was checked to within 1 %" * (
+            not findings.result.stated_limits.empty
+        )
         facts.append(("Verified", f"Flow ran the exported deck{limits}"))
     if findings.result.has_point:
         facts += [*_strategies(findings, record), *_limits(findings)]

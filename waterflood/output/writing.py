@@ -125,6 +125,15 @@ def _tables(findings: Findings) -> dict[str, pd.DataFrame]:
         tables["controls.csv"] = (
             point.periods.drop(columns="first_step").join(controls) if by_period else controls
         )
+        if by_period and controls.size:
+            both = pd.DataFrame(
+                {
+                    "target": controls.stack(future_stack=True),
+                    "achieved": point.achieved.stack(future_stack=True),
+                }
+            )
+            both = both.rename_axis(["period", "control"]).reset_index("control")
+            tables["achieved.csv"] = point.periods[["start_date"]].join(both)
         if len(constraints := point.constraints):
             tables["constraints.csv"] = constraints
         if len(point.realizations) > 1 or findings.held_out:

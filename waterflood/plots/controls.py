@@ -82,7 +82,9 @@ def _panels(strategies: dict[str, Evaluation], groups: list[Group]) -> Figure:
     scale, time = layout.time_scale(days)
     members = [(group, channel) for group in groups for channel in group.channels]
     mixed, counts = len(groups) > 1, layout.rows_of(len(members), 4 if len(groups) == 1 else 3)
-    figure, panels = layout.charts(counts, 1.6, gap=0.85 if mixed else 0.25, legend=[*strategies, "bounds"])
+    missed = point.missed_targets
+    legend = [*strategies, *["achieved"] * bool(missed.count().any()), "bounds"]
+    figure, panels = layout.charts(counts, 1.6, gap=0.85 if mixed else 0.25, legend=legend)
     entries = {}
     for number, (axes, (group, channel)) in enumerate(zip(panels, members, strict=True)):
         for name, (edges, table) in tables.items():
@@ -91,12 +93,15 @@ def _panels(strategies: dict[str, Evaluation], groups: list[Group]) -> Figure:
                 (entries[name],) = axes.plot(
                     edges / scale, np.r_[values, values[-1]], ds="steps-post", **look[name]
                 )
+        middles, colour = (days[:-1] + days[1:]) / 2 / scale, next(iter(look.values()))["color"]
+        low, high = _range(point, group)
+        shown = missed[channel.name].reindex(range(len(middles))).clip(low, high)
+        (entries["achieved"],) = axes.plot(middles, shown, "o", ms=3.5, mfc="white", color=colour)
         periods = point.model.greybox.days[list(point.model.greybox.horizon.edges)] / scale
         bounds = _bounds(point, channel)
         entries["bounds"], _ = axes.plot(
             periods, np.r_[bounds, bounds[-1:]], ds="steps-post", color=LIGHT, lw=3.5, zorder=1
         )
-        low, high = _range(point, group)
         axes.set(
             xlim=days[[0, -1]] / scale,
             ylim=(low - 0.05 * (high - low), high + 0.05 * (high - low)),
@@ -107,7 +112,7 @@ def _panels(strategies: dict[str, Evaluation], groups: list[Group]) -> Figure:
             axes.set_ylabel(str(group.label).replace("Bottom-hole pressure", "Well pressure"))
         else:
             axes.tick_params(labelleft=False, left=False)
-    layout.add_legend(figure, {name: entries[name] for name in (*strategies, "bounds") if name in entries})
+    layout.add_legend(figure, {name: entries[name] for name in legend if name in entries})
     return figure
 
 

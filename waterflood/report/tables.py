@@ -23,16 +23,24 @@ def control_table(point: Evaluation) -> Html:
     controls, groups = point.controls, control_groups(point)
     if controls.size > MOST_CELLS:
         return note("The numbers are in controls.csv.")
+    missed = point.missed_targets
     head = ["From", *(f"{date:%Y-%m-%d}" for date in point.periods["start_date"])]
     rows = [
         [
             joined([column.name, " ", tag("small", group.label.unit)]),
-            *map(number, controls[column.name].round(6)),
+            *map(_target, controls[column.name].round(6), missed[column.name].round(6)),
         ]
         for group in groups
         for column in group.channels
     ]
-    return folded("The numbers, by well and period", table(head, rows))
+    hint = [note("In brackets: what the well achieved, where another limit held it.")] * bool(
+        missed.count().any()
+    )
+    return folded("The numbers, by well and period", joined([table(head, rows), *hint]))
+
+
+def _target(target: float, achieved: float) -> str:
+    return number(target) + ("" if np.isnan(achieved) else f" ({number(achieved)})")
 
 
 def distribution_table(findings: RunRecord) -> Html:
