@@ -165,6 +165,7 @@ def race(
     for name, seed, run in plan:
         try:
             with sessions(name, seed) if sessions else Session() as session, session.limit(max_simulations):
+                session.may_shorten_steps = False
                 result = results[name, seed] = run(session, seed)
         except KeyboardInterrupt:
             interrupted = True

@@ -10,6 +10,7 @@ import numpy as np
 
 from ocp.driving.idle import idle_warnings
 from ocp.driving.interruption import heed_interruption, note_interruption
+from ocp.driving.time_steps import remarks, step_errors
 from ocp.errors import BudgetSpent, EvaluationError
 from ocp.execution.session import Progress, Session
 from ocp.fingerprint import fingerprint
@@ -227,9 +228,19 @@ class Loop:
         if status in (Status.CONVERGED, Status.BUDGET) and point.has_point and not feasible:
             status = Status.INFEASIBLE
         session, (simulations, adjoints, seconds, rows) = self.session, self._before
+        said = [*(own.warnings if own else ()), *idle_warnings(point), *more.pop("warnings", ())]
+        errors = None
+        if self._outermost and point.has_point and status is not Status.INTERRUPTED:
+            try:
+                errors = step_errors(point, session)
+                said += remarks(point, errors, session)
+            except KeyboardInterrupt:
+                note_interruption()
+                said.append("the check of the time steps was interrupted")
+            except (SimulationError, InputError, OSError) as error:  # a check must not cost the result
+                said.append(f"the time steps could not be checked: {error}")
         if status is Status.INTERRUPTED:
             note_interruption()
-        said = [*(own.warnings if own else ()), *idle_warnings(point), *more.pop("warnings", ())]
         # What holds of one point is no warning for a loop around this one, unless it returns that point.
         for text in dict.fromkeys(said) if self._outermost else ():
             if text not in session.warnings[self._warned :]:
@@ -245,6 +256,7 @@ class Loop:
             "adjoints": session.adjoints - adjoints,
             "seconds": session.seconds - seconds,
             "warnings": list(dict.fromkeys([*session.warnings[self._warned :], *said])),
+            "time_step_error": errors and errors.objective,
             "_log": session.log[rows:],
             "_multipliers": own._multipliers if own else None,
         }

@@ -17,7 +17,7 @@ MOST_NARROWINGS = 4
 
 
 class Rescale(Exception):
-    """The working ranges have changed, so a solver must begin again."""
+    """The working ranges or the time steps have changed, so a solver must begin again."""
 
 
 class Ranges:

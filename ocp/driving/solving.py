@@ -9,13 +9,14 @@ import numpy as np
 from ocp.driving.baselines import as_stated, evaluate
 from ocp.driving.leads import Strategies
 from ocp.driving.loop import Loop
-from ocp.driving.ranges import Ranges
+from ocp.driving.ranges import Ranges, Rescale
 from ocp.driving.resimulation import resimulate
+from ocp.driving.time_steps import Shortening, shortened
 from ocp.errors import EvaluationError
 from ocp.execution.session import Progress, Session
 from ocp.gradients.catalog import as_gradient
 from ocp.gradients.estimation import Gradient
-from ocp.problem.greybox import greybox
+from ocp.problem.greybox import GreyBox, greybox
 from ocp.reduction.algebra import SimulatedPoint
 from ocp.reduction.program import Program, read_program
 from ocp.reduction.reduced import ReducedNlp, reduced
@@ -45,7 +46,8 @@ def solve(
 
     The model is read as it then stands, so you can fix a control, deactivate a constraint or change a
     parameter, and solve again. Once the search is under way there is always a result: Ctrl-C, a spent budget
-    and errors end it with the best point so far, and `status` says which it was.
+    and errors end it with the best point so far, and `status` says which it was. If the time steps prove too
+    long at the optimum, the search goes on with shorter ones, which the model then keeps.
 
     Args:
         m: A model from `model`, with exactly one active objective.
@@ -70,7 +72,7 @@ def solve(
         if not loop.session.solves:
             loop.require(len(job.nlp.runner.realizations), "one evaluation of the ensemble")
         loop.begin(job.identity())
-        result = job.result(job.search(), loop)
+        result = job.result(job.search(loop._outermost), loop)
     if isinstance(result.error, InputError) and not result.iterations:
         raise result.error
     if load and result.has_point:
@@ -120,20 +122,41 @@ class _Solve:
         plants = [(r.weight, r.plant.fingerprint) for r in self.box.realizations]
         return plants, self.program.identity, self.program.start, self.solver, self.gradient
 
-    def search(self) -> Outcome:
-        """Minimize; and again from the best point, if a realization is dropped or a range must change."""
+    def search(self, outermost: bool) -> Outcome:
+        """Minimize; and again from the best point, if the realizations, ranges or time steps must change."""
         p = self.program
         start = self.session.checkpoint(lambda: [variable.name for variable in p.variables], p.start)
         if start is not p.start:
             self._begin_at(start)
+        self.steps = Shortening(self.box, self.session, outermost and self.session.may_shorten_steps)
+        on_longer_steps = None
         while True:
             outcome = self._minimize()
             x = self.nlp.unscaled(outcome.best.x) if outcome.best else self.nlp.program.start
             if isinstance(outcome.error, Dropped):
                 self.kept.clear()
+            elif outcome.best is None and on_longer_steps:  # better that point than none
+                box, self.nlp, best = on_longer_steps
+                self._adopt(box)
+                return replace(outcome, best=best)
             elif not self.ranges.revised(outcome, self.kept.get("best"), self.nlp.runner):
-                return outcome
+                try:
+                    if outcome.status is not Status.CONVERGED or not self._needs_shorter_steps(x):
+                        return outcome
+                except KeyboardInterrupt as caught:
+                    return replace(outcome, status=Status.INTERRUPTED, error=caught)
+            if self.steps.parts > 1:
+                on_longer_steps = self.box, self.nlp, outcome.best
+                self._adopt(shortened(self.box, self.steps.parts))
             self._begin_at(x)
+
+    def _needs_shorter_steps(self, x: Floats) -> bool:
+        return self.steps.is_needed(lambda: self._seen(self._recall(x)))
+
+    def _adopt(self, box: GreyBox) -> None:
+        box.attach(self.m)
+        self.box, self.kept, self.steps.parts = greybox(self.m), {}, 1
+        self.strategies = Strategies(self.m, self.program, self.session, self.solver.feasibility)
 
     def result(self, outcome: Outcome, loop: Loop) -> Result:
         runner = self.nlp.runner
@@ -225,6 +248,8 @@ class _Solve:
         )
         self.iterations += 1
         self.ranges.watch(best, nlp.runner, first=iteration.number == 0)
+        if self.steps.is_late() and self._needs_shorter_steps(best.x):
+            raise Rescale
 
     def _keep(self, role: str, variables: Floats) -> SimulatedPoint:
         """Hold on to a point for the result, and to its trajectory for a solve that may begin there."""

@@ -112,6 +112,7 @@ class Session:
         self.warnings: list[str] = []
         self.archive = Archive()
         self.solves = 0
+        self.may_shorten_steps = True  # not where results are set side by side
         self._limit = math.inf if max_simulations is None else max_simulations
         self._allowance = max_simulations
         self._counting = True
@@ -172,7 +173,7 @@ class Session:
         """A session with its own budget and history, on these workers and with this journal."""
         other = Session(max_simulations, workers=1)
         other.pool, other._journal, other.archive = self.pool, self._journal, archive or self.archive
-        other.solves = self.solves + 1
+        other.solves, other.may_shorten_steps = self.solves + 1, False
         try:
             yield other
         finally:

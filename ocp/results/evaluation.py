@@ -360,8 +360,11 @@ class Evaluation(Portable):
 
     @cached_property
     def _excess(self) -> Floats:
-        values, (lower, upper) = self.values[1:], self._limits
-        return np.maximum(lower - values, values - upper) / self._scales.size[1:]
+        return self._excess_of(self.values)
+
+    def _excess_of(self, values: Floats) -> Floats:
+        lower, upper = self._limits
+        return np.maximum(lower - values[1:], values[1:] - upper) / self._scales.size[1:]
 
     @cached_property
     def _overshoot(self) -> tuple[float, str]:

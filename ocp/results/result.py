@@ -43,6 +43,8 @@ class Result(Evaluation):
         adjoints: The derivative sweeps of one realization, adjoint or tangent.
         seconds: The wall time.
         warnings: The texts of all that the solve warned of, whatever its status.
+        time_step_error: How far the objective is from that on very short time steps, as a fraction. None for
+            an external simulator, and for a solve inside a loop.
         metrics: A dictionary of further numbers that a formulation adds; empty after a plain solve.
     """
 
@@ -59,6 +61,7 @@ class Result(Evaluation):
     _multipliers: Multipliers | None
     warnings: list[str] = field(default_factory=list)
     metrics: dict[str, float] = field(default_factory=dict)
+    time_step_error: float | None = field(default=None, kw_only=True)
 
     ranked_by: ClassVar[str | None] = None  # a metric that says more than the objective; more is better
 
@@ -162,14 +165,14 @@ class Result(Evaluation):
 
         Returns:
             "status", "message", "objective", "initial_objective", "max_violation", "simulations", "adjoints",
-            "iterations" and "seconds"; also "objectives" if there are several, and "dropped" if any
-            realization was. A number that is not known is None.
+            "iterations", "seconds", "warnings" and "time_step_error"; also "objectives" if there are several,
+            and "dropped" if any realization was. A number that is not known is None.
         """
         figures = ("objective", "initial_objective", "max_violation")
         plain: dict[str, Any] = {"status": str(self.status), "message": self.message}
         plain |= {name: _known(getattr(self, name)) if self.has_point else None for name in figures}
         plain |= {name: getattr(self, name) for name in ("simulations", "adjoints", "iterations", "seconds")}
-        plain["warnings"] = list(self.warnings)
+        plain |= {"warnings": list(self.warnings), "time_step_error": self.time_step_error}
         if len(self.objectives) > 1:
             plain["objectives"] = {name: _known(value) for name, value in self.objectives.items()}
         if self.dropped:
