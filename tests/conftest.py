@@ -54,3 +54,11 @@ def command(no_report, capsys):
         return SimpleNamespace(status=status, out=out, err=err)
 
     return run
+
+
+@pytest.fixture(scope="module")
+def same_steps():
+    """For tests that compare solves to many digits: none goes on with shorter time steps."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("ocp.driving.time_steps.Shortening.is_needed", lambda *_: False)
+        yield

@@ -73,7 +73,7 @@ def step_errors(point: Evaluation, session: Session) -> StepErrors | None:
         return None
     inputs = point.inputs[: len(point.inputs) - plants[0].state_count]
     with session.uncounted():
-        answers = session.run([Job(plant, inputs) for plant in halved])
+        answers = session.run([Job(plant, inputs) for plant in halved if plant])
     outputs = point.outputs[: len(plants)].copy()
     for row, answer in zip(outputs, answers, strict=True):
         if answer.outputs is None:
@@ -138,7 +138,7 @@ def _of_report_steps(point: Evaluation, session: Session) -> str | None:
     parts = np.where(long, _PARTS, 1)
     edges = np.r_[0, parts.cumsum()]
     finer = plant.in_periods(
-        edges[list(plant.horizon.edges)].tolist(), field=subdivide_steps(plant.field, parts)
+        edges[list(plant.horizon.edges)].tolist(), field=subdivide_steps(plant.field, parts.tolist())
     )
     with session.uncounted():
         (answer,) = session.run([Job(finer, point.inputs)])

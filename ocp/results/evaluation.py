@@ -126,7 +126,7 @@ class Evaluation(Portable):
         each = [r.plant.achieved(self.inputs, outputs) for r, outputs in pairs]
         if each and np.shape(each[0]) == table.shape:
             known = np.ma.masked_invalid(np.array(each, float))
-            table[:] = np.ma.average(known, axis=0, weights=self._point.probability).filled(np.nan)
+            table[:] = np.ma.filled(np.ma.average(known, axis=0, weights=self._point.probability), np.nan)
         return table
 
     @property
@@ -285,7 +285,8 @@ class Evaluation(Portable):
         weights = self._point.probability[: len(outputs)]
         own = {field.name: getattr(self, field.name) for field in fields(Evaluation)}
         own["_point"] = self._point._replace(outputs=outputs, probability=weights / weights.sum())
-        return Evaluation(**own | {"_realizations": self._realizations[: len(outputs)]})
+        own["_realizations"] = self._realizations[: len(outputs)]
+        return Evaluation(**own)
 
     @property
     def outputs(self) -> Floats:
