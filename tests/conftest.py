@@ -56,9 +56,10 @@ def command(no_report, capsys):
     return run
 
 
-@pytest.fixture(scope="module")
-def same_steps():
-    """For tests that compare solves to many digits: none goes on with shorter time steps."""
+@pytest.fixture(scope="module", autouse=True)
+def same_steps(request):
+    """Tests of solvers and formulations compare solves to many digits, so none shortens its time steps."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("ocp.driving.time_steps.Shortening.is_needed", lambda *_: False)
+        if request.path.relative_to(Path(__file__).parent).parts[0] in ("ocp", "formulations"):
+            patch.setattr("ocp.driving.time_steps.Shortening.is_needed", lambda *_: False)
         yield

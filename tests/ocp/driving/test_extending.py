@@ -15,8 +15,6 @@ import simulator
 import waterflood
 from tests.ocp.waterfloods import Watched, ensemble, problem, raising, small
 
-pytestmark = pytest.mark.usefixtures("same_steps")
-
 
 @dataclass(frozen=True, kw_only=True)
 class Downhill(ocp.Solver):

@@ -13,8 +13,6 @@ from simulator.numerics import Numerics
 from simulator.running.simulation import Simulator
 from tests.ocp.waterfloods import INJECTION, PRICES, Watched, problem, raising, small
 
-pytestmark = pytest.mark.usefixtures("same_steps")
-
 
 @pytest.fixture(scope="module")
 def optimum():

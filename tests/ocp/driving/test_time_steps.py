@@ -12,6 +12,11 @@ from tests.models import WHOLE_STEPS
 PRICES = ocp.Prices(300, 60, 20, 0.1, "end")
 
 
+@pytest.fixture(scope="module")
+def same_steps():
+    """Here solves do shorten their steps."""
+
+
 def flood(days=(730, 1095, 1825)):
     grid = sim.build_grid(sim.cartesian((12, 1, 1), cell=(30, 30, 10)), permeability=300, porosity=0.2)
     wells = [sim.Injector("I", (1, 1), rate=8), sim.Producer("P", (12, 1), bhp=190)]

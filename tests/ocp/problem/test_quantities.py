@@ -110,7 +110,7 @@ def test_bad_limits_are_named(call, words):
 @pytest.mark.parametrize("own", [False, True])
 def test_totals_count_the_past_of_a_given_state(own):
     """The state of a run under other controls brings that run's past, and one made by hand the deck's."""
-    numerics, rates = sim.Numerics.tight(), np.full((6, 1), 50.0)
+    numerics, rates = sim.Numerics(1e-10, max_step=30), np.full((6, 1), 50.0)
     rates[:2] = 50 if own else 20
     whole = sim.Simulator(small(), [sim.Input("water", "INJ")], numerics=numerics).run(rates)
     state = whole.state(1)
