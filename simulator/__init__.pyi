@@ -1,6 +1,7 @@
 from .deck.export import write_deck as write_deck
 from .deck.passthrough import read_wells as read_wells
 from .deck.reader import read_deck as read_deck
+from .eclipse.case import write_eclipse as write_eclipse
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .errors import SimulationError as SimulationError

@@ -20,7 +20,7 @@ from simulator import InputError, InputWarning
 from waterflood.baselines import add_baselines
 from waterflood.output.findings import Findings
 from waterflood.output.folder import DECK, JOURNAL, Folder
-from waterflood.output.writing import update_record, write_data, write_page
+from waterflood.output.writing import update_record, write_data, write_page, write_viewer_files
 from waterflood.study import Study, load_study
 from waterflood.verifying import verify
 from waterflood.warned import keeping_warnings
@@ -33,6 +33,7 @@ class RunOptions(Options):
     resume: bool = False
     overwrite: bool = False
     verify: bool = False
+    eclipse: bool = False
     max_simulations: int | None = None
     workers: int | None = None
     scheduler: str | None = None
@@ -48,7 +49,8 @@ def optimize(study: Study | Path | str, out: Path | str | None = None, **options
         out: The folder for the journal, the results and the report. None writes nothing.
         **options: Any of these. `resume=True` goes on with the run in `out`, from its journal.
             `overwrite=True` replaces an earlier result there. `verify=True` replays the exported deck in OPM
-            Flow. Those three are off by default, and `resume` and `verify` need `out`. `max_simulations`
+            Flow. `eclipse=True` also writes files for ResInsight, in `out/eclipse`. Those four are off by
+            default, and all but `overwrite` need `out`. `max_simulations`
             replaces the study's budget, in forward runs of one realization. `workers` is the number of local
             processes, by default `WATERFLOOD_WORKERS` or else all cores. `scheduler` is the address of a Dask
             cluster to use instead. `progress` is a function that is called with an `ocp.Progress` after each
@@ -87,6 +89,8 @@ class StudyRun:
         self.budget = options.max_simulations or self.study.tables.solver.max_simulations
         if out is None and (options.resume or options.verify):
             raise InputError("resume and verify need a folder; give out=")
+        if out is None and options.eclipse:
+            raise InputError("eclipse needs a folder; give out=")
         self.folder = None if out is None else Folder(out, overwrite=options.overwrite, resume=options.resume)
         if options.verify:
             self.study.flow.find()
@@ -177,6 +181,9 @@ class StudyRun:
             if self.options.verify:
                 self.announce("Replaying the exported deck in OPM Flow")
                 verify(self.study, findings, folder.path / DECK)
+            if self.options.eclipse:
+                self.announce("Writing the files for ResInsight")
+                write_viewer_files(findings, folder)
             write_page(findings, folder)
         except KeyboardInterrupt:
             findings.notes.append("Stopped before the report was written; --resume adds it.")

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ocp.wording import figure, percentage
-from simulator import Field, read_deck
+from simulator import Field, Trajectory, read_deck
 from waterflood.files import write_csv
+from waterflood.output.eclipse import whole_run, write_case
 from waterflood.output.folder import Folder
 from waterflood.text import aligned
 
@@ -14,7 +15,9 @@ if TYPE_CHECKING:
     from waterflood.study import Study
 
 
-def simulate_deck(path: Path, folder: Folder, ignore_unsupported: bool, numerics: dict[str, float]) -> str:
+def simulate_deck(
+    path: Path, folder: Folder, ignore_unsupported: bool, numerics: dict[str, float], eclipse: bool = False
+) -> str:
     """Write summary.csv, and return a few lines about it."""
     field = read_deck(path, ignore_unsupported=ignore_unsupported)
     folder.begin(field.source.files if field.source else ())
@@ -26,12 +29,13 @@ def simulate_deck(path: Path, folder: Folder, ignore_unsupported: bool, numerics
     steps = f"at most {days.max():.3g} days long; they probably put the oil {error} off"
     if not numerics and (days < 0.99 * field.time_step_days(settings)).any():
         steps += ". Flow takes longer ones, as --whole-steps does"
-    return _written(
-        field, run.summary_columns(), folder, time.perf_counter() - begun, [("Time steps", steps)]
-    )
+    seconds, case = time.perf_counter() - begun, (run, path.stem) if eclipse else None
+    return _written(field, run.summary_columns(), folder, seconds, [("Time steps", steps)], case)
 
 
-def simulate_study(study: "Study", folder: Folder, workers: int | None, scheduler: str | None) -> str:
+def simulate_study(
+    study: "Study", folder: Folder, workers: int | None, scheduler: str | None, eclipse: bool = False
+) -> str:
     """The same for a study's initial controls. An ensemble's summary holds expected values."""
     import ocp
 
@@ -45,16 +49,25 @@ def simulate_study(study: "Study", folder: Folder, workers: int | None, schedule
     facts += [("Dropped", f"{name}: {cause}") for name, cause in start.dropped.items()]
     if len(start.constraints):
         facts.append(("Violation", f"{percentage(start.max_violation)} of a limit"))
-    return _written(study.field, start.summary, folder, session.seconds, facts)
+    case = (whole_run(start), study.name) if eclipse else None
+    return _written(study.field, start.summary, folder, session.seconds, facts, case)
 
 
-def _written(field: Field, summary: Any, folder: Folder, seconds: float, more: list[tuple[str, str]]) -> str:
+def _written(
+    field: Field,
+    summary: Any,
+    folder: Folder,
+    seconds: float,
+    more: list[tuple[str, str]],
+    case: tuple[Trajectory, str] | None,
+) -> str:
     with folder.replacing():
         write_csv(folder.file("summary.csv"), summary)
+        names = ["summary.csv", *(write_case(*case, folder)[:1] if case else ())]
     days = list(summary["DAYS"])
     totals = {"Oil produced": "FOPT", "Water produced": "FWPT", "Water injected": "FWIT"}
     facts = [("Simulated", f"{days[-1]:g} days in {len(days)} report steps, in {seconds:.2f} s")]
     facts += [
         (name, f"{figure(list(summary[key])[-1])} {field.units.volume}") for name, key in totals.items()
     ]
-    return aligned([*facts, *more, ("Written", str(folder.path / "summary.csv"))])
+    return aligned([*facts, *more, *(("Written", str(folder.path / name)) for name in names)])

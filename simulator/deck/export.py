@@ -24,6 +24,7 @@ from simulator.deck.schedule_export import schedule_text
 from simulator.deck.syntax import Deck, parse
 from simulator.deck.timeline import report_steps
 from simulator.deck.writing import items_of, keyword_text, records_text
+from simulator.drafts import replacing
 from simulator.errors import InputError, InputWarning
 from simulator.interface import Trajectory
 from simulator.reservoir.field import Field
@@ -188,18 +189,7 @@ def _with_absolute_path(keyword: Keyword, deck: Deck) -> Keyword:
 
 
 def _write_all(texts: dict[Path, Iterable[str]]) -> None:
-    """Replace the files only once all of them are complete."""
-    drafts: dict[Path, Path] = {}
-    try:
-        for path, text in texts.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            drafts[path] = path.with_name(f".{path.name}.partial")
-            with drafts[path].open("w", encoding="utf-8", newline="\n") as file:
+    with replacing(list(texts), "the deck") as drafts:
+        for draft, text in zip(drafts, texts.values(), strict=True):
+            with draft.open("w", encoding="utf-8", newline="\n") as file:
                 file.writelines(text)
-        for path, draft in drafts.items():
-            draft.replace(path)
-    except OSError as error:
-        raise InputError(f"the deck cannot be written: {error.strerror}", error.filename) from None
-    finally:
-        for draft in drafts.values():
-            draft.unlink(missing_ok=True)

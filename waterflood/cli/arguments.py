@@ -50,6 +50,7 @@ def parser() -> ArgumentParser:
     simulate = command("simulate", "simulate a deck, or a study's initial controls")
     _add_input(simulate, "DECK|STUDY|EXAMPLE", "an ECLIPSE deck, a TOML study, or the name of an example")
     _add_output(simulate, "results/NAME-simulation")
+    _add_eclipse(simulate)
     steps = simulate.add_mutually_exclusive_group()
     steps.add_argument(
         "--max-step", type=float, metavar="DAYS", help="the longest time step; by default chosen"
@@ -62,6 +63,7 @@ def parser() -> ArgumentParser:
     _add_input(optimize)
     _add_output(optimize, "results/NAME")
     _add_search(optimize)
+    _add_eclipse(optimize)
 
     check = command("check-gradient", "compare the adjoint gradient with finite differences")
     _add_input(check)
@@ -127,3 +129,9 @@ def _add_search(command: ArgumentParser) -> None:
     command.add_argument("--resume", action="store_true", help="go on with the run in DIR")
     command.add_argument("--max-simulations", type=_count, metavar="N", help="replaces the study's budget")
     command.add_argument("--verify", action="store_true", help="replay the exported deck in OPM Flow")
+
+
+def _add_eclipse(command: ArgumentParser) -> None:
+    command.add_argument(
+        "--eclipse", action="store_true", help="also write files for ResInsight, in DIR/eclipse"
+    )

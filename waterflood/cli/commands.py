@@ -25,18 +25,18 @@ def simulate(given: Namespace) -> int:
     numerics |= {"time_step_tolerance": math.inf} if given.whole_steps else {}
     if path.suffix.lower() == ".toml":
         given.settings = given.settings + [{"numerics": numerics}] * bool(numerics)
-        say(simulate_study(_study(given), folder, given.workers, given.scheduler))
+        say(simulate_study(_study(given), folder, given.workers, given.scheduler, given.eclipse))
     elif given.settings or given.scheduler:
         raise InputError("--set and --scheduler are for a study, and this is a deck", path)
     else:
-        say(simulate_deck(path, folder, given.ignore_unsupported, numerics))
+        say(simulate_deck(path, folder, given.ignore_unsupported, numerics, given.eclipse))
     return USABLE
 
 
 def optimize(given: Namespace) -> int:
     from waterflood import running
 
-    return _search(running.optimize, given, "")
+    return _search(running.optimize, given, "", eclipse=given.eclipse)
 
 
 def compare(given: Namespace) -> int:
@@ -96,7 +96,7 @@ def _search(run: Callable[..., "Findings"], given: Namespace, ending: str, **opt
         say(f"\n{findings.comparison}")
     out = findings.folder or out
     say(f"\n{verdict(findings, warned=True)}\n\nThe results are in {out}")
-    for name in ("report.html", "optimized/OPTIMIZED.DATA"):
+    for name in ("report.html", "optimized/OPTIMIZED.DATA", "simple/changes.csv", "eclipse/OPTIMIZED.EGRID"):
         if (out / name).exists():
             say(f"  {out / name}")
     return USABLE if findings.usable else NO_RESULT

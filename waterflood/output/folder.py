@@ -17,6 +17,9 @@ JOURNAL = "journal"
 DRAFT = ".waterflood-draft"  # holds a new result until it is whole
 DECK = "optimized/OPTIMIZED.DATA"
 
+ECLIPSE = "eclipse"
+LISTING = ".written"  # in that folder: the files there that a run wrote
+
 # Any of these marks a folder as holding a result. result.json lists the rest.
 USUAL = (RECORD, "summary.csv", "controls.csv", "history.csv", "report.html", DECK, "optimized/SCHEDULE.INC")
 
@@ -171,6 +174,10 @@ class Folder:
         with suppress(InputError):
             listed = read_result(self.path / RECORD).get("files")
             names += filter(_is_own_name, listed) if isinstance(listed, list) else []
+        # A simulation leaves no result.json to list its case, which would go stale beside a new summary.csv.
+        with suppress(OSError, ValueError):
+            listed = (self.path / ECLIPSE / LISTING).read_text("utf-8").splitlines()
+            names += [*filter(_is_own_name, listed), f"{ECLIPSE}/{LISTING}"]
         paths = dict.fromkeys(self.path / name for name in names)
         inside = self.path.resolve()
         return [p for p in paths if os.path.isfile(p) and p.parent.resolve().is_relative_to(inside)]  # noqa: PTH113

@@ -11,6 +11,7 @@ from ocp import Result
 from simulator import Field, InputError, InputWarning, Trajectory, read_deck, write_deck
 from simulator.deck.export import SCHEDULE_FILE
 from waterflood.files import write_bytes, write_csv
+from waterflood.output.eclipse import whole_run, write_case
 from waterflood.output.findings import Findings
 from waterflood.output.folder import DECK, Folder
 from waterflood.output.record import write_record
@@ -19,7 +20,9 @@ from waterflood.warned import keeping_warnings
 CLOSEST = "closest/CLOSEST.DATA"  # an infeasible schedule is not called optimized
 
 
-def write_results(found: Findings | Result, out: Path | str, *, overwrite: bool = False) -> None:
+def write_results(
+    found: Findings | Result, out: Path | str, *, overwrite: bool = False, eclipse: bool = False
+) -> None:
     """Write the files of `waterflood optimize`: result.json, the tables, a runnable deck and the report.
 
     The warnings of the solve, and those of reading the deck, go into result.json and the report.
@@ -28,6 +31,7 @@ def write_results(found: Findings | Result, out: Path | str, *, overwrite: bool 
         found: `Findings`, or any `ocp.Result`.
         out: The folder. It is made if it does not exist.
         overwrite: Whether to replace an earlier result there.
+        eclipse: Whether to write files for ResInsight too, in `out/eclipse`. That takes one simulation.
 
     Raises:
         InputError: The folder cannot be written to, or holds a result that may not be replaced.
@@ -39,6 +43,8 @@ def write_results(found: Findings | Result, out: Path | str, *, overwrite: bool 
     with keeping_warnings(findings.warnings):
         folder.begin(source.files if source else ())
         write_data(findings, folder)
+        if eclipse:
+            write_viewer_files(findings, folder)
         write_page(findings, folder)
 
 
@@ -85,6 +91,15 @@ def _export(field: Field | Trajectory, name: str, folder: Folder) -> bool:
         warnings.warn(f"{name} is left out: {error}", InputWarning, stacklevel=2)
         return False
     return True
+
+
+def write_viewer_files(findings: Findings, folder: Folder) -> None:
+    point = findings.result
+    if point.has_point:
+        with sparing_the_result("the folder eclipse"), folder.writing():
+            write_case(whole_run(point), Path(DECK if point.feasible else CLOSEST).stem, folder)
+            if len(names := point.realizations) > 1:
+                findings.notes.append(f"The files in eclipse are those of the first realization, {names[0]}.")
 
 
 def write_page(findings: Findings, folder: Folder) -> None:

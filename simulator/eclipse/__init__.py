@@ -1,0 +1,1 @@
+"""The binary result files of ECLIPSE and OPM Flow, which ResInsight and other viewers open."""
