@@ -45,6 +45,7 @@ TSTEP
 """
 HOLES = "EQUALS\nACTNUM 0 3 4 2 2 1 6 /\nACTNUM 0 2 2 4 4 3 3 /\n/\n"
 MAP = "MAPUNITS\nMETRES /\nMAPAXES\n4000 7100 4000 7000 4100 7000 /\n"
+TRACE = 0.01  # of water, which Flow makes in its first step from cells where none is mobile
 
 
 def test_a_field_from_python_is_read_back(tmp_path):
@@ -168,10 +169,10 @@ def test_the_files_are_those_of_flow(geometry, units, flow, tmp_path):
         for a, b in zip(own[name], other[name], strict=True):
             assert described(a)[:4] == described(b)[:4]
             assert described(a)[4] == described(b)[4] or not a.isOpen()
-            assert a.waterRate() == pytest.approx(b.waterRate(), rel=0.01, abs=1e-3)
+            assert a.waterRate() == pytest.approx(b.waterRate(), rel=0.01, abs=TRACE)
 
     own, other = both("SMSPEC", Summary)
     assert own.start_time == other.start_time and own.unit_system == other.unit_system
     for name in other.keys():  # noqa: SIM118 - it is no dictionary
         assert own.unit(name) == other.unit(name)
-        assert_allclose(own.numpy_vector(name), other.numpy_vector(name, report_only=True), 0.01, 1e-3)
+        assert_allclose(own.numpy_vector(name), other.numpy_vector(name), 0.01, TRACE)
