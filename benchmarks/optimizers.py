@@ -71,6 +71,7 @@ def begin(m: Any, start: str, rng: np.random.Generator) -> None:
 
 def solved(m: Any, solver: str) -> ocp.Result:
     with ocp.Session(BUDGET, workers=1) as session:  # which shares no simulation with another solve
+        session.may_shorten_steps = False  # or the objectives could not be compared
         return ocp.solve(m, solver, session=session)
 
 

@@ -128,7 +128,7 @@ def compare(
         setups: A list of `Setup` objects, solvers, or names of solvers.
         max_simulations: The budget of each run, in forward runs of one realization. None is no limit.
         seeds: A set-up whose solver or gradient is random runs with each seed from 0 to `seeds - 1`, instead
-            of its own. Any other runs once, as seed 0.
+            of its own. Any other runs once, as seed 0. At most 1,000.
         sessions: A function `sessions(name, seed)` that opens the `ocp.Session` of a run, to choose its
             workers, journal or progress. None opens a plain one for each.
 
@@ -154,7 +154,7 @@ def race(
     """Run each contender in a session of its own, so that none profits from another's simulations."""
     if not contenders:
         raise InputError("there is nothing to compare; give a list such as [ocp.Ipopt(), ocp.Sqp()]")
-    seeds = whole("seeds", seeds, 1)
+    seeds = whole("seeds", seeds, 1, 1000)
     plan = [
         (name, seed, contender.run)
         for name, contender in zip(_distinct([c.name for c in contenders]), contenders, strict=True)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any, ClassVar, Literal, Self, TypeVar, get_args, get_origin
 
@@ -12,6 +12,11 @@ from simulator import InputError
 from simulator.errors import unknown
 
 
+def at_most(most: int, *, default: int | None) -> Any:
+    """A count for which memory is set aside."""
+    return field(default=default, metadata={"most": most})
+
+
 @dataclass(frozen=True)
 class Options:
     """Fields of type `int` or `float` must be finite and positive, unless listed in `may_be_zero`."""
@@ -19,29 +24,31 @@ class Options:
     may_be_zero: ClassVar[tuple[str, ...]] = ("seed",)
 
     def __new__(cls, *_: Any, **given: Any) -> Self:
-        known = [field.name for field in fields(cls) if field.init]
+        known = [option.name for option in fields(cls) if option.init]
         for key in given:
             if key not in known:
                 raise unknown(f"{cls.__name__} option", key, known)
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if get_origin(field.type) is Literal and value not in get_args(field.type):
-                raise unknown(field.name, str(value), list(get_args(field.type)))
-            if field.type is bool and not isinstance(value, bool | np.bool_):
-                raise InputError(f"{type(self).__name__}: {field.name} is true or false, not {value!r}")
-            whole = field.type in (int, int | None)
-            if not (whole or field.type in (float, float | None)):
+        for option in fields(self):
+            value = getattr(self, option.name)
+            if get_origin(option.type) is Literal and value not in get_args(option.type):
+                raise unknown(option.name, str(value), list(get_args(option.type)))
+            if option.type is bool and not isinstance(value, bool | np.bool_):
+                raise InputError(f"{type(self).__name__}: {option.name} is true or false, not {value!r}")
+            whole = option.type in (int, int | None)
+            if not (whole or option.type in (float, float | None)):
                 continue
-            if value is None and field.type not in (int, float):
+            if value is None and option.type not in (int, float):
                 continue
-            zero = field.name in self.may_be_zero
+            zero = option.name in self.may_be_zero
             number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
-            if not (number and math.isfinite(value) and (value > 0 or (zero and value == 0))):
+            if not (number and value < math.inf and (value > 0 or (zero and value == 0))):
                 wanted = f"{'non-negative' if zero else 'positive'} {'whole ' * whole}number"
-                raise InputError(f"{type(self).__name__}: {field.name} must be a {wanted}, not {value!r}")
+                raise InputError(f"{type(self).__name__}: {option.name} must be a {wanted}, not {value!r}")
+            if value > (most := option.metadata.get("most", math.inf)):
+                raise InputError(f"{type(self).__name__}: {option.name} is at most {most:,}, not {value:,}")
 
     @property
     def random(self) -> bool:

@@ -82,7 +82,7 @@ def check_gradient(
         SimulationError: A simulation failed.
     """
     box, program = greybox(m), read_program(m)
-    whole("directions", directions, 1)
+    whole("directions", directions, 1, 10_000)
     number("tolerance", tolerance, POSITIVE)
     if not box.plant.differentiable:
         raise InputError("this simulator has no adjoint to check")

@@ -8,7 +8,8 @@ import numpy as np
 
 from ocp.errors import EvaluationError
 from ocp.gradients.estimation import ControlLayout, Estimator, Probe
-from ocp.gradients.options import GradientOptions, usable
+from ocp.gradients.options import MOST_SAMPLES, GradientOptions, usable
+from ocp.options import at_most
 from simulator.arrays import Floats
 
 
@@ -31,6 +32,7 @@ class FiniteDifferences(GradientOptions):
     central: bool = False
 
     def estimator(self, layout: ControlLayout) -> Estimator:
+        self.check_room(len(layout.channel), len(layout.channel))
         return lambda probe: np.mean([self._of(probe, r) for r in range(probe.realizations)], axis=0)
 
     def _of(self, probe: Probe, realization: int) -> Floats:
@@ -63,14 +65,15 @@ class SPSA(GradientOptions):
     name = "spsa"
 
     size: float = 0.01
-    samples: int = 1
+    samples: int = at_most(MOST_SAMPLES, default=1)
     seed: int = 0
 
     def estimator(self, layout: ControlLayout) -> Estimator:
-        self.check_room(self.samples, layout)
+        self.check_room(self.samples, len(layout.channel))
         return partial(self._estimate, np.random.default_rng(self.seed))
 
     def _estimate(self, random: np.random.Generator, probe: Probe) -> Floats:
+        self.check_room(self.samples * probe.realizations, len(probe.x))
         realizations = np.repeat(np.arange(probe.realizations), self.samples)
         steps = random.choice([-self.size, self.size], (len(realizations), len(probe.x)))
         ahead, behind = np.clip(probe.x + steps, 0, 1), np.clip(probe.x - steps, 0, 1)

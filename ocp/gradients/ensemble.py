@@ -13,8 +13,9 @@ from ocp.errors import EvaluationError
 from ocp.gradients.covariance import Adaptation, Covariance
 from ocp.gradients.estimation import ControlLayout, Estimator, Probe
 from ocp.gradients.localization import Localization, localized
-from ocp.gradients.options import GradientOptions, usable
+from ocp.gradients.options import MOST_SAMPLES, GradientOptions, usable
 from ocp.gradients.regression import along, cross_covariance, least_squares
+from ocp.options import at_most
 from simulator.arrays import Floats, Ints
 
 FEWEST = 20  # perturbations, unless the user says otherwise
@@ -62,7 +63,7 @@ class StoSAG(GradientOptions):
     may_be_zero: ClassVar[tuple[str, ...]] = ("seed", "correlation_days", "rank_mu", "rank_one")
 
     size: float = 0.01
-    perturbations: int | None = None
+    perturbations: int | None = at_most(MOST_SAMPLES, default=None)
     seed: int = 0
     baseline: Literal["current", "mean"] = "current"
     combine: Literal["auto", "pooled", "individual"] = "auto"
@@ -83,7 +84,7 @@ class StoSAG(GradientOptions):
             raise self.error("differences from the mean need at least 2 perturbations")
 
     def estimator(self, layout: ControlLayout) -> Estimator:
-        self.check_room(self.perturbations or FEWEST, layout)
+        self.check_room(self.perturbations or FEWEST, len(layout.channel))
         if self.adaptation == "full" and len(layout.channel) > MAX_FULL:
             raise self.error(f"a full covariance takes up to {MAX_FULL} controls; use adaptation='block'")
         return _Estimator(self, layout)

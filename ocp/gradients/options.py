@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ocp.errors import EvaluationError
-from ocp.gradients.estimation import ControlLayout, Gradient
+from ocp.gradients.estimation import Gradient
 from simulator import InputError
 from simulator.arrays import Flags, Floats
 
 SMALLEST, LARGEST = 1e-8, 0.5  # perturbations, as fractions of a control's range
+MOST_SAMPLES = 100_000  # of one estimate
 MAX_ENTRIES = 100_000_000  # perturbations times controls
 
 
@@ -27,8 +28,8 @@ class GradientOptions(Gradient):
     def error(self, cause: str) -> InputError:
         return InputError(f"{type(self).__name__}: {cause}")
 
-    def check_room(self, count: int, layout: ControlLayout) -> None:
-        if count * len(layout.channel) > MAX_ENTRIES:
+    def check_room(self, count: int, controls: int) -> None:
+        if count * controls > MAX_ENTRIES:
             raise self.error(
                 f"perturbations times controls is at most {MAX_ENTRIES:,}; {count:,} are too many"
             )

@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from ocp.solvers.base import Solver
+from ocp.options import at_most
+from ocp.solvers.base import MOST_MEMORY, Solver
 from ocp.solvers.line_search import Line
 from ocp.solvers.nlp import Structure
 from ocp.solvers.outcome import Point, Stop
@@ -60,7 +61,7 @@ class AugLag(Solver):
     penalty: float = 1.0
     inner_iterations: int = 15
     step: float = 0.1
-    memory: int = 20
+    memory: int = at_most(MOST_MEMORY, default=20)
 
     def run(self, search: Search) -> Stop:
         s = search.structure

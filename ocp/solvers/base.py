@@ -11,6 +11,8 @@ from ocp.solvers.outcome import Iteration, Stop
 from ocp.solvers.search import Search, StoppingRule
 from simulator import InputError
 
+MOST_MEMORY = 1000  # steps of a quasi-Newton model
+
 
 @dataclass(frozen=True, kw_only=True)
 class Solver(Named, ABC):

@@ -6,12 +6,15 @@ from importlib.util import find_spec
 
 import numpy as np
 
+from ocp.options import at_most
 from ocp.solvers.base import Solver
 from ocp.solvers.nlp import Structure
 from ocp.solvers.outcome import Point, Stop, standing
 from ocp.solvers.qp import project
 from ocp.solvers.search import Search
 from simulator import InputError
+
+MOST_VARIABLES = 5000  # their covariance is a dense matrix
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +27,7 @@ class CmaEs(Solver):
 
     Args:
         step: The first standard deviation, as a fraction of a control's range.
-        population: The members of a generation, at least 3. None is 4 + 3 ln(n), for n free variables.
+        population: The members of a generation, from 3 to 10,000. None is 4 + 3 ln(n), for n free variables.
         seed: Of the random members.
         max_iterations: The most iterations; see `Solver`.
         tolerance: The relative gain that counts as progress; see `Solver`.
@@ -39,7 +42,7 @@ class CmaEs(Solver):
 
     patience: int = 30
     step: float = 0.25
-    population: int | None = None
+    population: int | None = at_most(10_000, default=None)
     seed: int = 0
 
     def check(self, structure: Structure) -> None:
@@ -48,6 +51,11 @@ class CmaEs(Solver):
             raise InputError("cma-es needs the cma package: pip install 'waterflood-ocp[cma]'")
         if self.population is not None and self.population < 3:
             raise InputError(f"cma-es needs a population of at least 3, not {self.population}")
+        if (free := int((structure.lower < structure.upper).sum())) > MOST_VARIABLES:
+            raise InputError(
+                f"cma-es takes at most {MOST_VARIABLES:,} variables, and the problem has {free:,}; "
+                "use fewer periods, or a solver that follows a gradient"
+            )
 
     def run(self, search: Search) -> Stop:
         with warnings.catch_warnings():

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ocp.solvers.base import Solver
+from ocp.options import at_most
+from ocp.solvers.base import MOST_MEMORY, Solver
 from ocp.solvers.line_search import Line
 from ocp.solvers.outcome import Point, Stop
 from ocp.solvers.qp import Region, project
@@ -33,7 +34,7 @@ class FeasibleDirection(Solver):
     takes = ("linear", "inequalities")
 
     step: float = 0.1
-    memory: int = 20
+    memory: int = at_most(MOST_MEMORY, default=20)
 
     def run(self, search: Search) -> Stop:
         s = search.structure

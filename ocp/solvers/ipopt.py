@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import EvaluationError
-from ocp.solvers.base import Solver
+from ocp.options import at_most
+from ocp.solvers.base import MOST_MEMORY, Solver
 from ocp.solvers.nlp import Structure
 from ocp.solvers.optimality import optimality
 from ocp.solvers.outcome import Stop
@@ -22,6 +23,12 @@ from ocp.solvers.sqp import Sqp
 from simulator import InputError
 from simulator.arrays import Floats
 
+BASICS: dict[str, str | int | float] = {
+    "print_level": 0,
+    "sb": "yes",
+    "option_file_name": "",
+    "hessian_approximation": "limited-memory",
+}
 # IPOPT's return codes, other than those of a breakdown.
 STOPS = {
     0: Stop("optimal", "the first-order conditions hold"),
@@ -54,14 +61,11 @@ class Ipopt(Solver):
 
     name = "ipopt"
 
-    memory: int = 30
+    memory: int = at_most(MOST_MEMORY, default=30)
     options: Mapping[str, str | int | float] = field(default_factory=dict)
 
     def check(self, structure: Structure) -> None:
-        import cyipopt
-
-        if self.options:  # only a problem can tell whether they are valid
-            _set_options(cyipopt.Problem(1, 0, SimpleNamespace(objective=sum, gradient=sum)), self.options)
+        _typed(self.options)
 
     def resumed(self) -> Solver:
         """A barrier method must first push a point off its bounds, where SQP just goes on from it."""
@@ -86,7 +90,8 @@ class Ipopt(Solver):
         problem = cyipopt.Problem(
             len(s.start), len(s.linear), callbacks, s.lower, s.upper, s.constraint_lower, s.constraint_upper
         )
-        _set_options(problem, {**self._defaults(search, start), **self.options})
+        for key, value in (self._defaults(search, start) | _typed(self.options)).items():
+            problem.add_option(key, value)
         with callbacks.catching_interrupts():
             _, info = problem.solve(start)
         if callbacks.error is not None:
@@ -103,12 +108,9 @@ class Ipopt(Solver):
         distance = max(scale * measured.gain / len(start), point.violation) if measured else 1.0
         barrier = float(np.clip(0.1 * distance, 1e-6, 1e-2))
         return {
-            "print_level": 0,
-            "sb": "yes",
-            "option_file_name": "",
-            "max_iter": self.max_iterations + 1,
-            "hessian_approximation": "limited-memory",
-            "limited_memory_max_history": self.memory,
+            **BASICS,
+            "max_iter": min(int(self.max_iterations) + 1, 2**31 - 1),
+            "limited_memory_max_history": int(self.memory),
             "limited_memory_aug_solver": "extended",  # several times as fast with a long history
             "mumps_pivot_order": 6,  # QAMD, which sets the history's dense columns aside
             "mu_strategy": "monotone",
@@ -119,23 +121,34 @@ class Ipopt(Solver):
             "nlp_scaling_method": "none",
             "obj_scaling_factor": scale,
             "bound_relax_factor": 0.0,  # a rate below zero cannot be simulated
-            "constr_viol_tol": self.feasibility,
-            "acceptable_constr_viol_tol": self.feasibility,
+            "constr_viol_tol": float(self.feasibility),
+            "acceptable_constr_viol_tol": float(self.feasibility),
         }
 
 
-def _set_options(problem: Any, options: Mapping[str, str | int | float]) -> None:
+def _typed(options: Mapping[str, str | int | float]) -> dict[str, str | int | float]:
+    """Each value in the type that IPOPT wants. Only a problem can tell which that is, by refusing others."""
+    import cyipopt
+
+    typed: dict[str, str | int | float] = {}
+    if not options:
+        return typed
+    trial = cyipopt.Problem(1, 0, SimpleNamespace(objective=sum, gradient=np.zeros_like))
+    for key, value in BASICS.items():
+        trial.add_option(key, value)
+    trial.solve(np.zeros(1))  # until then it prints a page for each refusal
     for key, value in options.items():
         for form in _forms(value):
             with suppress(TypeError, OverflowError):
-                problem.add_option(key, form)
+                trial.add_option(key, form)
+                typed[key] = form
                 break
         else:
             raise InputError(f"IPOPT does not take the option {key} = {value!r}")
+    return typed
 
 
 def _forms(value: Any) -> list[Any]:
-    """IPOPT takes a value only in the type of its option, which it does not tell."""
     if isinstance(value, bool | np.bool_):
         return ["yes" if value else "no"]
     if isinstance(value, Real):

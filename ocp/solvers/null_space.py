@@ -11,8 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from ocp.errors import EvaluationError
+from ocp.options import at_most
 from ocp.solvers.alternating import ProjectedAlternation
-from ocp.solvers.base import Solver
+from ocp.solvers.base import MOST_MEMORY, Solver
 from ocp.solvers.nlp import Derivatives, Structure
 from ocp.solvers.outcome import Point, Stop
 from ocp.solvers.qp import Region, Step
@@ -42,7 +43,7 @@ class NullSpace(Solver):
     allowance: float
     hessian: Literal["bfgs", "differences"] = "bfgs"
     step: float = 0.2
-    memory: int = 30
+    memory: int = at_most(MOST_MEMORY, default=30)
 
     def check(self, structure: Structure) -> None:
         if self.hessian == "differences" and not structure.exact_derivatives:

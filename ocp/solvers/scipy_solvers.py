@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import EvaluationError
-from ocp.solvers.base import Solver
+from ocp.options import at_most
+from ocp.solvers.base import MOST_MEMORY, Solver
 from ocp.solvers.nlp import Derivatives, Structure, Values
 from ocp.solvers.outcome import Stop
 from ocp.solvers.quasi_newton import first_scale
@@ -34,7 +35,7 @@ class Lbfgsb(Solver):
     takes = ()
 
     step: float = 0.2
-    memory: int = 20
+    memory: int = at_most(MOST_MEMORY, default=20)
 
     def run(self, search: Search) -> Stop:
         options = {"maxcor": self.memory, "maxfun": 10**9, "ftol": 1e-14, "gtol": 1e-9, "maxls": 10}

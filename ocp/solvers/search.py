@@ -85,7 +85,11 @@ class Search(Nlp):
             if known is not None and np.array_equal(known.x, x):
                 self.latest = known
                 return known
-        point = self._record(x, self.nlp.values(x))
+        try:
+            point = self._record(x, self.nlp.values(x))
+        except EvaluationError:
+            self.evaluations += 1
+            raise
         if point is None:
             raise EvaluationError("the objective or a constraint is not a finite number")
         return point

@@ -199,6 +199,8 @@ def test_a_lone_perturbation_that_points_out_of_bounds_is_not_wasted(seed):
         ("enopt", {"perturbations": 1}, "at least 2"),
         ("cma-enopt", {"rank_mu": 0.99}, "less than 1"),
         ("spsa", {"samples": 0}, "positive"),
+        ("spsa", {"samples": 5_000_000}, "at most 100,000"),
+        ("enopt", {"perturbations": 10**400}, "at most 100,000"),
     ],
 )
 def test_bad_options_are_named(name, options, words):

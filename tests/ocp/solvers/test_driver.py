@@ -165,6 +165,10 @@ def test_a_seed_fixes_the_answer():
         (lambda: Sqp(tolerance=float("nan")), "tolerance must be a positive number"),
         (lambda: Sqp(max_iterations=2.5), "max_iterations must be a positive whole number"),
         (lambda: CmaEs(seed=-1), "seed must be a non-negative"),
+        (lambda: CmaEs(population=10**8), "population is at most 10,000"),
+        (lambda: SOLVERS.choose("lbfgsb", memory=10**6), "memory is at most 1,000"),
+        (lambda: minimize(p.Analytic(sum, [0] * 5001), CmaEs()), "at most 5,000 variables"),
+        (lambda: minimize(p.hs5(), Ipopt(options={"max_iter": 2.5})), "does not take the option max_iter"),
         (lambda: SOLVERS.choose("ipop"), "did you mean 'ipopt'"),
         (lambda: minimize(p.hs5(), Ipopt(options={"mu_innit": 1.0})), "does not take the option mu_innit"),
     ],
@@ -172,6 +176,16 @@ def test_a_seed_fixes_the_answer():
 def test_bad_options_are_refused(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_ipopt_takes_its_options_in_any_type_that_fits(capfd):
+    options = {"max_wall_time": 60, "tol": np.float64(1e-6), "mehrotra_algorithm": False}
+    for count in (np.int64(2), 2.0):
+        outcome = minimize(
+            p.rosenbrock(), Ipopt(options=options | {"max_iter": count}, max_iterations=10**12)
+        )
+        assert (outcome.status, outcome.iterations) == ("budget", 2)
+    assert capfd.readouterr() == ("", "")
 
 
 def test_options_can_be_sent_to_a_worker():
