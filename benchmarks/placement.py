@@ -6,6 +6,7 @@ Run as `WATERFLOOD_DATA=folder python -m benchmarks.placement [pseudo-wells] [el
 import os
 import sys
 import tempfile
+from dataclasses import astuple
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -78,7 +79,7 @@ def egg() -> None:
         with tempfile.TemporaryDirectory() as folder:
             deck = write_deck(strategy.trajectory(), folder)
             totals = flow_summary(deck, Flow(options=("--linear-solver=cprw",))).iloc[-1]
-        in_flow = np.dot([totals["FOPT"], -totals["FWPT"], -totals["FWIT"]], prices.at(0))
+        in_flow = np.dot([totals["FOPT"], -totals["FWPT"], -totals["FWIT"]], astuple(prices)[:3])
         print(f"| {name} | {strategy.objective:,.0f} | {in_flow:,.0f} |", flush=True)
 
 

@@ -25,11 +25,11 @@ from .problem.changes import limit_change as limit_change
 from .problem.controls import Bhp as Bhp
 from .problem.controls import Rate as Rate
 from .problem.controls import Valve as Valve
-from .problem.economics import Prices as Prices
 from .problem.economics import cash_flow as cash_flow
 from .problem.economics import npv as npv
 from .problem.ensembles import Ensemble as Ensemble
 from .problem.limits import limit as limit
+from .problem.prices import Prices as Prices
 from .problem.quantities import quantity as quantity
 from .problem.quantities import recovery as recovery
 from .problem.risk import Cvar as Cvar

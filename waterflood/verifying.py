@@ -8,7 +8,7 @@ import pandas as pd
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
 
-from ocp import Evaluation, Prices
+from ocp import Evaluation
 from ocp.wording import figure, percentage
 from simulator import FlowSimulator, InputError, InputWarning, SimulationError, flow_summary, output_columns
 from waterflood.findings import RunRecord
@@ -49,8 +49,11 @@ def _compared(
     box, summary = point.model.greybox, point.trajectory().summary
     days = box.days[box.horizon.steps.start : box.horizon.steps.stop + 1]
     outputs = _with_flows_responses(point, replay)
-    ours, theirs = (_figures(study, table, days) for table in (summary, replay))
-    pairs = {name: (ours[name], theirs[name]) for name in ours}
+    pairs = {}
+    if study.prices:
+        a, b = (point.with_outputs(each[:1]).cash_flow(study.prices) for each in (point.outputs, outputs))
+        pairs["NPV"] = float(a["discounted"].sum()), float(b["discounted"].sum())
+    pairs |= {name: (float(summary[name].iloc[-1]), float(replay[name].iloc[-1])) for name in TOTALS}
 
     judged, objections = point.with_outputs(outputs).constraints, []
     here, there = (point.with_outputs(each[:1]).constraints["value"] for each in (point.outputs, outputs))
@@ -84,7 +87,10 @@ def _with_flows_responses(point: Evaluation, replay: pd.DataFrame) -> np.ndarray
     ours, bhp = outputs[0, : theirs.size].reshape(theirs.shape), output_columns(box.field, "bhp")
     theirs[:, bhp] = np.where(theirs[:, bhp] == 0, ours[:, bhp], theirs[:, bhp])  # a shut well has none
     first = box.horizon.steps.stop - len(point.trajectory().past) - len(box.horizon.steps)
-    ours[first:] = theirs[first:]
+    # The deck shuts a field whose economic life is over, while the model's limits go on.
+    stop = point.with_outputs(outputs[:1]).economic_limit
+    last = None if stop is None else box.horizon.steps.start + int(np.sum(point.cash_flow()["DATE"] <= stop))
+    ours[first:last] = theirs[first:last]
     return outputs
 
 
@@ -114,20 +120,3 @@ def _broken(limit: ShownLimit, rows: pd.DataFrame) -> str:
         f"Flow breaks the limit {name} by {percentage(worst['violation'])}: "
         f"{figure(worst['value'])} against {figure(bound)}"
     )
-
-
-def _figures(study: StudyProblem, summary: pd.DataFrame, days: np.ndarray) -> dict[str, float]:
-    """`days` bound the model's steps. A deck may have more; each is discounted with the one it is in."""
-    slack = 1e-6 * days[-1]  # Flow writes single precision
-    ahead = summary["DAYS"].between(days[0] + slack, days[-1] + slack + 1e-4)
-    figures = {}
-    if study.prices:
-        volumes = np.diff(summary[TOTALS], axis=0, prepend=0.0)[ahead]
-        ends = np.searchsorted(days, summary["DAYS"][ahead] - slack).clip(1, len(days) - 1)
-        figures["NPV"] = _npv(study.prices, volumes, days[ends - 1] - days[0], days[ends] - days[0])
-    return figures | {name: float(summary[name][ahead].iloc[-1]) for name in TOTALS}
-
-
-def _npv(prices: Prices, volumes: np.ndarray, begin: np.ndarray, end: np.ndarray) -> float:
-    cash = volumes @ [prices.oil_price, -prices.water_production_cost, -prices.water_injection_cost]
-    return float(cash @ prices.discount(begin, end))

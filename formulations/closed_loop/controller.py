@@ -200,6 +200,11 @@ def require_prior(m: Any) -> None:
         raise InputError("a closed loop needs the built-in simulator, whose rock and state it updates")
     if plants[0].state is not None:
         raise InputError("a closed loop simulates the past itself; build the model without state=")
+    if box.prices is not None and box.prices.economic_life:
+        raise InputError(
+            "a closed loop cannot have an economic life, which is only known with hindsight; "
+            "leave out economic_life, and give an end date"
+        )
     if not box.channels:
         raise InputError("a closed loop needs controls")
     if np.ptp([realization.weight for realization in box.realizations]) > 1e-12:

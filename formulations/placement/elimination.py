@@ -93,7 +93,7 @@ class Elimination(PlacementMethod):
     def drill(self, problem: Problem, field: Field, layout: WellLayout) -> Field:
         if not layout.rates:
             return field
-        plan = _template(self, problem)
+        plan, field = _template(self, problem), problem.begun(field)
         wells = [replace(plan, name=name, at=layout.at[name], rate=q) for name, q in layout.rates.items()]
         return add_wells(remove_wells(field, problem.wells), wells)
 

@@ -90,6 +90,13 @@ class Problem:
         charge(m, self.method.drilling_cost * len(layout.at))
         return m
 
+    def begun(self, field: Field) -> Field:
+        """With a report step that begins when the optimization does, for a new well to open in."""
+        own, first = field.schedule.edges, self.fields[0].schedule.edges[self.steps.start]
+        if self.steps.start < field.schedule.steps and abs(own[self.steps.start] - first) < 1e-6:
+            return field
+        return self._timed(field)
+
     def _horizon(self) -> range:
         """From a first model, whose title shows whether the function used what it was given."""
         m = self.on(lambda field: replace(field, title=_MARK))
@@ -98,6 +105,8 @@ class Problem:
             raise InputError("the function must build its model from the reservoir that it is given")
         if not isinstance(plant, SingleShooting) or plant.external:
             raise InputError("placement needs a model as ocp.model builds it, on the built-in simulator")
+        self._timed = greybox(m).preparation.timed
+        self.fields = [self._timed(field) for field in self.fields]
         return plant.horizon.steps
 
     def _chosen(self) -> list[str]:

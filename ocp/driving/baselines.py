@@ -6,19 +6,20 @@ from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
-import pyomo.environ as pyo
 
 from ocp.driving.loop import session_for
 from ocp.errors import EvaluationError
 from ocp.execution.session import Session
-from ocp.problem.economics import Prices
+from ocp.problem.economics import checked_prices
 from ocp.problem.ensembles import Ensemble, Member
 from ocp.problem.greybox import GreyBox, Realization, greybox
+from ocp.problem.prices import YEAR, Prices
 from ocp.reduction.program import Program, read_program
 from ocp.reduction.runner import Dropped, Runner
 from ocp.reduction.scaling import Scales
 from ocp.results.evaluation import Evaluation
 from simulator import Field, InputError, SimulationError, with_water_cut_limit
+from simulator.arrays import Floats
 
 
 def evaluate(
@@ -69,8 +70,9 @@ def reactive(
 
     Args:
         m: A model from `model`.
-        prices: They set the economic water cut, `oil_price / (oil_price + water_production_cost)`. Prices
-            that vary are averaged over the optimized steps.
+        prices: They set each report step's economic water cut, `oil / (oil + water_production_cost)`, where
+            `oil` is the price after royalty. A well must also earn its `well_cost`, which lowers that cut
+            by the liquid rate that it has under the initial controls.
         close: What is closed for good at that water cut: the "well", or its wettest "interval".
         water_cut: The fraction of water in the liquid at which to close. None is the economic one.
         session: For its workers and journal. None is the default workers, and no journal.
@@ -83,11 +85,17 @@ def reactive(
     """
     m = as_stated(m)
     box, steps = greybox(m), greybox(m).horizon.steps
-    cut = _economic_water_cut(prices, steps) if water_cut is None else water_cut
-    plants = [
-        p.on(with_water_cut_limit(p.field, cut, close, first_step=steps.start), p.state) for p in box.plants
-    ]
-    return _evaluation(m, _from_first_controls(m), box.with_plants(plants), session)
+    program, plants = _from_first_controls(m), []
+    if water_cut is None:
+        cuts, least_oil = _economic_limits(m, checked_prices(prices).at_present(), close, session)
+    for r, plant in enumerate(box.plants):
+        cut: Any = cuts[r] if water_cut is None else water_cut
+        field = with_water_cut_limit(plant.field, cut, close, first_step=steps.start)
+        if water_cut is None and least_oil.any():
+            least = np.maximum(field.schedule.min_oil_rate, least_oil * ~field.schedule.injects)
+            field = replace(field, schedule=replace(field.schedule, min_oil_rate=least))
+        plants.append(plant.on(field, plant.state))
+    return _evaluation(m, program, box.with_plants(plants), session)
 
 
 def as_stated(m: Any) -> Any:
@@ -128,6 +136,26 @@ def _from_first_controls(m: Any) -> Program:
     return replace(program, start=np.clip(start, program.lower, program.upper))
 
 
-def _economic_water_cut(prices: Prices, steps: Sequence[int]) -> float:
-    oil_price, water_cost, _ = np.mean([[pyo.value(price) for price in prices.at(k)] for k in steps], axis=0)
-    return float(oil_price / (oil_price + water_cost)) if water_cost > 0 else 1.0
+def _economic_limits(m: Any, prices: Prices, close: str, session: Session | None) -> tuple[Floats, Floats]:
+    """By realization the water cut, and the oil rate, at which a producer stops paying: (steps, wells)."""
+    box = greybox(m)
+    field, steps = box.field, box.horizon.steps
+    oil, water, daily = np.zeros((3, steps.stop, 1))
+    for k in steps:
+        now = prices.at(field, k)
+        oil[k], water[k] = now["oil_price"] * (1 - now["royalty"]), now["water_production_cost"]
+        daily[k] = now["well_cost"] / YEAR
+    whole = np.array([well.parent in ("", well.name) for well in field.wells])  # no interval pays alone
+    daily = daily * whole / np.maximum(field.schedule.efficiency, 1e-3)
+    margin = np.tile(oil, (len(box.realizations), 1, len(field.wells)))  # of a unit of liquid that is all oil
+    if daily.any() and close == "well":
+        start = _evaluation(m, _from_first_controls(m), box, session)
+        names = [realization.name for realization in box.realizations]
+        for name, outputs in zip(start.realizations, start.outputs, strict=True):
+            run = box.realizations[0].plant.trajectory(start.inputs, outputs)
+            liquid = run["oil_rate"] + run["water_rate"]
+            margin[names.index(name), steps.start :] -= daily[steps.start :] / np.where(
+                liquid > 0, liquid, np.inf
+            )
+    cuts = np.divide(margin, oil + water, out=np.ones_like(margin), where=oil + water > 0)
+    return cuts.clip(0, 1), np.divide(daily, oil, out=np.zeros_like(daily), where=oil > 0)

@@ -12,7 +12,6 @@ import pyomo.environ as pyo
 from ocp.execution.jobs import Job
 from ocp.execution.session import Session
 from ocp.plants.single_shooting import SingleShooting
-from ocp.problem.economics import cash_flow
 from ocp.problem.greybox import GreyBox
 from ocp.problem.oil_in_place import plain
 from ocp.results.evaluation import Evaluation
@@ -169,7 +168,7 @@ def _of_discounting(point: Evaluation) -> str | None:
         if pyo.value(prices.discount(0.0, float(np.diff(box.days)[steps.start :].max()))) > 0.99:
             return None
         end, within = (
-            point.value(pyo.quicksum(cash_flow(point.model, own, k) for k in steps))
+            point.cash_flow(own)["discounted"].sum()
             for own in (prices, replace(prices, discounting="within"))
         )
         if abs(within - end) > 0.01 * abs(within):

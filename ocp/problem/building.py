@@ -1,8 +1,9 @@
 """Builds the Pyomo model of a field: its sets, controls and responses."""
 
 import warnings
-from collections.abc import Sequence
-from datetime import date, datetime, timedelta
+from collections.abc import Iterable, Sequence
+from copy import copy
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -10,23 +11,28 @@ import pyomo.environ as pyo
 
 from ocp.plants.single_shooting import Horizon, SingleShooting
 from ocp.problem.controls import Channel, Control, Rate, channels_of, flowing, unit_of
-from ocp.problem.ensembles import Ensemble, Member, field_of, prepared
+from ocp.problem.dates import SAME_DAY, date_of
+from ocp.problem.ensembles import Ensemble, Member, field_of
 from ocp.problem.greybox import GreyBox, Realization
+from ocp.problem.preparing import Preparation
 from ocp.problem.risk import RISKS, Risk
+from ocp.problem.timing import Periods, plan_steps
 from simulator import Field, InputError, InputWarning, Numerics, State, output_columns
 from simulator.arrays import Ints
-from simulator.checks import whole
 from simulator.interface import ResponseLayout
+from simulator.reservoir.schedule import Limit
 
 MOST_VARIABLES = 10_000_000  # Pyomo takes some 250 bytes for each
 
 
 def model(
     field: Member | Ensemble | Sequence[Member],
-    periods: int | Sequence[int] | None = None,
+    periods: Periods = None,
     controls: Sequence[Control] = (),
     *,
-    start: int | date | None = None,
+    start: int | date | str | None = None,
+    end: date | str | None = None,
+    report_dates: Iterable[date | str] = (),
     state: State | Sequence[State] | None = None,
     numerics: Numerics | None = None,
     risk: Risk | str = "mean",
@@ -35,12 +41,14 @@ def model(
     """Build the Pyomo model of a field, an ensemble or an external simulator. Nothing is simulated yet.
 
     Add an objective and any constraints to it, and call `solve`. Numbers are in the field's own units, and
-    rates are positive for producers and injectors alike. Report steps `k` and periods `p` count from 0. The
-    model has:
+    rates are positive for producers and injectors alike. Report steps `k` and periods `p` count from 0. A
+    date is a `datetime.date` or text such as "2030-01-31", and splits the report step that it falls in.
+    The model has:
 
     - Sets: `steps` (those that are optimized), `history` (those before them), `periods`, `wells`,
       `producers` and `injectors`.
-    - Parameters: each step's `period[k]`, and its length `days[k]`.
+    - Parameters: each step's `period[k]`, its length `days[k]` and the `date[k]` on which it ends; and
+      `period_start[p]`. Dates are `datetime` objects.
     - Controls: `rate[well, p]`, `bhp[well, p]` and `valve[well, interval, p]`.
     - Responses at the end of a step, by `[well, k]`: `oil_rate` and `water_rate` of producers,
       `injection_rate` of injectors, and `reservoir_rate` and `flowing_bhp` of all wells.
@@ -52,11 +60,16 @@ def model(
     Args:
         field: A `simulator.Field`, an external simulator such as `simulator.FlowSimulator`, or an `Ensemble`
             or a list of either.
-        periods: The control periods: a number of near-equal groups of report steps, or a list of the first
-            step of each. None makes each step a period.
+        periods: The control periods: "monthly", "quarterly" or "yearly"; a list of the dates on which they
+            begin, which may hold one of those words too; a number of near-equal groups of report steps; or a
+            list of the first step of each. None makes each step a period.
         controls: What may be changed: a list of `Rate`, `Bhp` and `Valve`. All else follows the deck.
-        start: The first report step to optimize, or the date on which it begins. None is the end of the
+        start: The first report step to optimize, or the date from which to do so. None is the end of the
             deck's history, or step 0 if it has none.
+        end: The date on which the schedule ends. After the deck's own end the wells keep their last controls,
+            and those of a history their last liquid or injection rate. None is the deck's end.
+        report_dates: More dates on which a report step ends, such as those on which a price or a limit
+            changes. They begin no period, unless `periods` is None.
         state: The reservoir's `simulator.State` at `start`: one for all realizations, or a list with one for
             each. Totals count the past that a run's state brings along, or else that of the field's own
             schedule, which is then simulated once. None simulates the past.
@@ -79,13 +92,15 @@ def model(
         if not isinstance(control, Control):
             raise InputError(f"a control is an ocp.Rate, ocp.Bhp or ocp.Valve, not {control!r}")
     first = field_of(ensemble.members[0])
-    horizon = _horizon(first, periods, _first_step(first, start))
-    _check_size(first)
+    edges, horizon = plan_steps(first, periods, start, end, report_dates)
+    _check_size(first, len(edges) - 1)
     by_interval = [c for c in controls if isinstance(c, Rate) and c.per_interval]
     split = tuple(dict.fromkeys(name for c in by_interval for name in first.wells_matching(c.wells)))
-    fields = [prepared(member, split) for member in ensemble]
+    preparation = Preparation(None if np.array_equal(edges, first.schedule.edges) else edges, split)
+    fields = [preparation(member) for member in ensemble]
     channels = tuple(channels_of(controls, fields[0], horizon))
-    _check_size(fields[0], len(channels) * horizon.periods)
+    _check_size(fields[0], horizon.steps.stop, len(channels) * horizon.periods)
+    _warn_of_unlimited_forecast(first, fields[0], channels)
     states = list(state) if isinstance(state, Sequence) else [state] * len(fields)
     if not all(isinstance(own, State | None) for own in states):
         raise InputError("a state is a simulator.State, such as run.state(k) gives")
@@ -98,7 +113,7 @@ def model(
     inputs = tuple(channel.input for channel in channels)
     realizations = []
     for r, member in enumerate(ensemble):
-        external = None if isinstance(member, Field) else member
+        external = _external(member, fields[r])
         if external is not None and states[r] is not None:
             raise InputError("an external simulator cannot start from a given state")
         _check_past(states[r], fields[r], horizon)
@@ -112,7 +127,7 @@ def model(
     box = GreyBox(
         fields[0],
         horizon,
-        split,
+        preparation,
         RISKS.choose(risk),
         RISKS.choose(constraint_risk),
         ensemble.may_drop,
@@ -125,8 +140,7 @@ def model(
     return m
 
 
-def _check_size(field: Field, controls: int = 0) -> None:
-    steps = field.schedule.steps
+def _check_size(field: Field, steps: int, controls: int = 0) -> None:
     if (count := controls + steps * len(ResponseLayout.of(field).well)) > MOST_VARIABLES:
         raise InputError(
             f"{len(field.wells):,} wells in {steps:,} report steps need up to {count:,} variables, "
@@ -145,33 +159,34 @@ def _check_past(state: State | None, field: Field, horizon: Horizon) -> None:
         )
 
 
-def _first_step(field: Field, start: int | date | None) -> int:
-    steps = field.schedule.steps
-    if start is None:
-        if field.schedule.history_steps >= steps:
-            raise InputError("the whole schedule is history; add report steps to forecast, or give a start")
-        return field.schedule.history_steps
-    if not isinstance(start, date):
-        return whole("start, if it is not a datetime.date,", start, 0, steps - 1)
-    moment = start.replace(tzinfo=None) if isinstance(start, datetime) else datetime(*start.timetuple()[:3])
-    days = field.schedule.edges[:-1]
-    distance = np.abs(days - (moment - field.start) / timedelta(days=1))
-    if distance.min() > 1e-3:
-        nearest = field.start + timedelta(days=days[distance.argmin()])
-        raise InputError(f"no report step begins on {start}; the nearest begins on {nearest:%Y-%m-%d %H:%M}")
-    return int(distance.argmin())
+def _external(member: Any, field: Field) -> Any:
+    """The simulator, if it is another than ours, on the model's report steps."""
+    if isinstance(member, Field):
+        return None
+    if member.field is not field:
+        member = copy(member)
+        member.field, member.steps = field, range(field.schedule.steps)
+    return member
 
 
-def _horizon(field: Field, periods: int | Sequence[int] | None, first: int) -> Horizon:
-    end = field.schedule.steps
-    if isinstance(periods, Sequence | np.ndarray) and not isinstance(periods, str):
-        starts = [whole("the first step of a period", step, first, end - 1) for step in periods]
-        if starts[:1] != [first] or starts != sorted(set(starts)):
-            raise InputError(f"the first steps of the periods must rise from {first}, and they are {starts}")
-        return Horizon((*starts, end))
-    name = f"periods, which are groups of the {end - first} report steps,"
-    count = end - first if periods is None else whole(name, periods, 1, end - first)
-    return Horizon(tuple(first + (end - first) * p // count for p in range(count + 1)))
+def _warn_of_unlimited_forecast(deck: Field, field: Field, channels: Sequence[Channel]) -> None:
+    """A history sets rates alone, and its wells would keep them up at any pressure."""
+    s, bars = field.schedule, field.schedule.limits[-1, :, Limit.BHP] * field.units.bars
+    if (
+        s.edges[-1] > deck.schedule.edges[-1] + SAME_DAY
+        and deck.schedule.history_steps == deck.schedule.steps
+    ):
+        free = s.is_open[-1] & np.where(s.injects[-1], bars > 5000, bars < 1.1)
+        held = {channel.well for channel in channels if channel.kind == "bhp"}
+        if names := [
+            name for name, own in zip(field.well_names, free, strict=True) if own and name not in held
+        ]:
+            warnings.warn(
+                f"after the history, {', '.join(names[:10])} may flow at any pressure; "
+                "give their rate controls a bhp_limit, as `waterflood init` does",
+                InputWarning,
+                stacklevel=3,
+            )
 
 
 def _add_sets(m: Any, field: Field, horizon: Horizon) -> None:
@@ -180,6 +195,10 @@ def _add_sets(m: Any, field: Field, horizon: Horizon) -> None:
     m.periods = pyo.Set(initialize=range(horizon.periods))
     m.period = pyo.Param(m.steps, initialize=dict(zip(m.steps, horizon.period_of_step.tolist(), strict=True)))
     m.days = pyo.Param(m.steps, initialize={k: float(field.schedule.days[k]) for k in m.steps})
+    dates = [date_of(field, day) for day in field.schedule.edges]
+    m.date = pyo.Param(m.steps, initialize={k: dates[k + 1] for k in m.steps}, within=pyo.Any)
+    starts = {p: dates[horizon.edges[p]] for p in m.periods}
+    m.period_start = pyo.Param(m.periods, initialize=starts, within=pyo.Any)
     is_open, injects = flowing(field, horizon), field.schedule.injects[horizon.steps.start :]
     names = np.array(field.well_names, str)
     m.wells = pyo.Set(initialize=field.well_names)

@@ -1,133 +1,139 @@
-"""Prices, cash flow and net present value."""
+"""Cash flow and net present value: one ledger, for Pyomo's variables and for simulated numbers alike."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 
-from ocp.problem.controls import MOST_STEPS
-from ocp.problem.greybox import greybox
-from simulator import InputError
-from simulator.checks import NOT_NEGATIVE, number
-from simulator.errors import unknown
+from ocp.problem.greybox import GreyBox, greybox
+from ocp.problem.limits import refuse_totals_past_the_end
+from ocp.problem.prices import YEAR, Prices
+from simulator import InputError, output_columns
+from simulator.arrays import Floats, Ints
+from simulator.interface import ResponseLayout
 
-YEAR = 365.25
-_NODES, _WEIGHTS = (each.tolist() for each in np.polynomial.legendre.leggauss(4))
-
-
-@dataclass(frozen=True)
-class Prices:
-    """The prices and the discount rate of a cash flow.
-
-    Volumes are at the surface, in the field's own unit. Each argument is a number that is not negative, or a
-    mutable Pyomo parameter. The price and the costs may also be lists or parameters by report step, counted
-    from 0 at the field's start.
-
-    Args:
-        oil_price: Dollars for a unit volume of oil produced.
-        water_production_cost: Dollars for a unit volume of water produced.
-        water_injection_cost: Dollars for a unit volume of water injected.
-        discount_rate: A fraction a year, such as 0.1. A year has 365.25 days.
-        discounting: "end" discounts the cash flow of a report step from its end, and "within" as if it were
-            earned evenly through the step. None is "end", with a warning after a solve if the two differ by
-            over 1 %.
-    """
-
-    oil_price: Any
-    water_production_cost: Any = 0.0
-    water_injection_cost: Any = 0.0
-    discount_rate: Any = 0.0
-    discounting: Literal["end", "within"] | None = None
-
-    def __post_init__(self) -> None:
-        if self.discounting not in (None, "end", "within"):
-            raise unknown("discounting", str(self.discounting), ["end", "within"])
-        for field in fields(self)[:4]:
-            given = getattr(self, field.name)
-            if _listed(given) > MOST_STEPS:
-                raise InputError(f"{field.name} has {_listed(given):,} values; give one for each report step")
-            for value in (
-                given.values() if hasattr(given, "values") and callable(given.values) else _each(given)
-            ):
-                if not hasattr(value, "is_potentially_variable"):
-                    number(field.name, value, NOT_NEGATIVE)
-        if _by_step(self.discount_rate):
-            raise InputError("discount_rate must be one number")
-
-    def discount(self, begin: Any, end: Any) -> Any:
-        """The factor on what is earned between these days."""
-        if self.discounting != "within":
-            return (1 + self.discount_rate) ** -(end / YEAR)
-        # The mean factor. Its closed form is 0 / 0 at a rate of zero, which a parameter may come to have.
-        times = (begin + (end - begin) * (1 + node) / 2 for node in _NODES)
-        return sum(
-            w / 2 * (1 + self.discount_rate) ** -(t / YEAR) for w, t in zip(_WEIGHTS, times, strict=True)
-        )
-
-    def at(self, step: int) -> tuple[Any, Any, Any]:
-        """The oil price and the two costs in one report step."""
-        prices = self.oil_price, self.water_production_cost, self.water_injection_cost
-        try:
-            oil, produced, injected = (price[step] if _by_step(price) else price for price in prices)
-        except (IndexError, KeyError):
-            raise InputError(f"the prices are given by report step, but not for step {step}") from None
-        return oil, produced, injected
-
-
-def _by_step(price: Any) -> bool:
-    if hasattr(price, "is_indexed"):
-        return price.is_indexed()
-    return hasattr(price, "__len__") and not isinstance(price, str) and getattr(price, "ndim", 1) > 0
-
-
-def _listed(price: Any) -> int:
-    """The length of a list. Parameters and dictionaries name their steps, and so may have others too."""
-    named = isinstance(price, Mapping) or hasattr(price, "is_indexed")
-    return len(price) if _by_step(price) and not named else 0
-
-
-def _each(price: Any) -> list[Any]:
-    return list(price) if _by_step(price) else [price]
+VOLUMES = ("oil_volume", "water_volume", "injection_volume")
+# A well that flows this share of the oil that would pay for it is half open. Solvers need a smooth step.
+TRICKLE = 0.02
 
 
 def cash_flow(m: Any, prices: Prices, step: int) -> Any:
-    """The discounted cash flow of one report step: its oil revenue, less the costs of water.
+    """The discounted cash flow of one report step: its oil revenue, less royalty, costs and tax.
 
     Args:
         m: A model from `model`.
-        prices: The prices and the discount rate.
+        prices: The prices, the costs and the discount rate. An economic life is not applied here.
         step: One of `m.steps`.
 
     Returns:
-        A Pyomo expression in dollars, discounted to the start of the optimization.
+        A Pyomo expression, discounted to the start of the optimization.
     """
-    if not isinstance(prices, Prices):
-        raise InputError(f"expected ocp.Prices(oil_price=..., ...), not {prices!r}")
-    oil_price, production_cost, injection_cost = prices.at(step)
-    days = greybox(m).days
-    for field in fields(prices):
-        if (count := _listed(getattr(prices, field.name))) >= len(days):
-            raise InputError(f"{field.name} has {count} values, and the field {len(days) - 1} report steps")
-    return prices.discount(*(days[step : step + 2] - days[m.steps.first()]).tolist()) * (
-        oil_price * pyo.quicksum(m.oil_volume[w, step] for w in m.producers)
-        - production_cost * pyo.quicksum(m.water_volume[w, step] for w in m.producers)
-        - injection_cost * pyo.quicksum(m.injection_volume[w, step] for w in m.injectors)
-    )
+    box, wells = greybox(m), (m.producers, m.producers, m.injectors)
+    if step not in box.horizon.steps:
+        raise InputError(
+            f"the steps that are optimized are {m.steps.first()} to {m.steps.last()}, not {step}"
+        )
+    volumes = [
+        {well: m.component(name)[well, step] for well in own}
+        for name, own in zip(VOLUMES, wells, strict=True)
+    ]
+    return _entries(box, checked_prices(prices), step, volumes)["discounted"]
 
 
 def npv(m: Any, prices: Prices) -> Any:
     """The net present value: the sum of `cash_flow` over the steps that are optimized.
 
+    With an economic life the sum ends where it is greatest. The prices that were last given here are the
+    model's own: by them a result stops its field, and `Evaluation.cash_flow` counts.
+
     Args:
         m: A model from `model`.
-        prices: The prices and the discount rate.
+        prices: The prices, the costs and the discount rate.
 
     Returns:
-        A Pyomo expression in dollars, for an objective or a constraint. The history does not count.
+        A Pyomo expression, for an objective or a constraint. The history does not count.
     """
     box = greybox(m)
-    value = pyo.quicksum(cash_flow(m, prices, step) for step in box.horizon.steps)
+    flows = [cash_flow(m, prices, step) for step in box.horizon.steps]
+    refuse_totals_past_the_end(m, prices)
     box.prices = prices
-    return value
+    return pyo.quicksum(flows) + _loss_avoided(flows) if prices.economic_life else pyo.quicksum(flows)
+
+
+def ledger(box: GreyBox, prices: Prices, outputs: Floats) -> tuple[dict[str, Floats], Ints]:
+    """Each entry as (realizations, optimized steps), and for how many of those steps each field runs."""
+    prices, field, steps = checked_prices(prices).at_present(), box.field, box.horizon.steps
+    width = len(ResponseLayout.of(field).well)
+    responses = outputs[:, : steps.stop * width].reshape(len(outputs), -1, width)
+    streams = [responses[:, :, output_columns(field, name)] for name in VOLUMES]
+    rows = [
+        _entries(box, prices, k, [dict(zip(field.well_names, own[:, k].T, strict=True)) for own in streams])
+        for k in steps
+    ]
+    table = {name: np.array([row[name] + np.zeros(len(outputs)) for row in rows]).T for name in rows[0]}
+    life = np.full(len(outputs), len(steps))
+    if prices.economic_life:  # of equally good dates, the last
+        life -= np.pad(table["discounted"].cumsum(axis=1), ((0, 0), (1, 0)))[:, ::-1].argmax(axis=1)
+    running = np.arange(len(steps)) < life[:, None]
+    return {name: np.where(running, values, 0.0) for name, values in table.items()}, life
+
+
+def checked_prices(prices: Any) -> Prices:
+    if not isinstance(prices, Prices):
+        raise InputError(f"expected ocp.Prices(oil_price=..., ...), not {prices!r}")
+    return prices
+
+
+def _entries(box: GreyBox, prices: Prices, step: int, volumes: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """One report step's money, from the wells' oil, water and injection. Costs are positive."""
+    now, days = prices.at(box.field, step), box.days
+    oil, water, injected = (sum(own.values()) for own in volumes)
+    years = float(days[step + 1] - days[step]) / YEAR
+    revenue = now["oil_price"] * oil
+    costs = {
+        "royalty": 0.0 if _is_zero(now["royalty"]) else now["royalty"] * revenue,
+        "water_production_cost": now["water_production_cost"] * water,
+        "water_injection_cost": now["water_injection_cost"] * injected,
+        "fixed_cost": now["fixed_cost"] * years,
+        "well_cost": _well_costs(box, prices, now["well_cost"] * years, volumes),
+        "capital_cost": box.preparation.capital(step),
+    }
+    profit = revenue - sum(cost for cost in costs.values() if not _is_zero(cost))
+    net = (1 - now["tax"]) * profit
+    factor = prices.discount(*(days[step : step + 2] - days[box.horizon.steps.start]).tolist())
+    return {"revenue": revenue, **costs, "tax": now["tax"] * profit, "net": net, "discounted": factor * net}
+
+
+def _well_costs(box: GreyBox, prices: Prices, cost: Any, volumes: Sequence[Mapping[str, Any]]) -> Any:
+    """A well that was split into intervals pays once."""
+    if _is_zero(cost):
+        return 0.0
+    flows: dict[str, list[Any]] = {}
+    for well in box.field.wells:
+        flows.setdefault(well.parent or well.name, []).extend(v[well.name] for v in volumes if well.name in v)
+    trickle = TRICKLE * cost / (prices.span("oil_price")[1] or 1.0) + 1e-9
+    return cost * sum(1 - 1 / (1 + (sum(own) / trickle) ** 2) for own in flows.values() if own)
+
+
+def _is_zero(amount: Any) -> bool:
+    return isinstance(amount, int | float) and amount == 0
+
+
+def _loss_avoided(flows: Sequence[Any]) -> Any:
+    """The most that leaving off the last of these would save. By halves, to keep the expression shallow."""
+    if len(flows) == 1:
+        return _ramp(-flows[0])
+    early, late = flows[: len(flows) // 2], flows[len(flows) // 2 :]
+    within_late = _loss_avoided(late)
+    return within_late + _ramp(_loss_avoided(early) - pyo.quicksum(late) - within_late)
+
+
+def _ramp(argument: Any) -> Any:
+    """Its kink is convex, so no maximum lies on it."""
+    return UnaryFunctionExpression((argument,), "positive_part", _positive_part)
+
+
+def _positive_part(value: float) -> float:
+    return max(value, 0.0)

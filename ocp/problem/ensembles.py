@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ocp.plants.interning import interned
-from simulator import ExternalSimulator, Field, InputError, split_wells, with_rock
+from simulator import ExternalSimulator, Field, InputError, with_rock
 from simulator.checks import POSITIVE, numbers, whole
 
 Member = Field | ExternalSimulator
@@ -209,15 +209,6 @@ def field_of(member: Any) -> Field:
     raise InputError(
         f"expected a Field, an Ensemble or an external simulator, not {type(member).__name__}{hint}"
     )
-
-
-def prepared(member: Member, split: Sequence[str]) -> Field:
-    """A realization's field, with these wells split into their intervals."""
-    if not split:
-        return field_of(member)
-    if not isinstance(member, Field):
-        raise InputError("rates per interval need the built-in simulator; use valves instead")
-    return split_wells(member, split)
 
 
 def require_alike(field: Field, first: Field, name: str) -> None:

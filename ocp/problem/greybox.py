@@ -15,8 +15,9 @@ from ocp.execution.archive import Archive
 from ocp.plants.plant import Plant, Run
 from ocp.plants.single_shooting import Horizon
 from ocp.problem.controls import Channel
-from ocp.problem.ensembles import prepared, require_alike
+from ocp.problem.ensembles import require_alike
 from ocp.problem.oil_in_place import plain, wrapped
+from ocp.problem.preparing import Preparation
 from ocp.problem.risk import RISKS, Mean, Risk
 from simulator import Field, InputError, SimulationError
 from simulator.arrays import Floats, Ints
@@ -37,7 +38,7 @@ class GreyBox(ExternalGreyBoxModel):
 
     field: Field  # the first realization
     horizon: Horizon
-    split: tuple[str, ...]  # wells whose intervals were made wells of their own
+    preparation: Preparation
     risk: Risk  # of objectives that name no other
     constraint_risk: Risk
     may_drop: int
@@ -79,6 +80,10 @@ class GreyBox(ExternalGreyBoxModel):
         return self.field.schedule.edges
 
     @property
+    def split(self) -> tuple[str, ...]:
+        return self.preparation.split
+
+    @property
     def inputs(self) -> list[Any]:
         return [
             *(variable for channel in self.channels for variable in channel.variables),
@@ -97,7 +102,7 @@ class GreyBox(ExternalGreyBoxModel):
 
     def plant_on(self, field: Field, name: str) -> Plant:
         """The plant on another realization. Raises InputError if the problem does not fit that."""
-        field = prepared(field, self.split)
+        field = self.preparation(field)
         require_alike(field, self.field, name)
         return plain(self.plant).on(field.stepped(self.plant.field.schedule.max_step))
 

@@ -79,6 +79,8 @@ def limit(
         raise InputError(f"a limit is on 'controls' or 'responses', not {on!r}")
 
     groups = _groups(m, quantity, mnemonic, wells)
+    if lower is not None:
+        refuse_totals_past_the_end(m, m.greybox.prices, mnemonic)
     rows = _on_controls(m, mnemonic, groups) if lower is None and on != "responses" else None
     if rows is None and on == "controls":
         raise InputError(
@@ -106,6 +108,19 @@ def limit(
         risks_of(m)[constraint] = risk
     note_subjects(m, constraint, {(mnemonic, *wells) for wells in groups.values()})
     return constraint
+
+
+def refuse_totals_past_the_end(m: Any, prices: Any, *new: str) -> None:
+    """A total counts to the end of the schedule, so a stopped field could miss a min that seems kept."""
+    if prices is None or not prices.economic_life:
+        return
+    limits = (c for c in m.component_objects(pyo.Constraint, active=True) if hasattr(c, "limited"))
+    for mnemonic in (*new, *(c.limited.mnemonic for c in limits if any(r.has_lb() for r in c.values()))):
+        if mnemonic[1:] in TOTALS or mnemonic == "FOE":
+            raise InputError(
+                f"a min on {mnemonic} would count what flows after the economic life is over; "
+                "leave out economic_life, and give an end date"
+            )
 
 
 def _pressures(m: Any, mnemonic: str, groups: dict[tuple, list[str]], rows: Any) -> dict[tuple, list[Any]]:

@@ -24,6 +24,7 @@ OPERATIONS = {
     "*": Operation(np.multiply, lambda a, b: (b, a)),
     "/": Operation(np.divide, lambda a, b: (1 / b, -a / b**2)),
     "**": Operation(np.power, lambda a, b: (b * a ** (b - 1), a**b * np.log(a))),
+    "positive_part": Operation(lambda a: np.maximum(a, 0.0), lambda a: (np.heaviside(a, 0.0),)),
     "exp": Operation(np.exp, lambda a: (np.exp(a),)),
     "log": Operation(np.log, lambda a: (1 / a,)),
     "log10": Operation(np.log10, lambda a: (1 / (a * np.log(10)),)),

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, fields
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any
 
@@ -11,14 +11,17 @@ import pandas as pd
 import pyomo.environ as pyo
 from scipy.sparse import csr_array
 
+from ocp.problem.dates import date_of
 from ocp.problem.greybox import GreyBox, Realization
 from ocp.problem.oil_in_place import plain
+from ocp.problem.prices import Prices
 from ocp.problem.quantities import Limited, limited_by
 from ocp.problem.risk import Mean
 from ocp.reduction.algebra import Algebra, SimulatedPoint
 from ocp.reduction.compiler import Compiler, Symbol
 from ocp.reduction.program import Program, response_symbols
 from ocp.reduction.scaling import Scales
+from ocp.results.cash import cash_table, last_days, stopped
 from ocp.results.snapshot import Portable, Snapshot
 from ocp.solvers.outcome import standing
 from simulator import Field, InputError, SimulationError, Trajectory
@@ -55,6 +58,9 @@ class Evaluation(Portable):
             ensemble adds the "lowest" and "highest" value among its realizations. A limit that is lifted
             because its well is shut has no value.
         field: The first realization with these controls in its schedule, ready for `simulator.write_deck`.
+        economic_limit: The date on which the field stops, if the prices have an economic life that ends
+            before the schedule does; else None. Of an ensemble, the median. `summary`, `field` and
+            `trajectory` have the wells shut from then on.
         model: The Pyomo model that was evaluated, as it is now. A deep copy or a pickle has its own.
         has_point: False only if not even the start of a solve was simulated.
         dropped: The realizations that failed and were left out: a dictionary from name to cause.
@@ -193,7 +199,37 @@ class Evaluation(Portable):
         r = whole("realization", realization, 0, len(self._realizations) - 1)
         if not self.has_point:
             raise SimulationError("there are no responses, since not even the start was simulated")
-        return self._realizations[r].plant.trajectory(self.inputs, self._point.outputs[r])
+        run = self._realizations[r].plant.trajectory(self.inputs, self._point.outputs[r])
+        return stopped(run, self._last_days[r])
+
+    def cash_flow(self, prices: Prices | None = None, realization: int | None = None) -> pd.DataFrame:
+        """The money of each report step that is optimized, in its parts.
+
+        Args:
+            prices: None is those that `npv` was last given before this evaluation.
+            realization: Counted from 0, among those that were not dropped. None is the expected value.
+
+        Returns:
+            A table by step. "DAYS" and "DATE" are the step's end. "revenue", less "royalty",
+            "water_production_cost", "water_injection_cost", "fixed_cost", "well_cost", "capital_cost" and
+            "tax", is "net". "discounted" adds up to the NPV. All are zero once an economic life is over.
+            `attrs["currency"]` names the currency.
+
+        Raises:
+            InputError: There are no prices.
+        """
+        if (prices := prices or self._stated.prices) is None:
+            raise InputError("the model has no NPV, so give the prices: cash_flow(ocp.Prices(...))")
+        if realization is None:
+            return cash_table(self._box, prices, self._point.outputs, self._point.probability)
+        r = whole("realization", realization, 0, len(self._realizations) - 1)
+        return cash_table(self._box, prices, self._point.outputs[r : r + 1], np.ones(1))
+
+    @property
+    def economic_limit(self) -> datetime | None:
+        order = np.argsort(self._last_days)
+        median = self._last_days[order][np.searchsorted(self._point.probability[order].cumsum(), 0.5 - 1e-9)]
+        return date_of(self._box.field, median) if self.has_point and np.isfinite(median) else None
 
     def simulate(self, realization: int = 0) -> Trajectory:
         """Simulate one realization again at these controls, outside any budget.
@@ -354,6 +390,10 @@ class Evaluation(Portable):
     @cached_property
     def values(self) -> Floats:
         return self._program.algebra.values(self._point)
+
+    @cached_property
+    def _last_days(self) -> Floats:
+        return last_days(self._box, self._stated.prices, self._point.outputs)
 
     @cached_property
     def _limits(self) -> Floats:

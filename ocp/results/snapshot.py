@@ -2,6 +2,7 @@
 
 import io
 import pickle
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -39,6 +40,7 @@ class Snapshot:
     docs: dict[str, str | None]  # of all objectives
     bounds: dict[str, Floats]  # by control, (periods, 2)
     limits: dict[str, Limited | dict[Any, Any]]  # by constraint: what it limits, or else its bodies by index
+    prices: Any = None  # the model's own, with the values that their parameters had
 
     @classmethod
     def of(cls, m: Any, box: GreyBox, program: Program) -> Self:
@@ -67,7 +69,14 @@ class Snapshot:
             {o.name: o.parent_component().doc for o in m.component_data_objects(pyo.Objective)},
             {c.name: np.array([v.bounds for v in c.variables], float) for c in (box.stated or box).channels},
             limits,
+            _present(box.prices),
         )
+
+
+def _present(prices: Any) -> Any:
+    with suppress(ValueError):  # a price may be a variable that has no value yet
+        return prices and prices.at_present()
+    return None
 
 
 def _parent(row: Row) -> Any:

@@ -3,6 +3,7 @@
 import dataclasses
 import warnings
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -25,8 +26,10 @@ from simulator.deck.well_state import Wellbook, WellState
 from simulator.deck.writing import Item, items_of, keyword_text, record_text
 from simulator.errors import InputError, InputWarning
 from simulator.modelling.building import cartesian
+from simulator.modelling.editing import select_steps
 from simulator.reservoir.field import Field, State
 from simulator.reservoir.grid import Grid, Links
+from simulator.reservoir.schedule import Schedule
 
 _SMALLEST_VALVE = 1e-12  # WPIMULT cannot undo a factor of zero
 
@@ -91,6 +94,8 @@ def amended_schedule(field: Field, deck: Deck) -> Iterator[str]:
     """The deck's own SCHEDULE section, with the field's controls, valves and step lengths added."""
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         original = _wells_of(deck)
+    origins = _origins(original.schedule, field.schedule, deck)
+    original = select_steps(original, origins)
     new, old = field.schedule, original.schedule
     fixed = ("efficiency", "min_oil_rate", "max_water_cut", "workover", "retest_days")
     if field.wells != original.wells or not all(
@@ -107,7 +112,11 @@ def amended_schedule(field: Field, deck: Deck) -> Iterator[str]:
         raise local.error("valves cannot be set in a deck with wells in local grids")
 
     book = _book(deck)
-    steps = steps_of(deck, book.spec)
+    own = steps_of(deck, book.spec)
+    steps = [
+        dataclasses.replace(own[n], keywords=()) if n == before else own[n]
+        for before, n in pairwise([-1, *origins])
+    ]
     amended = np.zeros(len(field.wells), bool)
     for step, (changed, time) in enumerate(
         zip(play(steps, book), time_texts(field.start, new.days), strict=True)
@@ -127,6 +136,18 @@ def amended_schedule(field: Field, deck: Deck) -> Iterator[str]:
                 entries.append(_control(field, original, step, book.wells[name]))
                 amended[column] = differs
         yield entries_text(entries) + time
+
+
+def _origins(old: Schedule, new: Schedule, deck: Deck) -> list[int]:
+    """The deck's step for each new one. They were split, cut off or continued; or only lengths changed."""
+    kept = old.edges[old.edges < new.edges[-1] + 1e-6]
+    if (np.abs(new.edges[np.searchsorted(new.edges, kept - 1e-6)] - kept) < 1e-6).all():
+        return np.searchsorted(old.edges[1:-1], new.edges[:-1] + new.days / 2).tolist()
+    if new.steps != old.steps:
+        raise InputError(
+            "in a deck read for its wells alone, report steps can be split, but not joined", deck.path
+        )
+    return list(range(old.steps))
 
 
 def _valves(field: Field, factors: Floats) -> Iterator[Entry]:

@@ -8,7 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simulator.arrays import Flags, Floats
-from simulator.checks import FRACTION, NOT_NEGATIVE, POSITIVE, Range, as_floats, by_cell, number, whole
+from simulator.checks import (
+    FRACTION,
+    NOT_NEGATIVE,
+    POSITIVE,
+    Range,
+    as_floats,
+    by_cell,
+    number,
+    numbers,
+    whole,
+)
 from simulator.errors import InputError
 from simulator.modelling.building import step_lengths
 from simulator.reservoir.field import Field
@@ -137,7 +147,7 @@ def subdivide_steps(field: Field, parts: int | Sequence[int]) -> Field:
 
 def with_water_cut_limit(
     field: Field,
-    water_cut: float,
+    water_cut: ArrayLike,
     close: Literal["well", "interval", "below"] = "well",
     *,
     wells: str | Iterable[str] = "*",
@@ -149,7 +159,7 @@ def with_water_cut_limit(
 
     Args:
         field: The field to start from.
-        water_cut: The limit, as a fraction of the liquid rate.
+        water_cut: The limit, as a fraction of the liquid rate: a number, or an array (report steps, wells).
         close: What is closed: the `"well"`, its wettest `"interval"`, or that interval and all `"below"`.
         wells: A name, a pattern such as `"P*"`, or a list of them; by default all. Injectors are ignored.
         first_step: The report step, from 0, from which the limit holds. None is the first after any history.
@@ -159,7 +169,9 @@ def with_water_cut_limit(
     """
     if close not in ("well", "interval", "below"):
         raise InputError(f"close must be 'well', 'interval' or 'below', not {close!r}")
-    old, limit = field.schedule, number("water_cut", water_cut, FRACTION)
+    old, limit = field.schedule, numbers("water_cut", water_cut, FRACTION)
+    if limit.shape not in ((), old.injects.shape):
+        raise InputError(f"water_cut is a number, or has the shape {old.injects.shape}; not {limit.shape}")
     first = old.history_steps if first_step is None else whole("first_step", first_step, 0, old.steps)
     chosen: Flags = ~old.injects & np.isin(field.well_names, match_wells(field.well_names, wells))
     chosen &= (old.max_water_cut >= limit) | (old.workover == Workover.NONE)

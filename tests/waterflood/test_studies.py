@@ -37,7 +37,7 @@ REFUSED = [
     ("", ('"bhp"', '"bhp"\nof = "oil"'), "of =", "not a key of a bhp control"),
     ("", ("SMALL.DATA", "NONE.DATA"), "NONE", "no file"),
     ("", ("periods = 2", "periods = 200"), "periods", "from 1 to 8"),
-    ("", ("periods = 2", "start = 2031-01-01"), "start", "no report step begins"),
+    ("", ("periods = 2", "start = 2031-01-01"), "start", "must lie in the schedule"),
     ("", ("periods = 2", "periods = 2\nrefine = [4]"), "refine", "from 1 to 2"),
     ("", ("[model]", "format_version = 2\n[model]"), "format_version", "reads 1"),
     ('gradient = "stosg"', None, "stosg", "did you mean 'stosag'"),

@@ -109,8 +109,7 @@ def basis(findings: RunRecord, record: dict[str, Any]) -> Html:
     facts = {}
     if study is not None and (prices := study.prices):
         for name in ("oil_price", "water_production_cost", "water_injection_cost"):
-            values = np.atleast_1d(getattr(prices, name))
-            span = " to ".join(dict.fromkeys(amount(value, "$") for value in (values.min(), values.max())))
+            span = " to ".join(dict.fromkeys(amount(value, "$") for value in prices.span(name)))
             facts[capital(name.replace("_", " "))] = f"{span} per {field.units.volume}"
         facts["Discount rate"] = f"{100 * prices.discount_rate:g} % a year"
     if field.source is not None:

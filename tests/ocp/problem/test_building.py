@@ -129,7 +129,7 @@ def shut_producer():
         (lambda: problem(shut_producer(), controls=[ocp.Bhp("P1", (1, 2))]), "never opens P1"),
         (lambda: problem(periods=7), "from 1 to 6"),
         (lambda: problem(periods=[1, 2]), "must rise from 0"),
-        (lambda: problem(start=date(2025, 2, 1)), "the nearest begins on 2025-01-01"),
+        (lambda: problem(start=date(2024, 2, 1)), "runs from 2025-01-01"),
         (lambda: problem(with_history(small(), 6)), "whole schedule is history"),
         (lambda: problem("EGG.DATA"), "read_deck"),
         (lambda: problem([small(), five_spot(n=5, steps=4)]), "realization 2 has other report steps"),
