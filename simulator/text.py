@@ -1,6 +1,7 @@
 """Finds files and turns them into text, however an editor or a spreadsheet saved them."""
 
 import codecs
+import re
 from pathlib import Path, PurePosixPath
 
 from simulator.errors import InputError
@@ -14,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_ESCAPED = re.compile("[\udc80-\udcff]+")  # the surrogates that stand for bytes which are not UTF-8
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 
 
 def find_ignoring_case(directory: Path, name: str) -> Path | None:
@@ -55,7 +58,10 @@ def read_bytes(path: Path | str, max_bytes: int = MAX_FILE_BYTES) -> bytes:
 
 
 def decode(data: bytes, path: Path | str) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else Windows-1252."""
+    """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark.
+
+    Each byte that is not UTF-8 is Windows-1252, as a file may have been edited in both, or joined from both.
+    """
     if wide := _wide_encoding(data):
         try:
             text = data.decode(wide)
@@ -65,7 +71,8 @@ def decode(data: bytes, path: Path | str) -> str:
         try:
             text = data.decode("utf-8")
         except UnicodeDecodeError:
-            text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+            text = data.decode("utf-8", errors="surrogateescape")
+            text = _ESCAPED.sub(lambda run: run[0].translate(_WINDOWS_1252), text)
     text = text.rstrip("\x00\x1a")  # padding, and DOS's end-of-file mark
     if "\x00" in text:
         raise InputError("this is a binary file, not text", path)

@@ -17,6 +17,12 @@ def test_text_is_the_same_however_it_was_saved(tmp_path, encoding, ending):
     assert read_text(tmp_path / "f") == TEXT
 
 
+@pytest.mark.parametrize("mark", [b"", codecs.BOM_UTF8])
+def test_a_stray_byte_leaves_the_rest_of_a_file_in_utf8(tmp_path, mark):
+    (tmp_path / "f").write_bytes(mark + "'ÆRØ-1' / -- 20 ".encode() + b"\xb0C \x81\n" + TEXT.encode())
+    assert read_text(tmp_path / "f") == f"'ÆRØ-1' / -- 20 °C \ufffd\n{TEXT}"
+
+
 def test_marks_between_joined_files_and_the_dos_end_mark_are_dropped(tmp_path):
     (tmp_path / "f").write_bytes(2 * (codecs.BOM_UTF8 + b"OIL\n") + b"\x1a")
     assert read_text(tmp_path / "f") == "OIL\nOIL\n"
