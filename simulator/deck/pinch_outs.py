@@ -25,21 +25,20 @@ class PinchOuts:
         return pinched_contacts(self.geometry, active, barrier, threshold, max_gap)
 
     def multipliers(self, pairs: Ints, permeability: Floats, by_cell: Mapping[str, Floats]) -> Floats:
-        """What replaces the upper cell's MULTZ, for vertical pairs of cells."""
-        own = by_cell.get("MULTZ", np.ones(len(permeability)))
-        result = own[pairs[:, 0]]
+        """What replaces the upper cell's MULTZ and the lower one's MULTZ-, for vertical pairs of cells."""
+        down, up = (by_cell.get(name, np.ones(len(permeability))) for name in ("MULTZ", "MULTZ-"))
+        result, stride = down[pairs[:, 0]] * up[pairs[:, 1]], strides(self.geometry.shape)[2]
         if self.record.choice(4, ("TOPBOT", "ALL"), "TOPBOT") == "ALL":  # all the faces in series
-            thickness, stride = self.measures.size[:, 2], strides(self.geometry.shape)[2]
             with np.errstate(divide="ignore", invalid="ignore"):
-                half = np.nan_to_num(thickness / permeability, nan=0.0, posinf=np.inf)
+                half = np.nan_to_num(self.measures.size[:, 2] / permeability, nan=0.0, posinf=np.inf)
                 resistance = np.zeros(len(pairs))
                 for rows, cells in self._faces(pairs):
-                    face = (half[cells] + half[cells + stride]) / own[cells]
-                    resistance[rows] += np.where(own[cells] > 0, face, np.inf)
+                    own = down[cells] * up[cells + stride]
+                    resistance[rows] += np.where(own > 0, (half[cells] + half[cells + stride]) / own, np.inf)
                 return np.nan_to_num(half[pairs].sum(axis=1) / resistance)
         if self.record.choice(5, ("TOP", "ALL"), "TOP") == "ALL":
             for rows, cells in self._faces(pairs):
-                result[rows] = np.minimum(result[rows], own[cells])
+                result[rows] = np.minimum(result[rows], down[cells] * up[cells + stride])
         return result
 
     def _faces(self, pairs: Ints) -> Iterator[tuple[Ints, Ints]]:

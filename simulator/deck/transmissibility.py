@@ -1,5 +1,6 @@
 """What a deck does to the transmissibilities that its geometry and rock give."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
@@ -12,10 +13,12 @@ from simulator.deck.cell_arrays import CellArrays, read_box, read_face
 from simulator.deck.cell_keywords import FACE_MULTIPLIERS, TRANSMISSIBILITIES
 from simulator.deck.pinch_outs import PinchOuts
 from simulator.deck.records import Keyword, Record
+from simulator.errors import InputWarning
 from simulator.geometry.shapes import Contacts
 from simulator.reservoir.grid import Grid, Links
 
 _NEGLIGIBLE = 1e-6  # a non-neighbour connection below this is dropped
+_NAME_LENGTH = 8
 
 
 def records_of(keywords: Sequence[Keyword], name: str) -> Iterator[Record]:
@@ -35,7 +38,7 @@ def face_multipliers(
     for record in records_of(keywords, "FAULTS"):
         record.at_most(8)
         box, (axis, negative) = read_box(record, 2, arrays.shape), read_face(record, 8)
-        if (factor := faults.get(record.text(1), 1.0)) != 1:
+        if (factor := faults.get(fault_name(record), 1.0)) != 1:
             name = FACE_MULTIPLIERS[axis + 3 * negative]
             if name not in by_cell:
                 by_cell[name] = np.ones(np.prod(arrays.shape))
@@ -46,7 +49,7 @@ def face_multipliers(
         along = contacts.axis == axis
         cells = contacts.cells[along, side]
         factors = arrays.check(name, values[cells], cells, NOT_NEGATIVE)
-        if name != "MULTZ" or not pinch:
+        if axis != 2 or not pinch:
             result[along] *= factors
     if pinch:
         vertical = contacts.axis == 2
@@ -84,14 +87,23 @@ def edited_links(keywords: Sequence[Keyword], arrays: CellArrays, grid: Grid) ->
     return replace(links, multiplier=links.multiplier * ~apart, fixed=links.fixed * ~apart)
 
 
+def fault_name(record: Record) -> str:
+    return record.text(1)[:_NAME_LENGTH]
+
+
 def _fault_multipliers(keywords: Sequence[Keyword]) -> dict[str, float]:
     """Within a section the last value holds. That of EDIT multiplies that of GRID."""
-    product = dict.fromkeys((record.text(1) for record in records_of(keywords, "FAULTS")), 1.0)
+    first: dict[str, Record] = {}
+    for name, record in {record.text(1): record for record in records_of(keywords, "FAULTS")}.items():
+        if (other := first.setdefault(fault_name(record), record)) is not record:
+            cause = f"{other.text(1)!r} and {name!r} are one fault, as only {_NAME_LENGTH} characters count"
+            warnings.warn(str(record.error(cause)), InputWarning, stacklevel=2)
+    product = dict.fromkeys(first, 1.0)
     for section in ("GRID", "EDIT"):
         last: dict[str, float] = {}
         for record in records_of([keyword for keyword in keywords if keyword.section == section], "MULTFLT"):
             record.at_most(3)
-            if not (matches := [name for name in product if fnmatchcase(name, record.text(1))]):
+            if not (matches := [name for name in product if fnmatchcase(name, fault_name(record))]):
                 raise record.error(f"FAULTS defines no fault {record.text(1)!r}")
             last |= dict.fromkeys(matches, record.within(2, 0, np.inf, 1.0))
         product |= {name: product[name] * factor for name, factor in last.items()}
@@ -101,6 +113,9 @@ def _fault_multipliers(keywords: Sequence[Keyword]) -> dict[str, float]:
 def _between_regions(records: list[Record], arrays: CellArrays, grid: Grid, links: Links) -> Floats:
     """MULTREGT. For a pair of regions, the last record that names it holds."""
     adjacent, factors, kind = grid.adjacent(links.cells), {}, arrays.default_regions
+    if kind == "F" and "MULTNUM" in arrays and "FLUXNUM" in arrays and not records[0].given(6):
+        cause = "item 6 defaults to FLUXNUM here, without GRIDOPTS item 2, but to MULTNUM in recent OPM Flow"
+        warnings.warn(str(records[0].error(cause)), InputWarning, stacklevel=2)
     for record in records:
         record.at_most(6)
         kind = record.word(6, kind)[:1]

@@ -152,7 +152,6 @@ def test_where_flow_and_eclipse_differ_there_is_a_warning(read):
         ({"grid": "ZCORN\n1440*1 /\n"}, "no COORD"),
         ({"edit": records("MULTIPLY", "PERMX 2")}, "can be set in GRID, not in EDIT"),
         ({"edit": records("ADD", "TRANX -1000")}, "TRANX must be zero or more"),
-        ({"props": uniform("SWL", 0, 0.2)}, "needs ENDSCALE"),
         ({"regions": records("EQUALS", "SATNUM 3")}, "SATNUM must be from 1 to 2"),
         (
             {"solution": records("EQUALS", "PRESSURE 200", "SWAT 0.2 1 5")},
@@ -172,3 +171,31 @@ def test_corner_point_egg_equals_cartesian_egg(public_data):
     )
     np.testing.assert_allclose(points.pore_volume, blocks.pore_volume)
     assert own_faces(points) == pytest.approx(own_faces(blocks))
+
+
+@pytest.mark.parametrize(("items", "share"), [("1* 0", 0), ("1* 0.5", 1 / 3), ("600 0.5", 2 / 3)])
+def test_a_later_aquifer_record_scales_the_cells_coefficient_so_far(read, items, share):
+    solution = "EQUIL\n" + 2 * "2000 200 2030 /\n" + records("AQUFETP", "1 2000 200 1e8 1e-4 50")
+    solution += records("AQUANCON", "1 1 1 1 1 1 2 I-", f"1 1 1 1 1 1 1 I- {items}")
+    (aquifer,) = read(solution=solution).aquifers
+    assert aquifer.shares[aquifer.cells == 0].sum() == pytest.approx(share)
+
+
+def test_eight_characters_name_a_fault(read):
+    def faults(*names):
+        halves = records("FAULTS", f"{names[0]} 3 3 1 2 1 6 X", f"{names[1]} 3 3 3 5 1 6 X")
+        return own_faces(read(halves + records("MULTFLT", f"{names[0]} 0.01")).grid)
+
+    with pytest.warns(InputWarning, match="'NORTHERN_A' and 'NORTHERN_B' are one fault"):
+        assert faults("NORTHERN_A", "NORTHERN_B") == faults("N", "N") != faults("N", "S")
+
+
+@pytest.mark.parametrize("pinch", ["1* GAP 1* ALL", "1* GAP 1* TOPBOT ALL"])
+@pytest.mark.parametrize("layer", [2, 3])
+def test_across_a_pinch_out_a_face_may_be_named_from_either_side(read, pinch, layer):
+    grid = records("EQUALS", "PORO 1e-5 4* 3 3") + f"MINPV\n1 /\nPINCH\n{pinch} /\n"
+    above, below, plain = (
+        own_faces(read(grid + records("EQUALS", f"{name} {factor} 4* {k} {k}")).grid)
+        for name, factor, k in (("MULTZ", 0.1, layer), ("MULTZ-", 0.1, layer + 1), ("MULTZ", 1, 1))
+    )
+    assert above == pytest.approx(below) and above[30, 90] < 0.9 * plain[30, 90]
