@@ -4,14 +4,15 @@ FACE_MULTIPLIERS = ("MULTX", "MULTY", "MULTZ", "MULTX-", "MULTY-", "MULTZ-")
 TRANSMISSIBILITIES = ("TRANX", "TRANY", "TRANZ")
 PERMEABILITIES = ("PERMX", "PERMY", "PERMZ")
 END_POINTS = ("SWL", "SWLPC", "SWCR", "SWU", "SOWCR", "KRW", "KRWR", "KRO", "KRORW", "PCW")
-REGIONS = ("SATNUM", "PVTNUM", "EQLNUM", "FIPNUM", "MULTNUM", "FLUXNUM", "OPERNUM")
+REGIONS = ("SATNUM", "PVTNUM", "EQLNUM", "FIPNUM", "MULTNUM", "FLUXNUM", "OPERNUM", "ROCKNUM")
 
-# These describe gas or hysteresis, which are refused where they are switched on, or are scratch space.
-_IDLE = (
+# These act only through gas, hysteresis or a keyword that is refused, or are scratch space.
+IDLE = (
     *("SGL", "SGCR", "SGU", "SOGCR", "KRG", "KRGR", "KRORG", "PCG"),
     *("IMBNUM", "ISWL", "ISWCR", "ISWU", "ISOWCR", "IKRW", "IKRWR", "IKRO", "IKRORW", "IPCW"),
     *("SGLPC", "ISGL", "ISGCR", "ISGU", "ISOGCR", "ISWLPC", "IKRG", "IKRGR", "IKRORG", "IPCG"),
-    *("SGAS", "RS", "RV", "PBUB"),
+    *("SGAS", "RS", "RV", "PBUB", "PDEW"),
+    *("ENDNUM", "MISCNUM", "PINCHNUM"),
     *(f"WORK{number}" for number in range(1, 10)),
 )
 
@@ -25,7 +26,7 @@ CELL_ARRAYS = frozenset(
         *TRANSMISSIBILITIES,
         *END_POINTS,
         *REGIONS,
-        *_IDLE,
+        *IDLE,
     }
 )
 ARRAYS = CELL_ARRAYS | {"COORD", "ZCORN", "DXV", "DYV", "DZV", "DEPTHZ"}

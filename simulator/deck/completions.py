@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from simulator.deck.controls import is_quantity
 from simulator.deck.records import Record
 from simulator.deck.well_state import Perforation, Place, Wellbook, WellState
 from simulator.errors import InputError
@@ -21,9 +22,13 @@ def welspecs(book: Wellbook, record: Record) -> None:
     if "*" not in name and "?" not in name and name not in book.wells:
         book.wells[name] = WellState(name, record, _head(book, record, None))
     for well in book.select(record):
-        depth = record.number(5) if record.number(5, -1.0) >= 0 else well.reference_depth
+        depth = record.number(5) if record.number(5, -1.0) >= 0 else heel_depth(book, well)
         crossflow = record.choice(10, ("YES", "NO"), "YES") == "YES"
-        if well.has_flowed and (depth, crossflow) != (well.reference_depth, well.crossflow):
+        if (
+            book.reservoir
+            and well.has_flowed
+            and (depth, crossflow) != (well.reference_depth, well.crossflow)
+        ):
             book.refusals.add(
                 "WELSPECS (a new reference depth or crossflow setting for a flowing well)", record
             )
@@ -34,6 +39,13 @@ def welspecs(book: Wellbook, record: Record) -> None:
             _head(book, record, well.head),
             record.text(2, well.group),
         )
+
+
+def heel_depth(book: Wellbook, well: WellState) -> float | None:
+    """The default reference depth: that of the first connection, once there is one."""
+    if not (well.perforations and book.reservoir):
+        return None
+    return float(book.reservoir.grid.depth[heel_to_toe(book, well)[0].connection.cell])
 
 
 def _head(book: Wellbook, record: Record, old: tuple[int, int] | None) -> tuple[int, int]:
@@ -56,6 +68,11 @@ def compdat(book: Wellbook, record: Record) -> None:
         raise record.error(f"the layers run from {top} to {bottom}; the upper one comes first")
     is_open = record.choice(6, ("OPEN", "SHUT", "AUTO"), "OPEN") == "OPEN"
     for well in book.select(record):
+        if well.status == WellStatus.OPEN and not well.perforations:
+            cause = (
+                f"{well.name} was opened before it had connections; it flows, where OPM Flow keeps it shut"
+            )
+            book.notes.setdefault(cause, record)
         i, j = _index(book, record, 2, 0, well.head[0]), _index(book, record, 3, 1, well.head[1])
         for place in ((i, j, k) for k in range(top, bottom + 1)):
             if (connection := _connection(book, record, place)) is None:
@@ -174,7 +191,9 @@ def gefac(book: Wellbook, record: Record) -> None:
     known = {*book.parents, *book.parents.values(), *(well.group for well in book.wells.values())}
     if not (groups := matching(sorted(known), record.text(1))):
         raise record.error(f"no group matches {record.text(1)!r}")
-    book.group_efficiency |= dict.fromkeys(groups, record.within(2, 0, 1, 1.0))
+    book.group_efficiency |= dict.fromkeys(
+        groups, 1.0 if is_quantity(record.text(2, "")) and not book.reservoir else record.within(2, 0, 1, 1.0)
+    )
     book.changed |= book.wells
 
 

@@ -1,8 +1,10 @@
 """The keywords that tell wells how to flow."""
 
 import math
+import re
 from dataclasses import replace
 
+from simulator.deck.numbers import parse_number
 from simulator.deck.records import Record
 from simulator.deck.well_state import Wellbook, WellControl, WellState
 from simulator.reservoir.schedule import Limit, WellStatus, Workover
@@ -31,6 +33,20 @@ def default_bhp(bars: float, injects: bool) -> float:
     return (6895.0 if injects else 1.01325) / bars
 
 
+def is_quantity(item: object) -> bool:
+    """Whether an item names a quantity that UDQ defines, such as WUOPRL, in place of a number."""
+    return isinstance(item, str) and bool(re.fullmatch(r"[FGW]U\w+", item, re.IGNORECASE))
+
+
+def _amount(book: Wellbook, record: Record, item: int, default: float, high: float = math.inf) -> float:
+    """A user-defined quantity is for another simulator to evaluate, and counts as the default here."""
+    if not is_quantity(record.text(item, "")):
+        return record.within(item, 0, high, default)
+    if book.reservoir:
+        book.refusals.add(f"{record.keyword} item {item} (a user-defined quantity)", record)
+    return default
+
+
 def wconprod(book: Wellbook, record: Record) -> None:
     record.at_most(20)
     _predict(book, record, injects=False)
@@ -55,10 +71,10 @@ def _predict(book: Wellbook, record: Record, injects: bool) -> None:
     mode = record.choice(3 + injects, (*modes, *_OTHER_MODES), "NONE")
     limits = _no_limits(book, injects)
     for limit, item in items.items():
-        limits[limit] = record.within(item, 0, math.inf, limits[limit])
+        limits[limit] = _amount(book, record, item, limits[limit])
     target = modes.get(mode, Limit.BHP)
     if limits[target] == math.inf:
-        if status == WellStatus.OPEN:
+        if status == WellStatus.OPEN and not record.given(items[target]):
             raise record.error(f"the control mode is {mode}, but item {items[target]} gives no such rate")
         target = Limit.BHP
     for well in book.select(record):
@@ -86,6 +102,10 @@ def wconinjh(book: Wellbook, record: Record) -> None:
     record.at_most(12)
     target = INJECTOR_MODES[record.choice(12, ("RATE", "BHP"), "RATE")]
     for well in book.select(record):
+        if target == Limit.WATER and not record.given(4) and _status(record, 3) == WellStatus.OPEN:
+            cause = "a defaulted rate is zero, where OPM Flow keeps the well's last rate"
+            if well.control and well.control.injects and 0 < well.control.limits[Limit.WATER] < math.inf:
+                book.notes.setdefault(cause, record)
         control = WellControl(
             record, True, target, _no_limits(book, True), [0.0, record.within(4, 0, math.inf, 0.0)]
         )
@@ -120,6 +140,8 @@ def weltarg(book: Wellbook, record: Record) -> None:
     """WELTARG sets one limit, WELCNTL also makes it the control mode, and WTMULT multiplies it."""
     record.at_most(4 if record.keyword == "WTMULT" else 3)
     mode = record.choice(2, (*PRODUCER_MODES, *_OTHER_TARGETS))
+    if not record.given(3) and mode not in _OTHER_TARGETS:
+        raise record.error("item 3 is missing, and has no default")
     for well in book.select(record):
         if (control := well.control) is None:
             if well.name != record.text(1):
@@ -127,21 +149,35 @@ def weltarg(book: Wellbook, record: Record) -> None:
             raise record.error(f"well {well.name} has no WCONPROD or WCONINJE yet for this to change")
         if (limit := _limit_named(mode, control)) is None:
             # Not ours to simulate, but an export for another simulator has to repeat it.
-            if item := _OTHER_ITEMS.get((control.record.keyword, mode)):
-                old = control.record.number(item, math.inf) if record.keyword == "WTMULT" else 1.0
-                if (value := old * record.number(3)) < math.inf:
-                    control.record = control.record.with_items({item: repr(value)})
+            _amend(control, _OTHER_ITEMS.get((control.record.keyword, mode)), record)
             continue
-        value = record.within(3, 0, math.inf)
+        if not control.is_history:
+            _amend(control, (INJECTOR_ITEMS if control.injects else PRODUCER_ITEMS)[limit], record)
         if record.keyword == "WTMULT":
-            value = control.limits[limit] * value if control.limits[limit] < math.inf else math.inf
+            factor = _amount(book, record, 3, 1.0)
+            value = control.limits[limit] * factor if control.limits[limit] < math.inf else math.inf
+        else:
+            value = _amount(book, record, 3, _no_limits(book, control.injects)[limit])
+        if control.injects and control.limits[limit] == math.inf and value < math.inf:
+            cause = "this gives an injector a rate limit that it did not have, which OPM Flow passes over"
+            book.notes.setdefault(cause, record)
         if record.keyword == "WELCNTL":
             control.target = limit
-        if control.is_history and limit in (Limit.OIL, Limit.WATER) and value < math.inf:
+        control.limits[limit] = value
+        # A history's reservoir rate follows from its oil and water, while its liquid rate stays as it was.
+        observed = control.is_history and limit in (Limit.OIL, Limit.WATER) and value < math.inf
+        if observed and control.target in (limit, Limit.RESERVOIR):
             control.observed[limit - Limit.OIL] = value
-            _match_observed(control)
-        else:
-            control.limits[limit] = value
+
+
+def _amend(control: WellControl, item: int | None, record: Record) -> None:
+    """Bring an item of the well's own record up to date."""
+    if item is None or not record.given(3):
+        return
+    if record.keyword != "WTMULT":
+        control.record = control.record.with_items({item: record.text(3)})
+    elif math.isfinite(value := parse_number(control.record.text(item, "")) * parse_number(record.text(3))):
+        control.record = control.record.with_items({item: repr(value)})
 
 
 def _limit_named(mode: str, control: WellControl) -> Limit | None:
@@ -153,14 +189,17 @@ def _limit_named(mode: str, control: WellControl) -> Limit | None:
 def wefac(book: Wellbook, record: Record) -> None:
     record.at_most(3)
     for well in book.select(record):
-        well.efficiency = record.within(2, 0, 1, 1.0)
+        well.efficiency = _amount(book, record, 2, 1.0, high=1)
 
 
 def wecon(book: Wellbook, record: Record) -> None:
     record.at_most(16)
     for well in book.select(record):
-        well.min_oil_rate = record.within(2, 0, math.inf, 0.0)
-        well.max_water_cut = min(record.within(4, 0, math.inf, 0.0) or 1.0, 1.0)
+        # Zero or less is no limit.
+        oil, cut = (
+            0.0 if parse_number(record.text(n, "")) < 0 else _amount(book, record, n, 0.0) for n in (2, 4)
+        )
+        well.min_oil_rate, well.max_water_cut = oil, min(cut or 1.0, 1.0)
         well.workover = WORKOVERS.get(record.choice(7, (*WORKOVERS, "PLUG"), "NONE"), Workover.BELOW)
         if well.record.word(9, "SHUT") == "STOP" and book.reservoir:
             cause = "a well past its economic limit is shut, where WELSPECS would let it crossflow"

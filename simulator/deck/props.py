@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from simulator.arrays import Floats, Ints
+from simulator.deck.cell_keywords import END_POINTS
 from simulator.deck.records import Keyword, Record
 from simulator.deck.runspec import table_count
 from simulator.deck.syntax import Deck
@@ -17,27 +18,26 @@ from simulator.reservoir.units import FIELD, Units
 _WATER_DENSITY = 999.014  # kg/m3 at surface conditions
 _OIL_DENSITY = 600.0
 _GAS_DENSITY, _AIR_DENSITY = 1.0, 1.22
+_SLIGHT_EXTRAPOLATION = 0.1  # of a table's range
+TOLCRIT = 1e-6  # its default
 
 
 def read_pvt(deck: Deck, units: Units) -> tuple[Pvt, ...]:
+    """The fluids of each PVT region. The rock, which may have regions of its own, is still rigid."""
     count = table_count(deck, "TABDIMS", 2)
     densities = regional(_one_of(deck, "DENSITY", "GRAVITY"), count)
     oils, waters = regional(_one_of(deck, "PVDO", "PVCDO"), count), regional(_one_of(deck, "PVTW"), count)
-    rocks = regional(rock, count) if (rock := deck.find("ROCK")) else [deck.record("ROCK")] * count
     regions = []
     gases: list[Record | None] = [*dissolved_gas(deck)] or [None] * count
-    for density, oil, water, rock_record, gas in zip(densities, oils, waters, rocks, gases, strict=True):
+    for density, oil, water, gas in zip(densities, oils, waters, gases, strict=True):
         oil_density, water_density = _densities(density, units)
         oil_density += _gas_in_oil(gas, density, units) if gas else 0.0
-        rock_record.at_most(6)
         regions.append(
             Pvt(
                 _tabulated(oil, oil_density)
                 if oil.keyword == "PVDO"
                 else _compressible(oil, oil_density, units),
                 _compressible(water, water_density, units),
-                rock_compressibility=rock_record.within(2, 0, 1, 0.0),
-                rock_pressure=rock_record.number(1, 1.0132 / units.bars),
             )
         )
     return tuple(regions)
@@ -58,13 +58,42 @@ def check_bubble_point(deck: Deck, pressure: Floats, region: Ints) -> None:
             warnings.warn(str(record.error(cause)), InputWarning, 2)
 
 
+def check_oil_tables(deck: Deck, pvt: Sequence[Pvt], pressure: Floats, region: Ints) -> None:
+    """Point out a PVDO table that is far from covering the initial pressures."""
+    records = filled(table.records[: len(pvt)]) if (table := deck.find("PVDO")) else []
+    for number, record in enumerate(records):
+        (first, last), own = columns(record, 3)[0, [0, -1]], pressure[region == number]
+        beyond = np.maximum(first - own, own - last)
+        if beyond.max(initial=0) > _SLIGHT_EXTRAPOLATION * (last - first):
+            oil, farthest = pvt[number].oil, own[beyond.argmax()]
+            cause = (
+                f"the table runs from {first:g} to {last:g}, and the initial pressure reaches {farthest:g}"
+            )
+            if min(oil.inverse_b(own).min(), oil.inverse_b_mu(own).min()) <= 0:
+                raise record.error(f"{cause}, where it gives a negative viscosity or volume factor; add rows")
+            warnings.warn(str(record.error(f"{cause}; it is extrapolated that far")), InputWarning, 2)
+
+
 def read_saturation_tables(deck: Deck) -> tuple[SaturationTable, ...]:
-    count = table_count(deck, "TABDIMS", 1)
+    count, least = table_count(deck, "TABDIMS", 1), _immobile_up_to(deck)
     water = regional(_one_of(deck, "SWOF", "SWFN"), count)
     if water[0].keyword == "SWOF":
-        return tuple(_saturation_table(record, columns(record, 4)) for record in water)
+        return tuple(_saturation_table(record, _curves(record, 4, least)) for record in water)
     oil = regional(_one_of(deck, "SOF2", "SOF3"), count)
-    return tuple(_joined(*pair) for pair in zip(water, oil, strict=True))
+    return tuple(_joined(*pair, least) for pair in zip(water, oil, strict=True))
+
+
+def _immobile_up_to(deck: Deck) -> float:
+    """The relative permeability that still counts as zero. Its default matters only to end points."""
+    scaled = any(keyword.name in ("ENDSCALE", "SWATINIT", *END_POINTS) for keyword in deck.keywords)
+    return deck.record("TOLCRIT").within(1, 0, 0.5, TOLCRIT if scaled else 0.0)
+
+
+def _curves(record: Record, width: int, least: float) -> Floats:
+    table = columns(record, width)
+    permeability = table[1:-1] if record.keyword.startswith("SW") else table[1:]
+    permeability[(permeability > 0) & (permeability <= least)] = 0.0
+    return table
 
 
 def regional(keyword: Keyword, count: int) -> list[Record]:
@@ -75,8 +104,12 @@ def regional(keyword: Keyword, count: int) -> list[Record]:
     if extra := next((record for record in keyword.records[count:] if record.items), None):
         cause = f"only {count} regions are declared, so the records from here on are not used"
         warnings.warn(str(extra.error(cause)), InputWarning, 2)
+    return filled(keyword.records[:count])
+
+
+def filled(given: Sequence[Record]) -> list[Record]:
     records: list[Record] = []
-    for record in keyword.records[:count]:
+    for record in given:
         records.append(records[-1] if records and not any(record.items) else record)
     return records
 
@@ -148,14 +181,18 @@ def _tabulated(record: Record, density: float) -> Liquid:
     )
 
 
-def _joined(water_record: Record, oil_record: Record) -> SaturationTable:
+def _joined(water_record: Record, oil_record: Record, least: float) -> SaturationTable:
     """SWFN and SOF2 as one table, with the rows of both so that neither curve is altered."""
-    saturation, water, capillary = columns(water_record, 3)
-    oil_saturation, oil = columns(oil_record, 2 if oil_record.keyword == "SOF2" else 3)[:2]
+    saturation, water, capillary = _curves(water_record, 3, least)
+    oil_saturation, oil = _curves(oil_record, 2 if oil_record.keyword == "SOF2" else 3, least)[:2]
     if (falls := np.diff(oil) < 0).any():
         raise oil_record.error(f"oil relative permeability must not fall; see row {falls.argmax() + 2}")
     mirrored, oil = np.round(1 - oil_saturation[::-1], 12), oil[::-1]
-    inside = (mirrored > saturation[0]) & (mirrored < saturation[-1])
+    last = max(saturation[-1], mirrored[oil.argmin()])
+    if last > saturation[-1] + 1e-9:
+        cause = f"oil still flows at the last saturation, so the table is continued level up to {last:g}"
+        warnings.warn(str(water_record.error(cause)), InputWarning, 2)
+    inside = (mirrored > saturation[0]) & (mirrored <= last)
     rows = np.union1d(np.round(saturation, 12), mirrored[inside])
     curves = np.interp(rows, saturation, water), np.interp(rows, mirrored, oil)
     return _saturation_table(water_record, np.array([rows, *curves, np.interp(rows, saturation, capillary)]))

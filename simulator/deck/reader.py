@@ -7,10 +7,18 @@ from pathlib import Path
 import numpy as np
 
 from simulator.deck.aquifers import read_aquifers
+from simulator.deck.idle_gas import refuse_free_gas
 from simulator.deck.keywords import SCHEDULE_KEYWORDS, SUPPORTED, Shape, shape_of
-from simulator.deck.props import check_bubble_point, read_pvt, read_saturation_tables, regional
-from simulator.deck.refusals import Refusals, supported_part
+from simulator.deck.props import (
+    check_bubble_point,
+    check_oil_tables,
+    read_pvt,
+    read_saturation_tables,
+    regional,
+)
+from simulator.deck.refusals import Refusals, supported_part, warn_of_unheeded
 from simulator.deck.reservoir import read_reservoir
+from simulator.deck.rock import with_compressible_rock
 from simulator.deck.runspec import Runspec, check_file_units, check_oil_and_water, table_count
 from simulator.deck.schedule import read_schedule
 from simulator.deck.syntax import Deck, parse
@@ -55,12 +63,13 @@ def field_of(deck: Deck, ignore_unsupported: bool) -> Field:
     deck = supported_part(deck, refusals)
     _check_places(deck, refusals)
     refusals.settle()
+    warn_of_unheeded(deck)
     spec = Runspec.of(deck)
     check_oil_and_water(deck)
     check_file_units(deck, spec.units)
     steps = steps_of(deck, spec)
     try:
-        field = _reservoir(deck, spec)
+        field = _reservoir(deck, spec, refusals)
     except InputError as error:
         raise InputError(error.cause, error.file or deck.path, error.line) from None
     wells, schedule = read_schedule(steps, Wellbook(spec, field, refusals))
@@ -93,23 +102,26 @@ def _check_places(deck: Deck, refusals: Refusals) -> None:
             refusals.add(f"{keyword.name} (in the SCHEDULE section)", keyword)
 
 
-def _reservoir(deck: Deck, spec: Runspec) -> Field:
+def _reservoir(deck: Deck, spec: Runspec, refusals: Refusals) -> Field:
     """The field without its wells."""
     static = [keyword for keyword in deck.keywords if keyword.section not in ("SUMMARY", "SCHEDULE")]
     regions = table_count(deck, "EQLDIMS", 1)
     static = [k.with_records(regional(k, regions)) if k.name == "EQUIL" else k for k in static]
     deck = dataclasses.replace(deck, keywords=tuple(static))
     pvt, tables = read_pvt(deck, spec.units), read_saturation_tables(deck)
-    rock = read_reservoir(deck.keywords, spec.units, pvt, tables)
+    rock, arrays = read_reservoir(deck.keywords, spec.units, pvt, tables)
+    refuse_free_gas(deck, rock.grid, arrays, refusals)
     check_bubble_point(deck, rock.initial.pressure, rock.pvt_region)
+    check_oil_tables(deck, pvt, rock.initial.pressure, rock.pvt_region)
+    rock = with_compressible_rock(deck, rock, arrays)
     field = Field(
         title=spec.title,
         units=spec.units,
         start=spec.start,
         grid=rock.grid,
-        pvt=pvt,
+        pvt=rock.pvt,
         pvt_region=rock.pvt_region,
-        tables=tables,
+        tables=rock.tables,
         table_region=rock.table_region,
         initial=rock.initial,
         wells=(),

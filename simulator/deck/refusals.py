@@ -18,10 +18,10 @@ _PLACES_SHOWN = 10
 _OPERATIONS = (*BOX_OPERATIONS, *REGION_OPERATIONS)
 _INJECTING = ("WCONINJE", "WCONINJ")
 _PHYSICS = {
-    "a gas phase": "GAS DISGAS VAPOIL PVTO PVCO SGAS RS RV PBUB CO2STORE",
+    "a gas phase": "DISGAS VAPOIL PVTO PVCO CO2STORE",
     "polymer": "POLYMER PLYVISC PLYROCK PLYADS PLYMAX PLYSHEAR TLMIXPAR WPOLYMER",
     "local grid refinement": "CARFIN RADFIN RADFIN4 REFINE AMALGAM WELSPECL COMPDATL",
-    "group control": "GCONPROD GCONINJE GCONSALE GCONPRI GECON GPMAINT",
+    "group control": "GCONSALE GCONPRI GPMAINT",
     "multi-segment wells": "WELSEGS COMPSEGS WSEGVALV WSEGSICD WSEGAICD",
     "dual porosity": "DUALPORO DUALPERM SIGMA SIGMAV",
     "numerical aquifers": "AQUNUM AQUCON",
@@ -42,11 +42,19 @@ class Item:
     meaning: str
     refused: Callable[[str], bool]
     default: str | None = None  # what a default stands for, if that may be refused too
-    with_gas: bool = False  # it matters only if the oil holds gas
+    when: Callable[[Deck], object] = bool  # whether it matters in this deck
 
 
 def _set(value: str) -> bool:
     return parse_number(value) != 0
+
+
+def _positive(value: str) -> bool:
+    return not parse_number(value) <= 0
+
+
+def _not_negative(value: str) -> bool:
+    return not parse_number(value) < 0
 
 
 def _finite(value: str) -> bool:
@@ -61,15 +69,39 @@ def _other_than(*words: str) -> Callable[[str], bool]:
     return lambda value: value not in words
 
 
+def _holds_gas(deck: Deck) -> object:
+    return deck.find("RSCONST") or deck.find("RSCONSTT")
+
+
+def _has_lift_tables(deck: Deck) -> object:
+    return deck.find("VFPPROD")
+
+
+def _retests(deck: Deck) -> bool:
+    """Whether WTEST has anything to do: wells that cannot flow resume without it."""
+    reasons = {c for k in deck.keywords if k.name == "WTEST" for r in k.records for c in r.word(3, "")}
+    return bool(deck.find("WECON") and reasons & {"E", "C"})
+
+
+def _has_slices(deck: Deck) -> bool:
+    """Whether EQUIL averages over each cell. Initialized by their centres, cells are at rest as they are."""
+    return any(record.number(9, -5) for k in deck.keywords if k.name == "EQUIL" for record in k.records)
+
+
 ITEMS = (
     Item("NUMRES", 1, "several reservoirs", _other_than("1")),
-    *(Item("SATOPTS", n, "hysteresis or directional tables", _set) for n in (1, 2, 3)),
+    *(Item("SATOPTS", n, "hysteresis or directional tables", _set) for n in (1, 2, 3, 4)),
     *(
-        Item("EQLOPTS", n, "MOBILE or QUIESC initialization", _one_of("MOBILE", "QUIESC"))
+        Item("EQLOPTS", n, "MOBILE, with slices in EQUIL", _one_of("MOBILE"), when=_has_slices)
         for n in (1, 2, 3, 4)
     ),
-    Item("ROCKOPTS", 2, "the initial pressure as the rock's reference", _one_of("STORE")),
-    Item("ROCKOPTS", 3, "rock regions other than PVTNUM", _other_than("PVTNUM")),
+    Item("PPCWMAX", 1, "a limit on SWATINIT's scaling", _finite, when=lambda deck: deck.find("SWATINIT")),
+    *(Item("GCONPROD", n, "group control", _other_than("NONE", "FLD")) for n in (2, 7, 11, 12, 13)),
+    *(Item("GCONPROD", n, "group control", _finite) for n in (14, 15)),
+    Item("GCONINJE", 3, "group control", _other_than("NONE", "FLD")),
+    *(Item("GCONINJE", n, "group control", _finite) for n in (4, 5, 6, 7)),
+    *(Item("GECON", n, "a group's economic limit", _positive) for n in (2, 3, 4, 5, 6, 9)),
+    Item("GRUPNET", 2, "a network's pressure, beside VFPPROD", _not_negative, when=_has_lift_tables),
     Item("WELSPECS", 11, "a PVT table for the wellbore", lambda value: parse_number(value) > 1),
     Item("COMPDAT", 6, "opening automatically", _one_of("AUTO")),
     Item("WELOPEN", 2, "opening automatically", _one_of("AUTO", "POPN")),
@@ -92,28 +124,27 @@ ITEMS = (
         for name in ("WELTARG", "WELCNTL", "WTMULT")
     ),
     Item("WTMULT", 4, "multiplying again at later report steps", _other_than("1")),
-    Item("WECON", 3, "a minimum gas rate", _set),
-    Item("WECON", 6, "a maximum water-gas ratio", _set),
+    Item("WECON", 3, "a minimum gas rate", _positive),
+    Item("WECON", 6, "a maximum water-gas ratio", _positive),
     Item("WECON", 7, "plugging back", _one_of("PLUG")),
     Item("WECON", 8, "ending the run", _one_of("YES")),
     Item("WECON", 9, "a follow-on well", _set),
     Item("WECON", 10, "limits on the well's potential", _one_of("POTN")),
-    Item("WECON", 11, "a secondary water cut", _set),
-    Item("WECON", 14, "a minimum liquid rate", _set),
-    Item("WECON", 16, "a minimum reservoir rate", _set),
-    Item("WTEST", 4, "a limited number of tests", _set),
-    Item("WTEST", 5, "a start-up time", _set),
+    Item("WECON", 11, "a secondary water cut", _positive),
+    Item("WECON", 14, "a minimum liquid rate", _positive),
+    Item("WECON", 16, "a minimum reservoir rate", _positive),
+    Item("WTEST", 4, "a limited number of tests after WECON", _set, when=_retests),
+    Item("WTEST", 5, "a start-up time after WECON", _set, when=_retests),
     Item("AQUFETP", 8, "brine", _set),
     Item("AQUCT", 12, "brine", _set),
     Item("THPRES", 3, "a threshold pressure that is defaulted or not zero", _set, default="COMPUTED"),
-    Item("WCONPROD", 6, "a gas limit beside RSCONST", _finite, with_gas=True),
-    Item("WECON", 5, "a gas limit beside RSCONST", _set, with_gas=True),
+    Item("WCONPROD", 6, "a gas limit beside RSCONST", _finite, when=_holds_gas),
+    Item("WECON", 5, "a gas limit beside RSCONST", _positive, when=_holds_gas),
     *(
-        Item(name, 2, "a gas limit beside RSCONST", _one_of("GRAT"), with_gas=True)
+        Item(name, 2, "a gas limit beside RSCONST", _one_of("GRAT"), when=_holds_gas)
         for name in ("WELTARG", "WELCNTL", "WTMULT")
     ),
 )
-_ITEMS_OF = {name: [item for item in ITEMS if item.keyword == name] for name in {i.keyword for i in ITEMS}}
 
 
 class Refusals:
@@ -153,7 +184,10 @@ def _where(places: list[Keyword | Record]) -> str:
 def supported_part(deck: Deck, refusals: Refusals) -> Deck:
     """The deck with unknown keywords left out and unsupported items defaulted, each of them reported."""
     kept = []
-    gas, pillars = bool(deck.find("RSCONST") or deck.find("RSCONSTT")), deck.find("ZCORN")
+    pillars, matters = deck.find("ZCORN"), {when: when(deck) for when in {item.when for item in ITEMS}}
+    items: dict[str, list[Item]] = {}
+    for item in ITEMS:
+        items.setdefault(item.keyword, []).extend([item] if matters[item.when] else [])
     for keyword in main_model(deck.keywords):
         if keyword.section != "SUMMARY" and not is_known(keyword.name):
             refusals.add(keyword.name + _explanation(keyword.name, len(refusals.places)), keyword)
@@ -161,8 +195,10 @@ def supported_part(deck: Deck, refusals: Refusals) -> Deck:
                 kept.append(keyword)
         elif keyword.name == "OLDTRAN" and pillars:  # with blocks, it only states the default
             refusals.add("OLDTRAN (on a corner-point grid)", keyword)
-        elif keyword.name in _ITEMS_OF or keyword.name in _OPERATIONS:
-            records = [_supported_items(record, refusals, gas) for record in keyword.records]
+        elif keyword.name in items or keyword.name in _OPERATIONS:
+            records = [
+                _supported_items(record, refusals, items.get(keyword.name, [])) for record in keyword.records
+            ]
             if records == list(keyword.records):
                 kept.append(keyword)
             elif keyword.name not in HARMLESS:
@@ -170,6 +206,23 @@ def supported_part(deck: Deck, refusals: Refusals) -> Deck:
         else:
             kept.append(keyword)
     return replace(deck, keywords=tuple(kept))
+
+
+def warn_of_unheeded(deck: Deck) -> None:
+    """Point out the switches that OPM Flow passes over too, but that can matter where they come from."""
+    for keyword in deck.keywords:
+        asked = []
+        if keyword.name in ("OPTIONS", "OPTIONS3"):
+            asked = [
+                f"switch {n}" for n, value in enumerate(keyword.record.items, 1) if value and _set(value)
+            ]
+        elif keyword.name == "TNAVCTRL":
+            asked = [record.word(1, "") for record in keyword.records]
+        elif keyword.name == "EQLOPTS" and _has_slices(deck):
+            asked = [value for value in keyword.record.items if value and value.upper() == "QUIESC"]
+        if asked:
+            cause = f"going on without {', '.join(asked[:_PLACES_SHOWN])}; another simulator may act on that"
+            warnings.warn(str(keyword.error(cause)), InputWarning, 2)
 
 
 def main_model(keywords: Iterable[Keyword]) -> Iterator[Keyword]:
@@ -190,15 +243,15 @@ def _explanation(name: str, reported: int) -> str:
     return f" (or did you mean {close[0]}?)" if close else ""
 
 
-def _supported_items(record: Record, refusals: Refusals, gas: bool) -> Record | None:
+def _supported_items(record: Record, refusals: Refusals, items: list[Item]) -> Record | None:
     if record.keyword in _OPERATIONS:
         array = record.word(2 if record.keyword in ("COPY", "COPYREG") else 1)
         if array not in CELL_ARRAYS and not array.startswith("FIP"):
             refusals.add(f"{record.keyword} of {array}", record)
             return None
-    for item in _ITEMS_OF.get(record.keyword, ()):
+    for item in items:
         value = record.word(item.number) if record.given(item.number) else item.default
-        if value is not None and (gas or not item.with_gas) and item.refused(value):
+        if value is not None and item.refused(value):
             refusals.add(f"{item.keyword} item {item.number} ({item.meaning})", record)
             if item.default or (item.number == 2 and item.keyword in _NOTHING_LEFT):
                 return None

@@ -1,5 +1,6 @@
 """All that a deck says about its cells: the grid, regions, end points and the initial state."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
 
@@ -11,7 +12,7 @@ from simulator.deck import cell_keywords as names
 from simulator.deck.cell_arrays import CellArrays
 from simulator.deck.grid_section import read_grid
 from simulator.deck.records import Keyword, Record
-from simulator.errors import InputError
+from simulator.errors import InputError, InputWarning
 from simulator.reservoir.end_points import scale_end_points, table_end_points
 from simulator.reservoir.equilibrium import Equilibrium, StaticModel, equilibrate
 from simulator.reservoir.field import State
@@ -29,7 +30,7 @@ def read_reservoir(
     units: Units,
     pvt: tuple[Pvt, ...],
     tables: tuple[SaturationTable, ...],
-) -> StaticModel:
+) -> tuple[StaticModel, CellArrays]:
     """From a deck's keywords before SUMMARY, in order, and its fluids and tables by region."""
     latest = {keyword.name: keyword for keyword in keywords}
     arrays = _blank_arrays(latest)
@@ -43,21 +44,22 @@ def read_reservoir(
         arrays.defaults[name] = partial(_tabled, name, arrays, tables)
     for section in ("REGIONS", "PROPS", "SOLUTION"):
         arrays.read(keyword for keyword in keywords if keyword.section == section)
-    pvt_region = _region("PVTNUM", arrays, grid, len(pvt))
-    table_region = _region("SATNUM", arrays, grid, len(tables))
-    scaling = _scaling(latest, arrays, grid, tables, table_region)
+    pvt_region = region_of("PVTNUM", arrays, grid, len(pvt))
+    table_region = region_of("SATNUM", arrays, grid, len(tables))
+    tables, scaling = _scaling(latest, arrays, grid, tables, table_region)
     if "EQUIL" not in latest:
-        return StaticModel(grid, pvt, pvt_region, tables, table_region, scaling, _stated_state(arrays, grid))
+        initial = _stated_state(arrays, grid)
+        return StaticModel(grid, pvt, pvt_region, tables, table_region, scaling, initial), arrays
     unknown = State(np.empty(0), np.empty(0))
     reservoir = StaticModel(grid, pvt, pvt_region, tables, table_region, scaling, unknown)
     equilibria = [_equilibrium(record) for record in latest["EQUIL"].records]
     water = arrays.checked("SWATINIT", grid.positions, _SATURATION) if "SWATINIT" in arrays else None
-    reservoir = equilibrate(reservoir, equilibria, _region("EQLNUM", arrays, grid, len(equilibria)), water)
+    reservoir = equilibrate(reservoir, equilibria, region_of("EQLNUM", arrays, grid, len(equilibria)), water)
     if not np.isfinite(reservoir.initial.pressure + reservoir.initial.water_saturation).all():
         raise latest["EQUIL"].error(
             "the pressure grows without bound; see the depths, DENSITY and the PVT data"
         )
-    return reservoir
+    return reservoir, arrays
 
 
 def _blank_arrays(latest: Mapping[str, Keyword]) -> CellArrays:
@@ -77,7 +79,8 @@ def _tabled(name: str, arrays: CellArrays, tables: Sequence[SaturationTable]) ->
     return np.array([table_end_points(table)[name] for table in tables])[region]
 
 
-def _region(name: str, arrays: CellArrays, grid: Grid, count: int) -> Ints:
+def region_of(name: str, arrays: CellArrays, grid: Grid, count: int) -> Ints:
+    """Each active cell's region, from 0."""
     if name not in arrays:
         return np.zeros(grid.cells, np.intp)
     allowed = Range(f"from 1 to {count}, the number of regions with data", 1, count)
@@ -90,14 +93,15 @@ def _scaling(
     latest: Mapping[str, Keyword],
     arrays: CellArrays,
     grid: Grid,
-    tables: Sequence[SaturationTable],
+    tables: tuple[SaturationTable, ...],
     region: Ints,
-) -> Scaling | None:
+) -> tuple[tuple[SaturationTable, ...], Scaling | None]:
     present = [name for name in names.END_POINTS if name in arrays]
     if present and "ENDSCALE" not in latest:
-        raise arrays.error(present[0], f"{present[0]} needs ENDSCALE in the RUNSPEC section")
+        cause = f"{present[0]} needs ENDSCALE in the RUNSPEC section; the curves are scaled all the same"
+        warnings.warn(str(arrays.error(present[0], cause)), InputWarning, stacklevel=2)
     if not present and "SWATINIT" not in arrays:
-        return None
+        return tables, None
     allowed = {"S": _SATURATION, "K": NOT_NEGATIVE, "P": FINITE}
     given = {name: arrays.checked(name, grid.positions, allowed[name[0]]) for name in present}
     three_point = (
@@ -116,7 +120,7 @@ def _stated_state(arrays: CellArrays, grid: Grid) -> State:
 
 
 def _equilibrium(record: Record) -> Equilibrium:
-    record.at_most(11)
+    record.at_most(13)
     return Equilibrium(
         pressure=record.positive(2),
         depth=record.number(1, 0.0),

@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -11,7 +12,7 @@ from simulator.deck.keywords import SECTIONS
 from simulator.deck.limits import MAX_TABLES
 from simulator.deck.records import Record
 from simulator.deck.syntax import Deck
-from simulator.errors import InputError
+from simulator.errors import InputError, InputWarning
 from simulator.reservoir.units import FIELD, METRIC, Units
 
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
@@ -42,6 +43,9 @@ class Runspec:
 
 
 def check_oil_and_water(deck: Deck) -> None:
+    if not any(map(deck.find, ("OIL", "WATER", "GAS", "BLACKOIL"))):
+        warnings.warn(f"{deck.path}: RUNSPEC names no phase; OIL and WATER are assumed", InputWarning, 2)
+        return
     for phase in ("OIL", "WATER"):
         if not deck.find(phase):
             raise InputError(

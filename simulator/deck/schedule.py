@@ -73,11 +73,9 @@ def play(steps: Sequence[ReportStep], book: Wellbook) -> Iterator[list[WellState
 
 
 def _fix_reference_depths(book: Wellbook) -> None:
-    """A defaulted reference depth is that of the first connection, once there is one."""
     for well in book.changed.values():
-        if well.reference_depth is None and well.perforations and book.reservoir:
-            heel = completions.heel_to_toe(book, well)[0]
-            well.reference_depth = float(book.reservoir.grid.depth[heel.connection.cell])
+        if well.reference_depth is None:
+            well.reference_depth = completions.heel_depth(book, well)
 
 
 def _settle(well: WellState) -> None:

@@ -13,7 +13,7 @@ from simulator.errors import InputWarning
 from simulator.reservoir.field import Field, State
 from simulator.reservoir.fluids import Liquid, Pvt
 from simulator.reservoir.grid import Grid
-from simulator.reservoir.saturation import CAPILLARY, SaturationTable, Scaling
+from simulator.reservoir.saturation import CAPILLARY, OIL, SaturationTable, Scaling
 
 _NODES = 513  # of a pressure profile
 
@@ -67,13 +67,16 @@ class _Capillary(NamedTuple):
     table: SaturationTable
     ends: Floats  # (cells, 2): the lowest and highest water saturation
     height: Floats  # the factor on the table's pressure
+    connate: Floats  # the lowest saturation of the cell, where the curve starts unless SWLPC says otherwise
 
     @classmethod
     def of(cls, table: SaturationTable, scaling: Scaling | None, cells: Ints) -> "_Capillary":
         if scaling is None:
-            return cls(table, np.tile(table.water_saturation[[0, -1]], (len(cells), 1)), np.ones(len(cells)))
+            ends = np.tile(table.water_saturation[[0, -1]], (len(cells), 1))
+            return cls(table, ends, np.ones(len(cells)), ends[:, 0])
         own, tabled = scaling.cell_value[cells, CAPILLARY, 1], scaling.table_value[cells, CAPILLARY, 1]
-        return cls(table, scaling.cell_saturation[cells, CAPILLARY, ::2], own / tabled)
+        points = scaling.cell_saturation[cells]
+        return cls(table, points[:, CAPILLARY, ::2], own / tabled, points[:, OIL, 0])
 
     @property
     def _fractions(self) -> Floats:
@@ -88,7 +91,8 @@ class _Capillary(NamedTuple):
     def saturation(self, pressure: Floats) -> Floats:
         tabled = pressure / np.where(self.height > 0, self.height, 1.0)
         fraction = np.interp(-tabled, -self.table.capillary_pressure, self._fractions)
-        return self.ends[:, 0] + fraction * (self.ends[:, 1] - self.ends[:, 0])
+        on_curve = self.ends[:, 0] + fraction * (self.ends[:, 1] - self.ends[:, 0])
+        return np.where(fraction > 0, np.maximum(on_curve, self.connate), self.connate)
 
 
 def equilibrate(
@@ -121,7 +125,7 @@ def equilibrate(
                 warnings.warn(message, InputWarning, stacklevel=2)
             for offset in (np.arange(equilibrium.slices) + 0.5) / equilibrium.slices - 0.5:
                 depth = grid.depth[cells] + offset * grid.size[cells, 2]
-                p, s, stretch[cells] = column.at_rest(depth, curve, wanted)
+                p, s, stretch[cells] = column.at_rest(depth, curve, wanted, stretch[cells])
                 pressure[cells] += p / equilibrium.slices
                 saturation[cells] += s / equilibrium.slices
     scaling = field.scaling
@@ -168,10 +172,15 @@ class _PressureProfile(NamedTuple):
         oil, water = (other, from_datum[:-1]) if in_water else (from_datum[:-1], other)
         return cls(depth, oil, water, contact)
 
-    def at_rest(self, depth: Floats, curve: _Capillary, wanted: Floats | None) -> tuple[Floats, ...]:
-        """Oil pressure, water saturation, and the factor on capillary pressure that `wanted` calls for."""
+    def at_rest(
+        self, depth: Floats, curve: _Capillary, wanted: Floats | None, stretch: Floats
+    ) -> tuple[Floats, ...]:
+        """Oil pressure, water saturation, and the factor on capillary pressure that `wanted` calls for.
+
+        Where it calls for none, as below the contact, the factor stays `stretch`: that of the slice above.
+        """
         oil, water = np.interp(depth, self.depth, self.oil), np.interp(depth, self.depth, self.water)
-        (low, high), gap, stretch = curve.ends.T, oil - water, np.ones(len(depth))
+        low, high, gap = curve.connate, curve.ends[:, 1], oil - water
         tabled = curve.table.capillary_pressure
         sharp = (tabled[0] == tabled[-1]) | (curve.height == 0)
         if sharp.all():
@@ -181,7 +190,9 @@ class _PressureProfile(NamedTuple):
         else:
             saturation = np.where(gap < 0, high, np.maximum(wanted, low))
             unscaled = curve.pressure(saturation)
-            np.divide(gap, unscaled, out=stretch, where=(gap >= 0) & (unscaled > 1e-5))
+            stretch = np.divide(
+                gap, unscaled, out=stretch.copy(), where=~sharp & (gap >= 0) & (unscaled > 1e-5)
+            )
         saturation = np.where(sharp, np.where(depth < self.contact, low, high), saturation)
         # Where there is no mobile oil, the water sets the pressure.
         flooded = saturation > high - 1e-6

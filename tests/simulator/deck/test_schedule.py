@@ -143,3 +143,41 @@ def test_tuning_sets_the_longest_time_step(tmp_path):
 def test_changes_that_a_well_cannot_follow_are_refused(tmp_path, text):
     with pytest.raises(InputError, match=r"reference depth|saturation table"):
         schedule(tmp_path, "", text)
+
+
+def test_welspecs_with_a_defaulted_depth_takes_the_first_connection_anew(tmp_path):
+    wells, again = WELLS.replace("'P*'  2* 1 4", "'P*' 2* 3 4"), lists(WELSPECS="P1 OTHER 6 5 1* OIL")
+    higher = lists(COMPDAT="P1 2* 1 1 OPEN 2* 0.2")
+    schedule(tmp_path, "", again, higher, wells=wells)
+    assert read(tmp_path, wells=wells + higher + again).wells[P1].reference_depth == 2002
+    with pytest.raises(InputError, match="a new reference depth"):
+        schedule(tmp_path, "", higher, again, wells=wells)
+
+
+def test_another_rate_is_a_further_limit_on_a_history(tmp_path):
+    history = lists(WCONHIST="P1 OPEN LRAT 80 20; P2 OPEN ORAT 80 20", WELTARG="'P*' ORAT 40")
+    s = schedule(tmp_path, history)
+    assert_array_equal(s.limits[0, 1:, 1:4], [[40, INF, 100], [40, INF, INF]])
+
+
+def test_a_historys_reservoir_rate_follows_a_new_oil_rate(tmp_path):
+    s = schedule(tmp_path, lists(WCONHIST="P1 OPEN RESV 80 20", WELTARG="P1 ORAT 90"))
+    assert (*s.observed[0, P1], s.limits[0, P1, Limit.OIL]) == (90, 20, 90)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause", "rate"),
+    [
+        (lists(WCONINJH="INJ WATER OPEN"), "a defaulted rate is zero", 0),
+        (lists(WCONINJE="INJ WATER OPEN BHP 2* 250", WELTARG="INJ WRAT 7"), "did not have", 7),
+        (
+            lists(WELSPECS="I2 I 3 3", WCONINJE="'I*' WATER OPEN RATE 9", COMPDAT="I2 2* 1 1"),
+            "I2 was opened before it had connections",
+            9,
+        ),
+    ],
+)
+def test_where_flow_does_otherwise_there_is_a_warning(tmp_path, text, cause, rate):
+    with pytest.warns(InputWarning, match=cause):
+        s = schedule(tmp_path, text)
+    assert (s.status == WellStatus.OPEN).all() and (s.limits[s.injects, Limit.WATER] == rate).all()
