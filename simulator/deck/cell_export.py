@@ -45,7 +45,10 @@ def cell_sections(field: Field) -> dict[str, str]:
         points, three_point = end_points_of(field.scaling, field.tables, field.table_region)
         text["RUNSPEC"] += "ENDSCALE\n/\n\n"
         text["PROPS"] = records_text("SCALECRS", ["YES" if three_point else "NO"])
-        text["PROPS"] += "".join(_cells(name, grid, values) for name, values in points.items())
+        for name, values in points.items():
+            # Recent releases of Flow stop at the keyword PCW, but scale by an array of that name.
+            text["PROPS"] += _cells("IPCW" if name == "PCW" else name, grid, values)
+            text["PROPS"] += list_text("COPY", [record_text("IPCW", name)] if name == "PCW" else [])
     return text
 
 

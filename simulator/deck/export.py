@@ -10,20 +10,22 @@ from pathlib import Path
 
 import numpy as np
 
-from simulator.deck.cell_arrays import target_of
-from simulator.deck.cell_keywords import BOX_OPERATIONS, REGION_OPERATIONS
-from simulator.deck.keywords import HARMLESS, Shape, is_known, shape_of
+from simulator.deck.cell_export import cell_sections
+from simulator.deck.keywords import STOPS_FLOW, is_known
 from simulator.deck.model_export import model_text
+from simulator.deck.own_text import own_sections
 from simulator.deck.passthrough import amended_schedule
-from simulator.deck.props import dissolved_gas
+from simulator.deck.props import columns, filled
 from simulator.deck.reader import field_of
-from simulator.deck.records import Keyword, Record
+from simulator.deck.records import Keyword
 from simulator.deck.refusals import Refusals, supported_part
 from simulator.deck.replay import as_flowed
+from simulator.deck.reports import restart_request, summary_text
+from simulator.deck.runspec import table_count
 from simulator.deck.schedule_export import schedule_text
 from simulator.deck.syntax import Deck, parse
 from simulator.deck.timeline import report_steps
-from simulator.deck.writing import items_of, keyword_text, records_text
+from simulator.deck.writing import items_of, keyword_text, list_text, record_text, records_text
 from simulator.drafts import replacing
 from simulator.errors import InputError, InputWarning
 from simulator.interface import Trajectory
@@ -31,26 +33,18 @@ from simulator.reservoir.field import Field
 
 SCHEDULE_FILE = "SCHEDULE.INC"
 
-_QUANTITIES = ("OPR", "WPR", "LPR", "WIR", "VPR", "VIR", "OPT", "WPT", "LPT", "WIT", "WCT")
-_SUMMARY = "".join(f"F{name}\n" for name in (*_QUANTITIES, "PR"))
-_SUMMARY += "".join(f"W{name}\n/\n" for name in (*_QUANTITIES, "BHP"))
 _NAMES_A_FILE = ("GDFILE", "IMPORT", "RESTART", "LOAD")
-
-# Harmless keywords that would keep an export from running: NOSIM says not to, and Flow lacks the others.
-_LEFT_OUT = ("NOSIM", "LOTUS", "RPTHM", "RPTPRINT", "AUTOSAVE", "CVCRIT", "TSCRIT", "MAXSTEP", "MINSTEP")
-# Flow stops at these unless the deck has a gas phase.
-_GAS_TABLES = ("SGOF", "SGFN", "SLGOF", "SGOFLET")
 
 
 def write_deck(field: Field | Trajectory, directory: Path | str, name: str = "OPTIMIZED") -> Path:
     """Write a field as a deck that runs here and in OPM Flow: NAME.DATA, which includes SCHEDULE.INC.
 
-    A field that came from a deck keeps that deck's text, with its includes in line, as long as it still
-    describes the same reservoir in a way that Flow reads. Any other field is written out in full.
+    A field that came from a deck keeps that deck's text on the grid and its cells, with includes in line, as
+    long as that still describes the reservoir in a way that Flow reads. Any other is written cell by cell.
 
     Args:
-        field: A field, or a run. For a run the schedule also says when wells stood idle, so that Flow does
-            the same.
+        field: A field, or a run. For a run the schedule also has its time steps, and says when wells stood
+            idle, so that Flow does the same.
         directory: The folder for both files. Files of the same names are overwritten.
         name: The deck's name without `.DATA`, of letters, digits and `_ . + -`.
 
@@ -68,56 +62,58 @@ def write_deck(field: Field | Trajectory, directory: Path | str, name: str = "OP
         if file.resolve() in (path.resolve(), schedule_path.resolve()):
             raise InputError("the model was read from this file; export to another directory", file)
     model, schedule = _texts(field)
-    ending = f"{_SUMMARY}\nSCHEDULE\n\nINCLUDE\n  '{SCHEDULE_FILE}' /\n\nEND\n"
+    ending = f"SCHEDULE\n\nINCLUDE\n  '{SCHEDULE_FILE}' /\n\nEND\n"
     _write_all({schedule_path: schedule, path: chain(model, [ending])})
     return path
 
 
 def _texts(field: Field) -> tuple[Iterable[str], Iterable[str]]:
-    """The deck up to the mnemonics that we add to SUMMARY, and the schedule."""
+    """The deck up to its schedule, and the schedule."""
     source = field.source
     if source and source.wells_only:
         deck = parse(source.path, dict(source.replace))
         if deck.digest != source.digest:
             raise InputError("the deck has changed since its wells were read; read it again", source.path)
-        return _own_text(deck, {}), amended_schedule(field, deck)
-    if (found := _own_deck(field)) is None:
-        return chain(model_text(field, _well_sizes(field)), ["SUMMARY\n\n"]), schedule_text(field)
-    deck, original = found
-    same_wells = set(original.well_names) <= set(field.well_names)
-    steps = report_steps(deck.section("SCHEDULE"), original.start)
-    kept = [[keyword for keyword in step.keywords if _outlasts(keyword, same_wells)] for step in steps]
-    groups = {record.text(1) for step in kept for k in step if k.name == "GRUPTREE" for record in k.records}
-    sizes = _well_sizes(field, deck.record("WELLDIMS"), len(groups))
-    deck = replace(deck, keywords=tuple(k for k in deck.keywords if k.name not in _GAS_TABLES))
-    return _own_text(deck, {"WELLDIMS": sizes}), schedule_text(field, kept)
+        return chain(_whole_text(deck), [summary_text(deck, None)]), amended_schedule(field, deck)
+    field = _with_wells_in_groups(field)
+    if (own := _own_deck(field)) is None:
+        model = model_text(field, cell_sections(field), _well_sizes(field))
+        return chain(model, [summary_text(None, None)]), schedule_text(field)
+
+    # Nothing is copied that is not known to be safe: the rest is stated anew, or left out.
+    deck = own
+    cells = own_sections(deck, field) or cell_sections(field)
+    cells["GRID"] = _map_text(deck) + cells["GRID"]
+    restarts = filter(None, map(restart_request, deck.section("SOLUTION")))
+    cells["SOLUTION"] += "".join(keyword_text(replace(keyword, comments="")) for keyword in restarts)
+    steps = report_steps(deck.section("SCHEDULE"), field.start)
+    kept = [
+        [k for keyword in step.keywords if (k := restart_request(keyword) or _tuning(keyword))]
+        for step in steps
+    ]
+    tree = _group_tree(deck, field)
+    header = "".join(keyword.comments for keyword in deck.keywords if keyword.section in ("", "RUNSPEC"))
+    oils = filled(table.records[: len(field.pvt)]) if (table := deck.find("PVDO")) else []
+    ends = [columns(record, 3)[0, -1] for record in oils[: table_count(deck, "TABDIMS", 2)]]
+    model = model_text(field, cells, _well_sizes(field, len({*tree, *tree.values()})), ends)
+    groups = list_text("GRUPTREE", (record_text(*branch) for branch in tree.items()))
+    summary = summary_text(deck, field.grid.shape)
+    return chain([header], model, [summary]), chain([groups], schedule_text(field, kept))
 
 
-def _own_deck(field: Field) -> tuple[Deck, Field] | None:
-    """The field's deck and what it reads as, unless it has gone, has changed or is beyond Flow."""
+def _own_deck(field: Field) -> Deck | None:
+    """The supported part of the field's deck, unless it has gone or is of another reservoir."""
     if (source := field.source) is None:
         return None
-    try:
-        with warnings.catch_warnings(action="ignore", category=InputWarning):
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        try:
             deck = parse(source.path, dict(source.replace))
             original = field_of(deck, source.ignore_unsupported)
-    except InputError:
+        except InputError:
+            return None
+    if not _same(_reservoir(field), _reservoir(original)):
         return None
-    if _beyond_flow(deck) or not _same(_reservoir(field), _reservoir(original)):
-        return None
-    return supported_part(deck, Refusals(deck.path, ignore=True)), original
-
-
-def _beyond_flow(deck: Deck) -> bool:
-    """Whether Flow 2022.10 would stop at the way that the deck describes its reservoir, or misread it."""
-    equil = deck.find("EQUIL")
-    if dissolved_gas(deck) or (equil and any(record.integer(9, 0) > 0 for record in equil.records)):
-        return True
-    # Flow takes the sizes and tops of blocks from the last keyword of each name, and from nothing else.
-    given = Counter(keyword.name for keyword in deck.keywords)
-    operations = (k for k in deck.section("GRID") if k.name in (*BOX_OPERATIONS, *REGION_OPERATIONS))
-    changed = {target_of(record) for keyword in operations for record in keyword.records}
-    return not given["ZCORN"] and any(given[n] > 1 or n in changed for n in ("DX", "DY", "DZ", "TOPS"))
+    return supported_part(deck, Refusals(deck.path, ignore=True))
 
 
 def _reservoir(field: Field) -> tuple[object, ...]:
@@ -143,40 +139,50 @@ def _same(first: object, second: object) -> bool:
     return np.array_equal(np.asarray(first), np.asarray(second))
 
 
-def _outlasts(keyword: Keyword, same_wells: bool) -> bool:
-    """Whether a keyword of the old schedule belongs in the new one, which states all that we simulate."""
-    if keyword.name in ("TUNING", "GRUPTREE", "UDQ"):
-        return True
-    if keyword.name not in HARMLESS or keyword.name in (*_LEFT_OUT, "SKIPREST"):
-        return False
-    uses_lists = any((record.items[0] or "").startswith("*") for record in keyword.records if record.items)
-    return shape_of(keyword.name) is not Shape.LIST or (same_wells and not uses_lists)
+def _map_text(deck: Deck) -> str:
+    """Where the grid lies on the map."""
+    axes, units = items_of(deck.record("MAPAXES")), deck.record("MAPUNITS").word(1, "")
+    if len(axes) != 6 or not all(isinstance(item, float) for item in axes) or not any(axes):
+        return ""
+    return records_text("MAPUNITS", [units]) * (units in ("METRES", "FEET")) + records_text("MAPAXES", axes)
 
 
-def _well_sizes(field: Field, old: Record | None = None, more_groups: int = 0) -> str:
+def _tuning(keyword: Keyword) -> Keyword | None:
+    """TUNING with exactly its three records, if they hold nothing but numbers."""
+    if keyword.name != "TUNING" or any(isinstance(i, str) for r in keyword.records for i in items_of(r)):
+        return None
+    records = [*keyword.records, *[replace(keyword.record, items=())] * 3]
+    return keyword.with_records(
+        replace(r, items=r.items[:n]) for r, n in zip(records, (10, 13, 10), strict=False)
+    )
+
+
+def _with_wells_in_groups(field: Field) -> Field:
+    """Flow stops at a well that belongs to FIELD itself."""
+    wells = (replace(well, group="WELLS") if well.group == "FIELD" else well for well in field.wells)
+    return replace(field, wells=tuple(wells))
+
+
+def _group_tree(deck: Deck, field: Field) -> dict[str, str]:
+    """Each group's parent in the end. Flow stops at a group that holds both wells and groups."""
+    records = (record for k in deck.section("SCHEDULE") if k.name == "GRUPTREE" for record in k.records)
+    tree = {record.text(1): record.text(2, "FIELD") for record in records}
+    plain = all(name.isprintable() and "'" not in name for name in (*tree, *tree.values()))
+    return tree if plain and not {well.group for well in field.wells} & set(tree.values()) else {}
+
+
+def _well_sizes(field: Field, more_groups: int = 0) -> str:
     groups = Counter(well.group for well in field.wells)
     connections = max((len(well.connections) for well in field.wells), default=0)
-    needed = (
-        len(field.wells),
-        connections,
-        len(groups) + more_groups,
-        max([len(groups) + more_groups, *groups.values()]),
-    )
-    sizes = [max(size, old.integer(item, 0) if old else 0) for item, size in enumerate(needed, 1)]
-    return records_text("WELLDIMS", [*sizes, *(items_of(old)[4:] if old else [])])
+    count = len(groups) + more_groups
+    return records_text("WELLDIMS", [len(field.wells), connections, count, max([count, *groups.values()])])
 
 
-def _own_text(deck: Deck, runspec: dict[str, str]) -> Iterator[str]:
-    """The deck up to its schedule. `runspec` holds the text of keywords to add there, or to replace."""
+def _whole_text(deck: Deck) -> Iterator[str]:
+    """A deck of any physics, up to its SUMMARY section."""
     for keyword in deck.keywords:
-        if keyword.section == "SCHEDULE":
-            break
-        if keyword.name not in (*runspec, *_LEFT_OUT):
+        if keyword.section not in ("SUMMARY", "SCHEDULE") and keyword.name not in STOPS_FLOW:
             yield keyword_text(keyword if is_known(keyword.name) else _with_absolute_path(keyword, deck))
-        if keyword.name == "RUNSPEC":
-            yield from runspec.values()
-    if not deck.find("SUMMARY"):
-        yield "SUMMARY\n\n"
 
 
 def _with_absolute_path(keyword: Keyword, deck: Deck) -> Keyword:

@@ -1,18 +1,19 @@
-"""Writes the sections up to SOLUTION for a field that has no deck of its own."""
+"""Writes an export up to SOLUTION: sizes, tables and aquifers, around the text on its cells."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from simulator.arrays import Floats
 from simulator.deck.aquifers import INFINITE_AQUIFER
-from simulator.deck.cell_export import cell_sections
 from simulator.deck.keywords import is_known
+from simulator.deck.props import TOLCRIT
 from simulator.deck.runspec import MONTHS
 from simulator.deck.writing import Item, list_text, record_text, records_text, tables_text
 from simulator.errors import InputError
 from simulator.reservoir.aquifers import Aquifer
+from simulator.reservoir.end_points import without_rise
 from simulator.reservoir.field import Field
 from simulator.reservoir.fluids import Liquid
 from simulator.reservoir.grid import Grid
@@ -23,8 +24,10 @@ _FACES = {"I-": (0, -1), "I+": (0, 1), "J-": (1, -1), "J+": (1, 1), "K+": (2, 1)
 _COMPRESSIBILITY, _POROSITY, _RADIUS = 1e-4, 0.25, 1000.0
 
 
-def model_text(field: Field, well_sizes: str) -> Iterator[str]:
-    cells = cell_sections(field)
+def model_text(
+    field: Field, cells: dict[str, str], well_sizes: str, table_ends: Sequence[float] = ()
+) -> Iterator[str]:
+    """`cells` is the text on the grid and its cells, by section. PVDO's tables had `table_ends`."""
     yield f"RUNSPEC\n\nTITLE\n  {_title(field.title)}\n\nOIL\nWATER\n{field.units.name}\nUNIFOUT\n\n"
     yield cells["RUNSPEC"] + "\n"
     clock = [f"{field.start:%H:%M:%S}"] if f"{field.start:%H%M%S}" != "000000" else []
@@ -34,7 +37,7 @@ def model_text(field: Field, well_sizes: str) -> Iterator[str]:
     yield records_text("TABDIMS", [len(field.tables), len(field.pvt), saturation_rows, pressure_rows])
     yield well_sizes + _aquifer_sizes(field)
     cells |= {
-        "PROPS": _props(field) + cells.get("PROPS", ""),
+        "PROPS": _props(field, table_ends) + cells.get("PROPS", ""),
         "SOLUTION": cells["SOLUTION"] + _aquifers(field),
     }
     for section in ("GRID", "EDIT", "PROPS", "REGIONS", "SOLUTION"):
@@ -44,31 +47,35 @@ def model_text(field: Field, well_sizes: str) -> Iterator[str]:
 
 def _title(title: str) -> str:
     """One line that no reader can take for anything but text."""
-    line = " ".join("".join(c if c.isprintable() and c not in "'\"/" else " " for c in title).split())
+    line = " ".join("".join(c if c.isprintable() and c not in "'\"/*" else " " for c in title).split())
     line = line.replace("--", "- -")[:72]
     return f"Model {line}".strip() if not line or is_known(line.upper()) else line
 
 
-def _props(field: Field) -> str:
+def _props(field: Field, table_ends: Sequence[float]) -> str:
     oils, waters = [pvt.oil for pvt in field.pvt], [pvt.water for pvt in field.pvt]
     if any(map(_is_tabulated, waters)) or len(set(map(_is_tabulated, oils))) > 1:
         raise InputError(
             "a deck needs water of constant compressibility, and oil tabulated in all regions or none"
         )
-    curves = [np.column_stack(list(vars(table).values())) for table in field.tables]
+    tables = field.tables if field.scaling is None else map(without_rise, field.tables)
+    curves = [np.column_stack(list(vars(table).values())) for table in tables]
+    least = min(rows[:, 1:3][rows[:, 1:3] > 0].min(initial=1) for rows in curves)
+    ends = [*table_ends, *[math.ceil(field.initial.pressure.max())] * len(oils)]
     return (
         records_text(
             "DENSITY", *([pvt.oil.surface_density, pvt.water.surface_density, 1] for pvt in field.pvt)
         )
         + (
-            tables_text("PVDO", map(_rows, oils))
+            tables_text("PVDO", map(_rows, oils, ends))
             if _is_tabulated(oils[0])
             else records_text("PVCDO", *map(_items, oils))
         )
         + records_text("PVTW", *map(_items, waters))
         + records_text("ROCK", *([pvt.rock_pressure, pvt.rock_compressibility] for pvt in field.pvt))
         + tables_text("SWOF", curves)
-        + (tables_text("AQUTAB", tables) if (tables := _influence_tables(field).values()) else "")
+        + (records_text("TOLCRIT", [least / 2]) if least <= TOLCRIT else "")
+        + (tables_text("AQUTAB", influence) if (influence := _influence_tables(field).values()) else "")
     )
 
 
@@ -91,9 +98,10 @@ def _items(liquid: Liquid) -> list[Item]:
     return [liquid.inverse_b.knots[0], *(float(f"{value:.14g}") for value in values)]
 
 
-def _rows(liquid: Liquid) -> Floats:
+def _rows(liquid: Liquid, end: float) -> Floats:
+    """Any point of the last piece will do for the last row. It is at `end`, if that is one."""
     knots = liquid.inverse_b.knots
-    pressure = np.append(knots, knots[-1] + max(0.01 * knots[-1], 1.0))  # any point of the last piece will do
+    pressure = np.append(knots, end if end > knots[-1] else 1.01 * knots[-1] + 1)
     inverse_b = liquid.inverse_b(pressure)
     return np.column_stack([pressure, 1 / inverse_b, inverse_b / liquid.inverse_b_mu(pressure)])
 

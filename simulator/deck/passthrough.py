@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from simulator.arrays import Floats, Ints
+from simulator.deck.controls import is_quantity
+from simulator.deck.keywords import STOPS_FLOW
 from simulator.deck.reader import Replacements, source_of, steps_of
 from simulator.deck.refusals import Refusals
 from simulator.deck.runspec import Runspec
@@ -123,7 +125,7 @@ def amended_schedule(field: Field, deck: Deck) -> Iterator[str]:
     ):
         # The deck's own keywords act on the connections as it left them, so valves are taken off first.
         yield entries_text(list(_valves(field, 1 / valves[step - 1]))) if step else ""
-        yield from map(keyword_text, steps[step].keywords)
+        yield from (keyword_text(k) for k in steps[step].keywords if k.name not in STOPS_FLOW)
         entries = list(_valves(field, valves[step]))
         for column, name in enumerate(field.well_names):
             differs = control_differs(new, step, old, step, column)
@@ -158,7 +160,7 @@ def _valves(field: Field, factors: Floats) -> Iterator[Entry]:
 
 
 def _control(field: Field, original: Field, step: int, well: WellState) -> Entry:
-    """The well's latest record with the field's limits, keeping its gas, tubing-head and lift items."""
+    """The well's latest record with the field's limits, keeping the items that we cannot evaluate."""
     column = field.well_names.index(well.name)
     keyword, ours = control_items(field.schedule, step, column)
     items: dict[int, Item] = {}
@@ -166,9 +168,11 @@ def _control(field: Field, original: Field, step: int, well: WellState) -> Entry
         ours[2] = well.control.record.word(2, "WATER")
     if well.control and well.control.record.keyword == keyword:
         items = dict(enumerate(items_of(well.control.record), 1))
-        if control_items(original.schedule, step, column)[1] == ours:
-            del ours[
-                4 if well.control.injects else 3
-            ]  # back to the deck's own mode, which may not be one of ours
+        theirs = control_items(original.schedule, step, column)[1]
+        if theirs == ours:  # back to the deck's own mode, which may not be one of ours
+            del ours[4 if well.control.injects else 3]
+        ours = {
+            n: value for n, value in ours.items() if not (is_quantity(items.get(n)) and value == theirs[n])
+        }
     items |= ours
     return keyword, record_text(well.name, *(items.get(number) for number in range(2, max(items) + 1)))

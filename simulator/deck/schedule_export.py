@@ -51,7 +51,7 @@ Entry = tuple[str, str]  # a keyword, and the text of one of its records
 
 def schedule_text(field: Field, kept: Sequence[Sequence[Keyword]] = ()) -> Iterator[str]:
     """The section, without its header. `kept` holds keywords to write as they are, by step."""
-    schedule = _with_closed_wells_shut(field)
+    schedule = _with_stopped_wells_at_zero(_with_closed_wells_shut(field))
     field = replace(field, schedule=schedule)
     yield _wells_text(field)
     scale, longest = np.ones(schedule.multiplier.shape[1]), math.inf
@@ -111,6 +111,15 @@ def _with_closed_wells_shut(field: Field) -> Schedule:
     for column, (_, own) in enumerate(by_well(field)):
         status[~multiplier[:, own].any(axis=1), column] = WellStatus.SHUT
     return replace(field.schedule, status=status, multiplier=multiplier)
+
+
+def _with_stopped_wells_at_zero(schedule: Schedule) -> Schedule:
+    """Flow 2026.4 lets a well flow on when it is told to STOP, unless its target is a rate of zero."""
+    stopped = (schedule.status == WellStatus.STOP) & ~np.isfinite(schedule.observed).all(axis=-1)
+    target, limits = schedule.target.copy(), schedule.limits.copy()
+    target[stopped] = np.where(schedule.injects[stopped], Limit.WATER, Limit.LIQUID)
+    limits[stopped, target[stopped]] = 0.0
+    return replace(schedule, target=target, limits=limits)
 
 
 def _wells_text(field: Field) -> str:
@@ -270,4 +279,4 @@ def _economic_changes(field: Field, step: int, well: int) -> Iterator[Entry]:
         yield "WECON", record_text(name, s.min_oil_rate[step, well], None, cut, None, None, workover)
     if changed(s.retest_days, None):
         days = s.retest_days[step, well]
-        yield "WTEST", record_text(name, *((days, "PEC") if days < math.inf else (_STALL_TEST_DAYS, "P")))
+        yield "WTEST", record_text(name, *((days, "PE") if days < math.inf else (_STALL_TEST_DAYS, "P")))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from simulator.deck.reader import read_deck
+from simulator.reservoir.schedule import WellStatus
 
 _PERMEABILITY = np.random.default_rng(0).lognormal(0, 0.4, (4, 30)) * [[40], [250], [20], [90]]
 PERMX = (
@@ -149,8 +150,11 @@ def assert_same_model(first, second):
         close(a.reference_depth, b.reference_depth)
         close(*([(c.cell, c.interval, c.factor) for c in well.connections] for well in (a, b)))
     for name, value in vars(first.schedule).items():
+        other = getattr(second.schedule, name)
+        if name in ("target", "limits"):  # an export gives a stopped well a target of zero
+            value, other = (each[first.schedule.status != WellStatus.STOP] for each in (value, other))
         if name != "reopens":  # which matters only beside economic limits
-            np.testing.assert_allclose(value, getattr(second.schedule, name), rtol=1e-9, err_msg=name)
+            np.testing.assert_allclose(value, other, rtol=1e-9, err_msg=name)
     economic = (first.schedule.max_water_cut < 1) | (first.schedule.min_oil_rate > 0)
     close((first.schedule.reopens & economic)[1:], (second.schedule.reopens & economic)[1:])
 
@@ -222,6 +226,10 @@ FEATURES = {
         + QUARTER
         + CONTROLS
         + QUARTER,
+    },
+    "new targets in a history": {
+        "controls": lists(WCONHIST="P1 OPEN RESV 20 10; P2 OPEN LRAT 30 10", WCONINJH="INJ WATER OPEN 70"),
+        "schedule": QUARTER + lists(WELTARG="P1 ORAT 35; P2 ORAT 20") + QUARTER,
     },
     "water cut shuts the well": {"schedule": lists(WECON="P2 2* 0.5 2* WELL") + YEAR},
     "water cut shuts connections": {"schedule": lists(WECON="'P*' 2* 0.5 2* CON") + YEAR},

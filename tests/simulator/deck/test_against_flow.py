@@ -120,6 +120,15 @@ def test_an_export_replays(tmp_path, steer):
     assert_agree(run, write_deck(run, tmp_path))
 
 
+@pytest.mark.parametrize("steer", [valves, stalling])
+def test_an_export_replays_the_time_steps_inside_long_report_steps(tmp_path, steer):
+    field = steer(layered(steps=24), np.random.default_rng(0))
+    run = simulate(field)
+    assert_agree(run, write_deck(run, tmp_path), volumes=0.001)
+    with pytest.raises(AssertionError):  # as Flow takes other steps without them
+        assert_agree(run, write_deck(field, tmp_path), volumes=0.003)
+
+
 def test_an_export_asks_for_every_column_of_our_summary(tmp_path):
     field = read(tmp_path)
     assert set(simulate(field).summary) <= set(flow_summary(write_deck(field, tmp_path / "out")))

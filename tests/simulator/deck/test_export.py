@@ -80,6 +80,15 @@ def test_a_run_is_exported_with_its_stalled_wells_stopped_and_gives_the_same_run
     assert_allclose(simulate(field)["oil_volume"], run["oil_volume"], rtol=1e-3)
 
 
+def test_a_stopped_well_gets_a_target_of_zero_until_it_opens(tmp_path):
+    schedule = "".join(lists(WELOPEN=f"'*' {status}") + "TSTEP\n9 /\n" for status in ("STOP", "OPEN"))
+    field = read(tmp_path, schedule=schedule)
+    s = replayed(field, tmp_path).schedule
+    assert list(s.target[0]) == [Limit.WATER, Limit.LIQUID, Limit.LIQUID]
+    assert not s.limits[0, range(3), s.target[0]].any()
+    assert_array_equal(s.limits[1], field.schedule.limits[1])
+
+
 def test_the_users_text_stays_and_includes_come_along(tmp_path):
     (tmp_path / "perm.inc").write_text(PERMX)
     (tmp_path / "other.inc").write_text("-- realization 2\npermx\n120*7 /", encoding="utf-16")
@@ -149,7 +158,7 @@ def test_a_deck_with_other_physics_keeps_every_keyword_and_gains_the_controls(tm
         assert_array_equal(getattr(again, name), getattr(field.schedule, name))
     deck = parse(exported)
     names = iter(keyword.name for keyword in deck.keywords)
-    assert all(keyword.name in names for keyword in parse(path).keywords if keyword.name != "TSTEP")
+    assert all(k.name in names for k in parse(path).keywords if k.name != "TSTEP" and k.section != "SUMMARY")
     assert deck.record("WCONPROD").items == (
         "P1",
         "OPEN",

@@ -93,6 +93,11 @@ STATES = {
     "slices": {"regions": regions("SATNUM", 2), "solution": "EQUIL\n" + 2 * "2000 200 2025 /\n"},
     "end points": {**SCALED, "props": SATURATIONS + VERTICAL},
     "SWATINIT": {**SCALED, "props": uniform("SWATINIT", 0.1, 0.9) + uniform("SWL", 0.05, 0.2)},
+    "SWATINIT in slices": {
+        **SCALED,
+        "props": uniform("SWATINIT", 0.2, 0.9),
+        "solution": "EQUIL\n" + 2 * "2000 200 2025 /\n",
+    },
     "two-point": {**SCALED, "props": SATURATIONS + VERTICAL, "solution": SPREAD},
     "three-point": {
         **SCALED,
@@ -171,3 +176,30 @@ def test_an_edited_field_exports_its_grid(case, tmp_path, flow):
     path = write_deck(field, tmp_path / "export")
     assert_same_grid(field.grid, flow_grid(path, tmp_path))
     assert_same_grid(read_deck(path).grid, flow_grid(path, tmp_path))
+
+
+MISREAD = {
+    "MULTREGP twice": {"grid": BLOCKS + regions("MULTNUM", 3) + records("MULTREGP", "1 0.3 M") * 2},
+    "MINPV alone": {"grid": THIN},
+    "NOGAP": {"grid": THIN + "PINCH\n0.1 NOGAP /\n"},
+    "MULTFLT twice": {
+        "grid": FAULTED + FAULTS + records("MULTFLT", "F1 0.5"),
+        "edit": records("MULTFLT", "F* 0.1"),
+    },
+    "COPYBOX": {"grid": BLOCKS + records("COPYBOX", "PERMX 1 2 1 2 1 2 3 4 3 4 3 4")},
+    "NONNC": {"grid": FAULTED, "runspec": "NONNC\n"},
+    "boxes": {
+        "grid": BLOCKS + "BOX\n2 4 2 4 2 4 /\n" + records("MULTIPLY", "PERMX 3", "PERMY 2 1 2", "PERMZ 5"),
+        "edit": records("MULTIPLY", "TRANX 0.5 1 3", "PORV 2") + records("EQUALS", "TRANZ 3 4* 2 2"),
+    },
+    "faults in EDIT": {
+        "grid": FAULTED,
+        "edit": records("MULTIPLY", "TRANX 0.5") + records("MAXVALUE", "TRANY 4"),
+    },
+}
+
+
+@pytest.mark.parametrize("case", GRIDS | MISREAD)
+def test_flow_finds_our_grid_in_an_export(case, tmp_path, flow):
+    field = read_deck(deck(tmp_path / "CASE.DATA", **(GRIDS | MISREAD)[case]))
+    assert_same_grid(field.grid, flow_grid(write_deck(field, tmp_path / "export"), tmp_path))
