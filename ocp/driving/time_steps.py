@@ -17,6 +17,7 @@ from ocp.problem.oil_in_place import plain
 from ocp.results.evaluation import Evaluation
 from simulator import InputError, subdivide_steps
 from simulator.arrays import Floats
+from simulator.interface import output_count
 
 _SAMPLE = 3  # realizations
 _WORTHWHILE = 10  # evaluations, for a search on shorter steps
@@ -46,7 +47,8 @@ class Shortening:
 
     def __init__(self, box: GreyBox, session: Session, allowed: bool) -> None:
         self.session, self.least = session, _WORTHWHILE * len(box.realizations)
-        self.rounds = 2 if allowed and not (box.plant.state_count or box.plant.numerics.max_step) else 0
+        fixed = box.plant.state_count or box.stated or box.plant.numerics.max_step  # see docs/time-steps.md
+        self.rounds = 2 if allowed and not fixed else 0
         self.late = 0.4 * session.remaining if math.isfinite(session.remaining) else 0.0
         self.parts = 1  # into which each time step is to be cut now
 
@@ -77,7 +79,8 @@ def step_errors(point: Evaluation, session: Session) -> StepErrors | None:
     for row, answer in zip(outputs, answers, strict=True):
         if answer.outputs is None:
             return None
-        row[: len(answer.outputs)] = answer.outputs
+        shared = len(row) if len(row) == len(answer.outputs) else _responses(point._box)
+        row[:shared] = answer.outputs[:shared]
     change = 2 * (point.with_outputs(outputs).values - point.with_outputs(point.outputs[:_SAMPLE]).values)
     # An objective such as a mismatch may end near zero, and is then judged by what it would become.
     size = max(abs(point.objective), abs(point.objective + change[0]))
@@ -88,13 +91,17 @@ def step_errors(point: Evaluation, session: Session) -> StepErrors | None:
 def shortened(box: GreyBox, parts: int) -> GreyBox:
     """With each time step cut into so many."""
     longest = box.plant.field.time_step_days(box.plant.numerics) / parts
-    stated = box.stated and shortened(box.stated, parts)
-    return replace(box.with_plants([plant.stepped(longest) for plant in box.plants]), stated=stated)
+    return box.with_plants([plant.stepped(longest) for plant in box.plants])
 
 
 def remarks(point: Evaluation, errors: StepErrors | None, session: Session) -> list[str]:
     said = [_of_time_steps(point, errors), _of_report_steps(point, session), _of_discounting(point)]
     return [text for text in said if text]
+
+
+def _responses(box: GreyBox) -> int:
+    """How many of the outputs are by report step. A transcription may add others, by time step."""
+    return box.horizon.steps.stop * output_count(box.field)
 
 
 def _worst_limit(point: Evaluation, change: Floats) -> tuple[float, str]:

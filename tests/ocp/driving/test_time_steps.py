@@ -77,6 +77,16 @@ def test_steps_are_shortened_while_some_of_the_budget_is_left():
     assert result.time_step_error < 0.01
 
 
+@pytest.mark.parametrize(
+    "pose", [lambda m: formulations.switching_times(m, 1), formulations.multiple_shooting]
+)
+def test_other_transcriptions_are_measured_too(pose):
+    result = ocp.solve(pose(problem(flood([100] * 4), periods=2)), max_simulations=5)
+    assert result.time_step_error == pytest.approx(
+        abs(result.objective / on_short_steps(result).objective - 1), abs=2e-3
+    )
+
+
 def test_set_ups_that_are_compared_share_their_steps():
     m = problem(flood())
     ocp.limit(m, "FWPR", max=1.0)
