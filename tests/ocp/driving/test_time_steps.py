@@ -30,7 +30,8 @@ def problem(field, prices=PRICES, controls=(ocp.Rate("I", (0, 40)),), **options)
 
 
 def on_short_steps(result):
-    return ocp.evaluate(problem(result.field, controls=(), numerics=sim.Numerics(1e-4, max_step=2)))
+    days = result.field.schedule.days.sum() / 2000
+    return ocp.evaluate(problem(result.field, controls=(), numerics=sim.Numerics(1e-4, max_step=days)))
 
 
 def test_report_steps_of_years_do_not_set_the_accuracy():
