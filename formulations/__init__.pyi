@@ -20,3 +20,5 @@ from .refinement import Refinement as Refinement
 from .transcriptions.shooting import multiple_shooting as multiple_shooting
 from .transcriptions.simultaneous import full_space as full_space
 from .transcriptions.switching import switching_times as switching_times
+from .well_dates import WellDates as WellDates
+from .well_dates import time_wells as time_wells

@@ -28,6 +28,8 @@ from .problem.controls import Valve as Valve
 from .problem.economics import cash_flow as cash_flow
 from .problem.economics import npv as npv
 from .problem.ensembles import Ensemble as Ensemble
+from .problem.events import Conversion as Conversion
+from .problem.events import Opening as Opening
 from .problem.limits import limit as limit
 from .problem.prices import Prices as Prices
 from .problem.quantities import quantity as quantity

@@ -10,10 +10,13 @@ import numpy as np
 from ocp.driving.loop import session_for
 from ocp.errors import EvaluationError
 from ocp.execution.session import Session
+from ocp.plants.prescribed import Prescribed
+from ocp.problem.dates import date_of
 from ocp.problem.economics import checked_prices
 from ocp.problem.ensembles import Ensemble, Member
 from ocp.problem.greybox import GreyBox, Realization, greybox
 from ocp.problem.prices import YEAR, Prices
+from ocp.problem.settings import by_period, is_table, varies
 from ocp.reduction.program import Program, read_program
 from ocp.reduction.runner import Dropped, Runner
 from ocp.reduction.scaling import Scales
@@ -23,7 +26,11 @@ from simulator.arrays import Floats
 
 
 def evaluate(
-    m: Any, on: Member | Ensemble | Sequence[Member] | None = None, *, session: Session | None = None
+    m: Any,
+    on: Member | Ensemble | Sequence[Member] | None = None,
+    *,
+    controls: Any = None,
+    session: Session | None = None,
 ) -> Evaluation:
     """Simulate the model at the present values of its variables, without optimizing.
 
@@ -32,6 +39,10 @@ def evaluate(
         on: Other realizations to simulate instead of the model's, such as those held out to validate an
             optimum: a field, a list of fields or an `Ensemble`. They lie outside the session's budget. None
             is the model's own, which count against it.
+        controls: Another schedule to simulate: a DataFrame by date or by period, with columns such as
+            "INJ1:rate", as `waterflood.read_by_date` and `result.controls` give. It need not keep the bounds
+            or the periods, and is followed report step by report step. Where it has no value, the controls
+            that the model was built with hold. It lies outside the session's budget.
         session: For its workers and journal. None is the default workers, and no journal.
 
     Returns:
@@ -41,9 +52,11 @@ def evaluate(
         SimulationError: A simulation failed, and its realization may not be dropped.
         BudgetSpent: The session's budget does not cover the simulations.
     """
+    if controls is not None:
+        m = _following(as_stated(m), controls)
     box, program = greybox(m), read_program(m)
     if on is None:
-        return _evaluation(m, program, box, session, counted=True)
+        return _evaluation(m, program, box, session, counted=controls is None)
     ensemble, others = Ensemble.of(on), []
     for member, name, weight in zip(ensemble, ensemble.names, ensemble.weights, strict=True):
         if not isinstance(member, Field):
@@ -96,6 +109,35 @@ def reactive(
             field = replace(field, schedule=replace(field.schedule, min_oil_rate=least))
         plants.append(plant.on(field, plant.state))
     return _evaluation(m, program, box.with_plants(plants), session)
+
+
+def _following(m: Any, table: Any) -> Any:
+    """A clone whose plants follow this schedule. Its variables hold the means, for limits on the controls."""
+    m = m.clone()
+    box, horizon = greybox(m), greybox(m).horizon
+    if box.plant.state_count or not is_table(table):
+        raise InputError("controls is a DataFrame such as result.controls, for a model in single shooting")
+    headings = [channel.heading_in(table, "initial") for channel in box.channels]
+    if not box.channels or set(headings) == {None}:
+        names = ", ".join(channel.name for channel in box.channels[:10])
+        raise InputError(f"no column is named for a control; the controls are {names or 'none'}")
+    dates = [date_of(box.field, day) for day in box.days[horizon.steps.start :]]
+    values = np.array([channel.initial[horizon.period_of_step] for channel in box.channels])
+    for channel, heading, row in zip(box.channels, headings, values, strict=True):
+        if heading is not None and varies(heading, table[heading]):
+            row[:] = by_period(heading, table[heading], dates, "initial", row)[0]
+        elif heading is not None:
+            row[:] = by_period(heading, table[heading], [], "initial", channel.initial)[0][
+                horizon.period_of_step
+            ]
+        for period, variable in enumerate(channel.variables):
+            own = horizon.period_of_step == period
+            variable.fix(
+                float(np.average(row[own], weights=np.diff(box.days)[horizon.steps][own])),
+                skip_validation=True,
+            )
+    box.attach(m, [Prescribed(plant, values.T) for plant in box.plants])
+    return m
 
 
 def as_stated(m: Any) -> Any:

@@ -16,13 +16,15 @@ def idle_warnings(point: Evaluation) -> list[str]:
     free = np.isin(np.arange(len(idle)), program.columns)
     ends = np.cumsum([len(channel.variables) for channel in box.channels])
     always, texts = [], []
-    for channel, own in zip(box.channels, np.split(np.arange(len(idle)), ends), strict=False):
+    pairs = list(zip(box.channels, np.split(np.arange(len(idle)), ends), strict=False))
+    held = {c.label for c, own in pairs if c.kind != "valve" and (acts & free)[own].any()}
+    for channel, own in pairs:
         periods = np.flatnonzero((idle & free)[own])
         if channel.kind == "valve" or not len(periods):
             continue
         if (other := _other_target(point, channel, periods)) is not None:
             texts.append(other)
-        elif not (acts & free)[own].any():
+        elif channel.label not in held:  # of a well's rate and pressure, one may well be idle
             always.append(channel.name)
     if always:
         texts.append(

@@ -1,7 +1,8 @@
 """The usual plant: controls that are constant over periods go in, one simulation runs to the end."""
 
+import dataclasses
 import pickle
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -26,6 +27,8 @@ class Horizon:
     """The report steps that are optimized, grouped into control periods."""
 
     edges: tuple[int, ...]  # the first step of each period, then the end of the last
+    # For wells with an opening or a conversion: the roles that each may have, whatever the date of that.
+    roles: Mapping[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
 
     @property
     def steps(self) -> range:

@@ -3,7 +3,9 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from copy import copy
+from dataclasses import replace
 from datetime import date
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from ocp.plants.single_shooting import Horizon, SingleShooting
 from ocp.problem.controls import Channel, Control, Rate, channels_of, flowing, unit_of
 from ocp.problem.dates import SAME_DAY, date_of
 from ocp.problem.ensembles import Ensemble, Member, field_of
+from ocp.problem.events import WellEvent, checked_events, report_dates_of
 from ocp.problem.greybox import GreyBox, Realization
 from ocp.problem.preparing import Preparation
 from ocp.problem.risk import RISKS, Risk
@@ -33,6 +36,7 @@ def model(
     start: int | date | str | None = None,
     end: date | str | None = None,
     report_dates: Iterable[date | str] = (),
+    events: Sequence[WellEvent] = (),
     state: State | Sequence[State] | None = None,
     numerics: Numerics | None = None,
     risk: Risk | str = "mean",
@@ -70,6 +74,7 @@ def model(
             and those of a history their last liquid or injection rate. None is the deck's end.
         report_dates: More dates on which a report step ends, such as those on which a price or a limit
             changes. They begin no period, unless `periods` is None.
+        events: A list of `Opening` and `Conversion`. Their costs are part of the NPV.
         state: The reservoir's `simulator.State` at `start`: one for all realizations, or a list with one for
             each. Totals count the past that a run's state brings along, or else that of the field's own
             schedule, which is then simulated once. None simulates the past.
@@ -92,11 +97,9 @@ def model(
         if not isinstance(control, Control):
             raise InputError(f"a control is an ocp.Rate, ocp.Bhp or ocp.Valve, not {control!r}")
     first = field_of(ensemble.members[0])
-    edges, horizon = plan_steps(first, periods, start, end, report_dates)
-    _check_size(first, len(edges) - 1)
-    by_interval = [c for c in controls if isinstance(c, Rate) and c.per_interval]
-    split = tuple(dict.fromkeys(name for c in by_interval for name in first.wells_matching(c.wells)))
-    preparation = Preparation(None if np.array_equal(edges, first.schedule.edges) else edges, split)
+    preparation, horizon = _prepare(
+        ensemble.members[0], periods, controls, (start, end), report_dates, events
+    )
     fields = [preparation(member) for member in ensemble]
     channels = tuple(channels_of(controls, fields[0], horizon))
     _check_size(fields[0], horizon.steps.stop, len(channels) * horizon.periods)
@@ -157,6 +160,31 @@ def _check_past(state: State | None, field: Field, horizon: Horizon) -> None:
             InputWarning,
             stacklevel=3,
         )
+
+
+def _prepare(
+    member: Member,
+    periods: Periods,
+    controls: Sequence[Control],
+    span: tuple[Any, Any],
+    report_dates: Any,
+    events: Sequence[WellEvent],
+) -> tuple[Preparation, Horizon]:
+    field, events = field_of(member), checked_events(events)
+    dates = [report_dates] if isinstance(report_dates, date | str) else list(report_dates)
+    edges, horizon = plan_steps(field, periods, *span, dates)
+    if events:
+        dates += report_dates_of(events, field, edges[horizon.steps.start :])
+        edges, horizon = plan_steps(field, periods, *span, dates)
+    _check_size(field, len(edges) - 1)
+    rates, first = [control for control in controls if isinstance(control, Rate)], horizon.steps.start
+    split = (name for rate in rates if rate.per_interval for name in field.wells_matching(rate.wells))
+    so_far = Preparation(first, None if np.array_equal(edges, field.schedule.edges) else edges)
+    planned = tuple(event.planned(so_far.timed(field), first) for event in events)
+    so_far = replace(so_far, events=planned, split=tuple(dict.fromkeys(split)))
+    horizon = replace(horizon, roles={each.event.well: each.roles for each in planned})
+    limits = (rate.pressure_limits(so_far(member), horizon) for rate in rates if rate.bhp_limit is not None)
+    return replace(so_far, pressure_limits=tuple(chain(*limits))), horizon
 
 
 def _external(member: Any, field: Field) -> Any:

@@ -11,8 +11,9 @@ import pyomo.environ as pyo
 from ocp.plants.targets import Targets
 from ocp.problem.controls import Channel, periods_of, roles_of
 from ocp.problem.greybox import GreyBox, greybox
-from ocp.problem.limits import add_limit, checked_bound, note_subjects
+from ocp.problem.limits import add_limit, note_subjects
 from ocp.problem.quantities import Limited
+from ocp.problem.window import checked_bound
 from simulator import Input, InputError, InputWarning, Trajectory
 from simulator.arrays import Floats
 

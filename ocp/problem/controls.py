@@ -4,18 +4,21 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence, Sized
 from dataclasses import KW_ONLY, dataclass
+from datetime import datetime
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ocp.plants.single_shooting import Horizon
+from ocp.problem.dates import date_of, written
+from ocp.problem.settings import by_period, heading_among, is_table, varies
 from simulator import Field, Input, InputError, InputWarning
 from simulator.arrays import Flags, Floats
-from simulator.checks import NOT_NEGATIVE, numbers
+from simulator.checks import NOT_NEGATIVE, POSITIVE, number, numbers
 from simulator.reservoir.schedule import Limit
 
 RATES = ("oil", "water", "liquid", "reservoir")
+_WORDS = {"min": "min", "max": "max", "initial": "initial value"}
 MOST_STEPS = 1_000_000  # no schedule has more, so a longer list is refused before it is read
 
 
@@ -60,20 +63,25 @@ class Channel(NamedTuple):
         """Its column in a table of controls, such as "INJ1:rate"."""
         return f"{self.label}:{self.kind}{self.interval or ''}"
 
+    def heading_in(self, table: Any, key: str) -> Any:
+        """The column of a table that has its "min", "max" or "initial" values. None if there is none."""
+        own = [self.name, *[f"{self.well}:valve"] * bool(self.interval), self.label]
+        return heading_among(table.columns, [*(f"{name}:{key}" for name in own), *own, key, self.kind])
+
 
 @dataclass(frozen=True, eq=False)
 class Control(ABC):
     """`wells` is a name, a pattern or a list of them. Equal bounds fix the control.
 
-    A bound or initial value is a number, or one for each period. The default initial value is the
-    deck's, moved inside the bounds. The wells' other limits in the deck stay in force.
+    A bound or initial value is a number, a list by period, values by date, or a table. The default initial
+    value is the deck's, moved inside the bounds. The wells' other limits in the deck stay in force.
     """
 
     kind: ClassVar[str]
 
     wells: str | Sequence[str]
-    bounds: tuple[ArrayLike, ArrayLike]
-    initial: ArrayLike | None = None
+    bounds: tuple[Any, Any]
+    initial: Any = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.wells, str | list | tuple) or not self.wells:
@@ -82,7 +90,7 @@ class Control(ABC):
             )
         if not isinstance(self.bounds, tuple | list | np.ndarray) or len(self.bounds) != 2:
             raise InputError(f"{self}: bounds are a pair (min, max), not {self.bounds!r}")
-        self._values(None)
+        self._check(None)
 
     def __str__(self) -> str:
         return f"the {self.kind} of {self.wells if isinstance(self.wells, str) else ', '.join(self.wells)}"
@@ -90,20 +98,28 @@ class Control(ABC):
     def channels(self, field: Field, horizon: Horizon) -> Iterator[Channel]:
         edges = field.schedule.edges[list(horizon.edges)]
         unit, middles = unit_of(self.kind, field), (edges[:-1] + edges[1:]) / 2
-        lower, upper, initial = self._values(horizon.periods)
+        self._check(horizon.periods)
+        dates, remarks, found = [date_of(field, day) for day in edges], dict[str, str](), []
         for well in self.chosen(field, horizon):
             roles = roles_of(field, horizon, well)
             if not roles:
-                name = field.well_names[well]
-                raise InputError(f"{self}: the deck never opens {name} in the steps that are optimized")
+                raise InputError(
+                    f"{self}: the deck never opens {field.well_names[well]} in the steps that are optimized; "
+                    "leave it out, or give it an opening"
+                )
             for column in self.inputs(field, horizon, well):
-                start = _deck_values(field, horizon, column) if initial is None else initial
-                values = np.array([lower, upper, np.clip(start, lower, upper)])
+                usual, converted = _deck_values(field, horizon, column), column.role not in (None, roles[0])
+                channel = Channel(column, unit, usual, usual, usual, middles, converted=converted)
                 # A period in which the well has only its other role leaves nothing to choose.
                 unused = ~periods_of(field, horizon, column)
+                values = self._values(channel, dates, ~unused, remarks)
                 values[:, unused] = values[2, unused] if column.kind == "bhp" else 0.0
-                converted = column.role not in (None, roles[0])
-                yield Channel(column, unit, values[0], values[1], values[2], middles, converted=converted)
+                found.append(channel._replace(lower=values[0], upper=values[1], initial=values[2]))
+        if is_table(table := self.initial) and all(c.heading_in(table, "initial") is None for c in found):
+            raise InputError(f"{self}: no column has its initial values; head one {found[0].name}")
+        for text in remarks.values():
+            warnings.warn(f"{self}: {text}", InputWarning, stacklevel=4)
+        return iter(found)
 
     def chosen(self, field: Field, horizon: Horizon) -> list[int]:
         return [field.well_names.index(name) for name in field.wells_matching(self.wells)]
@@ -112,27 +128,73 @@ class Control(ABC):
     def inputs(self, field: Field, horizon: Horizon, well: int) -> list[Input]:
         """The simulator's inputs for one of the wells."""
 
-    def _values(self, periods: int | None) -> tuple[Floats, Floats, Floats | None]:
-        given = {"min": self.bounds[0], "max": self.bounds[1], "initial value": self.initial}
-        if given["min"] is None or given["max"] is None:
+    @property
+    def _given(self) -> dict[str, Any]:
+        return {"min": self.bounds[0], "max": self.bounds[1], "initial": self.initial}
+
+    def _check(self, periods: int | None) -> None:
+        """The numbers and lists."""
+        if self.bounds[0] is None or self.bounds[1] is None:
             raise InputError(f"{self} needs both a min and a max")
-        for key, values in given.items():
+        arrays = {}
+        for key, values in self._given.items():
+            name = f"{self}: its {_WORDS[key]}"
             if isinstance(values, Sequence) and len(values) > MOST_STEPS:
-                raise InputError(f"{self}: its {key} has {len(values):,} values; give one for each period")
-        arrays = {k: numbers(f"{self}: its {k}", v, NOT_NEGATIVE) for k, v in given.items() if v is not None}
-        periods = periods or max(array.size for array in arrays.values())
+                raise InputError(f"{name} has {len(values):,} values; give one for each period")
+            if values is not None and not varies(name, values):
+                arrays[key] = numbers(name, values, NOT_NEGATIVE)
+        periods = periods or max((array.size for array in arrays.values()), default=1)
         for key, array in arrays.items():
             if array.shape not in ((), (periods,)):
-                raise InputError(f"{self}: its {key} has {array.size} values, for {periods} periods")
+                raise InputError(
+                    f"{self}: its {_WORDS[key]} has {array.size} values, for {periods} periods; "
+                    "give one for each, or give them by date"
+                )
             arrays[key] = np.broadcast_to(array, periods)
-        lower, upper, initial = arrays["min"], arrays["max"], arrays.get("initial value")
-        for p in range(periods):
-            if lower[p] > upper[p]:
-                raise InputError(f"{self}: min {lower[p]:g} is above max {upper[p]:g}")
-            if initial is not None and not lower[p] <= initial[p] <= upper[p]:
-                span = f"min {lower[p]:g} and max {upper[p]:g}"
-                raise InputError(f"{self}: the initial value {initial[p]:g} is not between {span}")
-        return lower, upper, initial
+        for p in range(periods) if {"min", "max"} <= arrays.keys() else ():
+            lower, upper, initial = (arrays.get(key, arrays["min"])[p] for key in self._given)
+            if lower > upper:
+                raise InputError(f"{self}: min {lower:g} is above max {upper:g}")
+            if not lower <= initial <= upper:
+                raise InputError(
+                    f"{self}: the initial value {initial:g} is not between min {lower:g} and max {upper:g}; "
+                    "widen them, or leave it out to start from the deck's"
+                )
+
+    def _values(
+        self, channel: Channel, dates: list[datetime], used: Flags, remarks: dict[str, str]
+    ) -> Floats:
+        """(min, max and initial; periods). The channel comes with the deck's values."""
+        rows = []
+        for key, given in self._given.items():
+            name, own = f"{self}: its {_WORDS[key]}", given
+            if is_table(given):
+                if (heading := channel.heading_in(given, key)) is None and key != "initial":
+                    raise InputError(
+                        f"{name} has no column for {channel.label}; head one {channel.name}:{key}"
+                    )
+                own = None if heading is None else given[heading]
+            values, inside = by_period(
+                name, channel.initial if own is None else own, dates, key, channel.initial
+            )
+            rows.append(values)
+            if inside:
+                remarks[key] = (
+                    f"its {_WORDS[key]} changes on {inside}, inside a period, which then takes the "
+                    f"{'mean' if key == 'initial' else 'tightest'}; to follow it, add its dates to periods"
+                )
+        lower, upper, initial = rows
+        for p in np.flatnonzero(lower > upper)[:1]:
+            raise InputError(f"{self}: from {written(dates[p])}, min {lower[p]:g} is above max {upper[p]:g}")
+        start = np.clip(initial, lower, upper)
+        moved = used & ~np.isclose(start, initial, rtol=1e-9, atol=0) & (initial != channel.initial)
+        for p in np.flatnonzero(moved)[:1] if varies("initial", self.initial) else ():
+            remarks.setdefault(
+                "outside",
+                f"initial values outside the bounds are moved inside, such as {initial[p]:g} of "
+                f"{channel.name} on {written(dates[p])}; widen the bounds to keep them",
+            )
+        return np.array([lower, upper, start])
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +216,10 @@ class Target(Control):
         fit = [well for well in wells if self.role in roles_of(field, horizon, well)]
         for pattern in [self.wells] if isinstance(self.wells, str) else self.wells:
             if not {field.well_names[well] for well in fit}.intersection(field.wells_matching(pattern)):
-                raise InputError(f"{self}: {pattern} is no {self.role} in the steps that are optimized")
+                raise InputError(
+                    f"{self}: {pattern} is no {self.role} in the steps that are optimized; "
+                    "leave it out, or give it a conversion"
+                )
         return fit
 
     def role_of(self, field: Field, horizon: Horizon, well: int) -> Any:
@@ -172,10 +237,11 @@ class Rate(Target):
 
     Args:
         wells: A name, a pattern such as `"P*"`, or a list of them. Each well gets its own variables.
-        bounds: (min, max), in the field's unit of rate, and positive for injectors too. Each is a number, or
-            a list by period. Equal bounds fix the control.
-        initial: The start, within the bounds: a number, or a list by period. None is the deck's value, moved
-            inside them.
+        bounds: (min, max), in the field's unit of rate, and positive for injectors too. Each is a number; a
+            list by period; values by date, as in `{"2030-01-01": 300, "2032-01-01": 150}`; or a DataFrame by
+            date with columns such as "INJ1:rate:max". Equal bounds fix the control.
+        initial: The start, within the bounds, in the same forms. A DataFrame has columns such as "INJ1:rate",
+            as `result.controls` does. None is the deck's value, moved inside the bounds.
         of: What the rate measures: "oil", "water", "liquid" or "reservoir" volume. None is the rate that the
             deck controls the well by, or else water for an injector and liquid for a producer.
         per_interval: Whether each completion interval becomes a well with its own rate, named as in "P1_2".
@@ -183,23 +249,41 @@ class Rate(Target):
         role: "producer" or "injector": control only the wells that have this role, and only while they have
             it. None is the role that each has first. A well's later role is named as in "P1_injector".
             A rate of "reservoir" without a role holds in both.
+        bhp_limit: The lowest bottom-hole pressure of a producer, or the highest of an injector, in the steps
+            that are optimized. It replaces the deck's. None keeps that.
     """
 
     kind = "rate"
 
     of: str | None = None
     per_interval: bool = False
+    _: KW_ONLY
+    bhp_limit: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.of not in (None, *RATES):
             raise InputError(f"{self}: it may be of {', '.join(RATES)}, not {self.of!r}")
+        if self.bhp_limit is not None:
+            number(f"{self}: its bhp_limit", self.bhp_limit, POSITIVE)
+
+    def pressure_limits(self, field: Field, horizon: Horizon) -> list[tuple[Input, float]]:
+        if self.bhp_limit is None:
+            return []
+        wells = self.chosen(field, horizon)
+        columns = [Input("bhp", field.wells[w].name, role=self.role_of(field, horizon, w)) for w in wells]
+        roles = {self.role or role for w in wells for role in roles_of(field, horizon, w)[:1]}
+        if len(roles) > 1:
+            raise InputError(f"{self}: one bhp_limit cannot serve producers and injectors; make two controls")
+        return [(column, self.bhp_limit) for column in columns]
 
     def inputs(self, field: Field, horizon: Horizon, well: int) -> list[Input]:
         name, schedule = field.wells[well].name, field.schedule
         role = None if self.of == "reservoir" and self.role is None else self.role_of(field, horizon, well)
         steps = np.array(horizon.steps)[_in_force(field, horizon, Input("water", name, role=role))]
         injects = schedule.injects[steps, well]
+        if not len(steps):  # its opening or conversion never comes
+            injects = np.array([(role or roles_of(field, horizon, well)[0]) == "injector"])
         targets = [
             Limit(target).name.lower() for target in schedule.target[steps, well] if target != Limit.BHP
         ]
@@ -226,10 +310,9 @@ class Bhp(Target):
 
     Args:
         wells: A name, a pattern such as `"P*"`, or a list of them. Each well gets its own variables.
-        bounds: (min, max), in the field's unit of pressure. Each is a number, or a list by period. Equal
-            bounds fix the control.
-        initial: The start, within the bounds: a number, or a list by period. None is the deck's value, moved
-            inside them.
+        bounds: (min, max), in the field's unit of pressure. Each is a number, a list by period, or by date as
+            for `Rate`. Equal bounds fix the control.
+        initial: The start, within the bounds, in the same forms. None is the deck's value, moved inside them.
         role: "producer" or "injector": control only the wells that have this role, and only while they have
             it. None is the role that each has first. A well's later role is named as in "P1_injector".
     """
@@ -248,9 +331,9 @@ class Valve(Control):
 
     Args:
         wells: A name, a pattern such as `"P*"`, or a list of them. Each well gets its own variables.
-        bounds: (min, max) of the multiplier. Each is a number, or a list by period. Equal bounds fix the
-            control.
-        initial: The start, within the bounds: a number, or a list by period. None is 1, moved inside them.
+        bounds: (min, max) of the multiplier. Each is a number, a list by period, or by date as for `Rate`.
+            Equal bounds fix the control.
+        initial: The start, within the bounds, in the same forms. None is 1, moved inside them.
         intervals: The intervals that are behind a valve, counted from 1. None is all.
         per_interval: True gives each of them its own valve. False gives them one together, with interval 0
             if they are several.
@@ -258,7 +341,7 @@ class Valve(Control):
 
     kind = "valve"
 
-    bounds: tuple[ArrayLike, ArrayLike] = (0.0, 1.0)
+    bounds: tuple[Any, Any] = (0.0, 1.0)
     intervals: Sequence[int] | None = None
     per_interval: bool = True
 
@@ -285,8 +368,12 @@ def channels_of(controls: Sequence[Control], field: Field, horizon: Horizon) -> 
     for control in controls:
         for channel in control.channels(field, horizon):
             if found.setdefault(channel.name, channel) is not channel:
-                raise InputError(f"{channel.name} is given as a control twice")
-            if channel.input.role and getattr(control, "role", None) is None:
+                raise InputError(f"{channel.name} is given as a control twice; name each well in one only")
+            if (
+                channel.input.role
+                and getattr(control, "role", None) is None
+                and channel.well not in horizon.roles
+            ):
                 by_default.append(channel)
     for channel in by_default:
         if not any(other.converted and other.well == channel.well for other in found.values()):
@@ -302,6 +389,8 @@ def channels_of(controls: Sequence[Control], field: Field, horizon: Horizon) -> 
 
 def roles_of(field: Field, horizon: Horizon, well: int) -> list[str]:
     """Those in which the well is open, in their order."""
+    if (own := horizon.roles.get(field.wells[well].parent or field.wells[well].name)) is not None:
+        return list(own)
     injects = field.schedule.injects[horizon.steps, well][flowing(field, horizon)[:, well]]
     return [Input.ROLES[each] for each in dict.fromkeys(injects.tolist())]
 
@@ -332,6 +421,8 @@ def _deck_values(field: Field, horizon: Horizon, column: Input) -> Floats:
     well, steps = column.well_index(field), np.array(horizon.steps)
     is_open = _in_force(field, horizon, column)
     values, days = field.schedule.limits[steps, well, column.limit], field.schedule.days[steps]
+    if not is_open.any():
+        return np.full(horizon.periods, np.nan_to_num(values[-1], posinf=0.0))
     means = []
     for period in range(horizon.periods):
         own = is_open & (horizon.period_of_step == period)

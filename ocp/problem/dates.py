@@ -38,6 +38,18 @@ def date_of(field: Field, day: float) -> datetime:
     return field.start + min(timedelta(seconds=round(86400 * day)), datetime.max - field.start)
 
 
+def step_beginning(field: Field, when: Any) -> int:
+    """The report step that begins on this date; or their number, if the last ends on it."""
+    distance = np.abs(field.schedule.edges - day_of(field, "a report date", when))
+    if distance.min() > SAME_DAY:
+        nearest = written(date_of(field, field.schedule.edges[distance.argmin()]))
+        raise InputError(
+            f"no report step ends on {written(moment('', when))}; take {nearest}, or add it to the "
+            "report_dates of ocp.model"
+        )
+    return int(distance.argmin())
+
+
 def written(when: datetime) -> str:
     return when.isoformat(" ", "minutes").removesuffix(" 00:00")
 

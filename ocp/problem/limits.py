@@ -2,17 +2,18 @@
 
 import re
 import warnings
+from collections.abc import Iterable
+from datetime import date
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr.visitor import identify_variables, replace_expressions
 
 from ocp.problem.greybox import risks_of
 from ocp.problem.quantities import TOTALS, Limited, expression_of, is_pattern, open_wells, parsed
 from ocp.problem.risk import RISKS, Risk
+from ocp.problem.window import Window
 from simulator import InputError, InputWarning
-from simulator.checks import NOT_NEGATIVE, number
 from simulator.reservoir.well_names import matching
 
 TARGETS = {
@@ -36,6 +37,8 @@ def limit(
     risk: Risk | str | None = None,
     on: str | None = None,
     name: str | None = None,
+    since: date | str | None = None,
+    until: date | str | None = None,
 ) -> pyo.Constraint:
     """Add a limit on a column of summary.csv to the model.
 
@@ -53,13 +56,19 @@ def limit(
         m: A model from `model`.
         quantity: A name as for `ocp.quantity`, such as "FWPR". A pattern, as in `"WWCT:P*"`, limits each of
             the wells. A well that was split into intervals is limited as a whole, unless those are named.
-        min: The lower limit, in the field's units: a number or a mutable Pyomo parameter. None is no limit.
+        min: The lower limit, in the field's units: a number or a mutable Pyomo parameter; or, but for a
+            total, values by date, as in `{"2030-01-01": 300, "2032-01-01": 150}`. There is no limit before
+            the first date, nor while the value is infinite. None is no limit.
         max: The upper limit, likewise. At least one of the two is needed.
         risk: The `Risk` under which it holds on an ensemble, or its name. None is the model's
             `constraint_risk`.
         on: "controls" insists on limiting the targets, and "responses" limits the simulated values. None
             takes the targets where that is possible.
         name: The constraint's name in the model. None makes one, such as "FWPR_max".
+        since: The date from which the limit holds; a total then counts from that date. None is the start.
+        until: The date on whose beginning it ends; a total is then taken on that date. None is the end. A
+            report step that the limit covers only in part is limited as a whole, by its tightest value; see
+            the `report_dates` of `model`.
 
     Returns:
         The constraint, which `Result.shadow_price` takes.
@@ -68,45 +77,50 @@ def limit(
         InputError: The quantity is unknown or cannot be limited in this way, or the name is taken.
     """
     mnemonic, wells = parsed(m, quantity)
-    lower, upper = (checked_bound(f"the {side} of {quantity}", b) for side, b in (("min", min), ("max", max)))
-    if lower is None and upper is None:
+    if min is None and max is None:
         raise InputError(f"the limit on {quantity} needs a min or a max")
-    if lower is not None and upper is not None and pyo.value(lower) > pyo.value(upper):
-        raise InputError(
-            f"the limit on {quantity}: min {pyo.value(lower):g} is above max {pyo.value(upper):g}"
-        )
     if on not in (None, "controls", "responses"):
         raise InputError(f"a limit is on 'controls' or 'responses', not {on!r}")
-
-    groups = _groups(m, quantity, mnemonic, wells)
-    if lower is not None:
+    window, groups = Window(m.greybox, quantity, since, until), _groups(m, quantity, mnemonic, wells)
+    total = mnemonic[1:] in TOTALS or mnemonic == "FOE"
+    bounds = window.bounds(min, max, of_total=total)
+    if min is not None:
         refuse_totals_past_the_end(m, m.greybox.prices, mnemonic)
-    rows = _on_controls(m, mnemonic, groups) if lower is None and on != "responses" else None
+
+    rows = _on_controls(m, mnemonic, groups, bounds) if min is None and on != "responses" else None
     if rows is None and on == "controls":
         raise InputError(
-            f"only a max on a rate of rate-controlled wells can be on the controls, not {quantity}"
+            f"only a max on a rate of rate-controlled wells can be on the controls, not {quantity}; "
+            "leave out `on`"
         )
     if rows is None:
-        rows = _on_responses(m, mnemonic, groups)
-    if not rows:
+        rows = (
+            _of_totals(m, mnemonic, groups, window) if total else _on_responses(m, mnemonic, groups, bounds)
+        )
+        rows = {key: row for key, row in rows.items() if pyo.is_potentially_variable(row)}
+    if not rows and m.greybox.horizon.roles.keys().isdisjoint(wells):  # which an event may yet open
         raise InputError(
-            f"{quantity} cannot be limited: no such well is open in the steps that are optimized"
+            f"{quantity} cannot be limited: no such well is open in the steps that are optimized; "
+            "P in a quantity is for producers, and I for injectors"
         )
 
     risk = None if risk is None else RISKS.choose(risk)
-    pressures = _pressures(m, mnemonic, groups, rows) if lower is not None else {}
+    sides = {key: next(iter(bounds.values())) if total else bounds[key[-1]] for key in rows}
+    pressures = _pressures(m, mnemonic, groups, [key for key in rows if sides[key][0] is not None])
     for key, own in pressures.items():
+        lower, upper = sides[key]
         inside = (1 + SLACK) * lower if upper is None else (1 - SLACK) * lower + SLACK * upper
         rows[key] = rows[key] + inside * pyo.exp(-sum((bhp / NO_PRESSURE) ** 2 for bhp in own))
-    side = "max" if lower is None else "min" if upper is None else "range"
-    bounded = {key: (lower, row, upper) for key, row in rows.items()}
+    side = "max" if min is None else "min" if max is None else "range"
+    bounded = {key: (sides[key][0], row, sides[key][1]) for key, row in rows.items()}
     constraint = add_limit(m, name, f"{quantity.strip(' *?')}_{side}", bounded)
     constraint.limited = Limited(mnemonic, quantity.partition(":")[2].strip())
     if pressures:
         constraint.pressures = {key[0] if len(key) == 1 else key: own for key, own in pressures.items()}
     if risk is not None:
         risks_of(m)[constraint] = risk
-    note_subjects(m, constraint, {(mnemonic, *wells) for wells in groups.values()})
+    if len({(str(a), str(b)) for a, b in bounds.values()}) == 1:
+        note_subjects(m, constraint, {(mnemonic, tuple(bounds), *wells) for wells in groups.values()})
     return constraint
 
 
@@ -155,19 +169,28 @@ def _groups(m: Any, name: str, mnemonic: str, wells: list[str]) -> dict[tuple, l
     return groups
 
 
-def _on_responses(m: Any, mnemonic: str, groups: dict[tuple, list[str]]) -> dict[tuple, Any]:
-    rows = {}
-    for key, wells in groups.items():
-        if mnemonic[1:] in TOTALS or mnemonic == "FOE":
-            rows[key] = expression_of(m, mnemonic, wells, m.steps.last())
-            continue
-        for step in m.steps:
-            if mnemonic == "FPR" or open_wells(m, mnemonic, wells, step):
-                rows[(*key, step)] = expression_of(m, mnemonic, wells, step)
-    return {key: row for key, row in rows.items() if pyo.is_potentially_variable(row)}
+def _of_totals(m: Any, mnemonic: str, groups: dict[tuple, list[str]], window: Window) -> dict[tuple, Any]:
+    first, stop = window.ends_of_total()
+    rows = {key: expression_of(m, mnemonic, wells, stop - 1) for key, wells in groups.items()}
+    if first:
+        return {key: row - expression_of(m, mnemonic, groups[key], first - 1) for key, row in rows.items()}
+    return rows
 
 
-def _on_controls(m: Any, mnemonic: str, groups: dict[tuple, list[str]]) -> dict[tuple, Any] | None:
+def _on_responses(
+    m: Any, mnemonic: str, groups: dict[tuple, list[str]], steps: Iterable[int]
+) -> dict[tuple, Any]:
+    return {
+        (*key, step): expression_of(m, mnemonic, wells, step)
+        for key, wells in groups.items()
+        for step in steps
+        if mnemonic == "FPR" or open_wells(m, mnemonic, wells, step)
+    }
+
+
+def _on_controls(
+    m: Any, mnemonic: str, groups: dict[tuple, list[str]], bounds: dict[int, tuple]
+) -> dict[tuple, Any] | None:
     """The sum of the targets at each step where it changes; None if a well has no such target."""
     kind = TARGETS.get(mnemonic[1:])
     box = m.greybox
@@ -180,28 +203,16 @@ def _on_controls(m: Any, mnemonic: str, groups: dict[tuple, list[str]]) -> dict[
     rows = {}
     for key, wells in groups.items():
         before = None
-        for step in m.steps:
+        for step, (_, upper) in bounds.items():
             weights, period = open_wells(m, mnemonic, wells, step), m.period[step]
             if not weights.keys() <= by_step[step].keys():
                 return None
-            if weights and (weights, period) != before:
+            if weights and (weights, period, str(upper)) != before:
                 rows[(*key, step)] = pyo.quicksum(
                     w * by_step[step][well].variables[period] for well, w in weights.items()
                 )
-            before = weights, period
+            before = weights, period, str(upper)
     return rows
-
-
-def checked_bound(name: str, bound: Any) -> Any:
-    if bound is None or hasattr(bound, "is_potentially_variable"):
-        if bound is not None and list(identify_variables(bound)):
-            raise InputError(
-                f"{name} holds a variable; write that constraint with ocp.quantity(m, name, step)"
-            )
-        return (
-            bound if bound is None else replace_expressions(bound, {})
-        )  # Pyomo takes no named one as a bound
-    return number(name, bound, NOT_NEGATIVE)
 
 
 def add_limit(m: Any, name: str | None, default: str, rows: dict[tuple, tuple]) -> pyo.Constraint:

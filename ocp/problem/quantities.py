@@ -1,11 +1,13 @@
 """Ready-made expressions and constraints, named as the columns of summary.csv are."""
 
+from datetime import date
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 
+from ocp.problem.dates import step_beginning
 from ocp.problem.greybox import greybox
 from simulator import InputError
 from simulator.errors import unknown
@@ -38,7 +40,7 @@ class Limited(NamedTuple):
     change_of: str = ""  # the kind of control whose change it limits
 
 
-def quantity(m: Any, name: str, step: int | None = None) -> Any:
+def quantity(m: Any, name: str, step: int | date | str | None = None) -> Any:
     """A column of summary.csv as an expression, for your own objectives and constraints.
 
     A name is F for the field or W for a well, followed by one of these:
@@ -54,7 +56,8 @@ def quantity(m: Any, name: str, step: int | None = None) -> Any:
     Args:
         m: A model from `model`.
         name: Such as "FWPR", or with a well's name, "WBHP:PROD1".
-        step: The one of `m.steps` at whose end the value is taken. None is the last.
+        step: The one of `m.steps` at whose end the value is taken, or the date on which it ends. None is the
+            last.
 
     Returns:
         A Pyomo expression, in the field's units.
@@ -64,6 +67,8 @@ def quantity(m: Any, name: str, step: int | None = None) -> Any:
     """
     mnemonic, wells = parsed(m, name)
     step = m.steps.last() if step is None else step
+    if isinstance(step, date | str):
+        step = step_beginning(greybox(m).field, step) - 1
     if step not in m.steps:
         raise InputError(
             f"the steps that are optimized are {m.steps.first()} to {m.steps.last()}, not {step}"

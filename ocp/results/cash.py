@@ -9,7 +9,7 @@ from ocp.problem.dates import SAME_DAY, date_of
 from ocp.problem.economics import ledger
 from ocp.problem.greybox import GreyBox
 from ocp.problem.prices import Prices
-from simulator import Trajectory, output_columns
+from simulator import Trajectory, output_columns, select_steps
 from simulator.arrays import Floats
 
 
@@ -29,6 +29,15 @@ def last_days(box: GreyBox, prices: Prices | None, outputs: Floats) -> Floats:
     if prices is None or not prices.economic_life:
         return np.full(len(outputs), np.inf)
     return np.append(box.days[box.horizon.steps.start : -1], np.inf)[ledger(box, prices, outputs)[1]]
+
+
+def cut_off(run: Trajectory, day: float) -> Trajectory:
+    """Its schedule ends on that day, though not before its first step has."""
+    stop = max(int(np.searchsorted(run.field.schedule.edges, day - SAME_DAY)), run.steps.start + 1)
+    if stop >= run.steps.stop:
+        return run
+    steps = range(run.steps.start, stop)
+    return Trajectory(select_steps(run.field, range(stop)), steps, run.responses[: len(steps)], run.past)
 
 
 def stopped(run: Trajectory, day: float) -> Trajectory:

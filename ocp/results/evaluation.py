@@ -21,7 +21,7 @@ from ocp.reduction.algebra import Algebra, SimulatedPoint
 from ocp.reduction.compiler import Compiler, Symbol
 from ocp.reduction.program import Program, response_symbols
 from ocp.reduction.scaling import Scales
-from ocp.results.cash import cash_table, last_days, stopped
+from ocp.results.cash import cash_table, cut_off, last_days, stopped
 from ocp.results.snapshot import Portable, Snapshot
 from ocp.solvers.outcome import standing
 from simulator import Field, InputError, SimulationError, Trajectory
@@ -334,6 +334,13 @@ class Evaluation(Portable):
         achieved, targets = self.achieved, self.controls
         spans = {name: np.ptp(bounds) for name, bounds in self._stated.bounds.items()}
         return achieved.where((achieved - targets).abs() > 0.005 * pd.Series(spans)[targets.columns])
+
+    @property
+    def deck(self) -> Field | Trajectory:
+        """What to export. It ends with the economic life, since Flow may abort in an idle field."""
+        run = cut_off(self.trajectory(), self._last_days[0])
+        # A run tells Flow when each well stalled or was closed, but that differs between realizations.
+        return run if len(self._realizations) == 1 else run.field
 
     def drill(self, reservoir: Any) -> Any:
         return reservoir  # a placement brings its wells along
