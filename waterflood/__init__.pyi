@@ -1,5 +1,7 @@
 from .comparing import compare as compare
+from .drafting.draft import init_study as init_study
 from .examples.catalog import write_example as write_example
+from .field_data.by_date import read_by_date as read_by_date
 from .field_data.reading import read_measurements as read_measurements
 from .field_data.state import read_state as read_state
 from .field_data.state import write_state as write_state

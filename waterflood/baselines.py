@@ -19,6 +19,10 @@ def add_baselines(
     if usual and wanted.reactive:
         announce("Simulating the reactive strategy")
         add_reactive(study, m, findings, session)
+    if usual and wanted.schedule:
+        announce(f"Simulating the schedule in {wanted.schedule.file.name}")
+        with sparing_the_result("your own schedule"):
+            findings.baselines["own"] = ocp.evaluate(m, controls=study.own_schedule, session=session)
     if usual and wanted.nominal and len(findings.result.realizations) > 1 and study.tables.control:
         announce("Optimizing the first realization alone, for the nominal strategy")
         with sparing_the_result("the nominal strategy"):

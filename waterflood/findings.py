@@ -121,6 +121,8 @@ def _figures(evaluation: Evaluation) -> dict[str, Any]:
         figures["objectives"] = objectives
     if len(evaluation.realizations) > 1:
         figures["distribution"] = statistics(evaluation)
+    if (last := evaluation.economic_limit) is not None:
+        figures["economic_limit"] = f"{last:%Y-%m-%d}"
     if evaluation.dropped:
         figures["dropped"] = evaluation.dropped
     return figures

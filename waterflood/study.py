@@ -15,8 +15,10 @@ from waterflood.examples.catalog import locate
 from waterflood.output.findings import Findings
 from waterflood.studies.document import Document
 from waterflood.studies.problem import StudyProblem
+from waterflood.studies.problem_tables import NO_PRICE
 from waterflood.studies.tables import WORKFLOWS
 from waterflood.workflows.base import Workflow
+from waterflood.workflows.well_dates import DatesWorkflow
 
 
 def load_study(study: Path | str, /, **changes: Any) -> "Study":
@@ -25,10 +27,11 @@ def load_study(study: Path | str, /, **changes: Any) -> "Study":
     Args:
         study: The path of a study file, or the name of a built-in example.
         **changes: Changes to its tables, by name: `model`, `schedule`, `economics`, `control`, `constraint`,
-            `objective`, `solver`, `ensemble`, `baselines`, `numerics`, `flow`, `compare`, `transcription`,
-            `switching`, `pareto`, `hierarchy`, `placement` and `closed_loop`; and to its `title`. A mapping
-            changes a table key by key, as in `solver={"name": "sqp"}`. None removes a table or a key. Any
-            other value, such as a list of `control` tables, replaces what is there. The file is not changed.
+            `opening`, `conversion`, `objective`, `solver`, `ensemble`, `baselines`, `numerics`, `flow`,
+            `compare`, `transcription`, `switching`, `pareto`, `hierarchy`, `placement` and `closed_loop`; and
+            to its `title`. A mapping changes a table key by key, as in `solver={"name": "sqp"}`. None removes
+            a table or a key. Any other value, such as a list of `control` tables, replaces what is there. The
+            file is not changed.
 
     Returns:
         The study. Its deck is read when first needed.
@@ -40,7 +43,7 @@ def load_study(study: Path | str, /, **changes: Any) -> "Study":
     if path.suffix.upper() == ".DATA":
         raise InputError(
             "this is a deck; prices and controls go in a study that names it. "
-            "`waterflood examples five-spot DIR` writes one to start from",
+            f"`waterflood init {path.name}` writes one to start from",
             path,
         )
     return Study(Document.read(path).changed(changes))
@@ -69,13 +72,20 @@ class Study(StudyProblem):
             for name, kind in WORKFLOWS.items()
             if (values := document.values.get(name)) is not None
         ]
+        for table in (*self.tables.opening, *self.tables.conversion):
+            if table.event().is_decision:
+                self.workflows.append(DatesWorkflow.read(table.place, {}))
+                break
         for first, second in combinations(self.workflows, 2):
             if first.loops and second.loops:
                 raise second.place.error(
                     f"this does not work together with {first.place}; make them two studies"
                 )
             if first.stands_alone or second.stands_alone:
-                raise second.place.error(f"this does not work together with {first.place}")
+                fixed = "give it one date with `on`, or " * isinstance(second, DatesWorkflow)
+                raise second.place.error(
+                    f"this does not work together with {first.place}; {fixed}leave one of them out"
+                )
 
     @property
     def files(self) -> set[Path]:
@@ -101,7 +111,7 @@ class Study(StudyProblem):
         """The model as it will be solved. Raises InputError for whatever is known not to work."""
         workflow, m = self.workflow, self.model
         if not m.nobjectives():
-            raise self.tables.economics.place.error("the key oil_price is missing")
+            raise self.tables.economics.place.error(NO_PRICE)
         if not self.tables.control and workflow.needs_controls:
             raise self.place.error("there is nothing to optimize; add a [[control]] table")
         if self.uses_flow and self.gradient is None and self.solver.uses_derivatives:
@@ -109,7 +119,9 @@ class Study(StudyProblem):
                 'Flow has no adjoint; set gradient = "stosag" in [solver], or name = "cma-es"'
             )
         if self.tables.schedule.refine and not workflow.refines:
-            raise (self.tables.schedule.place / "refine").error(f"this does not work with {workflow.place}")
+            raise (self.tables.schedule.place / "refine").error(
+                f"this does not work with {workflow.place}; leave it out"
+            )
         m = self.formulate()
         if self.tables.control:
             with self.tables.solver.place.blame():

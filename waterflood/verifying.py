@@ -1,6 +1,7 @@
 """Replays an exported deck in OPM Flow, and sets its numbers beside ours."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,15 @@ from pyomo.core.expr.visitor import identify_variables
 
 from ocp import Evaluation
 from ocp.wording import figure, percentage
-from simulator import FlowSimulator, InputError, InputWarning, SimulationError, flow_summary, output_columns
+from simulator import (
+    Flow,
+    FlowSimulator,
+    InputError,
+    InputWarning,
+    SimulationError,
+    flow_summary,
+    output_columns,
+)
 from waterflood.findings import RunRecord
 from waterflood.plots.limits import ShownLimit, limits_of
 from waterflood.studies.problem import StudyProblem
@@ -26,7 +35,7 @@ def verify(study: StudyProblem, findings: RunRecord, deck: Path) -> None:
         findings.objections = ["there is no deck of a feasible schedule for Flow to run"]
         return
     try:
-        pairs, findings.objections = _compared(study, point, flow_summary(deck, study.flow))
+        pairs, findings.objections = _compared(study, point, flow_summary(deck, _flow_for(study, point)))
         findings.entries["verification"] = {
             name: {"product": a, "flow": b, "difference": (a - b) / (max(abs(a), abs(b)) or 1.0)}
             for name, (a, b) in pairs.items()
@@ -36,6 +45,14 @@ def verify(study: StudyProblem, findings: RunRecord, deck: Path) -> None:
         findings.objections = [f"the replay in Flow failed: {kind}{error}"]
     for text in findings.objections:
         warnings.warn(text, InputWarning, stacklevel=2)
+
+
+def _flow_for(study: StudyProblem, point: Evaluation) -> Flow:
+    """Flow's usual choice of time steps aborts in a field in which nothing changes any more."""
+    flow, run, option = study.flow, point.trajectory(), "--time-step-control="
+    if run["reservoir_rate"].any(axis=1).all() or any(own.startswith(option) for own in flow.options):
+        return flow
+    return replace(flow, options=(*flow.options, f"{option}newtoniterationcount"))
 
 
 def _compared(
@@ -83,14 +100,16 @@ def _compared(
 def _with_flows_responses(point: Evaluation, replay: pd.DataFrame) -> np.ndarray:
     """The outputs of all realizations, with Flow's for the first."""
     box, outputs = point.model.greybox, point.outputs.copy()
-    theirs = FlowSimulator.responses_in(replay, box.field, box.horizon.steps.stop)
+    # The deck ends with the field's economic life, while the model's limits go on.
+    stop = point.with_outputs(outputs[:1]).economic_limit
+    steps = box.horizon.steps.stop - int(stop is not None and np.sum(point.cash_flow()["DATE"] > stop))
+    if not steps:
+        return outputs
+    theirs = FlowSimulator.responses_in(replay, box.field, steps)
     ours, bhp = outputs[0, : theirs.size].reshape(theirs.shape), output_columns(box.field, "bhp")
     theirs[:, bhp] = np.where(theirs[:, bhp] == 0, ours[:, bhp], theirs[:, bhp])  # a shut well has none
-    first = box.horizon.steps.stop - len(point.trajectory().past) - len(box.horizon.steps)
-    # The deck shuts a field whose economic life is over, while the model's limits go on.
-    stop = point.with_outputs(outputs[:1]).economic_limit
-    last = None if stop is None else box.horizon.steps.start + int(np.sum(point.cash_flow()["DATE"] <= stop))
-    ours[first:last] = theirs[first:last]
+    first = box.horizon.steps.start - len(point.trajectory().past)
+    ours[first:] = theirs[first:]
     return outputs
 
 

@@ -38,7 +38,8 @@ def _setting(text: str) -> dict[str, Any]:
 def parser() -> ArgumentParser:
     top = ArgumentParser(
         prog="waterflood",
-        description="Find how to run the wells of a waterflood. Start with: waterflood optimize five-spot",
+        description="Find how to run the wells of a waterflood. Start with `waterflood init MY.DATA`, "
+        "or try: waterflood optimize five-spot",
         epilog="Exit status: 0 a usable result, 1 none or one that --verify does not confirm, 2 bad input.",
     )
     top.add_argument("--version", action="store_true", help="show the version")
@@ -46,6 +47,12 @@ def parser() -> ArgumentParser:
 
     def command(name: str, purpose: str) -> ArgumentParser:
         return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+
+    init = command("init", "write a first study for a deck")
+    init.add_argument("deck", type=Path, metavar="DECK", help="an ECLIPSE deck")
+    init.add_argument("-o", "--out", type=Path, metavar="STUDY", help="by default ./NAME.toml")
+    init.add_argument("--overwrite", action="store_true", help="replace a study that is there")
+    _add_leniency(init)
 
     simulate = command("simulate", "simulate a deck, or a study's initial controls")
     _add_input(simulate, "DECK|STUDY|EXAMPLE", "an ECLIPSE deck, a TOML study, or the name of an example")
@@ -112,6 +119,10 @@ def _add_input(
         metavar="KEY=VALUE",
         help="change the study, as in solver.name=sqp; may be repeated",
     )
+    _add_leniency(command)
+
+
+def _add_leniency(command: ArgumentParser) -> None:
     command.add_argument(
         "--ignore-unsupported", action="store_true", help="leave out deck keywords that are not supported"
     )

@@ -14,6 +14,18 @@ if TYPE_CHECKING:
     from waterflood.study import Study
 
 
+def init(given: Namespace) -> int:
+    from waterflood.drafting.draft import FirstStudy
+    from waterflood.text import aligned
+
+    study = FirstStudy(given.deck, given.out, given.overwrite, given.ignore_unsupported)
+    path = study.write()
+    say(aligned(study.facts()))
+    word = f'"{path}"' if " " in str(path) else path
+    say(f"\nWrote {path}. Check its prices and bounds, and run: waterflood optimize {word}")
+    return USABLE
+
+
 def simulate(given: Namespace) -> int:
     from waterflood.examples.catalog import locate
     from waterflood.output.folder import Folder

@@ -1,1 +1,1 @@
-"""The files of a closed loop on a real field: measurements, applied controls and the stored state."""
+"""An engineer's own files: prices, limits, schedules, measurements, and a closed loop's stored state."""

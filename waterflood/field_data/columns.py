@@ -22,7 +22,7 @@ _SPELLINGS = {name.replace("_", ""): meaning for name, meaning in _NAMES.items()
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 
 # How the units of a deck may be spelt.
-_UNITS = {
+UNITS = {
     "bar": r"bar(a|sa?)?",
     "psi": r"psia?",
     "m3/day": r"s?m\^?[3\u00b3]/d(ay)?",
@@ -31,7 +31,7 @@ _UNITS = {
 
 
 def meaning(heading: str) -> str | None:
-    return _SPELLINGS.get(_spelling(heading))
+    return _SPELLINGS.get(spelling(heading))
 
 
 def is_header(names: list[str]) -> bool:
@@ -46,7 +46,7 @@ def find_columns(sheet: Sheet) -> dict[str, int]:
         if (name := meaning(cell.text)) is not None:
             if places.setdefault(name, place) != place:
                 raise sheet.error(cell, f"repeats {sheet.header[places[name]].text!r}")
-        elif close := get_close_matches(_spelling(cell.text), _SPELLINGS, 1, 0.8):
+        elif close := get_close_matches(spelling(cell.text), _SPELLINGS, 1, 0.8):
             raise sheet.error(cell, f"is not known; did you mean {_SPELLINGS[close[0]]}?")
         elif any(row[place].text for row in sheet.rows):
             strange.append(repr(cell.text[:40]) if cell.text else f"number {place + 1}")
@@ -73,17 +73,25 @@ def check_units(sheet: Sheet, places: dict[str, int], units: Units) -> None:
         if name in ("date", "days", "well"):
             continue
         stated: list[tuple[Cell, str]] = [(first[place], first[place].text.strip("()[]"))] if own_row else []
-        stated += [(sheet.header[place], unit) for unit in _UNIT.findall(sheet.header[place].text)]
+        stated += units_in(sheet.header[place])
         wanted = units.pressure if name.startswith("bhp") else units.rate
         for cell, unit in stated:
             if unit == "%" and name.endswith(ERROR):
                 for row in sheet.rows[own_row:]:
                     if row[place].text[-1:].isdigit():
                         row[place] = row[place]._replace(text=row[place].text + "%")
-            elif unit.strip(" -") and not re.fullmatch(_UNITS[wanted], unit.lower().replace(" ", "")):
+            elif unit.strip(" -") and not re.fullmatch(UNITS[wanted], unit.lower().replace(" ", "")):
                 raise sheet.error(cell, f"is not in the deck's unit, {wanted}; nothing is converted")
     del sheet.rows[:own_row]
 
 
-def _spelling(heading: str) -> str:
-    return re.sub(r"[\s_.-]", "", _UNIT.sub("", heading[:200]).lower())
+def units_in(heading: Cell) -> list[tuple[Cell, str]]:
+    return [(heading, unit) for unit in _UNIT.findall(heading.text[:200])]
+
+
+def without_unit(heading: str) -> str:
+    return _UNIT.sub("", heading[:200])
+
+
+def spelling(heading: str) -> str:
+    return re.sub(r"[\s_.-]", "", without_unit(heading).lower())

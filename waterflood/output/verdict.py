@@ -61,6 +61,8 @@ def _described(figures: dict[str, Any], optimum: float | None = None) -> str:
         text += f", realizations from {figure(spread['min'])} to {figure(spread['max'])}"
     if optimum is not None and value is not None and min(optimum, value) > 0:
         text += f" (optimized: {100 * (optimum / value - 1):+.1f} %)"
+    if last := figures.get("economic_limit"):
+        text += f", stopping on {last}"
     if (figures["max_violation"] or 0) > TOLERATED:
         text += f", missing a limit by {percentage(figures['max_violation'])}"
     return text

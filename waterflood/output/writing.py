@@ -64,9 +64,7 @@ def _warnings_of_reading(field: Field) -> list[str]:
 def write_data(findings: Findings, folder: Folder) -> None:
     point, tables, decks = findings.result, _tables(findings), dict(findings.decks)
     if point.has_point:
-        # A run tells Flow when each well stalled or was closed, but that differs between realizations.
-        certain = len(point.realizations) == 1
-        decks[DECK if findings.result.feasible else CLOSEST] = point.trajectory() if certain else point.field
+        decks[DECK if findings.result.feasible else CLOSEST] = point.deck
     with folder.replacing():
         for name, table in tables.items():
             write_csv(folder.file(name), table)

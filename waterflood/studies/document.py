@@ -134,7 +134,7 @@ def lookup(values: Any, keys: Keys) -> Any:
 def merged(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Tables are changed key by key. Any other value is replaced, and None removes it."""
     result = dict(values)
-    for key, value in changes.items():
+    for key, value in ((str(key), value) for key, value in changes.items()):  # a key may be a date
         if value is None:
             result.pop(key, None)
         elif isinstance(value, Mapping):

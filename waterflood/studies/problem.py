@@ -1,6 +1,8 @@
 """A study file as Python objects: the reservoir, the Pyomo model and the solver."""
 
+import hashlib
 import json
+import warnings
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,12 +12,16 @@ import pyomo.environ as pyo
 import ocp
 from formulations import Refinement
 from ocp import Ensemble
+from ocp.fingerprint import fingerprint
+from ocp.reduction.program import read_program
 from simulator import ExternalSimulator, Field, Flow, InputError, Numerics
 from waterflood.findings import StudyFacts
+from waterflood.studies.control_files import check_control_files, csv_files
 from waterflood.studies.document import Document, Place
 from waterflood.studies.ensemble_table import read_member
 from waterflood.studies.problem_tables import ObjectiveTable
 from waterflood.studies.tables import Tables
+from waterflood.studies.varying import changes_of
 from waterflood.warned import keeping_warnings
 
 
@@ -70,17 +76,30 @@ class StudyProblem:
         """The primary one first. Each is a component of the model, under its name."""
         return self.tables.objective or [ObjectiveTable.read(self.place / "economics", {"name": "npv"})]
 
-    @cached_property
+    @property
     def prices(self) -> ocp.Prices | None:
         """Those of the primary objective."""
-        with keeping_warnings(self.warnings):
-            return self.objectives[0].prices(self.tables.economics)
+        return self._prices[0]
+
+    @property
+    def events(self) -> list[ocp.Opening | ocp.Conversion]:
+        return [table.event() for table in (*self.tables.opening, *self.tables.conversion)]
+
+    @cached_property
+    def own_schedule(self) -> Any:
+        """The table that [baselines] names, if any."""
+        file = self.tables.baselines.schedule
+        if file is not None and file.column is not None:
+            raise (file.place / "column").error("a schedule has a column for each control; leave this out")
+        return file and file.of_controls(self.field, "")
 
     @cached_property
     def model(self) -> pyo.ConcreteModel:
         """The problem as the study states it, with the primary objective active."""
         with keeping_warnings(self.warnings):
-            return self.build_model()
+            m = self.build_model()
+            check_control_files(self.tables, m)
+        return m
 
     def build_model(
         self, reservoir: Field | ExternalSimulator | Ensemble | None = None, **options: Any
@@ -88,9 +107,11 @@ class StudyProblem:
         """A new model of the same problem, perhaps on another reservoir. `options` go to `ocp.model`."""
         tables = self.tables
         settings: dict[str, Any] = {
-            "controls": [table.control() for table in tables.control],
+            "controls": [table.control(self.field) for table in tables.control],
+            "events": self.events,
             "numerics": self.numerics,
-            **tables.schedule.given("periods", "start"),
+            "report_dates": self._report_dates,
+            **tables.schedule.given("periods", "start", "end"),
             **(tables.ensemble.risks() if tables.ensemble else {}),
         }
         reservoir = self.reservoir if reservoir is None else reservoir
@@ -100,15 +121,24 @@ class StudyProblem:
             self._find_culprit(reservoir, settings | options)
             raise self.place.error(error.cause) from None
         if tables.objective or self.prices:
-            for number, objective in enumerate(self.objectives):
-                component = objective.add_to(m, tables.economics)
+            for number, (objective, prices) in enumerate(zip(self.objectives, self._prices, strict=True)):
+                component = objective.add_to(m, tables.economics, prices)
                 if number:
                     component.deactivate()
+            m.greybox.prices = self.prices or m.greybox.prices  # the primary objective's stop the field
         for control in tables.control:
             control.limit_change(m)
-        for constraint in tables.constraint:
-            constraint.add_to(m)
+        for constraint, bounds in zip(tables.constraint, self._limits, strict=True):
+            constraint.add_to(m, bounds)
         return m
+
+    def refuse_edits(self, each: str, function: str) -> None:
+        """For a workflow that builds models of its own."""
+        if len({fingerprint(read_program(m).identity) for m in (self.model, self.build_model())}) > 1:
+            raise InputError(
+                f"the model is built anew for {each}, so changes to study.model would be lost; "
+                f"give {function} a function that makes them"
+            )
 
     def solve(self, m: pyo.ConcreteModel, session: ocp.Session) -> ocp.Result:
         """Solve a model as [solver] says, refining its periods if [schedule] asks for that."""
@@ -116,10 +146,11 @@ class StudyProblem:
 
     @property
     def files(self) -> set[Path]:
-        """The decks and their includes."""
+        """The decks, their includes, and the CSV files."""
         ensembles = (Ensemble.of(part) for part in self._reservoirs if part is not None)
         sources = (field.source for ensemble in ensembles for field in ensemble.fields)
-        return {file for source in sources if source for file in source.files}
+        decks = {file for source in sources if source for file in source.files}
+        return decks | {each.file for each in csv_files(self.tables)}
 
     @property
     def method(self) -> str:
@@ -138,7 +169,10 @@ class StudyProblem:
     def identity(self) -> str:
         """What must not change between a run and its resumption. Comments and layout may."""
         source = self.field.source
-        return json.dumps([self.document.values, source and source.digest], sort_keys=True, default=str)
+        sheets = [hashlib.sha256(each.file.read_bytes()).hexdigest() for each in csv_files(self.tables)]
+        return json.dumps(
+            [self.document.values, source and source.digest, *sheets], sort_keys=True, default=str
+        )
 
     @property
     def refinement(self) -> Refinement | None:
@@ -154,17 +188,40 @@ class StudyProblem:
             with model.place.blame():
                 return read_member(model, flow, model.deck), None
 
+    @cached_property
+    def _prices(self) -> list[ocp.Prices | None]:
+        """By objective."""
+        economics = self.tables.economics
+        with keeping_warnings(self.warnings):
+            shared = economics.amounts(self.field)
+            return [own.prices(economics, shared | own.amounts(self.field)) for own in self.objectives]
+
+    @cached_property
+    def _limits(self) -> list[dict[str, Any]]:
+        return [table.bounds(self.field) for table in self.tables.constraint]
+
+    @cached_property
+    def _report_dates(self) -> list[Any]:
+        """A report step ends wherever anything that the study states changes."""
+        tables, controls = self.tables, [table.control(self.field) for table in self.tables.control]
+        values = [value for control in controls for value in (*control.bounds, control.initial)]
+        values += [value for bounds in self._limits for value in bounds.values()]
+        values += [
+            v for own in (tables.economics, *self.objectives) for v in own.amounts(self.field).values()
+        ]
+        ends = [when for table in tables.constraint for when in table.given("since", "until").values()]
+        return [*ends, *(when for value in (*values, self.own_schedule) for when in changes_of(value))]
+
     def _find_culprit(
         self, reservoir: Field | ExternalSimulator | Ensemble, settings: dict[str, Any]
     ) -> None:
         """Build the model again, a table at a time, so that the error can name the line at fault."""
-        first, schedule = Ensemble.of(reservoir).members[0], self.tables.schedule
-        with (schedule.place / "start").blame():
-            ocp.model(first, start=settings.get("start"))
-        with (schedule.place / "periods").blame():
-            ocp.model(first, settings.get("periods"), start=settings.get("start"))
-        for count, table in enumerate(self.tables.control, 1):
-            with table.place.blame():
-                ocp.model(
-                    first, settings.get("periods"), settings["controls"][:count], start=settings.get("start")
-                )
+        first, tables, so_far = Ensemble.of(reservoir).members[0], self.tables, {}
+        keys = [key for key in ("end", "start", "periods", "report_dates") if settings.get(key) is not None]
+        parts = [(tables.schedule.place / key, key, settings[key]) for key in keys]
+        for key, own in (("events", [*tables.opening, *tables.conversion]), ("controls", tables.control)):
+            parts += [(table.place, key, settings[key][:count]) for count, table in enumerate(own, 1)]
+        for place, key, value in parts:
+            so_far[key] = value
+            with place.blame(), warnings.catch_warnings(action="ignore"):
+                ocp.model(first, **{"start": 0} | so_far if key == "end" else so_far)

@@ -5,6 +5,8 @@ import glob
 import json
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin, get_type_hints
 
@@ -63,6 +65,14 @@ def _listed(value: Any) -> Any:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
+def _unquoted(value: Any) -> Any:
+    """A date in quotation marks, or with a time of day."""
+    with suppress(ValueError):
+        return datetime.fromisoformat(value) if isinstance(value, str) else value
+    return value
+
+
+When = Annotated[date | datetime, BeforeValidator(_unquoted)]
 File = Annotated[Path, BeforeValidator(_existing)]  # relative to the study; it must exist
 Files = Annotated[list[Path], Field(min_length=1), BeforeValidator(_matching)]  # names or patterns
 Location = Annotated[Path, BeforeValidator(_in_folder)]  # relative to the study; it need not exist
@@ -243,7 +253,8 @@ def _wanted(error: ErrorDetails) -> str:
         "string_type": "text in quotation marks",
         "int_type": "a whole number",
         "bool_type": "true or false",
-        "date_type": "a date such as 2030-01-31, without quotation marks",
+        "date_type": "a date such as 2030-01-31",
+        "datetime_type": "a date such as 2030-01-31",
         "too_short": "a list with something in it",
     }
     return plain.get(error["type"], error["msg"].removeprefix("Input should be ").replace("valid ", ""))

@@ -10,9 +10,11 @@ from waterflood.studies.problem_tables import (
     BaselinesTable,
     ConstraintTable,
     ControlTable,
+    ConversionTable,
     EconomicsTable,
     ModelTable,
     ObjectiveTable,
+    OpeningTable,
     ScheduleTable,
 )
 from waterflood.studies.solver_table import SolverTable
@@ -48,6 +50,8 @@ class Tables(Table):
     economics: EconomicsTable
     control: list[ControlTable]
     constraint: list[ConstraintTable]
+    opening: list[OpeningTable]
+    conversion: list[ConversionTable]
     objective: list[ObjectiveTable]
     solver: SolverTable
     baselines: BaselinesTable
@@ -57,9 +61,11 @@ class Tables(Table):
     def of(cls, document: Document) -> Self:
         place, version = Place(document), document.values.get("format_version")
         if isinstance(version, int) and version != FORMAT_VERSION:
-            raise (place / "format_version").error(f"this version reads {FORMAT_VERSION}, not {version}")
+            raise (place / "format_version").error(
+                f"this version reads {FORMAT_VERSION}, not {version}; upgrade waterflood-ocp"
+            )
         required = (name for name, field in cls.model_fields.items() if field.is_required())
-        repeated = ("control", "constraint", "objective")
+        repeated = ("control", "constraint", "opening", "conversion", "objective")
         empty: dict[str, Any] = {name: [] if name in repeated else {} for name in required}
         own = {name: table for name, table in document.values.items() if name not in WORKFLOWS}
         tables = cls.read(place, empty | own)
@@ -72,7 +78,7 @@ class Tables(Table):
 
     def _check(self) -> None:
         if self.model.deck is None and not (self.ensemble and self.ensemble.decks):
-            raise self.model.place.error("the key deck is missing")
+            raise self.model.place.error('the key deck is missing; add deck = "MY.DATA"')
         if self.ensemble:
             self.ensemble.check(self.model)
         if self.model.simulator == "flow" and self.numerics.model_extra:

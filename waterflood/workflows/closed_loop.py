@@ -65,6 +65,10 @@ class ClosedLoopTable(Workflow):
             raise self.place.error("a closed loop needs prior realizations; add an [ensemble] table")
         if study.tables.ensemble.hold_out:
             raise (study.tables.ensemble.place / "hold_out").error(f"this does not work with {self.place}")
+        if study.tables.baselines.schedule:
+            raise (study.tables.baselines.place / "schedule").error(
+                f"this does not work with {self.place}; start from it instead, with `initial` in [[control]]"
+            )
         self._loop(study).check(study.model)
         with (self.place / "errors").blame():
             Measurements.error_table(study.field, self.errors or {})

@@ -10,7 +10,7 @@ from waterflood.output.findings import Findings
 from waterflood.studies.problem import StudyProblem
 from waterflood.studies.table import Positive
 from waterflood.workflows.base import Workflow
-from waterflood.workflows.objectives import cash_flow_figure, deck_of, objective_names
+from waterflood.workflows.objectives import cash_flow_figure, objective_names
 
 
 class HierarchyTable(Workflow):
@@ -28,7 +28,7 @@ class HierarchyTable(Workflow):
         if len(ranked.stages) > 1:
             name, optimum = next(iter(ranked.stages.items()))
             findings.entries["primary_optimum"] = optimum.objectives
-            findings.decks["primary/PRIMARY.DATA"] = deck_of(optimum)
+            findings.decks["primary/PRIMARY.DATA"] = optimum.deck
             findings.figures |= cash_flow_figure(
                 study, {"hierarchy": ranked, f"best {name.replace('_', ' ')}": optimum}, findings
             )

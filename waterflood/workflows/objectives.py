@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pyomo.environ as pyo
 
 from ocp import Evaluation
-from simulator import Field, InputError, Trajectory
+from simulator import InputError
 from waterflood import plots
 from waterflood.output.findings import Findings
 from waterflood.studies.problem import StudyProblem
@@ -21,11 +21,6 @@ def objective_names(study: StudyProblem) -> list[str]:
     if len(names) < 2:
         raise InputError("this takes two [[objective]] tables or more, each with a name")
     return names
-
-
-def deck_of(point: Evaluation) -> Field | Trajectory:
-    """A run tells Flow when each well stalled or was closed, but that differs between realizations."""
-    return point.trajectory() if len(point.realizations) == 1 else point.field
 
 
 def cash_flow_figure(

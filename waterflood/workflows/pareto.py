@@ -12,7 +12,7 @@ from waterflood.output.findings import Findings
 from waterflood.studies.problem import StudyProblem
 from waterflood.studies.table import Count
 from waterflood.workflows.base import Workflow
-from waterflood.workflows.objectives import cash_flow_figure, deck_of, objective_names
+from waterflood.workflows.objectives import cash_flow_figure, objective_names
 
 
 class ParetoTable(Workflow):
@@ -33,7 +33,7 @@ class ParetoTable(Workflow):
             front,
             entries={"chosen": front.chosen},
             tables={"front.csv": table.assign(deck=[decks.get(n, "") for n in table.index])},
-            decks={path: deck_of(front.points[n]) for n, path in decks.items()},
+            decks={path: front.points[n].deck for n, path in decks.items()},
         )
         if on_front.empty:
             return findings

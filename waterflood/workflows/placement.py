@@ -10,9 +10,6 @@ import pyomo.environ as pyo
 import ocp
 from formulations import Elimination, Placement, PseudoWells, place_wells
 from ocp import Ensemble
-from ocp.fingerprint import fingerprint
-from ocp.reduction.program import read_program
-from simulator import InputError
 from simulator.reservoir.well_names import matching
 from waterflood.baselines import add_baselines
 from waterflood.output.findings import Findings
@@ -50,11 +47,7 @@ class PlacementTable(Workflow, OptionTable):
             raise (self.place / "drilling_cost").error(
                 "a cost can be charged only if the objective is an NPV"
             )
-        if len({fingerprint(read_program(m).identity) for m in (study.model, study.build_model())}) > 1:
-            raise InputError(
-                "the model is built anew for each layout, so changes to study.model would be lost; "
-                "give formulations.place_wells a function that makes them"
-            )
+        study.refuse_edits("each layout", "formulations.place_wells")
         self.options.check(partial(_build, study), study.reservoir)
 
     def run(self, study: StudyProblem, m: pyo.ConcreteModel, session: ocp.Session) -> Findings:

@@ -1,0 +1,1 @@
+"""`waterflood init`: a first study, drafted from one simulation of a deck."""
