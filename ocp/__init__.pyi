@@ -1,3 +1,5 @@
+from .analysis.gains import gain_by_well as gain_by_well
+from .analysis.simplifying import simplify as simplify
 from .driving.bare_nlp import ModelNlp as ModelNlp
 from .driving.bare_nlp import nlp as nlp
 from .driving.baselines import evaluate as evaluate
