@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ocp import Evaluation, Prices, Result
@@ -43,6 +44,9 @@ class RunRecord:
     files: dict[str, bytes] = field(default_factory=dict)  # any others, by path
     figures: dict[str, Callable[[], "Figure"]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    simpler: Evaluation | None = field(default=None, kw_only=True)
+    why_no_simpler: str = field(default="", kw_only=True)
+    gain_by_well: pd.DataFrame | None = field(default=None, kw_only=True)
 
     # Filled in once the run is over.
     study: StudyFacts | None = None
@@ -62,6 +66,11 @@ class RunRecord:
         strategies = (self.result, *self.baselines.values())
         solved = (text for each in strategies if isinstance(each, Result) for text in each.warnings)
         return list(dict.fromkeys([*self.warnings, *solved]))
+
+    @property
+    def prices(self) -> Prices | None:
+        """Those of the primary objective, if they are known."""
+        return self.study.prices if self.study else self.result.stated.prices
 
     @property
     def strategies(self) -> dict[str, Evaluation]:
@@ -101,6 +110,10 @@ class RunRecord:
             record["baselines"] = {name: _figures(each) for name, each in self.baselines.items()}
         if self.held_out:
             record["held_out"] = {name: _figures(each) for name, each in self.held_out.items()}
+        if self.simpler is not None:
+            record["simpler"] = _figures(self.simpler)
+        if self.gain_by_well is not None:
+            record["gain_by_well"] = self.gain_by_well.to_dict("records")
         record["warnings"] = self.all_warnings
         if self.objections is not None:
             record |= {"verified": not self.objections, "verification_failures": self.objections}
@@ -112,7 +125,20 @@ def statistics(evaluation: Evaluation) -> dict[str, float]:
     each, probability = evaluation.distribution(), evaluation.probability
     mean = each @ probability
     deviation = math.sqrt((each - mean) ** 2 @ probability)
-    return {"mean": mean, "deviation": deviation, "min": each.min(), "max": each.max()}
+    return {"mean": mean, "deviation": deviation, "min": each.min(), "max": each.max()} | percentiles(
+        each, probability
+    )
+
+
+def percentiles(values: pd.Series, probability: pd.Series) -> dict[str, float]:
+    """As reserves are stated: P90 is the low case, which is exceeded with a chance of 90 %.
+
+    Each realization stands in the middle of its share of the probability, and a line joins them.
+    """
+    order = np.argsort(values.to_numpy(), kind="stable")
+    shares = probability.to_numpy()[order]
+    below = shares.cumsum() - shares / 2
+    return {f"p{p}": float(np.interp(1 - p / 100, below, values.to_numpy()[order])) for p in (90, 50, 10)}
 
 
 def _figures(evaluation: Evaluation) -> dict[str, Any]:

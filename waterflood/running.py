@@ -17,6 +17,7 @@ from ocp.options import Options
 from ocp.problem.greybox import greybox
 from ocp.wording import counted
 from simulator import InputError, InputWarning
+from waterflood.analyses import add_analyses
 from waterflood.baselines import add_baselines
 from waterflood.output.findings import Findings
 from waterflood.output.folder import DECK, JOURNAL, Folder
@@ -159,8 +160,11 @@ class StudyRun:
         if findings.result.has_point and findings.result.status not in (Status.INTERRUPTED, Status.FAILED):
             try:
                 add_baselines(self.study, findings, session, self.announce)
+                add_analyses(self.study, findings, session, self.announce)
             except KeyboardInterrupt:
-                findings.notes.append("Stopped before all baselines were simulated; --resume adds them.")
+                findings.notes.append(
+                    "Stopped before all baselines and analyses were simulated; --resume adds them."
+                )
         findings.entries["other_simulations"] = session.other_simulations
 
     def finish(self, findings: Findings) -> Findings:

@@ -67,7 +67,8 @@ def _written(
     days = list(summary["DAYS"])
     totals = {"Oil produced": "FOPT", "Water produced": "FWPT", "Water injected": "FWIT"}
     facts = [("Simulated", f"{days[-1]:g} days in {len(days)} report steps, in {seconds:.2f} s")]
+    past = ", history included" * (0 < field.schedule.history_steps < field.schedule.steps)
     facts += [
-        (name, f"{figure(list(summary[key])[-1])} {field.units.volume}") for name, key in totals.items()
+        (name, f"{figure(list(summary[key])[-1])} {field.units.volume}{past}") for name, key in totals.items()
     ]
     return aligned([*facts, *more, *(("Written", str(folder.path / name)) for name in names)])

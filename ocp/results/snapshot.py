@@ -22,6 +22,7 @@ class RowLabel(NamedTuple):
     family: str
     member: Any  # its index there
     stated: bool  # by the user, and not by a formulation
+    simulated: bool  # it holds responses, and not only controls
     pressures: list[
         int
     ]  # where in the outputs the BHPs lie that are zero if it is lifted, its well being shut
@@ -47,11 +48,11 @@ class Snapshot:
         limits: dict[str, Any] = {}
         gated = any(hasattr(_parent(row), "pressures") for row in program.rows)
         symbols, rows = response_symbols(box) if gated else {}, []
-        for row in program.rows:
+        for row, simulated in zip(program.rows, program.algebra.simulated[1:].tolist(), strict=True):
             parent, index = _parent(row), None if row.source is None else row.source.index()
             pressures = [symbols[id(v)].number for v in getattr(parent, "pressures", {}).get(index, ())]
             stated = parent is not None and not hasattr(parent, "structural")
-            rows.append(RowLabel(row.family, index, stated, pressures))
+            rows.append(RowLabel(row.family, index, stated, simulated, pressures))
             if stated and parent.ctype is pyo.Constraint and rows[-1].family not in limits:
                 known = getattr(parent, "limited", None)
                 limits[row.family] = known or {k: member.body for k, member in parent.items()}

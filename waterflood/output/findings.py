@@ -14,8 +14,11 @@ class Findings(RunRecord):
     Attributes:
         result: The `ocp.Result`. A front, a hierarchy, a placement or a closed loop gives its own kind.
         baselines: Evaluations of other strategies, by name, such as "reactive" and "nominal".
-        held_out: Evaluations of the "optimized" and the "initial" controls on the realizations that were held
-            out. Empty if none were.
+        held_out: Evaluations of the "optimized", "initial" and "reactive" strategies on the realizations that
+            were held out. Empty if none were.
+        simpler: The evaluation of a schedule with fewer changes and round numbers, from `ocp.simplify`; or
+            None.
+        gain_by_well: The table of `ocp.gain_by_well`, or None.
         comparison: After `compare`, the `formulations.Comparison` of all runs. Otherwise None.
         tables: More tables to write, as DataFrames by file name, such as "front.csv".
         figures: More figures for the report, by caption. Each is a function without arguments that returns a

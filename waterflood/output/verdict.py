@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ocp.wording import figure, percentage
+from waterflood.changes import count_changes
 from waterflood.findings import TOLERATED, RunRecord
 from waterflood.plots.labels import FRACTION, measured_label, price_step
 from waterflood.plots.limits import limits_of
@@ -25,7 +26,10 @@ def verdict(findings: RunRecord, *, warned: bool = False) -> str:
     facts += [("Dropped", f"{name}: {cause}") for name, cause in record.get("dropped", {}).items()]
     for name, pair in record.get("verification", {}).items():
         text = f"{figure(pair['flow'])} in Flow, {figure(pair['product'])} here"
-        facts.append((name, f"{text} ({100 * pair['difference']:+.2f} %)"))
+        past = ", history included" * bool(
+            name[-2:] in ("PT", "IT") and findings.result.periods["start_day"][0]
+        )
+        facts.append((name, f"{text} ({100 * pair['difference']:+.2f} %){past}"))
     facts += [("Note", note) for note in findings.notes]
     if not warned:
         facts += [("Warning", text) for text in record["warnings"] if text not in (findings.objections or ())]
@@ -46,10 +50,15 @@ def _strategies(findings: RunRecord, record: dict[str, Any]) -> Iterator[tuple[s
     for name, figures in {"initial": start, **record.get("baselines", {})}.items():
         yield name.replace("_", " ").capitalize(), _described(figures, optimum)
     if held_out := record.get("held_out"):
-        yield (
-            "Held out",
-            f"{_described(held_out['optimized'])}; initial {figure(held_out['initial']['objective'])}",
+        others = (
+            f"{name} {figure(each['objective'])}" for name, each in held_out.items() if name != "optimized"
         )
+        yield "Held out", "; ".join([_described(held_out["optimized"]), *others])
+    if (simpler := findings.simpler) is not None:
+        changes = f"{count_changes(simpler):,} instead of {count_changes(findings.result):,}"
+        yield "Simpler", f"{figure(simpler.objective)}, in round numbers; changes after the start: {changes}"
+    if (gains := findings.gain_by_well) is not None and len(gains := gains["gain"][gains["gain"] > 0]):
+        yield "Gain from", "; ".join(f"{name} {figure(gain)}" for name, gain in gains[:4].items())
     if objectives := record.get("objectives"):
         yield "Objectives", ", ".join(f"{name} {figure(value)}" for name, value in objectives.items())
 

@@ -7,9 +7,10 @@ from pathlib import Path, PurePosixPath
 
 import pandas as pd
 
-from ocp import Result
+from ocp import Evaluation, Result
 from simulator import Field, InputError, InputWarning, Trajectory, read_deck, write_deck
 from simulator.deck.export import SCHEDULE_FILE
+from waterflood.changes import changes_of
 from waterflood.files import write_bytes, write_csv
 from waterflood.output.eclipse import whole_run, write_case
 from waterflood.output.findings import Findings
@@ -18,6 +19,7 @@ from waterflood.output.record import write_record
 from waterflood.warned import keeping_warnings
 
 CLOSEST = "closest/CLOSEST.DATA"  # an infeasible schedule is not called optimized
+SIMPLE = "simple/SIMPLE.DATA"
 
 
 def write_results(
@@ -65,6 +67,8 @@ def write_data(findings: Findings, folder: Folder) -> None:
     point, tables, decks = findings.result, _tables(findings), dict(findings.decks)
     if point.has_point:
         decks[DECK if findings.result.feasible else CLOSEST] = point.deck
+    if findings.simpler is not None:
+        decks[SIMPLE] = findings.simpler.deck
     with folder.replacing():
         for name, table in tables.items():
             write_csv(folder.file(name), table)
@@ -135,9 +139,7 @@ def _tables(findings: Findings) -> dict[str, pd.DataFrame]:
         controls = point.controls
         by_period = len(controls) == len(point.periods)
         tables["summary.csv"] = point.summary
-        tables["controls.csv"] = (
-            point.periods.drop(columns="first_step").join(controls) if by_period else controls
-        )
+        tables["controls.csv"] = _dated_controls(point) if by_period else controls
         if by_period and controls.size:
             both = pd.DataFrame(
                 {
@@ -151,4 +153,19 @@ def _tables(findings: Findings) -> dict[str, pd.DataFrame]:
             tables["constraints.csv"] = constraints
         if len(point.realizations) > 1 or findings.held_out:
             tables["distribution.csv"] = findings.distribution()
+        with sparing_the_result("cash_flow.csv"):
+            if findings.prices:
+                tables["cash_flow.csv"] = point.cash_flow(findings.prices).reset_index(drop=True)
+    if findings.gain_by_well is not None:
+        tables["gain_by_well.csv"] = findings.gain_by_well
+    if (simpler := findings.simpler) is not None:
+        with sparing_the_result("the table of the simpler schedule"):
+            tables |= {
+                "simple/controls.csv": _dated_controls(simpler),
+                "simple/changes.csv": changes_of(simpler),
+            }
     return tables | findings.tables
+
+
+def _dated_controls(point: Evaluation) -> pd.DataFrame:
+    return point.periods.drop(columns="first_step").join(point.controls)

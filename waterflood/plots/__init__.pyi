@@ -11,3 +11,4 @@ from .objectives import plot_front as plot_front
 from .placement import plot_placement as plot_placement
 from .rates import plot_rates as plot_rates
 from .sweep import plot_maps as plot_maps
+from .wells import plot_wells as plot_wells

@@ -12,6 +12,7 @@ from ocp import Evaluation
 from ocp.wording import figure as in_figures
 from simulator import InputError, output_columns
 from simulator.arrays import Floats
+from waterflood.plots.calendar import date_axis
 from waterflood.plots.labels import objective_label, shortened
 from waterflood.plots.maps import ROCK, draw_map, draw_wells, from_above, log_scale, proportions
 from waterflood.plots.style import BLUE, GREY, LIGHT, RED, STRATEGIES, WIDTH, new_figure, plain_ticks, styled
@@ -55,7 +56,7 @@ def plot_match(result: ClosedLoopResult) -> Figure:
         axes.errorbar(own["days"], own["value"], own["error"], fmt=".", ms=4, lw=0.7, c=RED, label="measured")
         unit = field.units.pressure if quantity == "bhp" else field.units.rate
         axes.set_title(f"{shortened(well, 12)} {WORDS[quantity]}, {unit}")
-        axes.set_xlabel("Time, days" if number + columns > len(gauges) else "")
+        date_axis(axes, field.start, *axes.get_xlim())
         plain_ticks(axes.xaxis, 4)
         plain_ticks(axes.yaxis, 4)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)

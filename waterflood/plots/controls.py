@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from ocp import Evaluation
@@ -11,13 +10,13 @@ from ocp.problem.controls import Channel
 from simulator import InputError
 from simulator.arrays import Floats
 from waterflood.plots import layout
-from waterflood.plots.labels import Label, capital, control_label, shortened
+from waterflood.plots.calendar import date_axis
+from waterflood.plots.labels import Label, capital, control_label, control_name, shortened
 from waterflood.plots.strategies import Found, strategies_of
-from waterflood.plots.style import LIGHT, WIDTH, looks, plain_ticks, styled
+from waterflood.plots.style import LIGHT, WIDTH, looks, shades, styled
 
 MOST_PANELS = 12
-SHADES = {"injector": ["white", "#9cc9e6", "#1f74ad"], "producer": ["white", "#a3d6bf", "#24855f"]}
-MOST_NAMES = 90  # beyond this many rows, only some are named
+MOST_NAMES = 100  # beyond this many rows, only some are named
 
 
 class Group(NamedTuple):
@@ -36,9 +35,7 @@ def control_groups(point: Evaluation) -> list[Group]:
     for channel in box.channels:
         if channel.name in shown:
             role = channel.input.role or ("injector" if injects[channel.input.well] else "producer")
-            label = control_label(channel.kind, field.units)
-            if channel.kind == "rate":
-                label = label._replace(name=f"{channel.input.kind} rate")
+            label = control_label(channel.kind, field.units)._replace(name=control_name(channel))
             if channel.input.kind == "reservoir":
                 label = label._replace(unit=f"reservoir {label.unit.replace('stb', 'bbl')}")
             groups.setdefault((role, label), Group(role, label, [])).channels.append(channel)
@@ -78,35 +75,31 @@ def plot_controls(result: Found) -> Figure:
 def _panels(strategies: dict[str, Evaluation], groups: list[Group]) -> Figure:
     point, look = next(iter(strategies.values())), looks(strategies)
     tables = {name: (_edges(each), each.controls) for name, each in strategies.items()}
-    days = _edges(point)
-    scale, time = layout.time_scale(days)
+    days, start = _edges(point), point.model.greybox.field.start
     members = [(group, channel) for group in groups for channel in group.channels]
     mixed, counts = len(groups) > 1, layout.rows_of(len(members), 4 if len(groups) == 1 else 3)
     missed = point.missed_targets
     legend = [*strategies, *["achieved"] * bool(missed.count().any()), "bounds"]
-    figure, panels = layout.charts(counts, 1.6, gap=0.85 if mixed else 0.25, legend=legend)
+    figure, panels = layout.charts(
+        counts, 1.6, gap=0.85 if mixed else 0.25, legend=legend, below=layout.DATES
+    )
     entries = {}
     for number, (axes, (group, channel)) in enumerate(zip(panels, members, strict=True)):
         for name, (edges, table) in tables.items():
             if channel.name in table:
                 values = table[channel.name].to_numpy()
-                (entries[name],) = axes.plot(
-                    edges / scale, np.r_[values, values[-1]], ds="steps-post", **look[name]
-                )
-        middles, colour = (days[:-1] + days[1:]) / 2 / scale, next(iter(look.values()))["color"]
+                (entries[name],) = axes.plot(edges, np.r_[values, values[-1]], ds="steps-post", **look[name])
+        middles, colour = (days[:-1] + days[1:]) / 2, next(iter(look.values()))["color"]
         low, high = _range(point, group)
         shown = missed[channel.name].reindex(range(len(middles))).clip(low, high)
         (entries["achieved"],) = axes.plot(middles, shown, "o", ms=3.5, mfc="white", color=colour)
-        periods = point.model.greybox.days[list(point.model.greybox.horizon.edges)] / scale
+        periods = point.model.greybox.days[list(point.model.greybox.horizon.edges)]
         bounds = _bounds(point, channel)
         entries["bounds"], _ = axes.plot(
             periods, np.r_[bounds, bounds[-1:]], ds="steps-post", color=LIGHT, lw=3.5, zorder=1
         )
-        axes.set(
-            xlim=days[[0, -1]] / scale,
-            ylim=(low - 0.05 * (high - low), high + 0.05 * (high - low)),
-            xlabel=time,
-        )
+        axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
+        date_axis(axes, start, days[0], days[-1])
         axes.set_title(f"{_name(channel, 16)}, {group.role}")
         if mixed or number % counts[0] == 0:
             axes.set_ylabel(str(group.label).replace("Bottom-hole pressure", "Well pressure"))
@@ -118,12 +111,11 @@ def _panels(strategies: dict[str, Evaluation], groups: list[Group]) -> Figure:
 
 def _rows(point: Evaluation, groups: list[Group]) -> Figure:
     table, days = point.controls, _edges(point)
-    scale, time = layout.time_scale(days)
     count = sum(len(group.channels) for group in groups)
     stride = -(-count // MOST_NAMES)
     row = min(0.16, 0.11 * MOST_NAMES / count)
     heights = [max(row * len(group.channels), 0.3) for group in groups]
-    figure = layout.sheet(sum(heights) + len(groups) * (layout.ABOVE + layout.BELOW + 0.15))
+    figure = layout.sheet(sum(heights) + len(groups) * (layout.ABOVE + layout.DATES + 0.15))
     left = max(layout.LEFT, 0.4 + 0.07 * max(len(_name(c)) for group in groups for c in group.channels))
     top, width = 0.0, WIDTH - left - layout.RIGHT
     for group, height in zip(groups, heights, strict=True):
@@ -131,9 +123,9 @@ def _rows(point: Evaluation, groups: list[Group]) -> Figure:
         axes, rows = layout.place(figure, left, top, width, height), len(group.channels)
         values = table[[channel.name for channel in group.channels]].to_numpy().T
         low, high = _range(point, group)
-        colours = LinearSegmentedColormap.from_list(group.role, SHADES[group.role])
+        colours = shades("water" if group.role == "injector" else "oil")
         mesh = axes.pcolormesh(
-            days / scale,
+            days,
             np.arange(rows + 1) - 0.5,
             values,
             cmap=colours,
@@ -143,22 +135,19 @@ def _rows(point: Evaluation, groups: list[Group]) -> Figure:
         )
         axes.set_yticks(range(0, rows, stride), [_name(channel) for channel in group.channels[::stride]])
         axes.tick_params(axis="y", length=0, labelsize=8 if row * stride > 0.14 else 7)
-        axes.set(xlabel=time, ylim=(rows - 0.5, -0.5), title=capital(f"{group.role}s"))
+        axes.set(ylim=(rows - 0.5, -0.5), title=capital(f"{group.role}s"))
         axes.spines[:].set(visible=True, color=LIGHT)
-        plain_ticks(axes.xaxis, 10)
+        date_axis(axes, point.model.greybox.field.start, days[0], days[-1])
         wells = _surface_names(point, group)
         if stride == 1:
             between = [n - 0.5 for n in range(1, rows) if wells[n] != wells[n - 1]]
-            axes.hlines(between, *days[[0, -1]] / scale, color="white", lw=1.6)
+            axes.hlines(between, *days[[0, -1]], color="white", lw=1.6)
 
         bar = layout.place(figure, left + width - 2.6, top - 0.16, 2.4, 0.09)
-        figure.colorbar(mesh, cax=bar, orientation="horizontal", ticklocation="top").outline.set_visible(
-            False
-        )
-        plain_ticks(bar.xaxis, 4)
+        layout.colour_bar(mesh, bar, 4)
         bar.set_xlabel(str(group.label), ha="right", va="center")
         bar.xaxis.set_label_coords(-0.05, 0.5)
-        top += height + layout.BELOW
+        top += height + layout.DATES
     return figure
 
 

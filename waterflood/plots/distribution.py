@@ -73,7 +73,8 @@ def plot_distribution(result: Found, baselines: Mapping[str, Evaluation] | None 
                 clip_on=False,
                 zorder=4,
             )
-        axes.set(title=title, xlabel=str(label), ylabel="Chance of this or less, %", ylim=(0, 101))
+        axes.set(title=title, xlabel=str(label), ylabel="Chance of exceeding it", ylim=(0, 101))
+        axes.set_yticks([10, 50, 90], ["P90", "P50", "P10"])
         plain_ticks(axes.xaxis, 5 if len(samples) > 1 else 8)
     ends = [axes.get_xlim() for axes in panels]
     for axes in panels:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from ocp import Cvar, Evaluation, MeanDeviation, WorstCase
+from ocp.problem.controls import Channel
 from simulator import Units
 
 STREAMS = {"OP": "oil", "WP": "produced water", "LP": "liquid", "WI": "injected water"}
@@ -31,6 +32,10 @@ def shortened(text: str, most: int = 24) -> str:
 def price_step(unit: str) -> tuple[float, str]:
     """The change in a limit that a shadow price is quoted for, and its name. A whole fraction is too much."""
     return (0.01, "0.01") if unit == FRACTION else (1.0, unit or "unit")
+
+
+def control_name(channel: Channel) -> str:
+    return f"{channel.input.kind} rate" if channel.kind == "rate" else CONTROLS[channel.kind]
 
 
 def control_label(kind: str, units: Units) -> Label:
@@ -62,10 +67,14 @@ def maximizes(point: Evaluation) -> bool:
     return point.active_objective is None or point.sense < 0
 
 
+def currency_of(point: Evaluation) -> str:
+    return point.stated.prices.currency if point.stated.prices else "$"
+
+
 def objective_label(point: Evaluation, name: str | None = None) -> Label:
     """Of the active objective, or another by name.
 
-    Its `doc` may be "NPV", a mnemonic, or "name, unit". Without one, "npv" in its name means dollars.
+    Its `doc` may be "NPV", a mnemonic, or "name, unit". Without one, "npv" in its name means money.
     """
     name = name or point.stated.objective or "objective"
     doc, words = point.stated.docs.get(name), name.replace("_", " ")
@@ -74,7 +83,7 @@ def objective_label(point: Evaluation, name: str | None = None) -> Label:
             words.replace("npv", "NPV")
             if "npv" in name.lower()
             else f"{words} NPV".replace("NPV NPV", "NPV"),
-            "$",
+            currency_of(point),
         )
     if not doc:
         return Label(words)

@@ -6,14 +6,13 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from simulator.arrays import Floats
 from waterflood.plots.style import WIDTH, Plot, plain_ticks
 
 LEFT, RIGHT = 0.8, 0.15  # room for an axis with its label, and a margin
 ABOVE, BELOW = 0.28, 0.47  # room for a title, and for an axis
+DATES = 0.32  # room for an axis that needs no label
 LEGEND = 0.28  # a line of a legend
 CHARACTER = 0.075  # the width of one
-YEAR = 365.25  # days
 
 
 def sheet(height: float) -> Figure:
@@ -31,14 +30,19 @@ def place(figure: Figure, left: float, top: float, width: float, height: float) 
 
 
 def charts(
-    counts: Sequence[int], height: float, *, gap: float = LEFT + 0.1, legend: Sequence[str] = ()
+    counts: Sequence[int],
+    height: float,
+    *,
+    gap: float = LEFT + 0.1,
+    legend: Sequence[str] = (),
+    below: float = BELOW,
 ) -> tuple[Figure, list[Axes]]:
     """Rows of so many panels each, below room for a legend of these labels."""
     top = LEGEND * -(-len(legend) // _legend_columns(legend))
-    figure = sheet(top + len(counts) * (ABOVE + height + BELOW))
+    figure = sheet(top + len(counts) * (ABOVE + height + below))
     width = (WIDTH - LEFT - RIGHT + gap) / max(counts) - gap
     panels = [
-        place(figure, LEFT + n * (width + gap), top + ABOVE + row * (ABOVE + height + BELOW), width, height)
+        place(figure, LEFT + n * (width + gap), top + ABOVE + row * (ABOVE + height + below), width, height)
         for row, count in enumerate(counts)
         for n in range(count)
     ]
@@ -55,17 +59,18 @@ def rows_of(count: int, most: int) -> list[int]:
     return [min(columns, count - first) for first in range(0, count, columns)]
 
 
-def add_legend(figure: Figure, entries: dict[str, Any]) -> None:
+def add_legend(figure: Figure, entries: dict[str, Any], top: float = 0.0, columns: int = 0) -> None:
     """Above the panels. Labels are given outright, since Matplotlib skips those that begin with "_"."""
     legend = figure.legend(
         list(entries.values()),
         ["x"] * len(entries),
         loc="upper left",
-        bbox_to_anchor=(LEFT / WIDTH, 1),
-        ncols=_legend_columns(list(entries)),
+        bbox_to_anchor=(LEFT / WIDTH, 1 - top / figure.get_figheight()),
+        ncols=columns or _legend_columns(list(entries)),
+        handlelength=1.0 if columns else None,
         borderaxespad=0.4,
         borderpad=0.2,
-        columnspacing=1.6,
+        columnspacing=1.0 if columns else 1.6,
     )
     for text, label in zip(legend.get_texts(), entries, strict=True):
         text.set_text(label)
@@ -76,6 +81,9 @@ def _legend_columns(labels: Sequence[str]) -> int:
     return max(1, len(labels) if sum(widths) <= room else int(room / max(widths)))
 
 
-def time_scale(days: Floats) -> tuple[float, str]:
-    """The days in one unit of a time axis that ends on the last of these, and its label."""
-    return (YEAR, "Time, years") if days[-1] > 1200 else (1.0, "Time, days")
+def colour_bar(mesh: Any, bar: Axes, ticks: int) -> None:
+    """Level, with its numbers above it."""
+    bar.figure.colorbar(mesh, cax=bar, orientation="horizontal", ticklocation="top").outline.set_visible(
+        False
+    )
+    plain_ticks(bar.xaxis, ticks)

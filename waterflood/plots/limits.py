@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ocp import Evaluation
@@ -14,6 +15,26 @@ class ShownLimit(NamedTuple):
     wells: str  # a name or a pattern; empty for the field
     label: Label
     rows: pd.DataFrame  # its part of `Evaluation.constraints`
+    on_controls: bool  # it then has rows only where a period begins, or its value changes
+
+    @property
+    def where(self) -> str:
+        return self.wells or "the field" * bool(self.mnemonic)
+
+    @property
+    def is_total(self) -> bool:
+        return is_total(self.mnemonic)
+
+    @property
+    def steps(self) -> np.ndarray:
+        """The report step of each row: the last part of its index."""
+        return np.array(
+            [index[-1] if isinstance(index, tuple) else index for index in self.rows["index"]], int
+        )
+
+
+def is_total(mnemonic: str) -> bool:
+    return mnemonic == "FOE" or mnemonic.endswith(("PT", "IT"))
 
 
 def limits_of(point: Evaluation) -> list[ShownLimit]:
@@ -24,5 +45,7 @@ def limits_of(point: Evaluation) -> list[ShownLimit]:
         if change_of:
             label = control_label(change_of, units)
             label = label._replace(name=f"change in {label.name}")
-        limits.append(ShownLimit(name, mnemonic, wells, label, rows))
+        limits.append(
+            ShownLimit(name, mnemonic, wells, label, rows, not point.stated.rows[rows.index[0]].simulated)
+        )
     return limits

@@ -1,7 +1,6 @@
 """Several objectives: the front between them, and when each strategy earns its money."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -10,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from formulations import Front
-from ocp import Evaluation, Prices, cash_flow
+from ocp import Evaluation, Prices
 from simulator import InputError
 from simulator.arrays import Floats
 from waterflood.findings import RunRecord
-from waterflood.plots import layout
+from waterflood.plots.calendar import date_axis
 from waterflood.plots.labels import objective_label
 from waterflood.plots.style import BLUE, GREY, INK, RED, WIDTH, looks, new_figure, plain_ticks, styled
 
@@ -121,13 +120,14 @@ def plot_cash_flow(strategies: Mapping[str, Evaluation], prices: Prices) -> Figu
         )
     figure, look = new_figure(3.2), looks(strategies)
     whole, lead = figure.subplots(1, 2)
-    curves = {name: _earned(each, replace(prices, discount_rate=0.0)) for name, each in strategies.items()}
+    curves = {name: _earned(each, prices) for name, each in strategies.items()}
     first = next(iter(curves))
-    for name, (years, earned) in curves.items():
-        whole.plot(years, earned, label=name, **look[name])
-        lead.plot(years, earned - np.interp(years, *curves[first]), **look[name])
-    for axes, title in ((whole, "Cumulative cash flow, $"), (lead, f"Ahead of {first}, $")):
-        axes.set(xlabel="Time, years", ylabel=title, xmargin=0)
+    for name, (days, earned) in curves.items():
+        whole.plot(days, earned, label=name, **look[name])
+        lead.plot(days, earned - np.interp(days, *curves[first]), **look[name])
+    for axes, title in ((whole, "Cumulative cash flow"), (lead, f"Ahead of {first}")):
+        axes.set_ylabel(f"{title}, {prices.currency}")
+        date_axis(axes, strategies[first].model.greybox.field.start, days[0], days[-1])
         axes.grid(axis="y")
         plain_ticks(axes.yaxis)
     figure.legend(loc="outside upper right", ncols=min(len(curves), 4))
@@ -135,7 +135,5 @@ def plot_cash_flow(strategies: Mapping[str, Evaluation], prices: Prices) -> Figu
 
 
 def _earned(strategy: Evaluation, prices: Prices) -> tuple[Floats, Floats]:
-    m = strategy.model
-    steps = m.greybox.horizon.steps
-    flows = [strategy.value(cash_flow(m, prices, step)) for step in steps]
-    return m.greybox.days[steps.start : steps.stop + 1] / layout.YEAR, np.cumsum([0.0, *flows])
+    flow = strategy.cash_flow(prices)
+    return np.r_[strategy.periods["start_day"].iloc[0], flow["DAYS"]], np.r_[0.0, flow["net"].cumsum()]

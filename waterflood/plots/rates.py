@@ -4,14 +4,16 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ocp import Evaluation
 from simulator.arrays import Floats
 from waterflood.plots import layout
+from waterflood.plots.calendar import date_axis, shade_history
 from waterflood.plots.labels import capital, quantity_label, shortened
-from waterflood.plots.limits import ShownLimit, limits_of
+from waterflood.plots.limits import ShownLimit, is_total, limits_of
 from waterflood.plots.strategies import Found, strategies_of
 from waterflood.plots.style import BLUE, CRIMSON, looks, styled
 
@@ -47,10 +49,9 @@ def plot_rates(result: Found, baselines: Mapping[str, Evaluation] | None = None)
     box = point.model.greybox
     limits = [limit for limit in limits_of(point) if limit.mnemonic]
     of_field = list(dict.fromkeys([*ALWAYS, *(limit.mnemonic for limit in limits if not limit.wells)]))
-    of_wells = [limit for limit in limits if limit.wells and not _is_total(limit.mnemonic)][:MOST_WELL_PANELS]
+    of_wells = [limit for limit in limits if limit.wells and not limit.is_total][:MOST_WELL_PANELS]
     series = {name: _series(each, of_field) for name, each in strategies.items()}
     first, start = series[own][0][0], box.days[box.horizon.steps.start]
-    scale, time = layout.time_scale(box.days)
 
     labels = [
         *strategies,
@@ -58,19 +59,21 @@ def plot_rates(result: Found, baselines: Mapping[str, Evaluation] | None = None)
         *["limit"] * bool(limits),
         *["history"] * bool(start > first),
     ]
-    figure, panels = layout.charts(layout.rows_of(len(of_field) + len(of_wells), 2), 1.65, legend=labels)
+    figure, panels = layout.charts(
+        layout.rows_of(len(of_field) + len(of_wells), 2), 1.65, legend=labels, below=layout.DATES
+    )
     entries: dict[str, Any] = {}
     for axes, mnemonic in zip(panels, of_field, strict=False):
         for name, (days, values) in series.items():
             # A rate holds over the step that it ends; a total grows from one end to the next.
             each, style = np.c_[values[mnemonic][:, :1], values[mnemonic]], "steps-pre"
-            if mnemonic == "FPR" or _is_total(mnemonic):
+            if mnemonic == "FPR" or is_total(mnemonic):
                 each[:, 0], style = np.nan, "default"
             mean = strategies[name].probability.to_numpy() @ each
-            (entries[name],) = axes.plot(days / scale, mean, ds=style, **look[name])
+            (entries[name],) = axes.plot(days, mean, ds=style, **look[name])
             if name == own and len(each) > 1:
                 entries[RANGE] = axes.fill_between(
-                    days / scale,
+                    days,
                     each.min(axis=0),
                     each.max(axis=0),
                     step="pre" if style != "default" else None,
@@ -80,19 +83,20 @@ def plot_rates(result: Found, baselines: Mapping[str, Evaluation] | None = None)
                 )
         label = quantity_label(mnemonic, box.field.units)
         assert label is not None
-        axes.set(title=ALWAYS.get(mnemonic, f"{capital(label.name)} of the field"), ylabel=str(label))
+        past = ", history included" * bool(start > 0 and is_total(mnemonic))
+        axes.set(title=ALWAYS.get(mnemonic, f"{capital(label.name)} of the field{past}"), ylabel=str(label))
         for limit in limits:
             if limit.mnemonic == mnemonic:
-                entries["limit"] = _draw_limit(axes, limit, box.days / scale)
+                entries["limit"] = _draw_limit(axes, limit, point)
     for axes, limit in zip(panels[len(of_field) :], of_wells, strict=True):
-        _draw_wells(axes, limit, box.days / scale)
-        entries["limit"] = _draw_limit(axes, limit, box.days / scale)
+        _draw_wells(axes, limit, point)
+        entries["limit"] = _draw_limit(axes, limit, point)
     for axes, mnemonic in zip(panels, [*of_field, *(limit.mnemonic for limit in of_wells)], strict=True):
-        axes.set(xlabel=time, xlim=(first / scale, box.days[-1] / scale))
+        date_axis(axes, box.field.start, first, box.days[-1])
         if mnemonic not in ("FPR", "WBHP"):
             axes.set_ylim(0, 1.08 * axes.dataLim.y1 if axes.dataLim.y1 > 1e-9 else 1)
         if start > first:
-            entries["history"] = axes.axvspan(first / scale, start / scale, color="#f0f2f4", lw=0, zorder=0)
+            entries["history"] = shade_history(axes, first, start)
     layout.add_legend(figure, {label: entries[label] for label in labels if label in entries})
     return figure
 
@@ -114,47 +118,42 @@ def _series(point: Evaluation, mnemonics: list[str]) -> tuple[Floats, dict[str, 
     return days, {name: np.array([summary[name] for summary in summaries]) for name in mnemonics}
 
 
-def _is_total(mnemonic: str) -> bool:
-    return mnemonic == "FOE" or mnemonic.endswith(("PT", "IT"))
-
-
-def _steps(limit: ShownLimit) -> np.ndarray:
-    """The report step of each row: the last part of its index."""
-    return np.array([index[-1] if isinstance(index, tuple) else index for index in limit.rows["index"]], int)
-
-
-def _draw_limit(axes: Axes, limit: ShownLimit, times: Floats) -> Any:
-    """A row holds until the next, since a limit on controls has rows only where a period begins."""
+def _draw_limit(axes: Axes, limit: ShownLimit, point: Evaluation) -> Any:
+    """Only over the time that it holds. A total's is a short line up to its date."""
     look: dict[str, Any] = {"color": CRIMSON, "lw": 1.1, "zorder": 4}
+    days = point.model.greybox.days
     for side, pick in (("lower", "max"), ("upper", "min")):
         values = limit.rows[side].where(np.isfinite(limit.rows[side]))
         if values.isna().all():
             continue
         if limit.rows["index"].isna().all():
-            (line,) = axes.plot([0.85 * times[-1], times[-1]], [values.agg(pick)] * 2, **look)
+            (line,) = axes.plot([0.85 * days[-1], days[-1]], [values.agg(pick)] * 2, **look)
         else:
-            by_step = values.groupby(_steps(limit)).agg(pick)
-            (line,) = axes.plot(
-                np.r_[times[by_step.index], times[-1]],
-                np.r_[by_step, by_step.iloc[-1]],
-                ds="steps-post",
-                **look,
-            )
+            (line,) = axes.plot(*_stairs(values.groupby(limit.steps).agg(pick), limit, point), **look)
     return line
 
 
-def _draw_wells(axes: Axes, limit: ShownLimit, times: Floats) -> None:
+def _stairs(values: pd.Series, limit: ShownLimit, point: Evaluation) -> tuple[Floats, Floats]:
+    """The corners of a line through values by report step, with gaps where there are none."""
+    box, begins = point.model.greybox, values.index.to_numpy()
+    ends = begins + 1
+    if limit.on_controls:
+        periods = np.array(box.horizon.edges)
+        ends = np.minimum(periods[np.searchsorted(periods, begins, "right")], np.r_[begins[1:], periods[-1]])
+    gaps = 2 * np.flatnonzero(ends[:-1] < begins[1:]) + 2
+    across = box.days[np.column_stack([begins, ends]).ravel()]
+    return np.insert(across, gaps, np.nan), np.insert(np.repeat(values.to_numpy(float), 2), gaps, np.nan)
+
+
+def _draw_wells(axes: Axes, limit: ShownLimit, point: Evaluation) -> None:
     """A line for each well that is limited, as the constraint sees it."""
     rows = limit.rows.assign(
-        step=_steps(limit), well=[i[0] if isinstance(i, tuple) else "" for i in limit.rows["index"]]
+        step=limit.steps, well=[i[0] if isinstance(i, tuple) else "" for i in limit.rows["index"]]
     )
     wells = rows.groupby("well", sort=False)
     for _, own in wells:
-        values = own["value"].to_numpy()
         axes.plot(
-            np.r_[times[own["step"]], times[-1]],
-            np.r_[values, values[-1]],
-            ds="steps-post",
+            *_stairs(own.set_index("step")["value"], limit, point),
             color=BLUE,
             lw=1.8 if len(wells) == 1 else 0.9,
             alpha=1 if len(wells) < 6 else 0.5,

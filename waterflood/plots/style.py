@@ -8,6 +8,7 @@ from typing import Any, ParamSpec
 
 import matplotlib as mpl
 from matplotlib.axis import Axis
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import Formatter, MaxNLocator
@@ -20,6 +21,11 @@ CRIMSON = "#b2182b"  # of limits
 INK, GREY, LIGHT = "#22282e", "#7d868f", "#d5dade"
 SERIES = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK, GREY)
 STRATEGIES = {"optimized": BLUE, "initial": GREY, "reactive": ORANGE, "nominal": PURPLE}
+_SHADES = {
+    "water": ["white", "#9cc9e6", "#1f74ad"],
+    "oil": ["white", "#a3d6bf", "#24855f"],
+    "pressure": ["#fdf6ec", "#eeb877", "#8f3c0a"],
+}
 
 SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # a well may be called $1$
@@ -78,6 +84,11 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
 def new_figure(height: float, width: float = WIDTH) -> Figure:
     """In inches, and laid out by Matplotlib."""
     return Plot(figsize=(width, height), layout="constrained")
+
+
+def shades(name: str) -> LinearSegmentedColormap:
+    """For "water", "oil" or "pressure". What has no value is grey."""
+    return LinearSegmentedColormap.from_list(name, _SHADES[name]).with_extremes(bad=LIGHT)
 
 
 def looks(names: Iterable[str]) -> dict[str, dict[str, Any]]:

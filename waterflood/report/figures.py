@@ -46,7 +46,7 @@ class Gallery:
         svg = re.sub(
             r'(<(?:g|image)\b[^>]*?) id="[^"]*"', r"\1", svg
         )  # the figures of a page would repeat these names
-        width = f"max-width: {min(figure.get_figwidth() / WIDTH, 1):.0%}"
+        width = f"--share: {min(figure.get_figwidth() / WIDTH, 1):.2f}"
         return tag("figure", Html(svg), role="img", aria_label=description, style=width)
 
     def pictures(self) -> dict[str, bytes]:

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
+UNFOLDED = 14  # rows of a long table
+
 
 class Html(str):
     """Markup, as apart from text."""
@@ -34,6 +36,14 @@ def table(head: Sequence[str], rows: Iterable[Sequence[str]], *, words: Sequence
 
     body = tag("tbody", *(line(row, "td") for row in rows))
     return tag("div", tag("table", tag("thead", line(head, "th")), body), kind="table")
+
+
+def long_table(head: Sequence[str], rows: Sequence[Sequence[str]], *, words: Sequence[int] = ()) -> Html:
+    """Its first rows, and the rest folded."""
+    if len(rows) <= 1.5 * UNFOLDED:
+        return table(head, rows, words=words)
+    rest = folded(f"{len(rows) - UNFOLDED:,} more rows", table(head, rows[UNFOLDED:], words=words))
+    return joined([table(head, rows[:UNFOLDED], words=words), rest])
 
 
 def folded(summary: str, *content: str) -> Html:

@@ -2,22 +2,27 @@
 
 import warnings
 from collections.abc import Callable
-from datetime import timedelta
 from functools import cached_property, partial
 
 from ocp.wording import counted
 from simulator import Trajectory
 from waterflood import plots
 from waterflood.findings import RunRecord
+from waterflood.plots.cash import plot_cash_parts
 from waterflood.plots.controls import MOST_PANELS, control_groups
 from waterflood.plots.convergence import history_of
 from waterflood.plots.distribution import samples_of
-from waterflood.plots.labels import objective_label
-from waterflood.plots.strategies import has_states, runs_of
-from waterflood.report import summary, tables
+from waterflood.plots.labels import capital, objective_label
+from waterflood.plots.strategies import has_states, runs_of, strategies_of
+from waterflood.report import summary, tables, wells
+from waterflood.report.advice import MOST_WELLS, advice, ranked_courses
+from waterflood.report.courses import Course
 from waterflood.report.figures import Gallery
 from waterflood.report.markup import Html, joined, note, tag
+from waterflood.report.money import cash_tables
+from waterflood.report.names import translator
 from waterflood.report.prices import limit_tables
+from waterflood.report.words import day_in_words
 
 # The browser itself refuses scripts, and anything that the file does not hold.
 POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
@@ -35,10 +40,12 @@ def page(findings: RunRecord, gallery: Gallery) -> Html:
         summary.style_sheet(),
     )
     parts = [_section(heading, write) for heading, write in sections.plan()]  # first, since they may warn
+    opening = [_section("What to do", sections.advice), summary.status(findings)]
     body = tag(
         "main",
         tag("header", tag("h1", title), note(_subtitle(findings))),
-        summary.status(findings),
+        *(opening if summary.is_reliable(findings) else opening[::-1]),
+        tag("p", "On a narrow screen, figures and wide tables scroll sideways.", kind="note sideways"),
         *parts,
         kind="waterflood",
     )
@@ -49,9 +56,9 @@ def _subtitle(findings: RunRecord) -> str:
     point = findings.result
     box = point.model.greybox
     field, steps = box.field, box.horizon.steps
-    first, last = (field.start + timedelta(days=box.days[k]) for k in (steps.start, steps.stop))
+    first, last = (day_in_words(field, box.days[k]) for k in (steps.start, steps.stop))
     parts = [
-        f"{first:%Y-%m-%d} to {last:%Y-%m-%d}",
+        f"{first} to {last}",
         counted(len({w.parent or w.name for w in field.wells}), "well"),
     ]
     if box.channels:
@@ -87,8 +94,12 @@ class _Sections:
             ("Set-ups compared", self.comparison),
             *((caption, partial(self.extra, caption)) for caption in self.findings.figures),
             ("Uncertainty", self.distribution),
+            ("Where the gain comes from", lambda: [wells.gain_table(self.findings)]),
             ("Controls", self.controls),
+            ("A simpler schedule", lambda: [wells.simpler_schedule(self.findings)]),
             ("Field rates", self.rates),
+            ("Wells", self.wells),
+            ("Cash flow", self.cash_flow),
             ("Limits and what they cost", lambda: [limit_tables(self.point)]),
             ("Rock and oil left", self.maps),
             ("Where the injected water goes", self.flow_graph),
@@ -96,6 +107,13 @@ class _Sections:
             ("Checked in OPM Flow", self.verification),
             ("Basis", self.basis),
         ]
+
+    @cached_property
+    def _courses(self) -> list[Course]:
+        return ranked_courses(self.findings)
+
+    def advice(self) -> list[str]:
+        return [advice(self.findings, self._courses)]
 
     def basis(self) -> list[str]:
         return [tables.basis(self.findings, self.record)]
@@ -135,7 +153,9 @@ class _Sections:
         figure = self.show(
             partial(plots.plot_controls, self.findings), "Controls by well and period", "controls.png"
         )
-        return [note(text), figure, tables.control_table(self.point)]
+        untold = len(self._courses) > MOST_WELLS or any(len(course.texts) > 2 for course in self._courses)
+        words = wells.course_list(self._courses) if untold else ""
+        return [note(text), figure, words, tables.control_table(self.point)]
 
     def rates(self) -> list[str]:
         text = "Lines are expected values." * (len(self.point.realizations) > 1)
@@ -143,6 +163,23 @@ class _Sections:
             note(text),
             self.show(partial(plots.plot_rates, self.findings), "Field rates and their limits"),
         ]
+
+    def wells(self) -> list[str]:
+        if not self.point.trajectory()["bhp"].any():
+            return []
+        text = "What each well does under this schedule."
+        text += " These are expected values." * (len(self.point.realizations) > 1)
+        figure = self.show(
+            partial(plots.plot_wells, self.findings), "Each well's rates, water cut and pressure"
+        )
+        return [note(text), figure, wells.well_table(self.findings)]
+
+    def cash_flow(self) -> list[str]:
+        if (prices := self.findings.prices) is None:
+            return []
+        strategies = strategies_of(self.findings)
+        figure = self.show(partial(plot_cash_parts, strategies, prices), "Cash flow in its parts")
+        return [figure, cash_tables(strategies, prices)]
 
     @property
     def _unmapped(self) -> str:
@@ -198,7 +235,10 @@ class _Sections:
         return [note(text), self.show(draw, "The objective against simulations", "controls.png")]
 
     def verification(self) -> list[str]:
-        objections = [tag("p", text, kind="broken") for text in self.findings.objections or ()]
+        objections = [
+            tag("p", capital(translator(self.point)(text)), kind="broken")
+            for text in self.findings.objections or ()
+        ]
         if not (pairs := self.record.get("verification")):
             return [*objections]
         text = f"The exported deck was run again in OPM Flow, an independent simulator.{self._sample}"

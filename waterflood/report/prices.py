@@ -12,8 +12,9 @@ from simulator import InputError
 from waterflood.findings import TOLERATED
 from waterflood.plots.controls import control_groups, variables_of
 from waterflood.plots.labels import capital, maximizes, measured_label, price_step
-from waterflood.plots.limits import limits_of
+from waterflood.plots.limits import ShownLimit, limits_of
 from waterflood.report.markup import Html, folded, joined, note, table, tag
+from waterflood.report.names import given_name, row_in_words, subject
 from waterflood.report.words import UNKNOWN, amount, number, percent
 
 AT_BOUND = 1e-3  # of a control's range
@@ -27,6 +28,7 @@ class Side(NamedTuple):
     unit: str
     sign: int  # 1 for an upper limit, -1 for a lower one, 0 for an equality
     rows: pd.DataFrame  # index, limit, binding, violation and shadow_price
+    limit: ShownLimit | None = None  # unless it is a bound
 
 
 def limit_tables(point: Evaluation) -> Html:
@@ -47,6 +49,8 @@ def limit_tables(point: Evaluation) -> Html:
         text += " The search had not converged, so these are rough."
     if not maximizes(point):
         text += " The objective is minimized, so a negative price is a gain."
+    if any(len(side.rows) > 1 for side in sides):
+        text += " A case is one report step or period, of the field or of one well."
     head = ["Quantity", "Limit", "Reached", "Shadow price"]
     return joined([table(head, rows, words=[1, 2]), note(text), singles])
 
@@ -54,12 +58,10 @@ def limit_tables(point: Evaluation) -> Html:
 def _constraints(point: Evaluation) -> Iterator[Side]:
     for limit in limits_of(point):
         rows = limit.rows if "shadow_price" in limit.rows else limit.rows.assign(shadow_price=np.nan)
-        scope = f" of {limit.wells}" if limit.wells else " of the field" if limit.mnemonic else ""
-        title = (
-            joined([capital(limit.label.name) + scope, " ", tag("small", limit.name)])
-            if limit.label.unit
-            else limit.name
-        )
+        past = ", history included" * bool(limit.is_total and point.model.greybox.horizon.steps.start)
+        title = capital(subject(limit)) + past
+        if limit.label.unit and (name := given_name(limit)):
+            title = joined([title, " ", tag("small", name)])
         equal = rows["lower"] == rows["upper"]
         near_upper = (rows["upper"] - rows["value"]).abs() < (rows["value"] - rows["lower"]).abs()
         for sign, column, chosen in ((0, "upper", equal), (1, "upper", ~equal), (-1, "lower", ~equal)):
@@ -71,7 +73,7 @@ def _constraints(point: Evaluation) -> Iterator[Side]:
                 shadow_price=rows["shadow_price"] * near,
             )[chosen & np.isfinite(rows[column])]
             if len(own):
-                yield Side(title, limit.label.unit, sign, own)
+                yield Side(title, limit.label.unit, sign, own, limit)
 
 
 def _bounds(point: Evaluation) -> Iterator[Side]:
@@ -143,15 +145,11 @@ def _singles(point: Evaluation, sides: list[Side]) -> Html:
     rows = [
         [
             side.title,
-            _index(row["index"].iloc[0]),
+            row_in_words(point, side.limit, row["index"].iloc[0]) if side.limit else "",
             amount(row["value"].iloc[0], side.unit),
             _worth(side, row, money),
         ]
         for _, side, row in sorted(found, key=lambda each: -each[0])[:MOST_LISTED]
     ]
-    head = ["Quantity", "Well, report step or period", "Value", "Shadow price"]
-    return folded("Where the constraints cost most", table(head, rows, words=[1])) if rows else Html()
-
-
-def _index(index: object) -> str:
-    return ", ".join(map(str, index)) if isinstance(index, tuple) else str(index)
+    head = ["Quantity", "Where and when", "Value", "Shadow price"]
+    return folded("Where the limits cost most", table(head, rows, words=[1])) if rows else Html()

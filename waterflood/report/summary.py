@@ -8,10 +8,12 @@ from importlib.resources import files
 from ocp import Evaluation, Result
 from ocp.wording import counted
 from waterflood.findings import TOLERATED, RunRecord
-from waterflood.plots.labels import Label, capital, maximizes, measured_label, objective_label
+from waterflood.plots.labels import Label, capital, currency_of, maximizes, measured_label, objective_label
 from waterflood.plots.strategies import strategies_of
+from waterflood.report.advice import advice, ranked_courses
 from waterflood.report.markup import Html, folded, joined, note, table, tag
-from waterflood.report.words import amount, number, percent, standing, unconfirmed
+from waterflood.report.names import translator
+from waterflood.report.words import amount, day_in_words, number, percent, standing, unconfirmed
 
 MOST_WARNINGS = 8  # that are shown unfolded
 TOTALS = {
@@ -22,6 +24,9 @@ TOTALS = {
 MEANINGS = {
     "initial": "is the schedule that the search started from",
     "reactive": "follows the initial schedule, and closes a well or an interval once it makes too much water",
+    "simpler": "is the optimized schedule with fewer changes, in round numbers",
+    "own": "is the schedule in the file that the study names",
+    "previous plan": "is the last plan, on the updated model",
     "nominal": "was optimized for the first realization alone, and is tried here on all",
     "open loop": "was optimized once, and never revised in the light of measurements",
     "known truth": "was optimized on the true field, which no operator knows",
@@ -33,7 +38,7 @@ def style_sheet() -> Html:
 
 
 def for_notebook(findings: RunRecord) -> str:
-    parts = [status(findings)]
+    parts = [status(findings), advice(findings, ranked_courses(findings))]
     if findings.result.has_point:
         parts += [headline(findings), strategy_table(findings)]
     if findings.comparison is not None:
@@ -54,15 +59,20 @@ def status(findings: RunRecord) -> Html:
     tone, head, meaning = unconfirmed(own) if objections else own
     remarks = [f"Realization {name} failed and is left out: {cause}" for name, cause in point.dropped.items()]
     items = [tag("li", text) for text in (*remarks, *findings.notes)]
-    reason = note(f"In detail: {record['message'].rstrip('.')}.")
+    plainly = translator(point)
+    reason = note("" if tone == "good" else f"In detail: {plainly(record['message']).rstrip('.')}.")
     parts = [
         tag("p", tag("b", f"{head}."), " ", meaning),
-        *(tag("p", _sentence(text), kind="broken") for text in objections),
+        *(tag("p", _sentence(plainly(text)), kind="broken") for text in objections),
         reason,
         *[tag("ul", *items)] * bool(items),
     ]
-    others = [text for text in record["warnings"] if text not in objections]
+    others = [_sentence(plainly(text)) for text in record["warnings"] if text not in objections]
     return joined([tag("div", *parts, kind=f"status {tone}", role="status"), _warnings(others)])
+
+
+def is_reliable(findings: RunRecord) -> bool:
+    return findings.result.usable and not findings.objections
 
 
 def _warnings(texts: list[str]) -> Html:
@@ -76,7 +86,8 @@ def _warnings(texts: list[str]) -> Html:
 
 
 def _sentence(text: str) -> str:
-    return f"{capital(text).rstrip('.')}."
+    """It may begin with the name of a file, which stays as it is."""
+    return f"{capital(text) if text.partition(' ')[0].isalpha() else text}".rstrip(".") + "."
 
 
 def headline(findings: RunRecord) -> Html:
@@ -105,7 +116,9 @@ def _card(title: str, figure: str, detail: str) -> Html:
 
 def strategy_table(findings: RunRecord) -> Html:
     strategies = strategies_of(findings)
-    point = next(iter(strategies.values()))
+    own, point = next(iter(strategies.items()))
+    if findings.simpler is not None:
+        strategies = {own: point, "simpler": findings.simpler} | strategies
     box, label = point.model.greybox, measured_label(point)
     active = point.stated.objective
     secondary = [name for name in point.objectives if name != active]
@@ -128,14 +141,18 @@ def strategy_table(findings: RunRecord) -> Html:
         for name, each in strategies.items()
     ]
     text = [f"{capital(name)} {MEANINGS[name]}." for name in strategies if name in MEANINGS]
-    if label.unit == "$":
+    start = day_in_words(box.field, box.days[box.horizon.steps.start])
+    if label.unit == currency_of(point):
         text.insert(
-            0, "NPV, the net present value, is the oil's revenue less the costs, discounted to the start."
+            0, f"NPV, the net present value, is the oil's revenue less the costs, discounted to {start}."
         )
     if box.horizon.steps.start:
-        text.append("Volumes leave out the history.")
+        text.append(f"Volumes leave out the history: they count from {start}.")
     if len(point.realizations) > 1:
         text.append("Volumes are expected values.")
+    if (error := findings.result.time_step_error) is not None:
+        size = f"about {percent(error)}" if error >= 1e-4 else "less than 0.01\N{NO-BREAK SPACE}%"
+        text.append(f"On very short time steps, the {label.name} would differ by {size}.")
     return joined([table(head, rows, words=[len(head) - 1] * limited), note(" ".join(text))])
 
 

@@ -1,8 +1,12 @@
 """Numbers and statuses in plain words."""
 
 import math
+from collections.abc import Sequence
+from datetime import datetime, timedelta
 from typing import NamedTuple
+from unicodedata import category
 
+from simulator import Field
 from waterflood.plots.labels import FRACTION
 
 UNKNOWN = "\N{EN DASH}"
@@ -63,18 +67,45 @@ def number(value: float | None, *, signed: bool = False) -> str:
     return _sign(value, signed) + (f"{size:,.0f}" if size >= 1e3 else f"{size:.4g}")
 
 
-def amount(value: float, unit: str, *, signed: bool = False, brief: bool = False) -> str:
-    """With its unit. A brief one is in millions or billions."""
+def amount(value: float, unit: str, *, signed: bool = False, brief: bool = False, rough: bool = False) -> str:
+    """With its unit, which goes first if it is a currency's sign.
+
+    A brief one is in millions or billions, and a rough one is brief and has three digits.
+    """
     if not math.isfinite(value):
         return UNKNOWN
-    size, text = abs(value), number(abs(value))
-    if brief and size >= 1e6:
-        text = f"{size / 1e9:,.3f} billion" if size >= 1e9 else f"{size / 1e6:.2f} million"
-    elif unit == "$":
+    size, is_sign = (
+        float(f"{abs(value):.3g}") if rough else abs(value),
+        len(unit) == 1 and category(unit) == "Sc",
+    )
+    text = number(size)
+    if (brief or rough) and size >= 1e6:
+        scale, name, digits = (1e9, "billion", 3) if size >= 1e9 else (1e6, "million", 2)
+        text = f"{size / scale:,g} {name}" if rough else f"{size / scale:,.{digits}f} {name}"
+    elif is_sign:
         text = f"{size:,.0f}" if size >= 100 or size == round(size) else f"{size:.2f}"
-    if unit == "$":
-        return f"{_sign(value, signed)}${text}"
+    if is_sign:
+        return f"{_sign(value, signed)}{unit}{text}"
     return f"{_sign(value, signed)}{text} {'' if unit == FRACTION else unit}".strip()
+
+
+def about(value: float, scale: float) -> str:
+    """To between a tenth and one percent of the scale."""
+    return f"{round(value, 2 - math.floor(math.log10(scale / 1.5))) + 0.0:,g}" if scale > 0 else number(value)
+
+
+def date_in_words(date: datetime) -> str:
+    return f"{date.day} {date:%b %Y}"
+
+
+def day_in_words(field: Field, day: float) -> str:
+    return date_in_words(field.start + timedelta(seconds=round(86400 * day)))
+
+
+def listed(names: Sequence[str], most: int = 100) -> str:
+    """Such as "A, B and 7 more"."""
+    *first, last = names if len(names) <= most + 1 else [*names[:most], f"{len(names) - most} more"]
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def percent(fraction: float, *, signed: bool = False) -> str:

@@ -1,0 +1,156 @@
+"""The sentences with which the report opens: what to do, when, and what it is worth."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from formulations import ClosedLoopResult
+from ocp import Evaluation
+from ocp.wording import counted
+from waterflood.changes import count_changes
+from waterflood.findings import TOLERATED, RunRecord
+from waterflood.plots.labels import capital, measured_label
+from waterflood.plots.series import STREAMS, WellSeries
+from waterflood.plots.strategies import own_name
+from waterflood.report.courses import Course, courses_of
+from waterflood.report.markup import Html, joined, tag
+from waterflood.report.words import amount, date_in_words, day_in_words, listed, percent
+
+MOST_WELLS = 5  # that get a sentence of their own
+
+
+def advice(findings: RunRecord, courses: Sequence[Course]) -> Html:
+    """A schedule that breaks a limit is no advice, and a twin experiment is over."""
+    if not gives_advice(findings):
+        return Html()
+    lead = [_worth(findings), _volumes(findings), _odds(findings)]
+    parts = [tag("p", " ".join(filter(None, lead)), kind="lead")]
+    if len(courses) > MOST_WELLS:
+        parts.append(tag("p", _overview(courses), " These matter most:"))
+    items = [tag("li", text) for text in _events(findings)]
+    items += [_item(course, findings) for course in courses[:MOST_WELLS]]
+    if not courses and findings.result.controls.size:
+        items.append(tag("li", "No well's controls need to change by more than a few percent."))
+    items += [tag("li", text) for text in _end_of_life(findings)]
+    parts += [tag("ul", *items)] * bool(items)
+    parts += [tag("p", text) for text in [simpler_in_words(findings)] if text]
+    return tag("div", *parts, kind="advice")
+
+
+def gives_advice(findings: RunRecord) -> bool:
+    result = findings.result
+    twin = isinstance(result, ClosedLoopResult) and result.truth is not None
+    return result.has_point and result.initial.has_point and result.feasible and not twin
+
+
+def ranked_courses(findings: RunRecord) -> list[Course]:
+    """By what each well's changes are worth, as far as that is known."""
+    if not gives_advice(findings):
+        return []
+    result, gains = findings.result, single_gains(findings)
+    begun = result.model.greybox.days[result.state.step] if isinstance(result, ClosedLoopResult) else 0.0
+    courses = courses_of(result, result.initial, begun)
+    return sorted(courses, key=lambda course: -gains.get(course.well, -math.inf))
+
+
+def single_gains(findings: RunRecord) -> dict[str, float]:
+    """Of the wells that were set back alone."""
+    table = findings.gain_by_well
+    pairs = () if table is None else zip(table["wells"], table["gain"], strict=True)
+    return {wells[0]: gain for wells, gain in pairs if len(wells) == 1 and math.isfinite(gain)}
+
+
+def simpler_in_words(findings: RunRecord) -> str:
+    if (simpler := findings.simpler) is None:
+        return ""
+    result, few, many = findings.result, count_changes(simpler), count_changes(findings.result)
+    label, loss = measured_label(result), result.sense * (simpler.objective - result.objective)
+    cost = f"gives up {amount(loss, label.unit, brief=True)}" if loss > 0 else "does at least as well"
+    if loss > 0 and result.objective:
+        cost += f" ({percent(loss / abs(result.objective))})"
+    changes = f"{counted(few, 'change') if few else 'no change'} after the start"
+    changes += f" instead of {many:,}" * (few < many)
+    limits = " and keeps every limit" * (not result.stated_limits.empty)
+    return f"A simpler schedule, in round numbers and with {changes}, {cost}{limits}."
+
+
+def _worth(findings: RunRecord) -> str:
+    result, label = findings.result, measured_label(findings.result)
+    new, old = (amount(each.objective, label.unit, brief=True) for each in (result, result.initial))
+    own = "best schedule so far" if own_name(result) == "best so far" else "optimized schedule"
+    change = result.objective - result.initial_objective
+    if result.initial.max_violation > TOLERATED:
+        return (
+            f"The initial schedule breaks a limit by {percent(result.initial.max_violation)}. The {own} "
+            f"keeps them all, and its {label.name} is {new}, against {old}."
+        )
+    if abs(change) <= 1e-5 * abs(result.objective):
+        return f"Keep the initial schedule: nothing better was found than its {label.name} of {old}."
+    size = amount(abs(change), label.unit, brief=True)
+    size += f" ({percent(abs(change) / result.initial_objective)})" if result.initial_objective > 0 else ""
+    return f"The {own} {'raises' if change > 0 else 'lowers'} the {label.name} by {size}, to {new}."
+
+
+def _volumes(findings: RunRecord) -> str:
+    new, old = (WellSeries.of(each) for each in (findings.result, findings.result.initial))
+    parts = []
+    for stream, name in zip(STREAMS, ("oil", "produced water", "injected water"), strict=True):
+        now, before = (sum(series.totals(stream).values()) for series in (new, old))
+        if before > 0 and abs(now / before - 1) >= 5e-4 and max(now, before) > 1e-3 * new.flow.sum():
+            parts.append(f"{percent(abs(now / before - 1))} {'more' if now > before else 'less'} {name}")
+    since = f" from {day_in_words(findings.result.model.greybox.field, new.days[new.first])} on" * bool(
+        new.first
+    )
+    return f"That comes with {listed(parts)}{since}." if parts else ""
+
+
+def _odds(findings: RunRecord) -> str:
+    def wins(point: Evaluation, initial: Evaluation) -> str:
+        gains = (point.sense * (initial.distribution() - point.distribution())).dropna()
+        return f"{(gains > 0).sum()} of the {len(gains)}"
+
+    result, held, parts = findings.result, findings.held_out, []
+    if len(result.realizations) > 1:
+        parts.append(f"{wins(result, result.initial)} realizations that were optimized")
+    if held:
+        parts.append(f"{wins(held['optimized'], held['initial'])} {'' if parts else 'realizations '}held out")
+    return f"It beats the initial schedule in {', and in '.join(parts)}." if parts else ""
+
+
+def _overview(courses: Sequence[Course]) -> str:
+    sentences = []
+    for injects, verb, place in ((True, "inject", "in"), (False, "produce", "from")):
+        parts = [
+            f"{word} {place} {listed(names, 4)}"
+            for more, word in ((True, "more"), (False, "less"))
+            if (names := [c.well for c in courses if (c.injects, c.more) == (injects, more)])
+        ]
+        sentences += [capital(f"{verb} {'; and '.join(parts)}.")] * bool(parts)
+    return " ".join(sentences)
+
+
+def _item(course: Course, findings: RunRecord) -> Html:
+    first, *others = course.texts
+    text = (
+        " ".join(course.texts) if len(others) < 2 else f"{first} {len(others)} more of its controls change."
+    )
+    gain, unit = single_gains(findings).get(course.well, 0.0), measured_label(findings.result).unit
+    worth = [" ", tag("span", f"Worth {amount(gain, unit, rough=True)}.", kind="worth")] * (gain > 0)
+    return tag(
+        "li",
+        joined([tag("b", course.well), f", {'injector' if course.injects else 'producer'}. ", text, *worth]),
+    )
+
+
+def _events(findings: RunRecord) -> Iterator[str]:
+    yield from ()
+
+
+def _end_of_life(findings: RunRecord) -> Iterator[str]:
+    result = findings.result
+    if (end := result.economic_limit) is None:
+        return
+    before = result.initial.economic_limit
+    text = f"Stop the field on {date_in_words(end)}, when it no longer pays"
+    text += " (the median of the realizations)" * (len(result.realizations) > 1)
+    other = "it pays to the end" if before is None else f"that is on {date_in_words(before)}"
+    yield f"{text}." if before == end else f"{text}. Under the initial schedule, {other}."
