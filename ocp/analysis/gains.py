@@ -131,7 +131,8 @@ def _groups(wells: list[_ChangedWell], most: int) -> dict[str, list[_ChangedWell
             kind = f"{well.role}s" if most > 1 else "wells"
             rest[kind + f" that flow {'more' if well.more else 'less'}" * (most >= 8)].append(well)
         for kind, own in rest.items():
-            groups[f"{len(own)} {'other ' * bool(singles)}{kind}" if len(own) > 1 else own[0].name] = own
+            other = "other " * any(well.role == own[0].role for well in wells[:singles])
+            groups[f"{len(own)} {other}{kind}" if len(own) > 1 else own[0].name] = own
         if len(groups) <= most:
             break
     return groups

@@ -13,7 +13,8 @@ from ocp.execution.session import Session
 from ocp.results.evaluation import FEASIBILITY, Evaluation
 from ocp.results.result import Result
 from simulator import InputError
-from simulator.checks import FRACTION, number, whole
+from simulator.arrays import Floats
+from simulator.checks import NOT_NEGATIVE, number, whole
 
 # From the mildest: the root mean square that a change must save, and the coarsest rounding, as fractions of
 # a control's range.
@@ -51,7 +52,7 @@ def simplify(
     if not result.feasible:
         raise InputError("the result breaks a limit, so there is no schedule to simplify")
     allowed = (
-        _allowed_loss(result) if loss is None else number("loss", loss, FRACTION) * abs(result.objective)
+        _allowed_loss(result) if loss is None else number("loss", loss, NOT_NEGATIVE) * abs(result.objective)
     )
     most = 10**9 if max_simulations is None else whole("max_simulations", max_simulations, 1, 10**9)
     with session_for(result.model, session) as session:
@@ -75,10 +76,32 @@ def _allowed_loss(result: Result) -> float:
     return min(most, _OF_GAIN * gain) if gain > 0 and result.initial.keeps_limits() else most
 
 
+def _steady_while_stalled(result: Result) -> Floats:
+    """The variables. A pressure that stalls a well follows the reservoir's, though it need not."""
+    x, box, runs = (
+        result._point.x.copy(),
+        result._box,
+        map(result.trajectory, range(len(result.realizations))),
+    )
+    if result._box.plant.timetable(result.inputs) is not None:
+        return x
+    flowed = sum(run[f"{stream}_volume"] for run in runs for stream in ("oil", "water", "injection"))
+    flowed = np.add.reduceat(flowed, np.array(box.horizon.edges[:-1]) - box.horizon.steps.start)
+    for channel, periods, own in free_controls(result):
+        well = channel.input.well_index(box.field)
+        idle = flowed[periods, well] <= 1e-4 * flowed.max()
+        injects = box.field.schedule.injects[np.array(box.horizon.edges)[periods], well]
+        for run in np.split(np.arange(len(own)), np.flatnonzero(np.diff(idle) | np.diff(injects)) + 1):
+            if idle[run[0]] and channel.kind == "bhp":
+                x[own[run]] = x[own[run]].min() if injects[run[0]] else x[own[run]].max()
+    return np.clip(x, result._program.lower, result._program.upper)
+
+
 class _Simplifier:
     def __init__(self, trials: Trials, evaluations: int) -> None:
         self.trials, self.result, self.left = trials, trials.result, evaluations
         self.limits, self.start = LinearLimits(trials), initial_values(trials.result)
+        self.x = _steady_while_stalled(trials.result)
 
     def at(self, tolerance: float, rounding: float) -> Evaluation | None:
         """The schedule of this coarseness, if it can be brought within the limits."""
@@ -98,7 +121,7 @@ class _Simplifier:
         return None
 
     def _plateaus(self, tolerance: float, rounding: float) -> Iterator[Plateau]:
-        box, program, x = self.result._box, self.trials.program, self.result._point.x
+        box, program, x = self.result._box, self.trials.program, self.x
         days, lower, upper = np.diff(box.days[list(box.horizon.edges)]), program.lower, program.upper
         # Where a sum is fixed, one well cannot change unless another does.
         together = any(row.lower == row.upper and row.source is not None for row in program.rows)

@@ -85,15 +85,13 @@ def free_controls(point: Evaluation) -> Iterator[tuple[Channel, Ints, Ints]]:
 
 
 def initial_values(result: Result) -> Floats:
-    """The result's variables, with the controls as its search began. Periods may have been split since."""
-    x, initial, box = result._point.x.copy(), result.initial, result._box
+    """The result's variables, with the controls as its search began."""
+    x, initial = result._point.x.copy(), result.initial
     names = (channel.name for channel in initial._box.channels)
     first = dict(zip(names, _by_channel(initial, initial.inputs), strict=True))
-    starts = initial._box.days[list(initial._box.horizon.edges[:-1])]
-    earlier = np.searchsorted(starts, box.days[list(box.horizon.edges[:-1])] + 1e-6) - 1
     for channel, periods, variables in free_controls(result):
         if channel.name in first:
-            x[variables] = first[channel.name][periods if channel.switched else earlier[periods]]
+            x[variables] = first[channel.name][periods]
     return np.clip(x, result._program.lower, result._program.upper)
 
 

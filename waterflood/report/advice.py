@@ -25,7 +25,8 @@ def advice(findings: RunRecord, courses: Sequence[Course]) -> Html:
     lead = [_worth(findings), _volumes(findings), _odds(findings)]
     parts = [tag("p", " ".join(filter(None, lead)), kind="lead")]
     if len(courses) > MOST_WELLS:
-        parts.append(tag("p", _overview(courses), " These matter most:"))
+        verb = "matter" if courses[MOST_WELLS - 1].well in single_gains(findings) else "change"
+        parts.append(tag("p", _overview(courses), f" These {verb} most:"))
     items = [tag("li", text) for text in _events(findings)]
     items += [_item(course, findings) for course in courses[:MOST_WELLS]]
     if not courses and findings.result.controls.size:
@@ -124,7 +125,7 @@ def _overview(courses: Sequence[Course]) -> str:
             for more, word in ((True, "more"), (False, "less"))
             if (names := [c.well for c in courses if (c.injects, c.more) == (injects, more)])
         ]
-        sentences += [capital(f"{verb} {'; and '.join(parts)}.")] * bool(parts)
+        sentences += [capital(f"{verb} {'; '.join(parts)}.")] * bool(parts)
     return " ".join(sentences)
 
 

@@ -14,6 +14,7 @@ from waterflood.plots.convergence import history_of
 from waterflood.plots.distribution import samples_of
 from waterflood.plots.labels import capital, objective_label
 from waterflood.plots.strategies import has_states, runs_of, strategies_of
+from waterflood.plots.wells import MOST_LINES
 from waterflood.report import summary, tables, wells
 from waterflood.report.advice import MOST_WELLS, advice, ranked_courses
 from waterflood.report.courses import Course
@@ -168,6 +169,7 @@ class _Sections:
         if not self.point.trajectory()["bhp"].any():
             return []
         text = "What each well does under this schedule."
+        text += " Grey is where there is no value." * (len(self.point.model.greybox.field.wells) > MOST_LINES)
         text += " These are expected values." * (len(self.point.realizations) > 1)
         figure = self.show(
             partial(plots.plot_wells, self.findings), "Each well's rates, water cut and pressure"

@@ -94,7 +94,7 @@ def _bounds(point: Evaluation) -> Iterator[Side]:
             title = joined(
                 [capital(f"{group.label.name} of {group.role}s "), tag("small", "bound of the controls")]
             )
-            yield Side(title, group.label.unit, sign, rows[free])
+            yield Side(title, group.label.unit, sign, rows[free & (bound > 0)])  # zero cannot be eased
 
 
 def _bound_prices(point: Evaluation, kind: str) -> dict:

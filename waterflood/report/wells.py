@@ -72,8 +72,8 @@ def simpler_schedule(findings: RunRecord) -> Html:
             date_in_words(date),
             well,
             capital(control),
-            "" if np.isnan(before) else number(before),
             f"{value:,.6g} {unit}".strip(),
+            "" if np.isnan(before) else tag("small", f"from {before:,.6g}"),
         ]
         for date, well, control, before, value, unit in changes[:MOST_CHANGES].itertuples(index=False)
     ]
@@ -82,8 +82,8 @@ def simpler_schedule(findings: RunRecord) -> Html:
         len(changes) > MOST_CHANGES
     )
     text += " It has not been replayed in OPM Flow." * (findings.objections is not None)
-    head = ["Date", "Well", "Control", "From", "To"]
-    return joined([tag("p", simpler_in_words(findings)), long_table(head, rows, words=[1, 2]), note(text)])
+    head = ["Date", "Well", "Control", "Set to", ""]
+    return joined([tag("p", simpler_in_words(findings)), long_table(head, rows, words=[1, 2, 4]), note(text)])
 
 
 def well_table(findings: RunRecord) -> Html:
@@ -99,6 +99,7 @@ def well_table(findings: RunRecord) -> Html:
         volumes = [_volume(now[name], then.get(name, 0.0), trace) for now, then in zip(new, old, strict=True)]
         span = " to ".join(dict.fromkeys(map(number, (bhp.min(), bhp.max())))) if len(bhp) else "shut"
         rows.append([name, *volumes, percent(cut[-1]) if len(cut) else UNKNOWN, span])
+    rows = [rows[w] for w in np.argsort(series.injects[-1], kind="stable")]
     head = ["Well", *(str(Label(name, units.volume)) for name in ("oil", "water", "injected"))]
     head += ["Last water cut", str(Label("well pressure", units.pressure))]
     text = "Beside each volume is its change from the initial schedule."

@@ -90,8 +90,8 @@ def amount(value: float, unit: str, *, signed: bool = False, brief: bool = False
 
 
 def about(value: float, scale: float) -> str:
-    """To between a tenth and one percent of the scale."""
-    return f"{round(value, 2 - math.floor(math.log10(scale / 1.5))) + 0.0:,g}" if scale > 0 else number(value)
+    """To a power of ten that is at most 4 % of the scale."""
+    return f"{round(value, 1 - math.floor(math.log10(scale / 2.5))) + 0.0:,g}" if scale > 0 else number(value)
 
 
 def date_in_words(date: datetime) -> str:

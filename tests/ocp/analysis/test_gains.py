@@ -6,7 +6,6 @@ import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
-import formulations
 import ocp
 from simulator import InputError, SimulationError
 from tests.ocp.waterfloods import INJECTION, Watched, ensemble, problem, raising, small
@@ -49,12 +48,11 @@ def test_a_large_ensemble_is_represented_by_a_few():
     assert ocp.gain_by_well(result)["gain"]["INJ"] == approx(lost.mean())
 
 
-def test_a_minimum_gains_too_and_split_periods_go_back_to_their_start():
+def test_a_minimum_gains_too():
     m = problem(periods=2, controls=[ocp.Rate("INJ", (0, 100), [70, 40])])
     m.npv.deactivate()
     m.loss = pyo.Objective(expr=-m.npv.expr)
-    result = formulations.Refinement()(m, "sqp", max_simulations=40)
-    assert len(result.periods) > 2
+    result = ocp.solve(m, "sqp", max_simulations=40)
     assert ocp.gain_by_well(result)["gain"]["INJ"] == approx(
         result.initial_objective - result.objective, 0.05
     )

@@ -10,6 +10,8 @@ from simulator.modelling.well_plans import Injector, Producer
 from tests.models import permeability
 from tests.ocp.waterfloods import INJECTION, PRICES, ensemble, problem, small
 from waterflood import Findings
+from waterflood.report.markup import Html
+from waterflood.report.page import page
 
 TITLE = '<script>alert("x")</script> & $\\bad$ 油田'
 NAMES = {"INJ": "$\\x$<i>", "P1": "_P&1", "P2": "井2"}
@@ -88,3 +90,14 @@ class Page(HTMLParser):
 
     def row(self, start):
         return next(row for row in self.rows if row[0].startswith(start))
+
+
+class NoFigures:
+    """Drawing is what takes the time, and most tests only read."""
+
+    def show(self, draw, description, picture=""):
+        return Html()
+
+
+def read(findings):
+    return Page(page(findings, NoFigures()))

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from functools import cache
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
@@ -14,7 +15,17 @@ from simulator.deck.export import write_deck
 from simulator.errors import SimulationError
 from simulator.running.opm_flow import Flow, FlowSimulator
 from tests.ocp.waterfloods import Watched, problem, raising, small
-from tests.waterflood.report.runs import NAMES, TITLE, Page, awkward, limited, limited_model, robust
+from tests.waterflood.report.runs import (
+    NAMES,
+    TITLE,
+    NoFigures,
+    Page,
+    awkward,
+    limited,
+    limited_model,
+    read,
+    robust,
+)
 from waterflood import Findings
 from waterflood.report import report_files
 from waterflood.report.markup import Html
@@ -22,18 +33,9 @@ from waterflood.report.page import page
 from waterflood.report.prices import limit_tables
 from waterflood.report.words import amount, percent
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
-
-
-class NoFigures:
-    """Drawing is what takes the time, and most of these tests only read."""
-
-    def show(self, draw, description, picture=""):
-        return Html()
-
-
-def read(findings):
-    return Page(page(findings, NoFigures()))
+pytestmark = pytest.mark.filterwarnings(
+    "error::RuntimeWarning", "error::UserWarning", "ignore::simulator.errors.InputWarning"
+)
 
 
 @cache
@@ -48,16 +50,19 @@ def dollars(text):
 def test_the_page_has_every_part_and_the_value_of_each_strategy():
     shown = Page(files()["report.html"])
     assert shown.headings == [
+        "What to do",
         "Result",
         "Controls",
         "Field rates",
+        "Wells",
+        "Cash flow",
         "Limits and what they cost",
         "Rock and oil left",
         "Where the injected water goes",
         "Convergence",
         "Basis",
     ]
-    assert [tag for tag, _ in shown.tags].count("svg") == 5
+    assert [tag for tag, _ in shown.tags].count("svg") == 7
     assert "Converged." in shown.text and "initial breaks a limit" in shown.text
     for name, strategy in limited().strategies.items():
         oil = strategy.summary["FOPT"].iloc[-1]
@@ -155,8 +160,9 @@ def test_an_ensemble_is_reported_with_those_held_out():
     written = report_files(findings)
     shown, held = Page(written["report.html"]), findings.held_out["optimized"].distribution()
     assert "Expected NPV, optimized" in shown.text and "distribution.png" in written
-    figures = held.mean(), held.std(ddof=0), held.min(), held.max()
-    assert shown.row("Optimized, held out")[1:5] == [f"{figure:,.0f}" for figure in figures]
+    figures = held.mean(), *np.quantile(held, [0.1, 0.5, 0.9], method="hazen"), held.min(), held.max()
+    assert shown.row("NPV, $")[1:5] == ["Mean", "P90", "P50", "P10"] and "P90 is the low case" in shown.text
+    assert shown.row("Optimized, held out")[1:7] == [f"{figure:,.0f}" for figure in figures]
 
 
 def test_volumes_leave_out_the_history_and_a_minimum_is_explained():
@@ -184,6 +190,7 @@ def test_a_figure_that_fails_spares_the_rest():
 def test_numbers_in_words():
     assert amount(28_377_366, "$", brief=True) == "$28.38 million"
     assert amount(-399.8, "$", signed=True) == "\N{MINUS SIGN}$400"
+    assert amount(2_304_000, "€", rough=True) == "€2.3 million" and amount(1234, "NOK") == "1,234 NOK"
     assert amount(0.85, "fraction") == "0.85"
     assert percent(-1e-9, signed=True).startswith("0.00")
     assert amount(float("nan"), "$") == "\N{EN DASH}"

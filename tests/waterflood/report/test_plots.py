@@ -39,7 +39,35 @@ def test_controls_are_drawn_by_period_with_their_units():
         days, values = axes.lines[0].get_data()
         assert list(days) == [0, 240, 480, 720]
         assert list(values[:-1]) == list(result.controls[column])
-        assert axes.get_ylabel().endswith(unit) and axes.get_xlabel() == "Time, days"
+        assert axes.get_ylabel().endswith(unit)
+
+
+@pytest.mark.parametrize(
+    ("days", "labels"),
+    [
+        ((0, 3700), {"2026": 365, "2028": 1095}),
+        ((0, 300), {"Jan 2025": 0, "Apr 2025": 90}),
+        ((30, 45), {"31 Jan 2025": 30, "7 Feb 2025": 37}),
+    ],
+)
+def test_ticks_are_dates_at_any_zoom(days, labels):
+    axes = panel(plots.plot_rates(limited()), "Oil")
+    axes.set_xlim(days)
+    shown = {label.get_text(): label.get_position()[0] for label in axes.get_xticklabels()}
+    assert labels.items() <= shown.items() and len(shown) <= 7
+
+
+def test_each_well_is_a_line_or_a_row_of_its_own_numbers():
+    summary, figure = limited().result.summary, plots.plot_wells(limited(), ["P2", "INJ"])
+    for title, column, scale in [
+        ("Producers: oil", "WOPR:P2", 1),
+        ("Producers: water cut", "WWCT:P2", 100),
+        ("Injectors: bottom-hole", "WBHP:INJ", 1),
+    ]:
+        (line,) = panel(figure, title).lines
+        assert np.allclose(line.get_ydata()[1:], scale * summary[column])
+    oil = many_valves().summary.filter(like="WOPR:P").T
+    assert np.allclose(plots.plot_wells(many_valves()).axes[0].collections[0].get_array(), oil)
 
 
 def test_84_controls_are_each_named_without_overlap():
@@ -89,10 +117,10 @@ def test_every_kind_of_limit_gets_a_panel_and_begins_after_the_history():
     assert "history" in [text.get_text() for text in figure.legends[0].get_texts()]
 
 
-def test_a_run_from_a_given_state_is_drawn_from_its_day():
+def test_a_run_from_a_given_state_is_drawn_with_the_past_that_led_there():
     m = problem(periods=2, start=2, state=simulate(small()).state(1))
     result = ocp.solve(m, "sqp", max_simulations=2)
-    assert panel(plots.plot_rates(result), "Oil").lines[0].get_xdata().tolist() == [240, 360, 480, 600, 720]
+    assert panel(plots.plot_rates(result), "Oil").lines[0].get_xdata().tolist() == list(range(0, 721, 120))
 
 
 def test_a_constraint_written_in_pyomo_is_recognized_by_its_values():
@@ -132,7 +160,7 @@ def test_convergence_shows_only_feasible_values_as_the_best():
     best = objective.lines[0].get_ydata()
     assert result.initial.max_violation > 0.1 and np.isnan(best[0])
     assert best[-1] == pytest.approx(result.objective) and objective.get_ylabel() == "NPV, $"
-    assert violation.lines[0].get_ydata()[0] == pytest.approx(100 * result.initial.max_violation)
+    assert violation.lines[0].get_ydata()[0] == pytest.approx(100 * result.history["violation"][0])
 
 
 def test_the_distribution_is_weighted_and_shows_those_held_out():
