@@ -34,6 +34,8 @@ def add_baselines(
         with sparing_the_result("the trial on realizations held out"):
             strategies = {"optimized": findings.result, "initial": findings.result.initial}
             findings.held_out = {name: _held_out(study, each, session) for name, each in strategies.items()}
+            if usual and "reactive" in findings.baselines:
+                findings.held_out["reactive"] = _reactive(study, m, session, study.held_out)
 
 
 def add_reactive(study: StudyProblem, m: pyo.ConcreteModel, findings: Findings, session: ocp.Session) -> None:
@@ -41,11 +43,17 @@ def add_reactive(study: StudyProblem, m: pyo.ConcreteModel, findings: Findings, 
     if wanted.reactive and study.uses_flow:
         findings.notes.append("There is no reactive baseline with Flow as the simulator.")
     elif wanted.reactive and study.prices:
-        by_interval = len(m.valve) > 0 or bool(m.greybox.split)
-        by = wanted.closes or ("interval" if by_interval else "well")
         with sparing_the_result("the reactive strategy"):
-            reactive = ocp.reactive(m, study.prices, by, water_cut=wanted.water_cut, session=session)
-            findings.baselines["reactive"] = reactive
+            findings.baselines["reactive"] = _reactive(study, m, session)
+
+
+def _reactive(
+    study: StudyProblem, m: pyo.ConcreteModel, session: ocp.Session, on: ocp.Ensemble | None = None
+) -> Evaluation:
+    assert study.prices is not None
+    wanted, by_interval = study.tables.baselines, len(m.valve) > 0 or bool(m.greybox.split)
+    by = wanted.closes or ("interval" if by_interval else "well")
+    return ocp.reactive(m, study.prices, by, water_cut=wanted.water_cut, on=on, session=session)
 
 
 def _held_out(study: StudyProblem, strategy: Evaluation, session: ocp.Session) -> Evaluation:

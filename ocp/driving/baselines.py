@@ -57,6 +57,12 @@ def evaluate(
     box, program = greybox(m), read_program(m)
     if on is None:
         return _evaluation(m, program, box, session, counted=controls is None)
+    box = replace(box, **_in_place_of(box, on))
+    return _evaluation(m, read_program(m, box=box), box, session)
+
+
+def _in_place_of(box: GreyBox, on: Member | Ensemble | Sequence[Member]) -> dict[str, Any]:
+    """The changes that give a grey box these realizations instead of its own."""
     ensemble, others = Ensemble.of(on), []
     for member, name, weight in zip(ensemble, ensemble.names, ensemble.weights, strict=True):
         if not isinstance(member, Field):
@@ -64,8 +70,7 @@ def evaluate(
                 "a model can be evaluated on fields only; build another for an external simulator"
             )
         others.append(Realization(name, float(weight), box.plant_on(member, name)))
-    box = replace(box, realizations=tuple(others), may_drop=ensemble.may_drop, left_out={})
-    return _evaluation(m, read_program(m, box=box), box, session)
+    return {"realizations": tuple(others), "may_drop": ensemble.may_drop, "left_out": {}}
 
 
 def reactive(
@@ -74,6 +79,7 @@ def reactive(
     close: Literal["well", "interval"] = "well",
     *,
     water_cut: float | None = None,
+    on: Member | Ensemble | Sequence[Member] | None = None,
     session: Session | None = None,
 ) -> Evaluation:
     """Evaluate the reactive strategy: the initial controls, with producers closed once they lose money.
@@ -88,6 +94,7 @@ def reactive(
             by the liquid rate that it has under the initial controls.
         close: What is closed for good at that water cut: the "well", or its wettest "interval".
         water_cut: The fraction of water in the liquid at which to close. None is the economic one.
+        on: Other realizations to simulate instead of the model's, as for `evaluate`.
         session: For its workers and journal. None is the default workers, and no journal.
 
     Returns:
@@ -97,6 +104,9 @@ def reactive(
         SimulationError: A simulation failed, and its realization may not be dropped.
     """
     m = as_stated(m)
+    if on is not None:
+        m = m.clone()
+        greybox(m).attach(m, **_in_place_of(greybox(m), on))
     box, steps = greybox(m), greybox(m).horizon.steps
     program, plants = _from_first_controls(m), []
     if water_cut is None:

@@ -114,7 +114,8 @@ def limit(
     side = "max" if min is None else "min" if max is None else "range"
     bounded = {key: (sides[key][0], row, sides[key][1]) for key, row in rows.items()}
     constraint = add_limit(m, name, f"{quantity.strip(' *?')}_{side}", bounded)
-    constraint.limited = Limited(mnemonic, quantity.partition(":")[2].strip())
+    steps = range(*window.ends_of_total()) if total else tuple(bounds)
+    constraint.limited = Limited(mnemonic, quantity.partition(":")[2].strip(), steps=steps)
     if pressures:
         constraint.pressures = {key[0] if len(key) == 1 else key: own for key, own in pressures.items()}
     if risk is not None:

@@ -1,5 +1,6 @@
 """Ready-made expressions and constraints, named as the columns of summary.csv are."""
 
+from collections.abc import Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -38,6 +39,7 @@ class Limited(NamedTuple):
     mnemonic: str = ""  # such as "FWPR" or "WBHP"
     wells: str = ""  # a name or a pattern; empty for the field
     change_of: str = ""  # the kind of control whose change it limits
+    steps: Sequence[int] | None = None  # in which it holds, or which its total counts; None is all
 
 
 def quantity(m: Any, name: str, step: int | date | str | None = None) -> Any:

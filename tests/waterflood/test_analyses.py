@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+import ocp
 import simulator
 import waterflood
 
@@ -48,3 +49,11 @@ def test_their_end_is_not_the_results_and_resuming_adds_them(error, small_study,
     resumed = waterflood.optimize("small.toml", "out", resume=True)
     assert resumed.entries["replayed"] == 8 and resumed.simpler.objective == whole.simpler.objective
     assert resumed.gain_by_well.equals(whole.gain_by_well)
+
+
+def test_the_reactive_strategy_is_tried_on_the_realizations_held_out():
+    study = waterflood.load_study("channels", ensemble={"size": 4, "hold_out": 2})
+    findings = waterflood.optimize(study, max_simulations=2)
+    anew = ocp.reactive(study.build_model(study.held_out), study.prices)
+    table = findings.distribution()
+    assert table["reactive"][table["held_out"]].to_dict() == approx(anew.distribution().to_dict())

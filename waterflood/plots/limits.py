@@ -1,5 +1,6 @@
 """The user's constraints, each with the quantity that it limits, where that can be told."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ class ShownLimit(NamedTuple):
     label: Label
     rows: pd.DataFrame  # its part of `Evaluation.constraints`
     on_controls: bool  # it then has rows only where a period begins, or its value changes
+    during: Sequence[int]  # the report steps in which it holds, or which its total counts
 
     @property
     def where(self) -> str:
@@ -40,12 +42,12 @@ def is_total(mnemonic: str) -> bool:
 def limits_of(point: Evaluation) -> list[ShownLimit]:
     limits, units = [], point.model.greybox.field.units
     for name, rows in point.stated_limits.groupby("constraint", sort=False):
-        mnemonic, wells, change_of = point.limited_by(name)
+        mnemonic, wells, change_of, steps = point.limited_by(name)
         label = quantity_label(mnemonic, units) or Label(name.replace("_", " "))
         if change_of:
             label = control_label(change_of, units)
             label = label._replace(name=f"change in {label.name}")
-        limits.append(
-            ShownLimit(name, mnemonic, wells, label, rows, not point.stated.rows[rows.index[0]].simulated)
-        )
+        on_controls = not point.stated.rows[rows.index[0]].simulated
+        during = steps or range(point.model.greybox.horizon.steps.stop)
+        limits.append(ShownLimit(name, mnemonic, wells, label, rows, on_controls, during))
     return limits

@@ -127,7 +127,9 @@ def _draw_limit(axes: Axes, limit: ShownLimit, point: Evaluation) -> Any:
         if values.isna().all():
             continue
         if limit.rows["index"].isna().all():
-            (line,) = axes.plot([0.85 * days[-1], days[-1]], [values.agg(pick)] * 2, **look)
+            begin, end = days[[limit.during[0], limit.during[-1] + 1]]
+            before = np.nan_to_num(np.interp(begin, *axes.lines[0].get_data()))  # which it does not count
+            (line,) = axes.plot([end - 0.15 * (end - begin), end], [before + values.agg(pick)] * 2, **look)
         else:
             (line,) = axes.plot(*_stairs(values.groupby(limit.steps).agg(pick), limit, point), **look)
     return line
@@ -138,8 +140,9 @@ def _stairs(values: pd.Series, limit: ShownLimit, point: Evaluation) -> tuple[Fl
     box, begins = point.model.greybox, values.index.to_numpy()
     ends = begins + 1
     if limit.on_controls:
-        periods = np.array(box.horizon.edges)
-        ends = np.minimum(periods[np.searchsorted(periods, begins, "right")], np.r_[begins[1:], periods[-1]])
+        lifted = np.setdiff1d(np.arange(len(box.days)), limit.during)
+        stops = np.union1d(np.union1d(box.horizon.edges, lifted), begins)
+        ends = stops[np.searchsorted(stops, begins, "right")]
     gaps = 2 * np.flatnonzero(ends[:-1] < begins[1:]) + 2
     across = box.days[np.column_stack([begins, ends]).ravel()]
     return np.insert(across, gaps, np.nan), np.insert(np.repeat(values.to_numpy(float), 2), gaps, np.nan)

@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator, Sequence
 
 from formulations import ClosedLoopResult
-from ocp import Evaluation
+from ocp import Evaluation, Opening
 from ocp.wording import counted
 from waterflood.changes import count_changes
 from waterflood.findings import TOLERATED, RunRecord
-from waterflood.plots.labels import capital, measured_label
+from waterflood.plots.labels import capital, currency_of, measured_label
 from waterflood.plots.series import STREAMS, WellSeries
 from waterflood.plots.strategies import own_name
 from waterflood.report.courses import Course, courses_of
@@ -143,7 +143,21 @@ def _item(course: Course, findings: RunRecord) -> Html:
 
 
 def _events(findings: RunRecord) -> Iterator[str]:
-    yield from ()
+    """Openings and conversions whose dates were stated as well as those that were chosen."""
+    box, first = findings.result.model.greybox, findings.result.initial.model.greybox
+    stated = {planned.event.well: planned.step for planned in first.preparation.events}
+    for event, step, *_ in sorted(box.preparation.events, key=lambda each: (each.step is None, each.step)):
+        action = (
+            f"open {event.well}" if isinstance(event, Opening) else f"convert {event.well} to an injector"
+        )
+        if step is None:
+            yield f"Do not {action}."
+            continue
+        text = f"{capital(action)} on {day_in_words(box.field, box.days[step])}"
+        if (before := stated.get(event.well, step)) not in (None, step):
+            text += f" instead of {day_in_words(first.field, first.days[before])}"
+        cost = amount(event.cost, currency_of(findings.result), brief=True)
+        yield text + f", at a cost of {cost}" * bool(event.cost) + "."
 
 
 def _end_of_life(findings: RunRecord) -> Iterator[str]:

@@ -21,6 +21,19 @@ def subject(limit: ShownLimit) -> str:
     return limit.label.name + (f" of {limit.where}" if limit.where else "")
 
 
+def dates_of(limit: ShownLimit, point: Evaluation) -> str:
+    """When it holds, or what its total counts, unless that goes without saying."""
+    box, (first, stop) = point.model.greybox, (limit.during[0], limit.during[-1] + 1)
+    start, parts = box.horizon.steps.start, []
+    if limit.is_total and first < start:
+        parts.append(", history included")
+    if first > (0 if limit.is_total else start):
+        parts.append(f", from {day_in_words(box.field, box.days[first])}")
+    if stop < box.horizon.steps.stop:
+        parts.append(f"{',' * (not parts)} until {day_in_words(box.field, box.days[stop])}")
+    return "".join(parts)
+
+
 def control_names(point: Evaluation) -> dict[str, str]:
     """Such as "bottom-hole pressure of P1", by column of the controls."""
     names = {}

@@ -14,7 +14,7 @@ from waterflood.plots.controls import control_groups, variables_of
 from waterflood.plots.labels import capital, maximizes, measured_label, price_step
 from waterflood.plots.limits import ShownLimit, limits_of
 from waterflood.report.markup import Html, folded, joined, note, table, tag
-from waterflood.report.names import given_name, row_in_words, subject
+from waterflood.report.names import dates_of, given_name, row_in_words, subject
 from waterflood.report.words import UNKNOWN, amount, number, percent
 
 AT_BOUND = 1e-3  # of a control's range
@@ -58,8 +58,7 @@ def limit_tables(point: Evaluation) -> Html:
 def _constraints(point: Evaluation) -> Iterator[Side]:
     for limit in limits_of(point):
         rows = limit.rows if "shadow_price" in limit.rows else limit.rows.assign(shadow_price=np.nan)
-        past = ", history included" * bool(limit.is_total and point.model.greybox.horizon.steps.start)
-        title = capital(subject(limit)) + past
+        title = capital(subject(limit)) + dates_of(limit, point)
         if limit.label.unit and (name := given_name(limit)):
             title = joined([title, " ", tag("small", name)])
         equal = rows["lower"] == rows["upper"]

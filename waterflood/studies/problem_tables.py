@@ -195,4 +195,4 @@ class BaselinesTable(Table):
     schedule: Annotated[CsvFile | None, AsFile] = None
     nominal: bool = True
     nominal_simulations: Count = 100
-    analysis_simulations: Annotated[int, Field(ge=0, le=10**9)] | None = None
+    analysis_simulations: Annotated[int, pydantic.Field(ge=0, le=10**9)] | None = None

@@ -86,6 +86,13 @@ def test_the_page_opens_with_the_advice_unless_the_result_is_in_doubt():
     assert text.index("does not confirm") < text.index("What to do")
 
 
+def test_a_conversion_is_told_with_its_date_and_cost():
+    event = ocp.Conversion("P1", "2025-08-29", 5000, rate=20, bhp_limit=300)
+    shown = read(Findings(ocp.solve(problem(events=[event]), "sqp", max_simulations=3)))
+    assert "Convert P1 to an injector on 29 Aug 2025, at a cost of $5,000." in shown.text
+    assert shown.row("Opening and converting")[1] == "\N{MINUS SIGN}5,000"
+
+
 def test_no_name_from_inside_the_model_shows():
     m = problem(periods=2, start=2, controls=[INJECTION, ocp.Bhp("P*", (185, 199))])
     for quantity, most in {"FWPR": 14, "FWIR": 60, "WWCT:P*": 0.9, "FWPT": 1e5}.items():

@@ -117,6 +117,20 @@ def test_every_kind_of_limit_gets_a_panel_and_begins_after_the_history():
     assert "history" in [text.get_text() for text in figure.legends[0].get_texts()]
 
 
+def test_a_dated_limit_is_drawn_only_while_it_holds():
+    m = problem(periods=2)  # report steps of 120 days: 1 May and 29 Aug 2025, and so on
+    ocp.limit(m, "FWIR", max=70, since="2025-05-01", until="2026-04-26")
+    ocp.limit(m, "FWPR", max={"2025-01-01": 9, "2025-05-01": np.inf, "2026-08-24": 30})
+    ocp.limit(m, "FWIT", max=15_000, since="2025-05-01", until="2026-04-26")
+    figure = plots.plot_rates(ocp.evaluate(m))
+    for title, corners in {
+        "Water injected": [(120, 70), (360, 70), (360, 70), (480, 70)],
+        "Water produced": [(0, 9), (120, 9), (np.nan, np.nan), (600, 30), (720, 30)],
+        "Total injected": [(426, 21_000), (480, 21_000)],  # above the 6,000 m3 that it does not count
+    }.items():
+        np.testing.assert_allclose(panel(figure, title).lines[-1].get_xydata(), corners, rtol=1e-6)
+
+
 def test_a_run_from_a_given_state_is_drawn_with_the_past_that_led_there():
     m = problem(periods=2, start=2, state=simulate(small()).state(1))
     result = ocp.solve(m, "sqp", max_simulations=2)
