@@ -26,7 +26,7 @@ def add_analyses(
     ):
         return
     most, members = allowance(study, findings), len(result.realizations)
-    if not most:
+    if not most or result.controls.equals(result.initial.controls):
         return
     announce(f"Looking for a simpler schedule, and at what each well gains, in at most {most:,} simulations")
     before = session.other_simulations

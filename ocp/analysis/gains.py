@@ -93,8 +93,8 @@ def _changed_wells(result: Result, start: Floats) -> list[_ChangedWell]:
     parents = {well.name: well.parent or well.name for well in field.wells}
     moved = np.abs(result._point.x - start) > _MOVED * (program.upper - program.lower)
     variables = defaultdict[str, list[int]](list)
-    for channel, _, own in free_controls(result):
-        variables[parents[channel.well]] += own.tolist()
+    for channel, _, free in free_controls(result):
+        variables[parents[channel.well]] += free.tolist()
     change = _volumes(result) - _volumes(result.initial)
     wells = []
     for name, own in variables.items():

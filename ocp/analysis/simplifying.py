@@ -133,8 +133,8 @@ class _Simplifier:
                     yield Plateau(np.array([n]), x[n], day, 1.0, lower[n], upper[n], 1 / days.sum())
             else:
                 groups[tuple(periods), together or channel.name].append(own)
-        for (periods, _), members in groups.items():
-            own, time = np.transpose(members), days[list(periods)] / days.sum()
+        for (shared, _), members in groups.items():
+            own, time = np.transpose(members), days[list(shared)] / days.sum()
             # Bounds that are far away say nothing of what is a small change.
             span = np.minimum((upper - lower)[own].max(axis=0), np.maximum(x, self.start)[own].max(axis=0))
             span = np.maximum(span, 1e-3 * (upper - lower)[own].max(axis=0))

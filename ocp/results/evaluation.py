@@ -130,7 +130,7 @@ class Evaluation(Portable):
         table.attrs = self.controls.attrs
         pairs = zip(self._realizations, self._point.outputs, strict=True) if self.has_point else ()
         each = [r.plant.achieved(self.inputs, outputs) for r, outputs in pairs]
-        if each and np.shape(each[0]) == table.shape:
+        if each and each[0] is not None and each[0].shape == table.shape:
             known = np.ma.masked_invalid(np.array(each, float))
             table[:] = np.ma.filled(np.ma.average(known, axis=0, weights=self._point.probability), np.nan)
         return table

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from simulator.drafts import replacing
 from simulator.eclipse.grid import egrid, init
+from simulator.eclipse.headers import Arrays
 from simulator.eclipse.restart import unrst
 from simulator.eclipse.summary import smspec, unsmry, vectors_of
 from simulator.errors import InputError
@@ -39,7 +40,7 @@ def write_eclipse(run: Trajectory, directory: Path | str, name: str = "CASE") ->
         )
     if not re.fullmatch(r"[\w+-]+", name):
         raise InputError(f"a case's name may have letters, digits and _ + -, unlike {name!r}")
-    field, vectors, files = run.field, vectors_of(run), {}
+    field, vectors, files = run.field, vectors_of(run), dict[str, Arrays]()
     if not (field.source and field.source.wells_only):
         files |= {"EGRID": egrid(field), "INIT": init(field)}
     if isinstance(run, Simulated):

@@ -47,7 +47,8 @@ def on_run(monkeypatch):
 
 
 def test_optimize_writes_files_that_agree_with_each_other(small_study, command):
-    ended = command("optimize", small_study())
+    settled = "[numerics]\nmax_step = 2.5\n", ("rate = 0.1", 'rate = 0.1\ndiscounting = "end"')
+    ended = command("optimize", small_study(*settled))
     out = Path("results/small")
     record = read_result(out)
     assert (ended.status, ended.err, record["status"], record["simulations"]) == (0, "", "budget", 8)
@@ -142,7 +143,8 @@ def test_resuming_repeats_nothing_and_refuses_a_change(small_study, command, on_
     assert command("optimize", small_study("# a remark"), "--out", "parts", "--resume").status == 0
     assert Path("parts/controls.csv").read_text() == Path("whole/controls.csv").read_text()
     assert read_result("parts")["replayed"] == 5
-    assert len(runs) <= 8 - 5 + 1  # the last point's adjoint may be new
+    # The last point's adjoint may be new. So are the check of the time steps and the analyses of the result.
+    assert len(runs) <= 8 - 5 + 1 + read_result("parts")["other_simulations"] - 1  # but not the reactive run
 
 
 def test_a_result_is_replaced_only_when_asked(small_study, command):

@@ -69,7 +69,7 @@ def test_every_kind_of_limit_is_checked(small_study, no_report, stand_in, state,
     stand_in()
     kept = waterflood.optimize(study, "kept", verify=True, max_simulations=1)
     record = waterflood.read_result("kept")
-    assert kept.usable and record["verified"] and "broke no limit" in repr(kept)
+    assert kept.usable and record["verified"] and "kept every limit" in repr(kept)
     assert abs(record["verification"][pair]["difference"]) < 1e-3
 
     stand_in(20, column)
@@ -101,7 +101,7 @@ def test_a_limit_under_a_risk_measure_takes_the_other_realizations_from_our_runs
     ensemble = "[ensemble]\nsize = 2\nvariogram = { major = 100 }\n"
     study = waterflood.load_study(small_study(ensemble), baselines={"reactive": False, "nominal": False})
     each = ocp.evaluate(study.model).distribution(ocp.quantity(study.model, "WOPT:P1"))
-    ocp.limit(study.model, "WOPT:P1", max=each.mean() + 0.1 * each.iloc[0])
+    ocp.limit(study.model, "WOPT:P1", max=(each.mean() + 0.1 * each.iloc[0]) / 1.01)  # 1 % is tolerated
     stand_in(1.19, "WOPT:P1")
     assert waterflood.optimize(study, "kept", verify=True, max_simulations=2).usable
     stand_in(1.21, "WOPT:P1")

@@ -128,7 +128,9 @@ def _draw_limit(axes: Axes, limit: ShownLimit, point: Evaluation) -> Any:
             continue
         if limit.rows["index"].isna().all():
             begin, end = days[[limit.during[0], limit.during[-1] + 1]]
-            before = np.nan_to_num(np.interp(begin, *axes.lines[0].get_data()))  # which it does not count
+            before = np.nan_to_num(
+                np.interp(begin, *np.transpose(axes.lines[0].get_xydata()))
+            )  # which it does not count
             (line,) = axes.plot([end - 0.15 * (end - begin), end], [before + values.agg(pick)] * 2, **look)
         else:
             (line,) = axes.plot(*_stairs(values.groupby(limit.steps).agg(pick), limit, point), **look)

@@ -8,7 +8,7 @@ from typing import Any, ParamSpec
 
 import matplotlib as mpl
 from matplotlib.axis import Axis
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import Colormap, LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import Formatter, MaxNLocator
@@ -86,7 +86,7 @@ def new_figure(height: float, width: float = WIDTH) -> Figure:
     return Plot(figsize=(width, height), layout="constrained")
 
 
-def shades(name: str) -> LinearSegmentedColormap:
+def shades(name: str) -> Colormap:
     """For "water", "oil" or "pressure". What has no value is grey."""
     return LinearSegmentedColormap.from_list(name, _SHADES[name]).with_extremes(bad=LIGHT)
 

@@ -71,7 +71,7 @@ def courses_of(point: Evaluation, initial: Evaluation, first_day: float = 0.0) -
         used = (field.schedule.is_open[:, w] & channel.input.applies(field))[steps]
         if channel.name not in then.targets or not used.any():
             continue
-        span = np.ptp(point.stated.bounds[channel.name])
+        span = float(np.ptp(point.stated.bounds[channel.name]))
         scale = (span if channel.kind == "bhp" else max(now.of(channel).max(), then.of(channel).max())) or 1.0
         parts = begins, days, now.of(channel), then.of(channel), *_change(channel, now, then, scale)
         track = _Track(*(part[used] for part in parts))

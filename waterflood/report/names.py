@@ -72,14 +72,14 @@ def translator(point: Evaluation) -> Callable[[str], str]:
     )
 
     def words(match: re.Match) -> str:
-        _, name, index, misses = match.groups()
+        before, name, index, misses = match.groups()
         if name in controls:
             return f"the {controls[name]}{misses or ''}"
         limit = limits[name]
-        if index is None and given_name(limit):
-            return match[0]  # it may be an ordinary word
         parts = tuple(part.strip(" '") for part in (index or "").split(","))
         where = f" ({row_in_words(point, limit, parts)})" if index else ""
+        if given_name(limit):
+            return f"{before or ''}{name}{where}{misses or ''}"
         return f"the {'' if misses else 'limit on the '}{subject(limit)}{where}{misses or ''}"
 
     return lambda text: pattern.sub(words, text)

@@ -67,7 +67,7 @@ def status(findings: RunRecord) -> Html:
         reason,
         *[tag("ul", *items)] * bool(items),
     ]
-    others = [_sentence(plainly(text)) for text in record["warnings"] if text not in objections]
+    others = [plainly(text) for text in record["warnings"] if text not in objections]
     return joined([tag("div", *parts, kind=f"status {tone}", role="status"), _warnings(others)])
 
 
@@ -86,8 +86,7 @@ def _warnings(texts: list[str]) -> Html:
 
 
 def _sentence(text: str) -> str:
-    """It may begin with the name of a file, which stays as it is."""
-    return f"{capital(text) if text.partition(' ')[0].isalpha() else text}".rstrip(".") + "."
+    return f"{capital(text).rstrip('.')}."
 
 
 def headline(findings: RunRecord) -> Html:
