@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 8
 
-.PHONY: demo setup kernels test test-slow test-all lint docs benchmarks
+.PHONY: demo setup kernels test test-slow test-all lint docs notebooks benchmarks
 
 demo: $(READY)
 	$(BIN)/waterflood optimize five-spot --out results/five-spot --overwrite
@@ -38,6 +38,9 @@ lint: $(READY)
 
 docs: $(READY)
 	$(BIN)/python -m mkdocs build --strict
+
+notebooks: kernels
+	$(BIN)/python docs/notebooks.py notebooks
 
 benchmarks: kernels
 	$(BIN)/python -m benchmarks

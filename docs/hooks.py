@@ -52,14 +52,19 @@ def reference(package):
     return "\n\n".join([summary, *blocks])
 
 
-def lesson(source, script):
-    """The docstring as the text of the page, and the rest as its code."""
+def lesson_text(script):
+    """The docstring as Markdown, and the code that follows it."""
     module = ast.parse(script)
     title, _, text = ast.get_docstring(module).partition("\n")
     code = "\n".join(script.splitlines()[module.body[0].end_lineno :]).strip()
     # Outside the indented formulas, brackets and stars are mathematics too, not Markdown.
     text = re.sub(r"^\S.*", lambda line: re.sub(r"([\[*])", r"\\\1", line[0]), text, flags=re.MULTILINE)
-    return f'# {title}\n{text}\n\n```python title="{source}"\n{code}\n```\n'
+    return f"# {title}\n{text}", code
+
+
+def lesson(source, script):
+    text, code = lesson_text(script)
+    return f'{text}\n\n```python title="{source}"\n{code}\n```\n'
 
 
 def content(source):

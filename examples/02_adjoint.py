@@ -13,6 +13,11 @@ That is one linear system a step, from the last step to the first. What remains 
 
     dJ/du[k] = (J's own dependence on u[k]) + z[k]' dg[k]/du[k]
 
+Finite differences check it, if their step is right. Too short a step drowns in round-off. A longer one has
+a truncation error, in proportion to the step for forward differences and to its square for central ones.
+But J is smooth only in pieces: it has a kink wherever a cell passes a row of the relative permeability
+table, or the flow between two cells turns round. Once a step crosses kinks, the error jumps far above that.
+
 This script talks to the simulator directly. From the next one on, `ocp` does so for you.
 """
 
@@ -62,7 +67,10 @@ left.set(title="Above zero, choking the well pays", xlabel="Time, days", ylabel=
 left.legend()
 for name, error in errors.items():
     right.loglog(sizes, error, "o-", label=name)
-right.set(title="Round-off on the left, truncation on the right", xlabel="Step, psi", ylabel="Relative error")
+last = np.diff(np.log(errors["central"])).argmax()  # the last step before the jump
+truncation = errors["central"][last] * (sizes[last:] / sizes[last]) ** 2
+right.loglog(sizes[last:], truncation, "k:", label="central, without kinks")
+right.set(title="Round-off on the left, kinks on the right", xlabel="Step, psi", ylabel="Relative error")
 right.legend()
 figure.savefig("02_adjoint.png")
 

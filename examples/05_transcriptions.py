@@ -24,7 +24,9 @@ grid = sim.build_grid(sim.cartesian((4, 4, 1), (50, 50, 5), top=2000), permeabil
 wells = [sim.Injector("INJ", (1, 2), rate=30), sim.Producer("PROD", (4, 4), bhp=190)]
 field = sim.build_field(grid, wells, days=[60] * 12, initial=sim.Uniform(200))
 
-m = ocp.model(field, periods=6, controls=[ocp.Rate("INJ", bounds=(0, 80))])
+# For the same reason the time steps are as long as the report steps, at some cost in accuracy.
+long_steps = sim.Numerics(time_step_tolerance=float("inf"))
+m = ocp.model(field, periods=6, controls=[ocp.Rate("INJ", bounds=(0, 80))], numerics=long_steps)
 m.npv = pyo.Objective(expr=ocp.npv(m, ocp.Prices(100, 10, 5, discount_rate=0.1)), sense=pyo.maximize)
 ocp.limit(m, "FWPR", max=20)
 

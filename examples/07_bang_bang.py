@@ -28,7 +28,8 @@ field = sim.build_field(grid, wells, days=[30] * 48, initial=sim.Uniform(200))
 
 low, high = 180, 186  # a producer is on at its lowest pressure, and choked at its highest
 m = ocp.model(field, periods=24, controls=[ocp.Bhp(list(places), bounds=(low, high))])
-m.npv = pyo.Objective(expr=ocp.npv(m, ocp.Prices(100, 15, 5, discount_rate=0.3)), sense=pyo.maximize)
+prices = ocp.Prices(100, 15, 5, discount_rate=0.3, discounting="within")
+m.npv = pyo.Objective(expr=ocp.npv(m, prices), sense=pyo.maximize)
 
 # A switch also cuts a time step in two, which puts a ripple on NPV. With long steps it traps solvers.
 on_off = formulations.switching_times(m, switches=1)

@@ -32,7 +32,8 @@ def realization(seed):
 
 
 m = ocp.model([realization(seed) for seed in range(4)], periods=6, controls=[ocp.Rate("I*", bounds=(0, 30))])
-m.npv = pyo.Objective(expr=ocp.npv(m, ocp.Prices(100, 30, 10, discount_rate=0.1)), sense=pyo.maximize)
+prices = ocp.Prices(100, 30, 10, discount_rate=0.1, discounting="within")
+m.npv = pyo.Objective(expr=ocp.npv(m, prices), sense=pyo.maximize)
 
 figure, (angles, climbs) = plt.subplots(1, 2, figsize=(10, 3.6), layout="constrained")
 

@@ -31,8 +31,9 @@ def realization(seed):
 
 
 seen, held_out = ocp.Ensemble([realization(seed) for seed in range(40)]).split(15)
-m = ocp.model(seen, periods=3, controls=[ocp.Rate("I*", bounds=(0, 50))])
-m.npv = pyo.Objective(expr=ocp.npv(m, ocp.Prices(100, 40, 20, discount_rate=0.1)), sense=pyo.maximize)
+m = ocp.model(seen, periods=3, controls=[ocp.Rate("I*", bounds=(0, 50))], numerics=sim.Numerics(max_step=7.5))
+prices = ocp.Prices(100, 40, 20, discount_rate=0.1, discounting="within")
+m.npv = pyo.Objective(expr=ocp.npv(m, prices), sense=pyo.maximize)
 
 strategies = {"nominal": ocp.nominal(m, ocp.Sqp(), max_simulations=30)}
 for name, measure in {"mean": ocp.Mean(), "CVaR": ocp.Cvar(0.2)}.items():

@@ -22,7 +22,7 @@ from waterflood.examples import channels
 from waterflood.plots import plot_front
 
 m = ocp.model(channels.field(), periods=4, controls=[ocp.Rate("I*", bounds=(0, 120))])
-patient, hasty = ocp.Prices(126, 19, 6), ocp.Prices(126, 19, 6, discount_rate=0.25)
+patient, hasty = ocp.Prices(126, 19, 6), ocp.Prices(126, 19, 6, discount_rate=0.25, discounting="within")
 m.long_term = pyo.Objective(expr=ocp.npv(m, patient), sense=pyo.maximize, doc="NPV")  # the first is primary
 m.short_term = pyo.Objective(expr=ocp.npv(m, hasty), sense=pyo.maximize, doc="NPV")
 

@@ -36,7 +36,8 @@ hidden, *prior = (realization(seed) for seed in range(41))
 
 # The problem is stated once, for the whole life. The loop fixes each period as it begins.
 m = ocp.model(prior, periods=5, controls=[ocp.Bhp("P*", bounds=(150, 230))])
-m.npv = pyo.Objective(expr=ocp.npv(m, ocp.Prices(100, 20, discount_rate=0.1)), sense=pyo.maximize)
+prices = ocp.Prices(100, 20, discount_rate=0.1, discounting="within")
+m.npv = pyo.Objective(expr=ocp.npv(m, prices), sense=pyo.maximize)
 
 truth = formulations.Truth(hidden, errors={"WOPR": 0.5, "WWPR": 0.5, "WBHP:INJ": 1.0})  # m3/day and bar
 loop = formulations.ClosedLoop(formulations.EnKF(), optimize="central", solve_simulations=40)

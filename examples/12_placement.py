@@ -27,7 +27,8 @@ field = sim.build_field(grid, wells, days=[90] * 10, initial=sim.Uniform(200))
 def problem(reservoir):
     """Each layout of wells is another model, so placement takes a function that builds it."""
     m = ocp.model(reservoir)
-    m.npv = pyo.Objective(expr=ocp.npv(m, ocp.Prices(100, 20, 5, discount_rate=0.1)), sense=pyo.maximize)
+    prices = ocp.Prices(100, 20, 5, discount_rate=0.1, discounting="within")
+    m.npv = pyo.Objective(expr=ocp.npv(m, prices), sense=pyo.maximize)
     return m
 
 

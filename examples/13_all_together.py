@@ -40,7 +40,7 @@ def realization(seed):
 
 m = ocp.model(ocp.Ensemble([realization(seed) for seed in range(4)]), controls=[ocp.Valve("*")])
 for name, rate in (("long_term", 0.0), ("short_term", 0.5)):
-    prices = ocp.Prices(oil_price=126, water_production_cost=19, water_injection_cost=6, discount_rate=rate)
+    prices = ocp.Prices(126, 19, 6, discount_rate=rate, discounting="within")
     m.add_component(name, pyo.Objective(expr=ocp.npv(m, prices), sense=pyo.maximize, doc="NPV"))
 m.short_term.deactivate()
 

@@ -46,7 +46,8 @@ class SpectralGradient(ocp.Solver):
 
 
 m = ocp.model(channels.field(), periods=5, controls=[ocp.Rate("I*", bounds=(0, 120))])
-m.npv = pyo.Objective(expr=ocp.npv(m, ocp.Prices(126, 19, 6, discount_rate=0.1)), sense=pyo.maximize)
+prices = ocp.Prices(126, 19, 6, discount_rate=0.1, discounting="within")
+m.npv = pyo.Objective(expr=ocp.npv(m, prices), sense=pyo.maximize)
 
 comparison = formulations.compare(m, [SpectralGradient(), ocp.Ipopt()], max_simulations=30)
 print(comparison)

@@ -1,5 +1,7 @@
 """Runs each script of the course, and checks the point that it teaches."""
 
+import ast
+import importlib
 import runpy
 from itertools import pairwise
 from pathlib import Path
@@ -23,7 +25,10 @@ def lesson(check):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("error::simulator.errors.InputWarning")
+@pytest.mark.filterwarnings(
+    "error::simulator.errors.InputWarning",
+    "ignore:the reactive strategy does better",  # than the weak methods that some lessons show
+)
 @pytest.mark.parametrize("script", sorted(COURSE.glob("*.py")), ids=lambda script: script.stem)
 def test_a_script_shows_what_it_teaches(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -40,6 +45,26 @@ def test_every_script_is_numbered_listed_and_checked():
         assert f"({script.name})" in contents and "# Try next:" in script.read_text(encoding="utf-8")
 
 
+@pytest.fixture
+def notebooks(monkeypatch):
+    pytest.importorskip("nbclient", reason="the extra `notebooks` is not installed")
+    monkeypatch.syspath_prepend(COURSE.parent / "docs")
+    return importlib.import_module("notebooks")
+
+
+def test_a_notebook_has_the_code_of_its_script(notebooks):
+    for script in COURSE.glob("*.py"):
+        _, *cells, _ = (cell.source for cell in notebooks.notebook(script).cells if cell.cell_type == "code")
+        statements = [ast.dump(statement) for cell in cells for statement in ast.parse(cell).body]
+        assert statements == list(map(ast.dump, ast.parse(script.read_text(encoding="utf-8")).body[1:]))
+
+
+@pytest.mark.slow
+def test_a_notebook_runs_and_shows_its_figure_once(notebooks, tmp_path):
+    path = notebooks.build(COURSE / "01_simulation.py", tmp_path)
+    assert path.read_text(encoding="utf-8").count('"image/png"') == 1
+
+
 @lesson
 def simulation(s):
     assert s.breakthrough[30] < s.breakthrough[1] / 2 and s.recovery[30] < 0.7 * s.recovery[1]
@@ -51,6 +76,7 @@ def simulation(s):
 def adjoint(s):
     central = s.errors["central"]
     assert central.min() < 1e-6 and min(central[0], central[-1]) > 100 * central.min()
+    assert (central[1:] / central[:-1]).max() > 10 * 10**2  # a kink: truncation grows by 100 at a step
     assert (np.sign(s.gradient.sum(axis=0)) == [1, -1, -1, 1]).all()  # choke the two wells in the channel
 
 
