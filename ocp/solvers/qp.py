@@ -12,6 +12,7 @@ from ocp.solvers.quasi_newton import Hessian
 from simulator.arrays import Flags, Floats
 
 DENSE_WORK = 1e6  # up to which a factorization costs less than it takes to build sparse matrices
+DENSE_FILL, DENSE_COLUMNS = 0.1, 5000  # limits on responses fill their rows, and a sparse solver then crawls
 
 
 class Region(NamedTuple):
@@ -73,7 +74,9 @@ def solve_qp(hessian: Hessian, gradient: Floats, region: Region, penalty: float 
     violated = np.flatnonzero(excess)
     equal = region.row_lower == region.row_upper
     ranged = ~equal & (np.isfinite(region.row_lower) | np.isfinite(region.row_upper))
-    small = (n + len(violated)) ** 2 * (n + len(excess)) <= DENSE_WORK
+    columns = n + len(violated)
+    filled = region.jacobian.size >= DENSE_FILL * n * max(n, len(excess)) and columns <= DENSE_COLUMNS
+    small = filled or columns**2 * (n + len(excess)) <= DENSE_WORK
     quadratic, equalities, ranges = (_dense if small else _sparse)(
         hessian, region.jacobian, excess, equal, ranged
     )

@@ -51,6 +51,17 @@ def test_the_step_meets_the_optimality_conditions_of_the_dense_program(seed):
         assert np.abs(np.minimum(gap, np.abs(multipliers))).max() < 1e-4
 
 
+def test_many_full_rows_go_to_the_dense_solver_with_the_same_answer(monkeypatch):
+    generator, n = np.random.default_rng(0), 100
+    rows, gradient = csr_array(generator.normal(size=(150, n))), generator.normal(size=n)
+    region = Region(rows, np.full(150, -np.inf), generator.uniform(-0.1, 1, 150), -np.ones(n), np.ones(n))
+    with monkeypatch.context() as patch:
+        patch.setattr("ocp.solvers.qp.DENSE_FILL", 2)
+        expected = solve_qp(Hessian.identity(n), gradient, region).direction
+    monkeypatch.delattr("piqp.SparseSolver")
+    assert solve_qp(Hessian.identity(n), gradient, region).direction == pytest.approx(expected, abs=1e-5)
+
+
 def test_a_row_out_of_reach_is_approached():
     region = Region(csr_array([[1.0, 1.0]]), np.array([5.0]), np.array([np.inf]), -np.ones(2), np.ones(2))
     assert solve_qp(Hessian.identity(2), np.ones(2), region).direction == pytest.approx([1, 1])
