@@ -1,7 +1,7 @@
 """Rerun benchmarks, one after the other, each in a process of its own. The machine should be idle.
 
 python -m benchmarks            those of docs/performance.md
-python -m benchmarks --all      also those of docs/validation.md, which take over an hour
+python -m benchmarks --all      also those of docs/validation.md and solvers.md, which take over an hour
 python -m benchmarks NAME...    the named modules of this folder
 """
 
@@ -16,6 +16,7 @@ PERFORMANCE = ["speed", "growth", "kernels", "reduction", "qp", "reading", "repo
 VALIDATION = [
     "agreement",
     "ensemble_gradients",
+    "optimizers",
     "hierarchies",
     "closed_loop",
     "placement",

@@ -69,7 +69,7 @@ def begin(m: Any, start: str, rng: np.random.Generator) -> None:
             variable.set_value(value)
 
 
-def solved(m: Any, solver: str) -> ocp.Result:
+def solved(m: Any, solver: ocp.Solver | str) -> ocp.Result:
     with ocp.Session(BUDGET, workers=1) as session:  # which shares no simulation with another solve
         session.may_shorten_steps = False  # or the objectives could not be compared
         return ocp.solve(m, solver, session=session)
@@ -101,16 +101,16 @@ def judge(seed: int, number: int) -> dict[str, Verdict]:
     m, rng = problem(seed, number), np.random.default_rng([seed, number, 2])
     results = {solver: solved(m.clone(), solver) for solver in JUDGED}
     rivals = list(results.values())
-    for result, other in zip(results.values(), JUDGED[::-1], strict=True):
+    for result, other in zip(results.values(), (ocp.Sqp, ocp.Ipopt), strict=True):
         result.load(m)
-        rivals.append(solved(m, other))
+        rivals.append(solved(m, other(restarts=0)))
     for start in ("deck" if number % 3 else "unreachable", "random"):
         begin(m, start, rng)
-        rivals.append(solved(m, "sqp"))
+        rivals.append(solved(m, ocp.Sqp(restarts=0)))
     best, verdicts = min(rivals, key=ocp.Result.standing), {}
     for solver, result in results.items():
         shortfall = (
-            (best.objective - result.objective) / abs(best.objective or 1) if result.usable else np.inf
+            (best.objective - result.objective) / max(abs(best.objective), 1.0) if result.usable else np.inf
         )
         misleading = result.status == "converged" and shortfall > 0.05 and not dips(m, result, best)
         verdicts[solver] = Verdict(str(result.status), shortfall, misleading, result.simulations)

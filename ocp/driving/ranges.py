@@ -13,7 +13,7 @@ from ocp.reduction.runner import Runner
 from ocp.solvers.outcome import Multipliers, Outcome, Status
 from simulator.arrays import Floats
 
-MOST_NARROWINGS = 4
+MOST_NARROWINGS, LOOK_EVERY = 4, 5  # and iterations
 
 
 class Rescale(Exception):
@@ -24,29 +24,32 @@ class Ranges:
     def __init__(self, program: Program) -> None:
         self.program, self.upper, self.narrowings = program, program.upper, 0
 
-    def watch(self, best: SimulatedPoint, runner: Runner, *, first: bool) -> None:
+    def watch(self, best: SimulatedPoint, runner: Runner, iteration: int) -> None:
         """After each iteration. Raises Rescale."""
-        p = self.program
-        if runner.session.remaining < 2 * len(runner.realizations):
+        if not _can_begin_again(runner):
             return
-        if first:
-            changed = not self.narrowings and self._narrow(best, runner)
-        else:
-            near = best.x > self.upper - 0.02 * np.where(self.upper < p.upper, self.upper - p.lower, 0)
-            changed = bool(near.any()) and self._widen(best, runner)
-        if changed:
+        if iteration and self._widened(best, runner):
+            raise Rescale
+        looks = iteration % LOOK_EVERY == 0 if iteration else not self.narrowings
+        if looks and self._narrowed(best, runner, roundoff=1e-6 if iteration else 0.0):
             raise Rescale
 
     def revised(self, outcome: Outcome, best: SimulatedPoint | None, runner: Runner) -> bool:
         """Whether a search that ended in this way should begin again, within other ranges."""
         if isinstance(outcome.error, Rescale):
             return True
-        if best is None or outcome.error or runner.session.remaining < 2 * len(runner.realizations):
+        if best is None or outcome.error:
             return False
-        if outcome.status is Status.INFEASIBLE:  # the narrower ranges must not be to blame
+        if outcome.status is Status.INFEASIBLE and _can_begin_again(
+            runner
+        ):  # the narrower ranges must not be to blame
             self.narrowings = MOST_NARROWINGS
             return self._change(self.program.upper)
-        return outcome.status is Status.CONVERGED and self._narrow(best, runner)
+        return outcome.status is Status.CONVERGED and self.refitted(best, runner)
+
+    def refitted(self, optimum: SimulatedPoint, runner: Runner) -> bool:
+        """Whether any range has changed. No optimum may rest on a bound that is not the user's."""
+        return self._widened(optimum, runner) or self._narrowed(optimum, runner)
 
     def priced(self, multipliers: Multipliers | None) -> Multipliers | None:
         """A bound that is not the user's has no price."""
@@ -55,17 +58,24 @@ class Ranges:
         ours = (self.upper < self.program.upper) & (multipliers.bounds > 0)
         return multipliers._replace(bounds=np.where(ours, 0.0, multipliers.bounds))
 
-    def _widen(self, point: SimulatedPoint, runner: Runner) -> bool:
+    def _widened(self, point: SimulatedPoint, runner: Runner) -> bool:
         """A target that drifts up while it is idle needs no more room."""
-        lower, wanted = self.program.lower, self._wanted(point, runner)
+        lower, ours = self.program.lower, self.upper < self.program.upper
+        if not np.any(point.x > self.upper - 0.02 * np.where(ours, self.upper - lower, 0)):
+            return False
+        wanted = self._wanted(point, runner)
         with np.errstate(invalid="ignore"):
             return self._change(np.where(wanted - lower > 1.5 * (self.upper - lower), wanted, self.upper))
 
-    def _narrow(self, point: SimulatedPoint, runner: Runner) -> bool:
+    def _narrowed(self, point: SimulatedPoint, runner: Runner, roundoff: float = 1e-6) -> bool:
+        """Whether any range was drawn in. A flow of less than `roundoff` of a range is taken for none."""
+        if self.narrowings >= MOST_NARROWINGS or not _can_begin_again(runner):
+            return False
         lower, wanted = self.program.lower, self._wanted(point, runner)
         with np.errstate(invalid="ignore"):
             far = self.upper - lower > WIDE / ROOM * (wanted - lower)
-        if self.narrowings >= MOST_NARROWINGS or not far.any():
+            far &= wanted - lower >= roundoff * np.nan_to_num(self.upper - lower)
+        if not far.any():
             return False
         self.narrowings += 1
         return self._change(np.where(far, wanted, self.upper))
@@ -76,3 +86,7 @@ class Ranges:
     def _change(self, upper: Floats) -> bool:
         changed, self.upper = not np.array_equal(upper, self.upper), upper
         return changed
+
+
+def _can_begin_again(runner: Runner) -> bool:
+    return runner.session.remaining >= 2 * len(runner.realizations)

@@ -11,6 +11,7 @@ from ocp.driving.leads import Strategies
 from ocp.driving.loop import Loop
 from ocp.driving.ranges import Ranges, Rescale
 from ocp.driving.resimulation import resimulate
+from ocp.driving.starts import Starts
 from ocp.driving.time_steps import Shortening, shortened
 from ocp.errors import EvaluationError
 from ocp.execution.session import Progress, Session
@@ -28,8 +29,11 @@ from ocp.solvers.catalog import SOLVERS
 from ocp.solvers.driver import minimize, require_fit
 from ocp.solvers.outcome import Ending, Iteration, Outcome, Status
 from ocp.solvers.rounds import Leads
+from ocp.solvers.scouting import Start
 from simulator import InputError, SimulationError
 from simulator.arrays import Floats
+
+MANY_SWEEPS = 500  # at once, which cost as much as dozens of simulations
 
 
 def solve(
@@ -103,12 +107,13 @@ class _Solve:
     ) -> None:
         self.m, self.box, self.session, self.label = m, greybox(m), session, label
         self.solver, self.gradient = SOLVERS.choose(solver), as_gradient(gradient)
-        self.iterations = 0
+        self.iterations, self.resumes = 0, False
         self.kept: dict[str, SimulatedPoint] = {}
         self.latest: Floats | None = None  # the last iterate
         self.program = read_program(m, needs_objective=True)
         self.nlp = self._reduce(self.program)
         self.ranges = Ranges(self.program)
+        self.starts = Starts(m, self.nlp, self.solver.further_starts())
         self.strategies = Strategies(m, self.program, session, self.solver.feasibility)
         require_fit(self.nlp.structure, self.solver)
         if (
@@ -125,10 +130,12 @@ class _Solve:
     def search(self, outermost: bool) -> Outcome:
         """Minimize; and again from the best point, if the realizations, ranges or time steps must change."""
         p = self.program
+        self._mention_costly_jacobian()
         start = self.session.checkpoint(lambda: [variable.name for variable in p.variables], p.start)
         if start is not p.start:
             self._begin_at(start)
         self.steps = Shortening(self.box, self.session, outermost and self.session.may_shorten_steps)
+        self.starts.closed |= not (outermost or self.starts.restarts)  # a loop has starts of its own
         on_longer_steps = None
         while True:
             outcome = self._minimize()
@@ -145,10 +152,22 @@ class _Solve:
                         return outcome
                 except KeyboardInterrupt as caught:
                     return replace(outcome, status=Status.INTERRUPTED, error=caught)
+            self.starts.closed |= self.starts.taken > 0 and outcome.error is None
+            self.resumes |= outcome.status is Status.CONVERGED or self.steps.parts > 1
             if self.steps.parts > 1:
                 on_longer_steps = self.box, self.nlp, outcome.best
                 self._adopt(shortened(self.box, self.steps.parts))
             self._begin_at(x)
+
+    def _mention_costly_jacobian(self) -> None:
+        rows, controls = int(self.program.algebra.simulated[1:].sum()), self.program.controls
+        swept = self.gradient is None and self.solver.uses_derivatives and self.solver.uses_jacobian
+        if swept and min(rows, controls) > MANY_SWEEPS and not self.box.plant.state_count:
+            self.session.warn(
+                f"with {rows:,} limits on responses and {controls:,} controls, each iteration of "
+                f"{self.solver.name} takes {min(rows, controls):,} derivative sweeps; auglag takes one, and "
+                "lumping one for each indexed limit"
+            )
 
     def _needs_shorter_steps(self, x: Floats) -> bool:
         return self.steps.is_needed(lambda: self._seen(self._recall(x)))
@@ -175,11 +194,12 @@ class _Solve:
                 initial, said = self._as_stated() or initial, self.strategies.warnings(point)
             except KeyboardInterrupt as caught:
                 outcome = replace(outcome, status=Status.INTERRUPTED, error=caught)
+        further = f"; the best of {self.starts.taken + 1} starts"
         return loop.result(
             point,
             initial,
             outcome.status,
-            outcome.reason,
+            outcome.reason + further * (outcome.status is Status.CONVERGED and self.starts.taken > 0),
             feasible=outcome.best is not None and outcome.best.feasible,
             error=outcome.error,
             warnings=said,
@@ -224,15 +244,21 @@ class _Solve:
 
     def _leads(self, start: SimulatedPoint) -> Leads:
         nlp, strategies = self.nlp, self.strategies
-        if (
-            self.box.plant.state_count
-        ):  # their states would have to be simulated, and count as a run of their own
+        if self.box.plant.state_count:  # their states would have to be simulated, as a run of their own
             return Leads()
         cautious = [nlp.scaled(x) for x in strategies.cautious()]
+        leads = Leads(cautious=cautious, resumes=self.resumes, elsewhere=self._elsewhere)
         if (rival := strategies.rival(self._seen(start))) is None or strategies.reactive is None:
-            return Leads(cautious=cautious)
+            return leads
         x = np.where(rival == nlp.program.start, nlp.structure.start, nlp.scaled(rival))
-        return Leads(x, strategies.reactive.objective / nlp.scales.size[0], cautious)
+        return leads._replace(rival=x, to_beat=strategies.reactive.objective / nlp.scales.size[0])
+
+    def _elsewhere(self, best: Floats, on_kink: bool) -> Start | None:
+        point = self._keep("best", self.nlp.unscaled(best))
+        if self.ranges.refitted(point, self.nlp.runner):
+            self.resumes = True
+            raise Rescale
+        return self.starts.around(self.nlp, point, on_kink=on_kink)
 
     def _report(self, iteration: Iteration) -> None:
         nlp, session, current = self.nlp, self.session, iteration.current
@@ -247,7 +273,7 @@ class _Solve:
             Progress(self.label, self.iterations, float(objectives[0]), current.violation, so_far, *counts)
         )
         self.iterations += 1
-        self.ranges.watch(best, nlp.runner, first=iteration.number == 0)
+        self.ranges.watch(best, nlp.runner, iteration.number)
         if self.steps.is_late() and self._needs_shorter_steps(best.x):
             raise Rescale
 

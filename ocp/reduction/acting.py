@@ -30,6 +30,15 @@ def idle_inputs(
     return idle, acts, edge
 
 
+def achieved_inputs(
+    box: GreyBox, realizations: Sequence[Realization], inputs: Floats, outputs: Floats
+) -> Floats:
+    """By input: the most that its well achieves in any realization. NaN where that is not known."""
+    tables = [r.plant.achieved(inputs, own) for r, own in zip(realizations, outputs, strict=True)]
+    known = [_by_input(box, table, len(inputs)) for table in tables if table is not None]
+    return np.fmax.reduce([np.full(len(inputs), np.nan), *known])
+
+
 def _by_input(box: GreyBox, table: np.ndarray, count: int) -> Floats:
     """NaN for switching days, and for inputs that are not controls."""
     columns = zip(box.channels, table.T, strict=True)

@@ -42,13 +42,14 @@ class ReducedProbe(Probe):
         outputs: Floats,
     ) -> None:
         self.x, self._others = x[: program.controls], x[program.controls :]
-        self.realizations = len(weights)
+        self.realizations, self.sampled = len(weights), 0
         self._program, self._runner, self._weights = program, runner, weights
         self._unscaled, self._outputs = unscaled, outputs
 
     def sample(self, realizations: Ints, points: Floats, *, shares: bool = False) -> Samples:
         realizations, points = np.asarray(realizations), np.asarray(points, float)
         moved = np.flatnonzero((points != self.x).any(axis=1)).tolist()
+        self.sampled += len(moved)
         outputs: list[Floats | None] = [self._outputs[r] for r in realizations]
         found = self._runner.run_each(
             [realizations[n] for n in moved], [self._inputs(points[n]) for n in moved]

@@ -214,6 +214,7 @@ class ReducedNlp(Nlp):
         weights = [self.members * linear.of_realization(r)[functions] for r in range(self.members)]
         probe = ReducedProbe(x, self.program, self.runner, weights, self.unscaled, visit.point.outputs)
         estimate = csr_array(np.asarray(self.estimator(probe), float))
+        self.estimate_cost = probe.sampled / self.members
         estimate.resize(len(functions), len(x))
         # Noise would otherwise let a response depend on a later control.
         return csr_array((_selection(functions, self.algebra.outer.count) @ estimate).multiply(self._reach))

@@ -61,6 +61,10 @@ class Solver(Named, ABC):
         """The solver with which to go on from a point that this one has found."""
         return self
 
+    def further_starts(self) -> int | None:
+        """The most that a solve may try after this solver's optimum. None leaves that to the solve."""
+        return 0
+
     def search(self, nlp: Nlp, callback: Callable[[Iteration], None] | None = None) -> Search:
         """A search by this solver, which has not begun."""
         rule = StoppingRule(*(getattr(self, name) for name in StoppingRule._fields))

@@ -53,6 +53,8 @@ class Ipopt(Solver):
     Args:
         memory: How many steps the quasi-Newton model of the curvature remembers.
         options: Any of IPOPT's own options, such as `{"mu_init": 0.1}`. They override those that we set.
+        restarts: How many further starts may be tried against local optima; 0 is none. None tries some if
+            wells are stalled or held by other limits at the optimum, and the model is small.
         max_iterations: The most iterations; see `Solver`.
         tolerance: The relative gain that counts as progress; see `Solver`.
         patience: The iterations to wait for progress; see `Solver`.
@@ -60,9 +62,14 @@ class Ipopt(Solver):
     """
 
     name = "ipopt"
+    may_be_zero = ("seed", "restarts")
 
     memory: int = at_most(MOST_MEMORY, default=30)
     options: Mapping[str, str | int | float] = field(default_factory=dict)
+    restarts: int | None = None
+
+    def further_starts(self) -> int | None:
+        return self.restarts
 
     def check(self, structure: Structure) -> None:
         _typed(self.options)
@@ -104,7 +111,7 @@ class Ipopt(Solver):
         point, derivatives = search.point(start), search.derivatives(start)
         scale = 1 / max(float(np.sqrt(np.mean(derivatives.gradient**2))), 1e-3)
         # The barrier pushes every control off its bound, which would spoil a start near the optimum.
-        measured = optimality(search.structure, point, derivatives)
+        measured = optimality(search.structure, point, derivatives) if point.violation < 0.1 else None
         distance = max(scale * measured.gain / len(start), point.violation) if measured else 1.0
         barrier = float(np.clip(0.1 * distance, 1e-6, 1e-2))
         return {

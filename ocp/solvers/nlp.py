@@ -67,6 +67,7 @@ class Nlp(ABC):
     """
 
     structure: Structure
+    estimate_cost = 0.0  # the evaluations that the last estimate of the derivatives took
 
     start = property(lambda self: self.structure.start.copy())
     lower = property(lambda self: self.structure.lower.copy())

@@ -1,5 +1,6 @@
 """What is done around every solver: before it starts, and before its word is taken that it has finished."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -7,22 +8,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocp.errors import EvaluationError
+from ocp.errors import BudgetSpent, EvaluationError
 from ocp.solvers.base import Solver
-from ocp.solvers.bundle import Polish
+from ocp.solvers.bundle import FIRST_MOVE, Bundle, Polish
 from ocp.solvers.nlp import Derivatives, Nlp
 from ocp.solvers.optimality import optimality
 from ocp.solvers.outcome import Iteration, Point, Stop
 from ocp.solvers.presolve import Presolved
+from ocp.solvers.scouting import EVALUATIONS, Start, scout
 from ocp.solvers.search import Halt, Search
 from ocp.solvers.wrapper import Derived, Wrapper
 from simulator.arrays import Floats
 
 WORTHWHILE = 10  # times the solver's tolerance: the gain for which a further round is begun
 SLOW, LOOK_EVERY = 1e-3, 20  # a solver that gains this fraction in so many evaluations is looked after
+NOISY_SPAN = 15  # iterations on noisy estimates that must add to the gain
 FAR, ENDLESS = 30.0, 1e12  # scaled values of a variable without a bound
+AGREE = 5e-3  # two optima that differ by less than this fraction count as one
 POLISHED = Stop("stalled", "the solver stalled, and a bundle method went on until no direction was better")
-ON_KINK = Stop("stalled", "the line searches keep failing, as they do on a kink")
+ON_KINK = Stop("stalled", "the optimum lies on a kink, where a bundle method finds no better direction")
+OUTSIDE = Stop("stalled", "the violation has stopped falling")
+STATIONARY = Stop("optimal", "progress has ceased, and no direction promises a gain")
 FRESH = Stop("stalled", "the search began again where idle controls act")
 
 
@@ -32,6 +38,8 @@ class Leads(NamedTuple):
     rival: Floats | None = None  # stands for a strategy that the result should not be worse than
     to_beat: float = np.inf  # that strategy's objective
     cautious: Sequence[Floats] = ()  # for when no feasible point has been found
+    resumes: bool = False  # the start is the optimum of nearly the same problem
+    elsewhere: Callable[[Floats, bool], Start | None] = lambda _best, _on_kink: None  # against local optima
 
 
 class Rounds:
@@ -47,11 +55,15 @@ class Rounds:
         self.exact = s.exact_derivatives and self.solver.uses_derivatives
         self.may_polish = self.exact and self.solver.seeks_stationary_point and not s.states
         self.first, self.cautious = self.best, list(self.leads.cautious)
-        self.rival = None if self.leads.rival is None else self._tried(self.leads.rival)
-        self._descend(self.solver, self._acting(self.first).x)
-        moves = self._go_outward, self._follow_rival, self._revive, self._polish, self._average, self._retreat
-        while any(self._gains(move) for move in moves):
-            pass
+        self.rival = None if self.leads.rival is None else self.search.tried(self.leads.rival)
+        try:
+            self._descend(self._resumed if self.leads.resumes else self.solver, self._acting(self.first).x)
+        except EvaluationError:  # IPOPT gives up if its start, pushed off the bounds, cannot be evaluated
+            if self._resumed.name == self.solver.name or len(search.history) > 1:
+                raise
+            self._descend(self._resumed, self._acting(self.first).x)
+        self._settle()
+        self._look_elsewhere()
         if search.history[-1].best is not self.best:
             search.report(self.best)
         return self.stop
@@ -60,6 +72,43 @@ class Rounds:
     def best(self) -> Point:
         assert self.search.best is not None
         return self.search.best
+
+    def _settle(self) -> None:
+        moves = self._go_outward, self._follow_rival, self._revive, self._polish, self._average, self._retreat
+        while any(self._gains(move) for move in moves):
+            pass
+
+    def _look_elsewhere(self) -> None:
+        """Scout from other starts, until one confirms the best point; or two, if there are other optima."""
+        search, wanted, confirmed = self.search, 1, 0
+        while confirmed < wanted and self.stop.ending in ("optimal", "stalled") and self.best.feasible:
+            before, tangents = self.best, search.tangents.copy()
+            if len(search.history) + EVALUATIONS > self.solver.max_iterations:
+                return
+            if (start := self.leads.elsewhere(before.x, self.stop in (ON_KINK, POLISHED))) is None:
+                return
+            try:
+                reached = scout(search, start, self.solver.feasibility)
+                search.report(self.best)
+            except BudgetSpent:
+                if self.best is not before:
+                    raise
+                search.tangents = tangents
+                return  # the optimum that was found still stands
+            if reached is not None and (self.best is not before or reached.objective < before.objective):
+                with suppress(EvaluationError):
+                    self._again(reached.x)
+            if self.best is before:
+                search.tangents = tangents
+            else:
+                self._settle()
+            near = AGREE * abs(self.best.objective)
+            if before.objective - self.best.objective > near:
+                wanted, confirmed = 2, 0
+            elif reached is not None and reached.objective - self.best.objective <= near:
+                confirmed += 1
+            else:
+                wanted = 2
 
     def _gains(self, move: Callable[[], None]) -> bool:
         before = self.best
@@ -93,23 +142,25 @@ class Rounds:
             self.stop = inner.run()
             if watch.fresh is None:
                 return
-            start = watch.fresh
+            start, solver = watch.fresh, self._resumed
+
+    @property
+    def _resumed(self) -> Solver:
+        """For further runs. They may be rough, if a polish follows."""
+        solver = self.solver if self.search.structure.states else self.solver.resumed()
+        if self.may_polish and solver.uses_jacobian:
+            return solver.with_options(tolerance=self.worthwhile, patience=min(solver.patience, 4))
+        return solver
 
     def _again(self, start: Floats, **options: int) -> None:
         """A further run. Should it break down, the point that was found before still stands."""
-        before, solver = self.stop, self.solver if self.search.structure.states else self.solver.resumed()
-        self._descend(solver.with_options(**options) if options else solver, start)
+        before = self.stop
+        self._descend(self._resumed.with_options(**options), start)
         if self.stop.ending == "broken":
             self.stop = before
 
-    def _tried(self, x: Floats) -> Point | None:
-        try:
-            return self.search.point(x)
-        except EvaluationError:
-            return None
-
     def _acting(self, point: Point) -> Point:
-        return self._tried(self.search.acting(point.x)) or point
+        return self.search.tried(self.search.acting(point.x)) or point
 
     def revived(self, point: Point) -> Floats | None:
         """The point, with those idle controls at their edges that it would pay to move on from there."""
@@ -148,7 +199,8 @@ class Rounds:
                 return
         self.polish = Polish(search, self.worthwhile)
         self.polish.run()
-        if best.feasible and best.objective - self.best.objective > SLOW * abs(best.objective):
+        gained = best.objective - self.best.objective > SLOW * abs(best.objective)
+        if self.best.feasible and (gained or not best.feasible):
             self.stop = POLISHED
         if len(search.history) > solver.max_iterations and not isinstance(solver, Wrapper):
             self.stop = Stop("exhausted", f"the limit of {solver.max_iterations} iterations is reached")
@@ -158,14 +210,22 @@ class Rounds:
         while self.solver.uses_derivatives and not self.exact and self.averaged < 64:
             before, self.averaged = self.best, 4 * self.averaged
             self._again(before.x, patience=min(self.solver.patience, 5))
-            gain = before.objective - self.best.objective
-            if self.stop.ending == "exhausted" or gain <= 0.02 * abs(self.first.objective - before.objective):
+            if self.stop.ending == "exhausted" or (self.adds_little(before) and not self.is_noisy):
                 self.averaged = 64
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the estimates are too few to look in every direction, so that a stall may be bad luck."""
+        cost = self.averaged * self.search.nlp.estimate_cost
+        return not self.exact and self.averaged < 64 and 0 < cost < 2 * len(self.first.x)
+
+    def adds_little(self, since: Point) -> bool:
+        return since.objective - self.best.objective <= 0.02 * abs(self.first.objective - since.objective)
 
     def _retreat(self) -> None:
         """Limits that cannot be reached downhill may hold with the wells choked, or wide open."""
         while self.cautious and not self.best.feasible:
-            before, point = self.best, self._tried(self.cautious.pop(0))
+            before, point = self.best, self.search.tried(self.cautious.pop(0))
             if point is not None and point.violation < 0.9 * before.violation:
                 self._again(self._acting(point).x)
 
@@ -174,7 +234,7 @@ class Rounds:
         s, point = self.search.structure, self.best
         far = (np.abs(point.x) > FAR) & np.isinf(np.where(point.x > 0, s.upper, s.lower))
         while far.any() and point.feasible:
-            further = self._tried(np.where(far, 10 * point.x, point.x))
+            further = self.search.tried(np.where(far, 10 * point.x, point.x))
             if not (further and further.feasible and point.objective - further.objective > self._small / 10):
                 return
             point = further
@@ -199,6 +259,12 @@ class _Lookout:
             search.report(search.point(iteration.current.x))
         if np.abs(rounds.best.x).max() > 1e6:
             rounds._go_outward()
+        if self.looks and rounds.may_polish and self._is_over():
+            raise Halt(self.inner, STATIONARY)
+        if rounds.is_noisy and iteration.number >= NOISY_SPAN:
+            before = self.inner.history[-1 - NOISY_SPAN].best
+            if before.feasible and rounds.adds_little(before):
+                raise Halt(self.inner, Stop("stalled", "the noise in the gradient hides any further gain"))
         begun, earlier = self.since = self.since or (self.inner.evaluations, iteration)
         if not self.looks or (spent := self.inner.evaluations - begun) < LOOK_EVERY:
             return
@@ -208,7 +274,7 @@ class _Lookout:
         if not before.feasible:
             gain = np.inf if best.violation < before.violation / 2 else 0.0
         if gain < 10 * SLOW and spent >= 2.5 * (iteration.number - earlier.number) and rounds.may_polish:
-            raise Halt(self.inner, ON_KINK)
+            raise Halt(self.inner, ON_KINK if best.feasible else OUTSIDE)
         gained = best.objective < self.inner.history[0].best.objective - SLOW * abs(best.objective)
         if gain < SLOW and gained and best.feasible and self.inner.evaluations >= self.wait:
             self.wait = 2 * self.inner.evaluations
@@ -216,6 +282,22 @@ class _Lookout:
                 self.fresh = rounds.revived(search.point(best.x))
             if self.fresh is not None:
                 raise Halt(self.inner, FRESH)
+
+    def _is_over(self) -> bool:
+        """Half the solver's patience will do, if the gradients from around the best point agree."""
+        inner, search, best = self.inner, self.rounds.search, self.rounds.best
+        earlier = bisect_right(inner.costs, inner.evaluations - inner.rule.patience / 2)
+        if not earlier or not (before := inner.history[earlier - 1].best).feasible:
+            return False
+        small = inner.rule.tolerance * abs(best.objective)
+        astray = inner.history[-1].current.objective > best.objective + 10 * small
+        if astray or not 0 <= before.objective - best.objective <= small:
+            return False
+        with suppress(EvaluationError):
+            bundle = Bundle(search.structure, search.tangent(best), search.tangents)
+            move = bundle.move(bundle.stiffness / FIRST_MOVE)
+            return move is not None and move.fall < small
+        return False
 
 
 class _Averaged(Derived):

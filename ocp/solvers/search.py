@@ -94,6 +94,12 @@ class Search(Nlp):
             raise EvaluationError("the objective or a constraint is not a finite number")
         return point
 
+    def tried(self, x: Floats) -> Point | None:
+        try:
+            return self.point(x)
+        except EvaluationError:
+            return None
+
     def points(self, xs: Sequence[Floats]) -> list[Point | None]:
         xs = [self.structure.clip(x) for x in xs]
         return [self._record(x, values) for x, values in zip(xs, self.nlp.values_at(xs), strict=True)]

@@ -24,6 +24,8 @@ class Sqp(Solver):
     Args:
         step: The largest first move, as a fraction of a control's range.
         memory: How many steps the quasi-Newton model of the curvature remembers.
+        restarts: How many further starts may be tried against local optima; 0 is none. None tries some if
+            wells are stalled or held by other limits at the optimum, and the model is small.
         max_iterations: The most iterations; see `Solver`.
         tolerance: The relative gain that counts as progress; see `Solver`.
         patience: The iterations to wait for progress; see `Solver`.
@@ -31,9 +33,14 @@ class Sqp(Solver):
     """
 
     name = "sqp"
+    may_be_zero = ("seed", "restarts")
 
     step: float = 0.1
     memory: int = at_most(MOST_MEMORY, default=20)
+    restarts: int | None = None
+
+    def further_starts(self) -> int | None:
+        return self.restarts
 
     def run(self, search: Search) -> Stop:
         s = search.structure

@@ -56,6 +56,9 @@ class Wrapper(Solver):
     def resumed(self) -> Solver:
         return self.with_options(solver=self.solver.resumed())
 
+    def further_starts(self) -> int | None:
+        return self.solver.further_starts() or 0
+
     def check(self, structure: Structure) -> None:
         self.solver.check(structure)
 

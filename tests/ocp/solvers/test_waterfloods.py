@@ -86,7 +86,7 @@ def test_the_unit_system_changes_nothing(solver):
 )
 @pytest.mark.parametrize("rate", [0.0, 100.0])
 def test_a_start_at_zero_rate_or_on_a_bound_does_not_stick(solver, rate):
-    result = ocp.solve(flood(rate=rate), solver, max_simulations=100)
+    result = ocp.solve(flood(rate=rate), solver, max_simulations=200)
     assert result.objective == pytest.approx(optimum("ipopt", None).objective, rel=2e-3)
 
 
@@ -125,4 +125,5 @@ def test_strong_channels_choke_their_producers_by_degrees():
     pressures = wangs_pressures(five_spot.field(), "ipopt")
     assert pressures[:, [1, 2]] == pytest.approx(400, abs=5)
     assert pressures[:3] == pytest.approx(400, abs=5)
-    assert (pressures[4:, [0, 3]] > 1500).all()
+    assert (pressures[3:, [0, 3]] > 800).all()
+    assert pressures[3, [0, 3]].max() < 1500  # and not shut at once

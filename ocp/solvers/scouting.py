@@ -1,0 +1,75 @@
+"""A rough descent from another start, which is given up as soon as it will not overtake the best point."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ocp.errors import EvaluationError
+from ocp.solvers.nlp import Nlp
+from ocp.solvers.outcome import Iteration, Point, Stop
+from ocp.solvers.presolve import Presolved
+from ocp.solvers.search import Halt, Search
+from ocp.solvers.sqp import Sqp
+from ocp.solvers.wrapper import Substituted
+from simulator.arrays import Floats
+
+EVALUATIONS = 40  # of one descent, at most
+NEARLY = 0.01  # a violation that a few more steps would remove
+SPAN, HOPE = 3, 8  # the gap must be within this many times the gain of so many iterations
+
+
+class Start(NamedTuple):
+    """In scaled variables."""
+
+    candidates: Sequence[Floats]  # of which the best is taken
+    sizes: Floats  # the part of each variable's range that matters
+
+
+def scout(search: Search, start: Start, feasibility: float) -> Point | None:
+    """Where the descent ended; None if that is not even nearly feasible."""
+    assert search.best is not None
+    goal, tried = search.best.objective, list(filter(None, map(search.tried, start.candidates)))
+    if not tried:
+        return None
+    x = min(tried, key=lambda point: point.standing).x
+    trail: list[Point] = []
+
+    def watch(iteration: Iteration) -> None:
+        if iteration.current.violation < NEARLY:
+            trail.append(iteration.current)
+        if inner.evaluations >= EVALUATIONS or _is_hopeless(trail, goal):
+            raise Halt(inner, Stop("stalled", "it will not get much further"))
+
+    with suppress(EvaluationError, Halt):
+        problem = Presolved(_Stretched(search, start.sizes), search.acting(x) / start.sizes)
+        problem.make_room(feasibility)
+        inner = Sqp(step=0.2, feasibility=feasibility).search(problem, watch)
+        inner.run()
+    return search.point(trail[-1].x * start.sizes) if trail else None
+
+
+def _is_hopeless(trail: list[Point], goal: float) -> bool:
+    if len(trail) <= SPAN:
+        return False
+    change = np.ptp([point.objective for point in trail[-1 - SPAN :]])
+    return bool(change < max((trail[-1].objective - goal) / HOPE, 3e-4 * abs(trail[-1].objective)))
+
+
+class _Stretched(Substituted):
+    """Each variable in units of its size. Scaled controls have a lower bound of zero."""
+
+    def __init__(self, nlp: Nlp, sizes: Floats) -> None:
+        s = nlp.structure
+        self.sizes, self.diagonal = sizes, sparse.diags_array(sizes, format="csr")
+        bounds = {name: getattr(s, name) / sizes for name in ("lower", "upper", "start")}
+        super().__init__(nlp, replace(s, **bounds, sparsity=s.sparsity @ self.diagonal))
+
+    def original(self, x: Floats) -> Floats:
+        return self.sizes * x
+
+    def slopes(self, x: Floats) -> sparse.csr_array:
+        return self.diagonal
