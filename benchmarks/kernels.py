@@ -55,7 +55,7 @@ def main() -> None:
             size(reservoir.rock.cells, state, phases),
         ),
         "fluxes and their Jacobian": (
-            (assembly._assemble_faces, reservoir.faces, phases, y, matrix, work.front.flux),
+            (assembly._assemble_faces, reservoir.faces, phases, y, matrix, work.front.flux, 0.0),
             assemblies,
             size(reservoir.faces, phases, y, y, entries, matrix.diagonal, matrix.neighbour, work.front.flux),
         ),

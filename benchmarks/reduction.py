@@ -86,7 +86,7 @@ def large_model() -> None:
 
 
 def overhead(name: str, field: simulator.Field, periods: int, controls: list, simulations: int) -> None:
-    clock = Timed(field, Numerics.for_search(field.grid.cells))
+    clock = Timed(field, Numerics())
     ocp.solve(npv_model(clock, periods, controls), max_simulations=1)  # loads the compiled code
     clock.seconds = 0.0
     total, result = timed(lambda: ocp.solve(npv_model(clock, periods, controls), max_simulations=simulations))

@@ -1,22 +1,24 @@
 """Settings of the time stepping and of the solvers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from simulator.errors import InputError
+
+_MANY_CELLS = 15_000
 
 
 @dataclass(frozen=True)
 class Numerics:
     """Time steps and tolerances of the built-in simulator.
 
-    Time steps are fixed before a run and do not depend on the controls. A step is cut further only if
-    Newton's method fails.
+    Time steps are fixed before a run and do not depend on the controls. Below 15,000 cells both
+    tolerances are tightened by the square of the ratio, down to 1e-6 and 1e-7.
 
     Args:
         tolerance: Of Newton's method: about the largest error left in a cell's saturation. It also bounds the
             error in volume, as a fraction of the wells' throughput.
-        gradient_tolerance: The relative residual of each linear solve of the adjoint or tangent. The default
-            gives a gradient within about 1 % in norm.
+        gradient_tolerance: The relative residual of each linear solve of the adjoint or tangent. It is
+            tightened where derivatives are small differences. The default gives a gradient within about 2 %.
         max_step: The longest time step, in days. None chooses it by `time_step_tolerance`, within the deck's
             TUNING and 365 days. No time step is longer than its report step.
         first_step: The first time step, in days. The next are about 3 and 9 times as long, and later ones
@@ -24,8 +26,7 @@ class Numerics:
         memory: Bytes of states kept in memory for the adjoint, 16 for each cell and time step. A longer run
             keeps them in a temporary file.
         time_step_tolerance: The error that the length of the time steps may cause, as a fraction of the
-            NPV. It is not used if `max_step` is given. Infinity
-            takes whole report steps, as OPM Flow does.
+            NPV. It is not used if `max_step` is given. Infinity takes whole report steps, as Flow does.
 
     Raises:
         InputError: A value is not positive.
@@ -52,8 +53,12 @@ class Numerics:
         """
         return cls(tolerance=1e-10, gradient_tolerance=1e-11)
 
-    @classmethod
-    def for_search(cls, cells: int) -> "Numerics":
-        # What Newton's method leaves unconverged is noise in the objective, and it upsets line searches.
-        # On a small model the noise is largest, and tighter tolerances cost next to nothing.
-        return cls(tolerance=1e-4, gradient_tolerance=1e-5) if cells <= 2000 else cls()
+    def on_grid(self, cells: int) -> "Numerics":
+        # What is left unconverged averages out over many cells. Over few it is noise in the objective, which
+        # upsets line searches; and there, tighter tolerances cost next to nothing.
+        factor = min(cells / _MANY_CELLS, 1.0) ** 2
+        return replace(
+            self,
+            tolerance=max(factor * self.tolerance, min(self.tolerance, 1e-6)),
+            gradient_tolerance=max(factor * self.gradient_tolerance, min(self.gradient_tolerance, 1e-7)),
+        )

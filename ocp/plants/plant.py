@@ -29,7 +29,7 @@ class Plant(Shared, ABC):
     state: State | None = None  # at the start of the horizon, if the past is not simulated
     output_count: int
     fingerprint: bytes  # of everything that the outputs depend on, apart from the inputs
-    numerics: Numerics
+    numerics: Numerics = Numerics()
     differentiable: bool = True
     external: Any = None  # another simulator than the built-in one
     residual_count: int = 0  # that many trailing outputs are equations, which a solution makes zero

@@ -78,8 +78,7 @@ def model(
         state: The reservoir's `simulator.State` at `start`: one for all realizations, or a list with one for
             each. Totals count the past that a run's state brings along, or else that of the field's own
             schedule, which is then simulated once. None simulates the past.
-        numerics: The built-in simulator's time steps and tolerances. None is `simulator.Numerics()`, but up
-            to 2,000 cells with `tolerance=1e-4` and `gradient_tolerance=1e-5`, which spares solvers noise.
+        numerics: The built-in simulator's time steps and tolerances. None is `simulator.Numerics()`.
         risk: How an objective's values in the realizations become one number: a `Risk`, or one of the names
             "mean", "mean-deviation", "cvar" and "worst-case".
         constraint_risk: The same for constraints. A limit that holds in the mean may be exceeded in some
@@ -112,7 +111,7 @@ def model(
     if len(states) != len(fields):
         raise InputError(f"there are {len(fields)} realizations, and {len(states)} states")
 
-    numerics = numerics or Numerics.for_search(first.grid.cells)
+    numerics = numerics or Numerics()
     inputs = tuple(channel.input for channel in channels)
     realizations = []
     for r, member in enumerate(ensemble):

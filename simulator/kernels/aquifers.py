@@ -7,7 +7,7 @@ import math
 
 from simulator.arrays import Floats
 from simulator.kernels.blocks import add
-from simulator.kernels.compiler import kernel
+from simulator.kernels.compiler import inline, kernel
 from simulator.kernels.layout import WATER, Sources, Struct, Structs, Workspace
 
 
@@ -28,6 +28,13 @@ def prepare_aquifers(sources: Sources, step: Struct, influx: Structs) -> None:
             influx[k].drawback, influx[k].conductance = slope / resistance, aquifer.capacity / resistance
 
 
+@inline
+def contact_rate(contact: Struct, influx: Struct, pressure: float, influx_before: float) -> float:
+    return contact.share * (
+        influx.conductance * (contact.pressure - pressure) - influx.drawback * influx_before
+    )
+
+
 @kernel
 def assemble_aquifers(sources: Sources, phases: Structs, before: Floats, work: Workspace) -> None:
     """`before` is the state at the start of the step."""
@@ -37,8 +44,7 @@ def assemble_aquifers(sources: Sources, phases: Structs, before: Floats, work: W
         for n in range(aquifer.first, aquifer.stop):
             contact = sources.contacts[n]
             i, water = contact.cell, phases[contact.cell, WATER]
-            rate = influx.conductance * (contact.pressure - water.pressure)
-            rate = contact.share * (rate - influx.drawback * before[len(work.residual) + k])
+            rate = contact_rate(contact, influx, water.pressure, before[len(work.residual) + k])
             influx.rate += rate
             work.residual[2 * i] -= sources.volume_factor[WATER] * rate
             work.residual[2 * i + 1] -= sources.volume_factor[WATER] * rate

@@ -24,6 +24,8 @@ from simulator.kernels.layout import (
 from simulator.kernels.properties import average_pressure, liquid_at
 from simulator.kernels.wellbore import (
     BHP_LIMIT,
+    allow_trickles,
+    break_tie,
     open_connections,
     rate_weights,
     read_cells,
@@ -45,6 +47,7 @@ def begin_step(
     pressure, _ = average_pressure(rock, state)
     for w in range(len(controls)):
         set_heads(sources, w, controls[w].injects != 0, phases, surface.links)
+        allow_trickles(sources, w, controls[w].injects != 0, phases, surface)
         well, bore = sources.wells[w], surface.wellbores[w]
         region = rock.cells[sources.connections[well.first].cell].pvt if well.stop > well.first else 0
         for a in range(2):
@@ -57,6 +60,12 @@ def begin_step(
 def equations(water_dp: float, water_ds: float, oil_dp: float, oil_ds: float) -> Block:
     """The derivatives of a cell's two equations: both phases together, then the water."""
     return water_dp + oil_dp, water_ds + oil_ds, water_dp, water_ds
+
+
+@kernel
+def note_masses(cells: int, phases: Structs, mass: Floats) -> None:
+    for i in range(cells):
+        mass[2 * i], mass[2 * i + 1] = phases[i, WATER].mass + phases[i, OIL].mass, phases[i, WATER].mass
 
 
 @kernel
@@ -74,11 +83,11 @@ def _accumulate(
 
 
 @inline
-def darcy_flux(face: Struct, a: Struct, b: Struct) -> tuple[float, float, float, float, float]:
+def darcy_flux(face: Struct, a: Struct, b: Struct, tie: float) -> tuple[float, float, float, float, float]:
     """One phase's flux from a to b, upwinded by its own potential; its derivatives in a's p, s, then b's."""
     half_height = 0.5 * face.height
     potential_drop = a.pressure - b.pressure - (a.weight + b.weight) * half_height
-    drive, forwards = face.transmissibility * potential_drop, potential_drop >= 0
+    drive, forwards = face.transmissibility * potential_drop, potential_drop >= -tie
     from_a = drive if forwards else 0.0
     from_b, mobilities = (
         drive - from_a,
@@ -95,14 +104,16 @@ def darcy_flux(face: Struct, a: Struct, b: Struct) -> tuple[float, float, float,
 
 
 @kernel
-def _assemble_faces(faces: Structs, phases: Structs, residual: Floats, matrix: Matrix, flux: Floats) -> None:
+def _assemble_faces(
+    faces: Structs, phases: Structs, residual: Floats, matrix: Matrix, flux: Floats, tie: float
+) -> None:
     first, neighbour, r = flat(matrix.first), flat(matrix.neighbour), flat(residual)
     for a in range(len(matrix.diagonal)):
         total, water_total, own = r[2 * a], r[2 * a + 1], get(matrix.diagonal[a])
         for f in range(first[a], first[a + 1]):
             b = neighbour[f]
-            water = darcy_flux(faces[f], phases[a, WATER], phases[b, WATER])
-            oil = darcy_flux(faces[f], phases[a, OIL], phases[b, OIL])
+            water = darcy_flux(faces[f], phases[a, WATER], phases[b, WATER], tie)
+            oil = darcy_flux(faces[f], phases[a, OIL], phases[b, OIL], tie)
             by_a, by_b = (
                 equations(water[1], water[2], oil[1], oil[2]),
                 equations(water[3], water[4], oil[3], oil[4]),
@@ -153,11 +164,15 @@ def _pose_well(sources: Sources, w: int, injects: bool, surface: Surface) -> Blo
 
 
 @kernel
-def _assemble_wells(sources: Sources, controls: Structs, phases: Structs, work: Workspace) -> None:
+def _assemble_wells(
+    sources: Sources, controls: Structs, phases: Structs, work: Workspace, tie: float
+) -> None:
     surface, matrix, residual = work.surface, work.matrix, work.residual
     for w in range(len(controls)):
         well, bore, control = sources.wells[w], surface.wellbores[w], controls[w]
-        solve_well(sources, w, control, phases, surface)
+        solve_well(sources, w, control, phases, surface, 0.0)
+        if tie:
+            break_tie(control, sources.volume_factor, bore, tie)
         set_flows(sources, w, control.injects != 0, phases, surface)
         own = _pose_well(sources, w, control.injects != 0, surface)
         into_well = (bore.control[WATER], bore.control[OIL], bore.balance[WATER], bore.balance[OIL])
@@ -182,15 +197,19 @@ def _assemble_wells(sources: Sources, controls: Structs, phases: Structs, work: 
 def assemble(
     reservoir: Reservoir,
     controls: Structs,
-    step: Struct,
+    days: float,
     phases: Structs,
     old: tuple[Floats, Floats],
     work: Workspace,
+    tie: float,
 ) -> None:
-    """Fill the residual and the matrix for the cells' `phases`; `old` is the state and masses before."""
+    """Fill the residual and the matrix for the cells' `phases`; `old` is the state and masses before.
+
+    A difference in pressure below `tie` decides neither what is upstream nor whether a well stalls.
+    """
     rock, sources = reservoir.rock, reservoir.sources
-    _accumulate(len(rock.cells), phases, old[1], step.days, work.residual, work.matrix.diagonal)
-    _assemble_faces(reservoir.faces, phases, work.residual, work.matrix, work.front.flux)
+    _accumulate(len(rock.cells), phases, old[1], days, work.residual, work.matrix.diagonal)
+    _assemble_faces(reservoir.faces, phases, work.residual, work.matrix, work.front.flux, tie)
     read_cells(rock, sources, phases, work.surface.links)
-    _assemble_wells(sources, controls, phases, work)
+    _assemble_wells(sources, controls, phases, work, tie)
     assemble_aquifers(sources, phases, old[0], work)

@@ -23,13 +23,13 @@ def total_fluxes(
             inverse_b = liquid_at(rock.pieces, rock.liquids[rock.cells[a].pvt, phase], state[2 * a])[0]
             for f in range(matrix.first[a], matrix.first[a + 1]):
                 surface_flux = darcy_flux(
-                    reservoir.faces[f], phases[a, phase], phases[matrix.neighbour[f], phase]
+                    reservoir.faces[f], phases[a, phase], phases[matrix.neighbour[f], phase], 0.0
                 )
                 flux[f] += surface_flux[0] / inverse_b
     read_cells(rock, sources, phases, surface.links)
     for w in range(len(sources.wells)):
         control = plan.controls[step.report, w]
-        solve_well(sources, w, control, phases, surface)
+        solve_well(sources, w, control, phases, surface, 0.0)
         set_flows(sources, w, control.injects != 0, phases, surface)
         for c in range(sources.wells[w].first, sources.wells[w].stop):
             for phase in range(2):

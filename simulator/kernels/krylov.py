@@ -160,16 +160,19 @@ def solve(
     enough = goal.tolerance**2 * remaining
     clear(solution)
     for _ in range(goal.restarts):
-        k = 0
+        k, stuck = 0, False
         while k < RESTART and not all_within(remaining, enough):
             direction, image = krylov.directions[k], krylov.images[k]
             if k < guesses:
                 multiply(work.matrix, direction, image)
             else:
-                _precondition(system, krylov.levels, goal.transposed, residual, direction, image)
+                # The same residual would give the same direction again.
+                source = krylov.images[k - 1] if stuck else residual
+                _precondition(system, krylov.levels, goal.transposed, source, direction, image)
                 tally.age += 1
                 tally.linear += 1
-            remaining = _project(krylov, k, residual, goal.pressure_weight)
+            before, remaining = remaining, _project(krylov, k, residual, goal.pressure_weight)
+            stuck = k >= guesses and not all_within(remaining, 0.9 * before + enough)
             k += 1
         _combine(krylov, k, solution)
         if all_within(remaining, enough):

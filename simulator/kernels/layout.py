@@ -38,13 +38,13 @@ def struct(floats: str = "", integers: str = "", **arrays: int) -> np.dtype:
     return np.dtype(fields + [(name, np.int32) for name in integers.split()], align=True)
 
 
-CELL = struct("pore_volume depth", "pvt table")
+CELL = struct("pore_volume depth", "pvt table compartment on_aquifer")
 FACE = struct("transmissibility height")  # height: the depth of the first cell minus the second's
 LIQUID = struct("weight rock_compressibility rock_pressure", "first_piece")  # weight: surface density times g
 PIECE = struct("start end b0 b1 b2 m0 m1 m2")  # b = 1/B and m = 1/(B mu), as quadratics in pressure
 ROW = struct("start end", value=3, slope=3)  # of a saturation table, by curve
 SCALING = struct(cell_saturation=3, table_saturation=3, table_value=2, cell_value=2)
-WELL = struct("reference_depth", "first stop crossflow")
+WELL = struct("reference_depth trickle", "first stop crossflow")
 CONNECTION = struct("factor depth", "cell face interval")
 AQUIFER = struct("capacity time_constant", "first stop first_row stop_row")
 CONTACT = struct("share pressure", "cell")  # pressure: the aquifer's at the start, at this cell's depth
@@ -117,6 +117,7 @@ WELLBORE = struct(
     "bhp mixture productivity control_scale mixture_scale noted_productivity",
     "mode mixing noted_mode",
     rate=2,
+    least_limit=2,  # by phase: what any lower limit on its rate is raised to
     expansion=2,  # reservoir volume per surface volume, at the field's average pressure
     expansion_dp=2,
     control=2,  # the weights of the two rates in the control equation
@@ -193,7 +194,9 @@ class FrontWorkspace(NamedTuple):
     waiting: Flags  # by cell: whether it is on the heap
 
 
-TALLY = struct("noted_days", "age newton linear refreshes cuts")  # age: iterations on this hierarchy
+# Cells that faces join. Those that wells join in turn share a level of pressure, which their leader keeps.
+COMPARTMENT = struct("storage owed excess slope shift low high surplus stiffness", "leader")
+TALLY = struct("noted_days", "age newton linear refreshes retries cuts")  # age: iterations on this hierarchy
 
 
 class Workspace(NamedTuple):
@@ -203,4 +206,5 @@ class Workspace(NamedTuple):
     matrix: Matrix
     multigrid: Multigrid
     front: FrontWorkspace
+    compartments: Structs
     tally: Structs  # one struct

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 from simulator.arrays import Floats
 from simulator.kernels import layout
-from simulator.kernels.assembly import begin_step
+from simulator.kernels.assembly import begin_step, note_masses
 from simulator.kernels.compiler import entry, inline, kernel
 from simulator.kernels.economics import close_uneconomic, reopen
 from simulator.kernels.krylov import copy
 from simulator.kernels.layout import (
     OIL,
-    STALLED,
     WATER,
     History,
     Krylov,
@@ -23,24 +22,25 @@ from simulator.kernels.layout import (
     Workspace,
     struct,
 )
-from simulator.kernels.newton import Iterate, converge
+from simulator.kernels.newton import Iterate, solve_step
 from simulator.kernels.properties import average_pressure, evaluate_cells
-from simulator.kernels.wellbore import BHP_LIMIT, set_flows, solve_well
+from simulator.kernels.wellbore import is_held_still, set_flows, solve_well
 
 RUNNING, FINISHED, FAILED = 0, 1, 2
-_SHORTEST = 1e-5  # of a planned step
+_SHORTEST = 1e-3  # of a planned step
 
 # `done` and `stride` are shares of the planned step in hand: what is behind, and what to try next.
 CLOCK = struct("time done stride tolerance", "planned taken outcome")
 
 
 class ForwardPass(NamedTuple):
-    planned: Structs  # the time steps to take, unless Newton's method fails
+    planned: Structs  # the time steps to take, unless even continuation fails
     clock: Structs  # one struct
     history: History
     closed_since: Floats
     responses: Floats  # (report steps, outputs)
-    vectors: Floats  # (3, unknowns) of zeros: masses before the step, Newton's update, and the debt
+    debt: Floats  # by equation: the mass that earlier steps have left unbalanced
+    scratch: Floats  # (5, length of a state) of zeros
 
 
 @inline
@@ -63,7 +63,7 @@ def record_responses(
     wells = len(controls)
     for w in range(wells):
         bore, control = bores[w], controls[w]
-        still = bore.mode == STALLED or (BHP_LIMIT < bore.mode < STALLED and control.limits[bore.mode] == 0)
+        still = is_held_still(control, reservoir.sources.volume_factor, bore)
         for output in range(layout.RESERVOIR_RATE + 1):
             water, oil = output_weights(reservoir.sources, bore, control.injects != 0, output)
             rate = 0.0 if still else water * bore.rate[WATER] + oil * bore.rate[OIL]
@@ -73,12 +73,6 @@ def record_responses(
         row[layout.BHP * wells + w] = bore.bhp
     if step.closes:
         row[layout.AVERAGE_PRESSURE * wells], _ = average_pressure(reservoir.rock, state)
-
-
-@kernel
-def note_masses(cells: int, phases: Structs, mass: Floats) -> None:
-    for i in range(cells):
-        mass[2 * i], mass[2 * i + 1] = phases[i, WATER].mass + phases[i, OIL].mass, phases[i, WATER].mass
 
 
 @kernel
@@ -93,7 +87,7 @@ def _open_step(reservoir: Reservoir, plan: Plan, step: Struct, run: ForwardPass,
         on_trial = reopen(sources, w, step.time - controls[w].retest_days + 1e-6, run.closed_since)
         while on_trial:
             begin_step(reservoir, plan, step, start, work.surface)
-            solve_well(sources, w, controls[w], work.phases[1], work.surface)
+            solve_well(sources, w, controls[w], work.phases[1], work.surface, 0.0)
             set_flows(sources, w, controls[w].injects != 0, work.phases[1], work.surface)
             on_trial = close_uneconomic(sources, w, controls[w], work.surface, step.time, run.closed_since)
     begin_step(reservoir, plan, step, start, work.surface)
@@ -108,7 +102,8 @@ def _predict(cells: int, history: History, n: int) -> None:
         ratio = min(history.steps[n].days / history.steps[n - 1].days, 1.5)
         for i in range(cells):
             change = ratio * (old[2 * i + 1] - history.states[n - 1, 2 * i + 1])
-            new[2 * i + 1] = min(max(old[2 * i + 1] + min(max(change, -0.1), 0.1), 0.0), 1.0)
+            lowest = min(old[2 * i + 1], 0.0)
+            new[2 * i + 1] = min(max(old[2 * i + 1] + min(max(change, -0.1), 0.1), lowest), 1.0)
 
 
 @kernel
@@ -118,20 +113,25 @@ def _take_step(
     """Try time step `clock.taken`. The workspace holds the properties of the state before it."""
     n, history, cells = run.clock[0].taken, run.history, len(reservoir.rock.cells)
     step, old, new = history.steps[n], history.states[n], history.states[n + 1]
-    controls, old_mass, debt = plan.controls[step.report], run.vectors[0], run.vectors[2]
+    controls, old_mass, debt = plan.controls[step.report], run.scratch[0], run.debt
     _open_step(reservoir, plan, step, run, work)
     note_masses(cells, work.phases[1], old_mass)
     # What Newton's method leaves unbalanced is owed by the following steps, so errors in mass do not
     # add up. A much shorter step takes on only a share, lest it be shocked.
-    share = min(10 * step.days / history.steps[n - 1].days, 1.0) if n > 0 else 1.0
+    share = min(10 * step.days / history.steps[n - 1].days, 1.0) if n > 0 and not last else 1.0
     for k in range(2 * cells):
         old_mass[k] -= share * debt[k]
+    for i in range(cells):  # no cell can repay more than it holds
+        if not reservoir.rock.cells[i].on_aquifer:
+            old_mass[2 * i + 1] = max(old_mass[2 * i + 1], 0.0)
+        old_mass[2 * i + 1] = min(old_mass[2 * i + 1], old_mass[2 * i])
     _predict(cells, history, n)
     tolerance = run.clock[0].tolerance
     if last:  # nothing may be owed at the end
         tolerance = min(tolerance, 1e-7)
-    now = Iterate(old, old_mass, new, run.vectors[1])
-    if not converge(reservoir, controls, step, now, (work, krylov), tolerance):
+    update = run.scratch[1, : len(work.residual)]
+    now = Iterate(old, old_mass, new, update, run.scratch[2], run.scratch[3], run.scratch[4])
+    if not solve_step(reservoir, controls, step.days, now, (work, krylov), tolerance):
         evaluate_cells(reservoir.rock, old, work.phases[1])
         return False
     for k in range(2 * cells):

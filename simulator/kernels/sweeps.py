@@ -7,9 +7,24 @@ from simulator.kernels.blocks import transpose
 from simulator.kernels.compiler import entry, inline, kernel
 from simulator.kernels.krylov import Goal, add_multiple, clear, copy, prepare, solve
 from simulator.kernels.lanes import Vector, flat
-from simulator.kernels.layout import History, Krylov, Matrix, Plan, Reservoir, Structs, Workspace
+from simulator.kernels.layout import (
+    OIL,
+    WATER,
+    History,
+    Krylov,
+    Matrix,
+    Plan,
+    Reservoir,
+    Structs,
+    Workspace,
+    struct,
+)
 from simulator.kernels.properties import evaluate_cells
 from simulator.kernels.tape import Slots, StepStates, Tape, Wiring, linearize
+from simulator.kernels.wellbore import BHP_LIMIT
+
+# Where the linear solver gave up, or -1. The caller may put the solution into `right`, and go on from there.
+STUCK = struct(integers="step batch")
 
 
 class SensitivityPass(NamedTuple):
@@ -26,6 +41,8 @@ class SensitivityPass(NamedTuple):
     wiring: Wiring
     tape: Tape
     old_mass: Floats
+    right: Vector  # (unknowns,): a copy of the latest right-hand side
+    stuck: Structs  # one STUCK
 
 
 @kernel
@@ -59,15 +76,26 @@ def _slots_of_step(at: Slots, n: int) -> Slots:
 
 
 @kernel
-def _solve_from_earlier(
-    earlier: Vector, n: int, right: Vector, solution: Vector, solver: tuple[Workspace, Krylov], goal: Goal
-) -> bool:
-    work, krylov = solver
-    for k in range(2):
-        copy(krylov.directions[k], earlier[(n + k) % 2])
-    solved = solve(work, krylov, right, solution, 2, goal)
-    copy(earlier[(n + 1) % 2], solution)
-    return solved
+def _tolerance(sweep: SensitivityPass, reservoir: Reservoir, now: StepStates, work: Workspace) -> float:
+    """Stricter than the sweep's, where a derivative is a small difference of large terms.
+
+    The right-hand side goes with the wells' productivity. A derivative goes with their flow, which is much
+    less at a small drawdown; and its error with the inverse of whatever holds the level of pressure.
+    """
+    productivity, flow, anchor, usual = 1e-300, 0.0, 0.0, 0.01
+    for w in range(len(work.surface.wellbores)):
+        bore = work.surface.wellbores[w]
+        productivity += bore.productivity
+        flow += abs(bore.rate[WATER] + bore.rate[OIL])
+        anchor += bore.productivity if bore.mode == BHP_LIMIT else 0.0
+        if sweep.wiring.limit[w, BHP_LIMIT] >= 0:
+            usual = 10.0  # bar: a control may move the pressure that far, however little drives the flow now
+    if 2 * anchor < productivity:
+        for i in range(len(reservoir.rock.cells)):
+            anchor += abs(now.phases[i, WATER].mass_dp + now.phases[i, OIL].mass_dp) / now.step.days
+    drawdown = flow / productivity / reservoir.sources.bar
+    factor = max(min(drawdown / usual, 1.0) * min(2 * anchor / productivity, 1.0), 1e-4)
+    return max(factor * sweep.tolerance, min(sweep.tolerance, 1e-9))
 
 
 @kernel
@@ -77,26 +105,30 @@ def _carry(
     """Take one batch through one linearized step."""
     at, v, extent = _slots_of_step(sweep.slots, n), sweep.perturbations[batch], sweep.tape.extent[0]
     before, after = sweep.tape.terms[: extent.split], sweep.tape.terms[extent.split : extent.length]
-    unknowns, size = len(solver[0].residual), at.inputs - at.residual
-    residual, new = v[at.residual : at.residual + unknowns], v[at.new : at.new + unknowns]
+    (work, krylov), size, backwards = solver, at.inputs - at.residual, sweep.backwards
+    residual, new = v[at.residual : at.residual + len(sweep.right)], v[at.new : at.new + len(sweep.right)]
     inputs, outputs = v[at.inputs : at.outputs], v[at.outputs : at.factor]
-    clear(v[at.inputs :])
-    if sweep.backwards:
-        clear(v[at.old : at.old + size])
-        copy(outputs, sweep.given[batch, report])
-        _play(after, True, v)
-        solved = _solve_from_earlier(sweep.earlier[batch], n, new, residual, solver, goal)
-        _play(before, True, v)
-        add_multiple(sweep.found[batch, report], 1.0, inputs)
+    right, solution = (new, residual) if backwards else (residual, new)
+    if sweep.stuck[0].batch == batch:
+        copy(solution, sweep.right)
+        sweep.stuck[0].batch = -1
     else:
+        fresh = at.old if backwards else at.new
+        clear(v[at.inputs :])
+        clear(v[fresh : fresh + size])
         clear(residual)
-        clear(v[at.new : at.new + size])
-        copy(inputs, sweep.given[batch, report])
-        _play(before, False, v)
-        solved = _solve_from_earlier(sweep.earlier[batch], n, residual, new, solver, goal)
-        _play(after, False, v)
-        add_multiple(sweep.found[batch, report], 1.0, outputs)
-    return solved
+        copy(outputs if backwards else inputs, sweep.given[batch, report])
+        _play(after if backwards else before, backwards, v)
+        copy(sweep.right, right)
+        for k in range(2):
+            copy(krylov.directions[k], sweep.earlier[batch, (n + k) % 2])
+        if not solve(work, krylov, right, solution, 2, goal):
+            sweep.stuck[0].step, sweep.stuck[0].batch = n, batch
+            return False
+    copy(sweep.earlier[batch, (n + 1) % 2], solution)
+    _play(before if backwards else after, backwards, v)
+    add_multiple(sweep.found[batch, report], 1.0, inputs if backwards else outputs)
+    return True
 
 
 @entry("the adjoint and tangent")
@@ -108,7 +140,7 @@ def carry_through(
     solver: tuple[Workspace, Krylov],
     steps: tuple[int, int],
 ) -> bool:
-    """Sweep over the time steps from the first of `steps` up to the second. False if a solve fails."""
+    """Sweep over the time steps from the first of `steps` up to the second. False if it gets stuck."""
     work, rock, (first, stop) = solver[0], reservoir.rock, steps
     edge = stop if sweep.backwards else first
     evaluate_cells(rock, history.states[edge], work.phases[edge % 2])
@@ -124,8 +156,8 @@ def carry_through(
             transpose(work.matrix)
             weight = _adjoint_weight(work.matrix, len(rock.cells))
         prepare(work, step.days)
-        goal = Goal(sweep.tolerance, weight, sweep.backwards, 20)
-        for batch in range(len(sweep.onset)):
+        goal = Goal(_tolerance(sweep, reservoir, now, work), weight, sweep.backwards, 10)
+        for batch in range(max(sweep.stuck[0].batch, 0), len(sweep.onset)):
             onset = sweep.onset[batch]
             begun = step.report <= onset if sweep.backwards else step.report >= onset
             if begun and not _carry(sweep, batch, n, step.report, solver, goal):

@@ -13,7 +13,7 @@ import numpy as np
 
 from simulator.arrays import Flags, Floats, Ints
 from simulator.kernels import layout
-from simulator.kernels.assembly import assemble, begin_step
+from simulator.kernels.assembly import assemble, begin_step, note_masses
 from simulator.kernels.compiler import inline, kernel
 from simulator.kernels.layout import (
     CLOSED,
@@ -30,11 +30,13 @@ from simulator.kernels.layout import (
     Workspace,
 )
 from simulator.kernels.properties import TRACE_OF_OIL, average_pressure, pore_volume_at
-from simulator.kernels.stepping import note_masses, output_weights
+from simulator.kernels.stepping import output_weights
 from simulator.kernels.wellbore import RESERVOIR_LIMIT, SHUT, follows_history, weight_mobility
 
 TERM = np.dtype([("target", np.uint32), ("source", np.uint32), ("coefficient", np.float64)])
 EXTENT = layout.struct(integers="length split")
+# Bar. A field at rest is on a kink, and what Newton's method has left must not choose the side.
+_TIE = 1e-4
 
 
 class Tape(NamedTuple):
@@ -245,6 +247,14 @@ def _step_length(
             _term(tape, at.residual + k, days, -step.fraction * flux / step.days)
 
 
+@kernel
+def _at_rest(surface: Surface, tie: float) -> bool:
+    flow = productivity = 0.0
+    for bore in surface.wellbores:
+        flow, productivity = flow + abs(bore.rate[WATER] + bore.rate[OIL]), productivity + bore.productivity
+    return flow <= 0.1 * tie * productivity
+
+
 class StepStates(NamedTuple):
     """A time step, with the states before and after it and their cells' properties."""
 
@@ -273,7 +283,9 @@ def linearize(
                 _one(tape, at.factor + c, at.inputs + wiring.valve[c], wiring.valve_factor[step.report, c])
         _heads(tape, at, sources, w, controls[w].injects != 0, (now.old_phases, surface.links))
     note_masses(cells, now.old_phases, now.old_mass)
-    assemble(reservoir, controls, step, now.phases, (now.old_state, now.old_mass), work)
+    for tie in (0.0, _TIE * sources.bar):
+        if not tie or _at_rest(surface, tie):
+            assemble(reservoir, controls, step.days, now.phases, (now.old_state, now.old_mass), work, tie)
 
     _old_masses(tape, at, cells, now.old_phases, step.days)
     if days >= 0:

@@ -29,6 +29,7 @@ SHUT, STOP, OPEN = (int(status) for status in WellStatus)
 # Within this many bars of zero, a drawdown counts as being in the well's own direction. A well at zero
 # rate then has the derivatives of one that is about to flow.
 _STILL = 1e-9
+_TRACE = 0.01  # of the other phase's mobility
 
 
 @kernel
@@ -137,38 +138,71 @@ def _rate_limit(control: Struct, mode: int, factor: tuple[float, float], bore: S
     if mode == RESERVOIR_LIMIT and follows_history(control):
         water, oil = control.observed_water * factor[WATER], control.observed_oil * factor[OIL]
         return water * bore.expansion[WATER] + oil * bore.expansion[OIL]
+    if mode <= WATER_LIMIT:
+        return max(control.limits[mode], bore.least_limit[OIL if mode == OIL_LIMIT else WATER])
     return control.limits[mode]
+
+
+@inline
+def is_held_still(control: Struct, factor: tuple[float, float], bore: Struct) -> bool:
+    return bore.mode == STALLED or (
+        BHP_LIMIT < bore.mode < STALLED and _rate_limit(control, bore.mode, factor, bore) == 0
+    )
+
+
+@kernel
+def allow_trickles(sources: Sources, w: int, injects: bool, phases: Structs, surface: Surface) -> None:
+    """Let a producer pass a trickle of a phase of which some connection has no more than a trace.
+
+    Under a limit of zero its rate would jump from full to none with the first drop, and a step could have
+    no solution.
+    """
+    well, bore = sources.wells[w], surface.wellbores[w]
+    for a in range(2):
+        bore.least_limit[a] = 0.0
+        for c in range(well.first, well.stop):
+            cell = phases[sources.connections[c].cell]
+            if not injects and cell[a].mobility < _TRACE * cell[1 - a].mobility:
+                bore.least_limit[a] = well.trickle
 
 
 @kernel
 def _search(well: tuple, weights: tuple[float, float], target: float, flowing: float, still: float) -> float:
-    """The pressure between `flowing` and `still` at which a rate meets its target: guarded secants."""
+    """The pressure between `flowing` and `still` at which a rate meets its target: guarded secants.
+
+    Only a closed bracket ends the search, since a phase's rate can be flat at zero far from that pressure.
+    """
     sources, w, injects, phases, links = well
-    previous, previous_excess, bhp = still, 0.0, still
+    previous, previous_excess, bhp = still, math.inf, still
     for attempt in range(200):
         water, oil, _ = _rates(sources, w, injects, phases, links, bhp)
         excess = weights[0] * water + weights[1] * oil - target
         if excess > 0:
-            flowing = bhp
+            flowing, across = bhp, still - bhp
         else:
-            still = bhp
+            still, across = bhp, flowing - bhp
+        resolution = 1e-15 * (abs(bhp) + sources.bar)
+        if abs(across) <= 2 * resolution:
+            return previous if abs(previous_excess) < abs(excess) else bhp
         step = excess * (bhp - previous) / (previous_excess - excess)
-        resolution = 4e-16 * (abs(bhp) + sources.bar)
-        if (abs(step) <= resolution and attempt > 0) or abs(flowing - still) <= resolution:
-            break
         previous, previous_excess = bhp, excess
         if attempt == 0:
             bhp = flowing
-        elif (bhp + step - flowing) * (bhp + step - still) <= 0 and attempt % 8:
-            bhp += step
+        elif abs(step) < resolution and attempt % 8:
+            bhp += math.copysign(resolution, across)
         else:
-            bhp = 0.5 * (flowing + still)
+            bhp += step if 0 < step / across <= 1 and attempt % 8 else 0.5 * across
     return bhp
 
 
 @kernel
-def solve_well(sources: Sources, w: int, control: Struct, phases: Structs, surface: Surface) -> None:
-    """Find the limit that holds the well back, with its pressure, mixture and rates."""
+def solve_well(
+    sources: Sources, w: int, control: Struct, phases: Structs, surface: Surface, shift: float
+) -> None:
+    """Find the limit that holds the well back, with its pressure, mixture and rates.
+
+    They are those for cells whose pressures were higher by `shift`, but its own pressure is left unshifted.
+    """
     well, bore, links, injects = sources.wells[w], surface.wellbores[w], surface.links, control.injects != 0
     lowest, highest, bore.productivity = math.inf, -math.inf, 0.0
     for c in range(well.first, well.stop):
@@ -181,7 +215,7 @@ def solve_well(sources: Sources, w: int, control: Struct, phases: Structs, surfa
         return
     flowing, still = (highest, lowest) if injects else (lowest, highest)
     factor, this = sources.volume_factor, (sources, w, injects, phases, links)
-    bore.mode, bore.bhp = BHP_LIMIT, control.limits[BHP_LIMIT]
+    bore.mode, bore.bhp = BHP_LIMIT, control.limits[BHP_LIMIT] - shift
     water, oil, mixture = _rates(sources, w, injects, phases, links, bore.bhp)
     beyond = (still - bore.bhp if injects else bore.bhp - still) > 0
     if control.status == STOP or beyond or (-1 if injects else 1) * (water + oil) < 0:
@@ -194,10 +228,22 @@ def solve_well(sources: Sources, w: int, control: Struct, phases: Structs, surfa
                 rate_weights(mode, injects, factor, bore),
                 _rate_limit(control, mode, factor, bore),
             )
-            if weights[0] * water + weights[1] * oil > limit:
+            # Of two limits that a well meets at once, such as two of zero, round-off must not pick one.
+            tie = 0.0 if bore.mode == BHP_LIMIT else _STILL * sources.bar * bore.productivity
+            if weights[0] * water + weights[1] * oil > limit + tie:
                 bore.mode, bore.bhp = mode, _search(this, weights, limit, bore.bhp, still)
                 water, oil, mixture = _rates(sources, w, injects, phases, links, bore.bhp)
     bore.mixture, bore.rate[WATER], bore.rate[OIL] = mixture, water, oil
+
+
+@kernel
+def break_tie(control: Struct, factor: tuple[float, float], bore: Struct, tie: float) -> None:
+    """A well at rest on its pressure limit is about to flow, unless a limit of zero forbids that."""
+    if bore.mode != CLOSED and control.status != STOP and abs(bore.bhp - control.limits[BHP_LIMIT]) < tie:
+        bore.mode = BHP_LIMIT
+        for mode in range(OIL_LIMIT, RESERVOIR_LIMIT + 1):
+            if _rate_limit(control, mode, factor, bore) == 0:
+                bore.mode = STALLED
 
 
 @kernel

@@ -4,8 +4,10 @@ import dataclasses
 import threading
 import weakref
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from simulator.kernels import lanes, layout
 from simulator.kernels.krylov import RESTART
@@ -29,12 +31,6 @@ class Engine:
         self.cells = field.grid.cells
         self.unknowns = 2 * (self.cells + len(field.wells))
         self.state_size = self.unknowns + len(field.aquifers)
-        self.sizes = (
-            self.cells,
-            len(field.wells),
-            len(self.reservoir.sources.connections),
-            len(field.aquifers),
-        )
         self.steps_per_call = max(_WORK_PER_CALL // self.cells, 2)
         self.work = self._workspace()
         self._krylov: dict[np.dtype, Krylov] = {}
@@ -55,9 +51,9 @@ class Engine:
         vertical[network.place[: len(columns)]] = (columns[:, 0] == columns[:, 1]).all(axis=1)
         grid = build_hierarchy(self.reservoir.faces["transmissibility"], vertical, network)
         phases = np.zeros((2, nodes, 2), layout.PHASE)
-        return Workspace(
-            phases, surface, np.zeros(self.unknowns), matrix, grid, self._front(), np.zeros(1, layout.TALLY)
-        )
+        compartments = structs(layout.COMPARTMENT, len(network.leader), leader=network.leader)
+        residual, tally = np.zeros(self.unknowns), np.zeros(1, layout.TALLY)
+        return Workspace(phases, surface, residual, matrix, grid, self._front(), compartments, tally)
 
     def _front(self) -> FrontWorkspace:
         earlier, later = self.network.earlier, self.network.neighbour
@@ -76,6 +72,11 @@ class Engine:
             np.zeros(self.cells, bool),
         )
 
+    def simulates_as(self, other: "Engine") -> bool:
+        """Whether both have the same reservoir, as after a field was copied or read again."""
+        own, others = ([e.network.neighbour, *_leaves(e.reservoir)] for e in (self, other))
+        return other is self or all(map(np.array_equal, own, others))
+
     def fresh_solver(self, element: np.dtype) -> tuple[Workspace, Krylov]:
         """The workspace with its counts reset, and Krylov vectors of numbers or of lanes."""
         self.work.tally[0] = 0
@@ -88,6 +89,20 @@ class Engine:
     @cached_property
     def tape(self) -> Tape:
         return blank_tape(self.reservoir)
+
+
+def _leaves(tree: Any) -> list[Any]:
+    return [leaf for branch in tree for leaf in _leaves(branch)] if isinstance(tree, tuple) else [tree]
+
+
+def sparse_matrix(matrix: Matrix) -> sparse.coo_array:
+    """The kernels' matrix as it now stands, by unknown."""
+    nodes = np.arange(len(matrix.diagonal))
+    earlier = np.repeat(nodes, np.diff(matrix.first))
+    rows, columns = np.r_[nodes, earlier, matrix.neighbour], np.r_[nodes, matrix.neighbour, earlier]
+    values = np.concatenate([matrix.diagonal, matrix.upper, matrix.lower]).view(float)
+    places = (2 * rows[:, None] + [0, 0, 1, 1]).ravel(), (2 * columns[:, None] + [0, 1, 0, 1]).ravel()
+    return sparse.coo_array((values, places), (2 * len(nodes),) * 2)
 
 
 _engines: weakref.WeakValueDictionary[tuple[int, ...], Engine] = weakref.WeakValueDictionary()

@@ -7,8 +7,14 @@ import numpy as np
 from simulator.arrays import Floats, Ints
 from simulator.kernels import layout
 from simulator.kernels.layout import CellTables, Reservoir, Sources, Structs
+from simulator.reservoir.compartments import lowest_joined
 from simulator.reservoir.field import Field
 from simulator.reservoir.fluids import Liquid
+
+# Per bar. With none at all, nothing would set the pressure while the wells are on rates or shut.
+_LEAST_COMPRESSIBILITY = 1e-9
+TRICKLE = 1e-5  # bar of drawdown, at a viscosity of 1 cP; see `allow_trickles`
+_SEALING = 1e-5  # of the median transmissibility
 
 
 class Network(NamedTuple):
@@ -19,6 +25,8 @@ class Network(NamedTuple):
     first: Ints  # as in Matrix
     neighbour: Ints
     place: Ints  # of each of the field's faces, and then of each well connection, in the matrix
+    compartment: Ints  # by node that is a cell
+    leader: Ints  # by compartment: the first of those that wells or nearly sealed faces join it to
 
     @property
     def earlier(self) -> Ints:
@@ -39,7 +47,20 @@ def network_of(field: Field) -> Network:
     place = np.empty_like(order)
     place[order] = np.arange(len(order))
     first = np.searchsorted(earlier[order], np.arange(grid.cells + len(field.wells) + 1))
-    return Network(cell, node, first.astype(np.uint32), later[order].astype(np.uint32), place)
+    parts = _compartments(grid.transmissibility, ends, grid.cells)
+    return Network(cell, node, first.astype(np.uint32), later[order].astype(np.uint32), place, *parts)
+
+
+def _compartments(transmissibility: Floats, ends: Ints, cells: int) -> tuple[Ints, Ints]:
+    """`ends` has the nodes of each face, and then of each well connection."""
+    faces, flowing = ends[: len(transmissibility)], transmissibility > 0
+    typical = np.median(transmissibility[flowing]) if flowing.any() else 0.0
+    patch = lowest_joined(
+        np.arange(max(cells, ends.max(initial=0) + 1)), faces[transmissibility > _SEALING * typical]
+    )
+    lowest, compartment = np.unique(patch[:cells], return_inverse=True)
+    group = lowest_joined(patch, np.vstack([faces[flowing], ends[len(faces) :]]))
+    return compartment, compartment[group[lowest]]
 
 
 def structs(dtype: np.dtype, shape: int | tuple[int, ...], **columns: object) -> Structs:
@@ -61,15 +82,14 @@ def _pieces(liquid: Liquid, volume_factor: float) -> Structs:
 def _liquids(field: Field, volume_factor: tuple[float, float]) -> tuple[Structs, Structs]:
     liquids = np.zeros((len(field.pvt), 2), layout.LIQUID)
     pieces: list[Structs] = []
+    least = _LEAST_COMPRESSIBILITY * field.units.bars
     for region, pvt in enumerate(field.pvt):
+        rock = pvt.rock_compressibility, pvt.rock_pressure
+        if abs(pvt.rock_compressibility) < least:
+            rock = least, float(field.initial.pressure.mean())
         for phase, liquid in enumerate((pvt.water, pvt.oil)):
             weight = field.units.gravity * liquid.surface_density / volume_factor[phase]
-            liquids[region, phase] = (
-                weight,
-                pvt.rock_compressibility,
-                pvt.rock_pressure,
-                sum(map(len, pieces)),
-            )
+            liquids[region, phase] = (weight, *rock, sum(map(len, pieces)))
             pieces.append(_pieces(liquid, volume_factor[phase]))
     return liquids, np.concatenate(pieces)
 
@@ -100,7 +120,10 @@ def _rock(field: Field, network: Network, volume_factor: tuple[float, float]) ->
         depth=grid.depth[cell],
         pvt=field.pvt_region[cell],
         table=field.table_region[cell],
+        compartment=network.compartment,
     )
+    for aquifer in field.aquifers:
+        cells["on_aquifer"][network.node[aquifer.cells]] = True
     scaling = np.zeros((0, 3), layout.SCALING)
     if field.scaling is not None:
         columns = {name: values[cell] for name, values in vars(field.scaling).items()}
@@ -121,6 +144,7 @@ def _wells(field: Field, network: Network) -> tuple[Structs, Structs]:
         first=first,
         stop=stop,
         reference_depth=[well.reference_depth for well in field.wells],
+        trickle=[TRICKLE / field.units.bars * sum(c.factor for c in w.connections) for w in field.wells],
         crossflow=[well.crossflow for well in field.wells],
     )
     every = [connection for well in field.wells for connection in well.connections]
@@ -168,9 +192,8 @@ def pack_reservoir(field: Field, network: Network) -> Reservoir:
     faces = np.zeros(len(network.neighbour), layout.FACE)
     faces["transmissibility"][place] = grid.transmissibility
     faces["height"][place] = rock.cells["depth"][ends.min(axis=1)] - rock.cells["depth"][ends.max(axis=1)]
-    sources = Sources(
-        *_wells(field, network), *_aquifers(field, network), volume_factor, 1 / field.units.bars
-    )
+    scales = volume_factor, 1 / field.units.bars
+    sources = Sources(*_wells(field, network), *_aquifers(field, network), *scales)
     return Reservoir(rock, faces, sources)
 
 

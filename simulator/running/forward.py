@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulator.arrays import Floats
+from simulator.checks import cell_label
 from simulator.errors import InputError, SimulationError
 from simulator.interface import Trajectory, output_count
 from simulator.kernels import layout, stepping
@@ -23,7 +24,7 @@ from simulator.reservoir.field import Field, State
 class Simulated(Trajectory):
     """A trajectory of the built-in simulator, which also knows the reservoir's states."""
 
-    effort: dict[str, int]  # time steps, cuts of steps, and Newton and linear iterations
+    effort: dict[str, int]  # time steps, their retries and cuts, and Newton and linear iterations
     engine: Engine
     plan: Plan
     history: History
@@ -84,6 +85,26 @@ def _history(engine: Engine, steps: int, memory: float, kept: History | None = N
     return history
 
 
+def _failure(engine: Engine, state: Floats, day: float) -> str:
+    """Names the cell that is furthest from balance, for its size, with its `state` before the step."""
+    field, cells = engine.field, engine.reservoir.rock.cells
+    unbalanced = (
+        np.abs(engine.work.residual[: 2 * len(cells)]).reshape(-1, 2).max(axis=1) / cells["pore_volume"]
+    )
+    node = int(unbalanced.argmax())
+    cell = int(engine.network.cell[node])
+    sources = [f"well {w.name}" for w in field.wells if any(c.cell == cell for c in w.connections)]
+    sources += ["an aquifer"] * bool(cells["on_aquifer"][node])
+    where = f"cell {cell_label(field.grid.positions[cell], field.grid.shape)}"
+    where += f" at {' and '.join(sources)}" if sources else ""
+    return (
+        f"Newton's method fails on day {day:.6g}, even with very short steps. It is worst in {where}, at "
+        f"{state[2 * node]:.4g} {field.units.pressure} and a water saturation of {state[2 * node + 1]:.3g}. "
+        "Check that the PVT and saturation tables are sound there, and that the wells have pressure limits "
+        "within them; MINPV removes cells that are too small to matter"
+    )
+
+
 def run_forward(
     engine: Engine, field: Field, steps: range, planned: Structs, start: State, numerics: Numerics
 ) -> Simulated:
@@ -103,9 +124,12 @@ def run_forward(
     history.states[0], history.closed_since[0] = 0.0, closed
     history.states[0, engine.positions] = values
     time = field.schedule.days[: steps.start].sum()
-    clock = structs(stepping.CLOCK, 1, time=time, stride=1.0, tolerance=numerics.tolerance)
+    clock = structs(
+        stepping.CLOCK, 1, time=time, stride=1.0, tolerance=numerics.on_grid(engine.cells).tolerance
+    )
     responses, plan = np.zeros((len(steps), output_count(field))), pack_plan(field.schedule, steps)
-    run = stepping.ForwardPass(planned, clock, history, closed, responses, np.zeros((3, engine.unknowns)))
+    debt, scratch = np.zeros(engine.unknowns), np.zeros((5, engine.state_size))
+    run = stepping.ForwardPass(planned, clock, history, closed, responses, debt, scratch)
     work, krylov = engine.fresh_solver(responses.dtype)
     while clock["outcome"][0] == stepping.RUNNING:
         if clock["taken"][0] == len(run.history.steps):
@@ -113,15 +137,13 @@ def run_forward(
                 history=_history(engine, 3 * len(run.history.steps) // 2, numerics.memory, run.history)
             )
         stepping.advance(engine.reservoir, plan, run, work, krylov, engine.steps_per_call)
-        if work.tally["cuts"][0] > 200 + 10 * len(planned):
+        if work.tally["cuts"][0] > 50 + len(planned):
             break
     if clock["outcome"][0] != stepping.FINISHED:
-        raise SimulationError(
-            f"Newton's method fails on day {clock['time'][0]:.6g}, even with very short steps"
-        )
+        raise SimulationError(_failure(engine, run.history.states[clock["taken"][0]], clock["time"][0]))
     taken = int(clock["taken"][0])
     effort = {"steps": taken} | {
-        name: int(work.tally[name][0]) for name in ("cuts", "newton", "linear", "refreshes")
+        name: int(work.tally[name][0]) for name in ("cuts", "retries", "newton", "linear", "refreshes")
     }
     history = History(run.history.steps[:taken], *(each[: taken + 1] for each in run.history[1:]))
     before = start.past_of(steps.start, responses.shape[1])

@@ -20,8 +20,9 @@ from simulator.kernels.layout import Matrix, Structs
 from simulator.kernels.one_step import linearize_step
 from simulator.kernels.tape import TERM, Slots, StepStates, slots_for
 from simulator.numerics import Numerics
-from simulator.packing.engine import Engine, engine_for
+from simulator.packing.engine import Engine, engine_for, sparse_matrix
 from simulator.packing.plan import pack_plan, plan_time_steps, wire_inputs
+from simulator.packing.reservoir import structs
 from simulator.packing.roles import Routes
 from simulator.reservoir.field import Field
 from simulator.reservoir.schedule import Limit
@@ -186,22 +187,9 @@ class Equations:
         return self._by_report(len(self.inputs)) @ wired, every[controls:]
 
     def _as_terms(self, matrix: Matrix) -> Structs:
-        blocks = np.concatenate([matrix.diagonal, matrix.upper, matrix.lower])
-        terms = self._places.copy()
-        terms["coefficient"] = blocks.view(float)
-        return terms
-
-    @cached_property
-    def _places(self) -> Structs:
-        """Where the entries of the kernels' matrix of 2 x 2 blocks belong."""
-        matrix, at = self._engine.work.matrix, self._slots
-        nodes = np.arange(len(matrix.diagonal))
-        earlier, later = np.repeat(nodes, np.diff(matrix.first)), matrix.neighbour
-        rows, columns = np.concatenate([nodes, earlier, later]), np.concatenate([nodes, later, earlier])
-        places = np.zeros(4 * len(rows), TERM)
-        places["target"] = (at.residual + 2 * rows[:, None] + [0, 0, 1, 1]).ravel()
-        places["source"] = (at.new + 2 * columns[:, None] + [0, 1, 0, 1]).ravel()
-        return places
+        entries, at = sparse_matrix(matrix), self._slots
+        places = {"target": at.residual + entries.row, "source": at.new + entries.col}
+        return structs(TERM, entries.nnz, coefficient=entries.data, **places)
 
     @cached_property
     def _engine(self) -> Engine:

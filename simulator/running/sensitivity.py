@@ -9,10 +9,11 @@ from simulator.errors import InputError, SimulationError
 from simulator.interface import output_columns
 from simulator.kernels import lanes
 from simulator.kernels.lanes import LANES, WIDTH, Vector
-from simulator.kernels.sweeps import SensitivityPass, carry_through
+from simulator.kernels.layout import Matrix
+from simulator.kernels.sweeps import STUCK, SensitivityPass, carry_through
 from simulator.kernels.tape import Wiring, slots_for
 from simulator.numerics import Numerics
-from simulator.packing.engine import Engine
+from simulator.packing.engine import Engine, sparse_matrix
 from simulator.running.forward import Simulated
 
 Vectors = Any  # an array (vectors, steps, columns), or a SciPy sparse one (vectors, steps * columns)
@@ -83,7 +84,8 @@ class _Carrier:
         sizes: tuple[int, int],
     ) -> None:
         self.engine, self.run, self.wiring, self.backwards = engine, run, wiring, backwards
-        self.tolerance, self.slots = numerics.gradient_tolerance, slots_for(engine.reservoir, *sizes)
+        self.tolerance = numerics.on_grid(engine.cells).gradient_tolerance
+        self.slots = slots_for(engine.reservoir, *sizes)
         self.found_columns = sizes[0] if backwards else sizes[1]
 
     def carry(self, vectors: Floats, states: Floats | None, onset: Ints) -> tuple[Floats, Floats]:
@@ -109,16 +111,34 @@ class _Carrier:
         job = SensitivityPass(
             self.backwards, self.tolerance, onset[::width].copy(), given, found, perturbations, earlier,
             self.slots, self.wiring, engine.tape, np.empty(2 * engine.cells),
+            lanes.zeros((engine.unknowns,), element), np.full(1, -1, STUCK),
         )  # fmt: skip
         solver, stride = engine.fresh_solver(element), max(engine.steps_per_call // batches, 2)
         chunks = [(k, min(k + stride, stop)) for k in range(first, stop, stride)]
-        for chunk in reversed(chunks) if self.backwards else chunks:
-            if not carry_through(engine.reservoir, self.run.plan, history, job, solver, chunk):
-                raise SimulationError("the linear solver does not converge for the derivatives")
+        for low, high in reversed(chunks) if self.backwards else chunks:
+            while not carry_through(engine.reservoir, self.run.plan, history, job, solver, (low, high)):
+                n = int(job.stuck["step"][0])
+                _solve_directly(engine.work.matrix, _by_lane(job.right), history.steps["time"][n])
+                low, high = (low, n + 1) if self.backwards else (n, high)
         at_end = _by_lane(perturbations)[
             batch[:, None], target[: 0 if states is None else None], lane[:, None]
         ]
         return _by_lane(found)[batch, ..., lane], at_end
+
+
+def _solve_directly(matrix: Matrix, right: Floats, day: float) -> None:
+    """In place. It is slow, and needed only where a well is held by a trace of one phase, or the like."""
+    from scipy.sparse.linalg import splu
+
+    try:
+        right[:] = splu(sparse_matrix(matrix).tocsc()).solve(right)
+    except (RuntimeError, MemoryError):
+        right[:] = np.nan
+    if not np.isfinite(right).all():
+        raise SimulationError(
+            f"the derivatives cannot be found on day {day:.6g}, where the equations are singular; "
+            "an estimated gradient such as StoSAG does without them"
+        )
 
 
 def _by_lane(array: Vector) -> Floats:

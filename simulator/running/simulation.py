@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Floats
+from simulator.checks import cell_label
 from simulator.errors import InputError, InputWarning
 from simulator.interface import Input, output_count, with_controls
 from simulator.numerics import Numerics
@@ -155,11 +156,10 @@ class Simulator:
         return run.responses, run.state()
 
     def _own(self, trajectory: Simulated) -> Simulated:
-        """Kernels do not check bounds. Sizes are compared, since a run of an equal field is as good."""
         if not (
             isinstance(trajectory, Simulated)
             and trajectory.steps == self.steps
-            and trajectory.engine.sizes == self._engine.sizes
+            and trajectory.engine.simulates_as(self._engine)
         ):
             raise InputError("the trajectory is not one of this simulator's; pass what its `run` returned")
         return trajectory
@@ -214,4 +214,19 @@ def simulate(field: Field, numerics: Numerics = _DEFAULTS) -> Simulated:
             InputWarning,
             stacklevel=2,
         )
+    _warn_of_dry_cells(run)
     return replace(run, time_step_error=error)
+
+
+def _warn_of_dry_cells(run: Simulated) -> None:
+    grid, edge = run.field.grid, np.concatenate([np.zeros(0, int), *(a.cells for a in run.field.aquifers)])
+    lowest = run.history.states[:, 2 * run.engine.network.node[edge] + 1].min(axis=0)
+    if (lowest < 0).any():
+        cell = cell_label(grid.positions[edge[lowest.argmin()]], grid.shape)
+        warnings.warn(
+            f"an aquifer takes back more water than cell {cell} holds, whose water saturation falls to "
+            f"{lowest.min():.2g}, as it does in Flow; connect the aquifer to cells below the contact, or "
+            "keep the pressure below the aquifer's",
+            InputWarning,
+            stacklevel=3,
+        )

@@ -69,7 +69,7 @@ class StudyProblem:
 
     @cached_property
     def numerics(self) -> Numerics:
-        return self.tables.numerics.build(Numerics, **vars(Numerics.for_search(self.field.grid.cells)))
+        return self.tables.numerics.build(Numerics)
 
     @cached_property
     def objectives(self) -> list[ObjectiveTable]:

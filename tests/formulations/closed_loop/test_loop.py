@@ -177,7 +177,7 @@ def test_states_are_those_of_the_updated_rock(twin, method):
     assert advice.realizations == ["1", "2", "3"]
     assert advice.controls[:1].equals(twin[1].controls[:1])
     assert advice.objective > advice.initial_objective
-    numerics = Numerics.for_search(advice.field.grid.cells)
+    numerics = Numerics()
     run, past = simulate(advice.field, numerics), Simulator(advice.field, (), range(2), numerics).run()
     assert advice.state.members.saturation[0] == pytest.approx(past.state().water_saturation, abs=1e-9)
     assert advice.trajectory()["oil_volume"] == pytest.approx(run["oil_volume"], rel=1e-3)

@@ -4,7 +4,6 @@ import numpy as np
 import pyomo.environ as pyo
 
 import ocp
-from simulator import Numerics
 from simulator.interface import output_columns
 from simulator.modelling.well_editing import move_well
 from simulator.running.simulation import simulate
@@ -25,7 +24,7 @@ def builder(controls=(), prices=PRICES, limits=None, **options):
 
 def npv(field, prices=PRICES):
     """From the simulator alone, with no model."""
-    run = simulate(field, Numerics.for_search(field.grid.cells))
+    run = simulate(field)
     oil, water, injected = (
         run.responses[:, output_columns(field, f"{name}_volume")].sum(axis=1)
         for name in ("oil", "water", "injection")

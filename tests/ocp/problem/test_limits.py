@@ -51,7 +51,7 @@ def test_a_looser_limit_says_that_it_has_no_effect():
 
 
 def test_the_first_change_is_measured_from_what_the_wells_did():
-    before = sim.simulate(small(), sim.Numerics.for_search(25)).summary["WLPT:P1"].diff()[2] / 120
+    before = sim.simulate(small()).summary["WLPT:P1"].diff()[2] / 120
     controls = [ocp.Rate("INJ", (0, 100), 62), ocp.Rate("P1", (0, 100), 30), ocp.Bhp("P2", (150, 200), 185)]
     m = problem(periods=1, controls=controls, start=3)
     ocp.limit_change(m, 10, kind="rate")

@@ -22,7 +22,7 @@ def recovering(source=FIELDS, periods=2, **options):
 
 @pytest.fixture(scope="module")
 def each():
-    runs = [sim.simulate(field, sim.Numerics.for_search(25)) for field in FIELDS]
+    runs = [sim.simulate(field) for field in FIELDS]
     return np.array([run["oil_volume"].sum() / run.field.oil_in_place() for run in runs])
 
 

@@ -1,5 +1,7 @@
 """The unsolved equations are the simulator's own, and their Jacobian is exact away from a solution too."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -38,7 +40,7 @@ def solved(request, tmp_path):
         inputs = [Input(Limit(k).name.lower(), field.well_names[w]) for w, k in np.argwhere(varied)]
         inputs += [Input("valve", "P1"), Input("valve", "P2", 1)]
         controls = np.column_stack([field.schedule.limits[1:, varied], np.full((3, 2), 0.7)])
-    arguments = field, inputs, range(1, 4), Numerics.tight()
+    arguments = field, inputs, range(1, 4), replace(Numerics.tight(), time_step_tolerance=np.inf)
     first = Simulator(field, steps=range(1)).run().state()
     run, equations = Simulator(*arguments).run(controls, first), Equations(*arguments)
     return equations, controls, np.vstack([field.state_vector(first), equations.states_of(run)]), run

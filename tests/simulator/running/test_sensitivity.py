@@ -131,12 +131,19 @@ def test_each_single_response_has_its_gradient_at_any_tolerance(tolerance):
         assert np.linalg.norm(error) < 100 * tolerance * np.linalg.norm(jacobian)
 
 
-def test_a_trajectory_of_another_size_is_refused():
+def test_a_trajectory_of_another_field_is_refused():
     field = five_spot()
     simulator = Simulator(field)
-    for other in (Simulator(five_spot(n=5)), Simulator(field, steps=range(4))):
+    for other in (Simulator(five_spot(n=5)), Simulator(five_spot(seed=1)), Simulator(field, steps=range(4))):
         run = other.run()
         with pytest.raises(InputError, match="not one of this simulator's"):
             simulator.adjoint(run, np.ones((1, *run.responses.shape)))
         with pytest.raises(InputError, match="not one of this simulator's"):
             simulator.tangent(run, np.ones((1, len(run.steps), 0)))
+
+
+def test_a_trajectory_of_an_equal_field_is_as_good():
+    first, second = (Simulator(five_spot(), [Input("water", "INJ")]) for _ in range(2))
+    run = first.run(np.full((8, 1), 20.0))
+    seeds = np.ones((1, *run.responses.shape))
+    assert np.array_equal(second.adjoint(run, seeds), first.adjoint(run, seeds))

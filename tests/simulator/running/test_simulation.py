@@ -166,7 +166,7 @@ def test_an_impossible_step_is_a_simulation_error():
     grid = build_grid(cartesian((3, 1, 1), (10, 10, 10)), permeability=100, porosity=0.2)
     field = build_field(grid, [Injector("I", (1, 1), rate=10)], days=[10], initial=Uniform(200))
     broken = replace(field, grid=replace(grid, transmissibility=np.full(2, np.nan)))
-    with pytest.raises(SimulationError, match="day 0"):
+    with pytest.raises(SimulationError, match=r"day 0.*cell \(1, 1, 1\) at well I, at 200 bar.*Check that"):
         simulate(broken)
 
 
