@@ -1,5 +1,6 @@
 """Checks the derivatives of a model's objective and constraints against central differences."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from ocp.reduction.program import read_program
 from ocp.reduction.reduced import ReducedNlp
 from ocp.reduction.runner import Runner
 from ocp.reduction.scaling import Scales
+from ocp.solvers.nlp import Derivatives
 from simulator import InputError, SimulationError
 from simulator.arrays import Floats
 from simulator.checks import POSITIVE, number, whole
@@ -20,6 +22,7 @@ from simulator.checks import POSITIVE, number, whole
 # Fractions of the controls' ranges. A long step may cross a kink, and a short one drowns in round-off.
 STEPS = (1e-5, 1e-6, 1e-4, 1e-7, 1e-8)
 MARGIN = 1e-3  # by which the point is moved off its bounds, to leave room on both sides
+ROUGH = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,7 @@ class GradientCheck:
 
     table: pd.DataFrame
     tolerance: float
+    error_in_solves: float
 
     @property
     def error(self) -> float:
@@ -44,7 +48,10 @@ class GradientCheck:
             index=False, formatters={"step": "{:.0e}".format, "error": "{:.1e}".format}
         )
         error = f"The largest relative error is {self.error:.1e}"
-        return f"{rows}\n{error}, {verdict} the tolerance {self.tolerance:g}."
+        used = f"At the tolerances that a solve uses, the gradient is {self.error_in_solves:.1e} off in norm."
+        if self.error_in_solves > ROUGH:
+            used += " That can mislead a solver: lower `tolerance` and `gradient_tolerance` in the numerics."
+        return f"{rows}\n{error}, {verdict} the tolerance {self.tolerance:g}.\n{used}"
 
 
 def check_gradient(
@@ -59,8 +66,9 @@ def check_gradient(
     """Compare the adjoint's derivatives with central differences, along random directions.
 
     This tests the whole chain from the controls to your objective and constraints. It is done at the present
-    controls, moved 0.1 % of their range off any bound, with the simulator converged to round-off. Each
-    direction takes 2 to 10 simulations of each realization, outside the session's budget.
+    controls, moved 0.1 % of their range off any bound, with the simulator converged to round-off. The
+    gradient that a solve uses, at the model's own tolerances, is shown beside it. Each direction takes 2 to
+    10 simulations of each realization, outside the session's budget.
 
     Args:
         m: A model with a free control, and an objective or a constraint.
@@ -71,11 +79,13 @@ def check_gradient(
         session: For its workers and journal. None is the default workers, and no journal.
 
     Returns:
-        A report to print, with `table`, `error` and `passed`. `table` is a DataFrame with a row for each
-        "direction" and "function" (the objective, or all constraints together). It has the slope by the
-        "adjoint" and by "differences" (for the constraints, the length of the vector of scaled slopes), the
-        best "step" as a fraction of the controls' ranges, and the relative "error". `error` is the largest of
-        those, and `passed` says whether it is within the tolerance.
+        A report to print, with `table`, `error`, `passed` and `error_in_solves`. `table` is a DataFrame with
+        a row for each "direction" and "function" (the objective, or all constraints together). It has the
+        slope by the "adjoint", by "differences" and as it is "in solves" (for the constraints, the length of
+        the vector of scaled slopes), the best "step" as a fraction of the controls' ranges, and the relative
+        "error" of the adjoint. `error` is the largest of those, and `passed` says whether it is within the
+        tolerance. `error_in_solves` is the relative distance of a solve's gradient or Jacobian from the
+        checked one, whichever is larger.
 
     Raises:
         InputError: The simulator has no adjoint, or the model has nothing to differentiate.
@@ -89,7 +99,8 @@ def check_gradient(
     if not program.variables or (program.objective is None and not program.rows):
         raise InputError("there is no gradient to check: the model needs a free control and an objective")
     chosen = box.realizations[: whole("realizations", realizations, 1)]
-    tight = replace(box, realizations=chosen, may_drop=0).with_plants([r.plant.tightened() for r in chosen])
+    box = replace(box, realizations=chosen, may_drop=0)
+    tight = box.with_plants([r.plant.tightened() for r in chosen])
     margin = MARGIN * Scales.of_bounds(program).span
     inside = program.lower + margin, program.upper - margin
     random, rows = np.random.default_rng(whole("seed", seed, 0)), []
@@ -100,18 +111,25 @@ def check_gradient(
                 start = np.clip(runner.simulated(program, start).x, *inside)
             nlp = ReducedNlp(replace(program, start=start), runner, None, eager=True)
             nlp.calibrate(guess_states=False)
+            usual = ReducedNlp(nlp.program, Runner(box, session or own), None, eager=True)
+            usual._use(nlp.scales)
+            exact, used = (each.derivatives(nlp.structure.start) for each in (nlp, usual))
             for n in range(directions):
                 direction = random.uniform(-1, 1, len(program.start))
-                rows += [{"direction": n + 1, **row} for row in _compare(nlp, direction, tolerance)]
+                rows += [{"direction": n + 1, **row} for row in _compare(nlp, used, direction, tolerance)]
         except EvaluationError as error:
             raise SimulationError(str(error)) from None
-    return GradientCheck(pd.DataFrame(rows), tolerance)
+    return GradientCheck(pd.DataFrame(rows), tolerance, max(map(_distance, used, exact)))
 
 
-def _compare(nlp: ReducedNlp, direction: Floats, tolerance: float) -> list[dict[str, Any]]:
+def _distance(found: Any, exact: Any) -> float:
+    return math.sqrt(((found - exact) ** 2).sum() / max((exact**2).sum(), 1e-24))
+
+
+def _compare(nlp: ReducedNlp, used: Derivatives, direction: Floats, tolerance: float) -> list[dict[str, Any]]:
     x = nlp.structure.start
     gradient, jacobian = nlp.derivatives(x)
-    slopes = np.concatenate([[gradient @ direction], jacobian @ direction])
+    slopes, in_solves = (np.r_[g @ direction, j @ direction] for g, j in ((gradient, jacobian), used))
     parts = {"objective": slice(0, 1), **({"constraints": slice(1, None)} if len(slopes) > 1 else {})}
     # The slope along one direction may be small by chance, so the error is relative to a typical slope.
     typical = {"objective": np.linalg.norm(gradient) / 2, "constraints": np.linalg.norm(jacobian.data) / 2}
@@ -126,13 +144,14 @@ def _compare(nlp: ReducedNlp, direction: Floats, tolerance: float) -> list[dict[
             error = float(np.linalg.norm(slopes[part] - differences[part]) / size)
             shown = [
                 v[0] * nlp.scales.size[0] if name == "objective" else np.linalg.norm(v[part])
-                for v in (slopes, differences)
+                for v in (slopes, differences, in_solves)
             ]
             if name not in best or error < best[name]["error"]:
                 best[name] = {
                     "function": name,
                     "adjoint": shown[0],
                     "differences": shown[1],
+                    "in solves": shown[2],
                     "step": step,
                     "error": error,
                 }

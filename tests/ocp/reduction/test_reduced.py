@@ -45,7 +45,9 @@ def test_derivatives_for_every_kind_of_control_after_a_history():
     ]
     m = problem(layered(), 2, controls, start=2)
     add_awkward_constraints(m)
-    assert ocp.check_gradient(m).error < 1e-5
+    check = ocp.check_gradient(m)
+    assert check.error < 1e-5 and 0 < check.error_in_solves < 1e-3
+    assert check.table["in solves"].tolist() == pytest.approx(check.table["adjoint"].tolist(), rel=1e-2)
 
 
 @pytest.mark.parametrize("risk", ["mean", "mean-deviation", "cvar", "worst-case"])
