@@ -15,6 +15,7 @@ from benchmarks.measuring import study
 PERFORMANCE = ["speed", "growth", "kernels", "reduction", "qp", "reading", "report"]
 VALIDATION = [
     "agreement",
+    "sweep",
     "ensemble_gradients",
     "optimizers",
     "hierarchies",

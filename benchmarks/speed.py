@@ -77,9 +77,8 @@ def egg() -> None:
 
 
 def _field(name: str, simulator: Simulator) -> None:
-    simulator.run()
     with tempfile.TemporaryDirectory() as folder:
-        deck = write_deck(simulator.field, Path(folder))
+        deck = write_deck(simulator.run(), Path(folder))  # on the same time steps
         t = in_turns(flow=lambda: flow_seconds(deck, CPRW), ours=lambda: seconds(simulator.run, repeats=1))
     _beside(name, t["ours"], t["flow"])
 
@@ -94,7 +93,7 @@ def small() -> None:
     pressures = np.full((len(simulator.steps), 4), 1000.0)
     seeds = npv_seeds(simulator.run(pressures))
     with tempfile.TemporaryDirectory() as folder:
-        deck = write_deck(simulator.field, Path(folder))
+        deck = write_deck(simulator.run(pressures), Path(folder))
         t = in_turns(
             flow=lambda: min(flow_seconds(deck, CPRW), flow_seconds(deck)),
             ours=lambda: seconds(lambda: simulator.adjoint(simulator.run(pressures), seeds), repeats=101),

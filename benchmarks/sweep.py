@@ -1,0 +1,157 @@
+"""Random schedules on random hard fields: does every run finish, and how near is it to a tight one?
+
+python -m benchmarks.sweep [SCHEDULES [SEED]]    20,000 by default
+python -m benchmarks.sweep --keep N FOLDER       writes schedule N as a deck
+"""
+
+import argparse
+import sys
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+import simulator as sim
+from benchmarks.measuring import row
+from benchmarks.random_fields import SCHEDULES, Case, draw_case, draw_schedule
+from simulator.arrays import Floats
+from simulator.interface import with_controls
+from simulator.packing.reservoir import TRICKLE
+from simulator.running.forward import Simulated
+
+PRICES = {"oil_volume": 300, "water_volume": -40, "injection_volume": -20}
+TIGHT = sim.Numerics(tolerance=1e-8, gradient_tolerance=1e-10)
+AIMS = {"pressure": 1.0, "oil": 2e-3, "gradient": 2e-2}  # each to be met by 99 % of the schedules
+
+
+class Trial(NamedTuple):
+    number: int
+    traits: tuple[str, ...]
+    fault: str | None
+    errors: dict[str, float]  # as in AIMS: the largest in bar, and two fractions
+    effort: dict[str, int]
+
+
+_case = lru_cache(1)(draw_case)
+
+
+def schedule(seed: int, number: int) -> tuple[Case, Floats]:
+    field, kind = divmod(number, len(SCHEDULES))
+    case = _case(seed, field)
+    return case, draw_schedule(np.random.default_rng([seed, field, kind]), case, SCHEDULES[kind])
+
+
+def cash_seeds(run: sim.Trajectory) -> Floats:
+    seeds = np.zeros((1, *run.responses.shape))
+    for quantity, price in PRICES.items():
+        seeds[..., sim.output_columns(run.field, quantity)] = price
+    return seeds
+
+
+def imbalance(run: Simulated) -> float:
+    """The oil or the water that is not accounted for, as a share of the pore volume."""
+    field, end, (pvt,) = run.field, run.state(), run.field.pvt
+
+    def water_in(state: sim.State) -> float:
+        pores = field.grid.pore_volume * pvt.pore_expansion(state.pressure)
+        return float(pores @ (state.water_saturation * pvt.water.inverse_b(state.pressure)))
+
+    oil = field.oil_in_place() - field.oil_in_place(end) - run["oil_volume"].sum()
+    water = water_in(field.initial) - water_in(end) + np.sum(np.asarray(end.influx))
+    water += run["injection_volume"].sum() - run["water_volume"].sum()
+    return max(abs(oil), abs(water)) / field.grid.pore_volume.sum()
+
+
+def _pressures(run: Simulated) -> Floats:
+    return np.hstack([[run.state(step).pressure for step in run.steps], run["bhp"]])
+
+
+def _fault(run: Simulated, gradient: Floats, case: Case) -> str | None:
+    oil, water, injected = (run[name] for name in ("oil_rate", "water_rate", "injection_rate"))
+    rates = np.stack([oil, water + injected, oil + water + injected, run["reservoir_rate"]], axis=2)
+    factors = [sum(c.factor for c in well.connections) for well in run.field.wells]
+    leeway = 1e-4 * case.rate + TRICKLE * np.array(factors)[:, None]
+    checks = {
+        "not finite": np.isfinite(run.responses).all() and np.isfinite(gradient).all(),
+        "out of balance": imbalance(run) < 2e-6,
+        "limit passed": (rates <= run.field.schedule.limits[..., 1:] + leeway).all(),
+        "negative rate": rates.min() >= -1e-6 * case.rate,
+        "absurd pressure": _pressures(run).min() >= 0 and _pressures(run).max() < 1000,
+    }
+    return next((name for name, holds in checks.items() if not holds), None)
+
+
+def _errors(case: Case, usual: tuple[Simulated, Floats], tight: tuple[Simulated, Floats]) -> dict[str, float]:
+    """Next to nothing is produced under some schedules; there the yardstick is 1 % of a usual step's flow."""
+    least = 0.01 * case.rate * case.field.schedule.days.mean()
+    oil = [run["oil_volume"].sum() for run, _ in (usual, tight)]
+    slopes = [gradient * (case.high - case.low) for _, gradient in (usual, tight)]
+    size = max(np.linalg.norm(slopes[1]), least * PRICES["oil_volume"])
+    return {
+        "pressure": np.abs(_pressures(usual[0]) - _pressures(tight[0])).max(),
+        "oil": abs(oil[0] - oil[1]) / max(oil[1], least),
+        "gradient": float(np.linalg.norm(slopes[0] - slopes[1]) / size),
+    }
+
+
+def trials(seed: int, numbers: Iterable[int], usual: sim.Numerics | None = None) -> Iterator[Trial]:
+    """Each schedule at the default tolerances and at tight ones. A fault of either run counts."""
+    for number in numbers:
+        (case, controls), found, fault = schedule(seed, number), [], None
+        for numerics in (usual or sim.Numerics(), TIGHT):
+            simulator = sim.Simulator(case.field, case.inputs, numerics=numerics)
+            try:
+                run = simulator.run(controls)
+                found.append((run, simulator.adjoint(run, cash_seeds(run))[0]))
+                fault = _fault(*found[-1], case)
+            except sim.SimulationError as error:
+                fault = str(error)
+            if fault:
+                yield Trial(number, case.traits, f"at {numerics.tolerance:g}: {fault}", {}, {})
+                break
+        else:
+            yield Trial(number, case.traits, None, _errors(case, *found), found[0][0].effort)
+
+
+def report(found: list[Trial]) -> bool:
+    """Print the figures, and say whether they meet the aims."""
+    finished, effort = [trial for trial in found if not trial.fault], Counter[str]()
+    for trial in finished:
+        effort.update(trial.effort | {"runs with a cut": trial.effort["cuts"] > 0})
+    print(
+        f"{len(found) - len(finished)} of {len(found)} schedules fail; {time.process_time():.0f} CPU-seconds"
+    )
+    print(", ".join(f"{name}: {count}" for name, count in effort.items()))
+    row("error", "aim", "within it", "median", "99th percentile", "largest")
+    print("|---|--:|--:|--:|--:|--:|")
+    met = len(finished) == len(found)
+    for name, aim in AIMS.items():
+        errors = np.array([trial.errors[name] for trial in finished])
+        quantiles = (f"{value:.2g}" for value in np.quantile(errors, [0.5, 0.99, 1]))
+        row(name, aim, f"{np.mean(errors <= aim):.2%}", *quantiles)
+        met &= bool(np.mean(errors <= aim) >= 0.99)
+    return met
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("schedules", type=int, nargs="?", default=20_000)
+    parser.add_argument("seed", type=int, nargs="?", default=0)
+    parser.add_argument("--keep", nargs=2, metavar=("N", "FOLDER"))
+    given, found = parser.parse_args(), []
+    if given.keep:
+        case, controls = schedule(given.seed, int(given.keep[0]))
+        print(sim.write_deck(with_controls(case.field, case.inputs, controls), given.keep[1], "CASE"))
+        return 0
+    for trial in trials(given.seed, range(given.schedules)):
+        found.append(trial)
+        if trial.fault:
+            print(f"schedule {trial.number} ({', '.join(trial.traits)}) {trial.fault}", flush=True)
+    return int(not report(found))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
