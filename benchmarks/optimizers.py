@@ -4,7 +4,7 @@ Run: python -m benchmarks.optimizers [COUNT] [--seed S] [--first N]
 
 A problem starts from the deck's controls, from stalled producers, or from rates out of reach, and every other
 one has limits. IPOPT and SQP are judged against the best that these find: each other, a restart of each by
-the other, and SQP from two more starts.
+the other, and SQP from two more starts. Those others take no further starts of their own.
 """
 
 import argparse
@@ -31,6 +31,11 @@ class Verdict(NamedTuple):
     shortfall: float  # from the best, as a fraction of it; infinite if the result is not usable
     misleading: bool  # converged 5 % short, though the line to the best does not first go downhill
     simulations: int
+    below_reactive: bool = False  # although that strategy keeps the limits
+
+    def __str__(self) -> str:
+        faults = ", misleading" * self.misleading + ", below reactive" * self.below_reactive
+        return f"{self.status} {self.shortfall:.2%} short in {self.simulations}{faults}"
 
 
 def build(case: Case, start: str, limited: bool, rng: np.random.Generator) -> Any:
@@ -113,7 +118,8 @@ def judge(seed: int, number: int) -> dict[str, Verdict]:
             (best.objective - result.objective) / max(abs(best.objective), 1.0) if result.usable else np.inf
         )
         misleading = result.status == "converged" and shortfall > 0.05 and not dips(m, result, best)
-        verdicts[solver] = Verdict(str(result.status), shortfall, misleading, result.simulations)
+        below = any(text.startswith("the reactive strategy does better") for text in result.warnings)
+        verdicts[solver] = Verdict(str(result.status), shortfall, bool(misleading), result.simulations, below)
     return verdicts
 
 
@@ -130,19 +136,16 @@ def main() -> None:
         except SimulationError as error:  # it counts against both
             print(f"problem {number}: {error}")
             found.append(dict.fromkeys(JUDGED, Verdict("failed", np.inf, False, 0)))
-        told = (f"{s} {v.status} {v.shortfall:.2%} short in {v.simulations}" for s, v in found[-1].items())
-        print(
-            f"problem {number}, {STARTS[number % 3]}{', limited' * (number % 2)}:",
-            "; ".join(told),
-            flush=True,
-        )
-    row("solver", "usable", "within 1 %", "converged", "misleading", "median simulations")
+        kind = f"problem {number}, {STARTS[number % 3]}{', limited' * (number % 2)}:"
+        print(kind, "; ".join(f"{solver} {verdict}" for solver, verdict in found[-1].items()), flush=True)
+    headings = "usable", "converged", "within 1 %", "within 5 %", "misleading", "below reactive"
+    row("solver", *headings, "median simulations")
     for solver in JUDGED:
-        status, shortfall, misleading, simulations = map(
-            np.array, zip(*(v[solver] for v in found), strict=True)
-        )
-        counts = np.isfinite(shortfall), shortfall <= 0.01, status == "converged", misleading
-        row(solver, *(f"{own.sum()} of {len(found)}" for own in counts), f"{np.median(simulations):.0f}")
+        columns = zip(*(verdicts[solver] for verdicts in found), strict=True)
+        status, shortfall, misleading, simulations, below = map(np.array, columns)
+        usable, converged = np.isfinite(shortfall), status == "converged"
+        counts = usable, converged, shortfall <= 0.01, shortfall <= 0.05, misleading, below
+        row(solver, *(own.sum() for own in counts), f"{np.median(simulations):.0f}")
     print(f"{time.process_time():.0f} CPU-seconds")
 
 
