@@ -138,11 +138,11 @@ def test_a_resumed_front_is_the_same(tmp_path):
             return Pareto("nbi", 4)(waterflood(watched), "sqp", session=session), len(watched.runs)
 
     whole, _ = run("whole")
-    stopped, _ = run("parts", raising(KeyboardInterrupt, 30))
+    stopped, _ = run("parts", raising(KeyboardInterrupt, half := whole.simulations // 2))
     assert stopped.status == "interrupted" and stopped.usable and "unsolved" in set(stopped.table["verdict"])
     resumed, runs = run("parts", resume=True)
     pd.testing.assert_frame_equal(resumed.table, whole.table)
-    assert runs <= whole.simulations - 27
+    assert runs <= whole.simulations - (half - 3)
 
 
 @pytest.mark.parametrize("budget", [1, 7, 13])
