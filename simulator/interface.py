@@ -27,6 +27,12 @@ WELL_OUTPUTS = {
     "injection_volume": "volume",
 }
 FIELD_OUTPUTS = {"average_pressure": "pressure"}
+GAS_OUTPUTS = {  # by well, after the others, where the field has gas
+    "gas_rate": "rate",
+    "gas_injection_rate": "rate",
+    "gas_volume": "volume",
+    "gas_injection_volume": "volume",
+}
 # The two letters of a mnemonic that name a stream, with its rate and its volume among the responses.
 STREAMS = {
     "OP": ("oil_rate", "oil_volume"),
@@ -35,8 +41,19 @@ STREAMS = {
 }
 
 
+GAS_STREAMS = {"GP": ("gas_rate", "gas_volume"), "GI": ("gas_injection_rate", "gas_injection_volume")}
+
+
+def outputs_of(field: Field) -> dict[str, str]:
+    return WELL_OUTPUTS | FIELD_OUTPUTS | (GAS_OUTPUTS if field.gas else {})
+
+
+def streams_of(field: Field) -> dict[str, tuple[str, str]]:
+    return STREAMS | (GAS_STREAMS if field.gas else {})
+
+
 def output_count(field: Field) -> int:
-    return len(WELL_OUTPUTS) * len(field.wells) + len(FIELD_OUTPUTS)
+    return sum(1 if quantity in FIELD_OUTPUTS else len(field.wells) for quantity in outputs_of(field))
 
 
 class ResponseLayout(NamedTuple):
@@ -48,9 +65,8 @@ class ResponseLayout(NamedTuple):
 
     @classmethod
     def of(cls, field: Field) -> "ResponseLayout":
-        kinds = WELL_OUTPUTS | FIELD_OUTPUTS
-        rows = [(q, w) for q in WELL_OUTPUTS for w in range(len(field.wells))]
-        rows += [(q, -1) for q in FIELD_OUTPUTS]
+        kinds, wells = outputs_of(field), range(len(field.wells))
+        rows = [(q, w) for q in kinds for w in ([-1] if q in FIELD_OUTPUTS else wells)]
         return cls(*map(np.array, zip(*((q, kinds[q], w) for q, w in rows), strict=True)))
 
 
@@ -60,8 +76,8 @@ def output_columns(field: Field, quantity: str) -> slice:
     Args:
         field: The field that is simulated.
         quantity: `"oil_rate"`, `"water_rate"`, `"injection_rate"`, `"reservoir_rate"`, `"bhp"`,
-            `"oil_volume"`, `"water_volume"`, `"injection_volume"` or `"average_pressure"`. `Trajectory`
-            defines them.
+            `"oil_volume"`, `"water_volume"`, `"injection_volume"` or `"average_pressure"`, or a response
+            of gas. `Trajectory` defines them.
 
     Returns:
         A slice with a column for each well, in the order of `field.well_names`; for `average_pressure`, a
@@ -70,14 +86,13 @@ def output_columns(field: Field, quantity: str) -> slice:
     Raises:
         InputError: There is no such response.
     """
-    wells = len(field.wells)
-    if quantity in FIELD_OUTPUTS:
-        first = len(WELL_OUTPUTS) * wells + list(FIELD_OUTPUTS).index(quantity)
-        return slice(first, first + 1)
-    if quantity not in WELL_OUTPUTS:
-        raise InputError(f"no response {quantity!r}; there are {', '.join(WELL_OUTPUTS | FIELD_OUTPUTS)}")
-    first = list(WELL_OUTPUTS).index(quantity) * wells
-    return slice(first, first + wells)
+    first = 0
+    for name in outputs_of(field):
+        stop = first + (1 if name in FIELD_OUTPUTS else len(field.wells))
+        if name == quantity:
+            return slice(first, stop)
+        first = stop
+    raise InputError(f"no response {quantity!r}; there are {', '.join(outputs_of(field))}")
 
 
 @dataclass(frozen=True)
@@ -88,9 +103,10 @@ class Input:
     are in the field's units, and rates are positive for producers and injectors alike.
 
     Args:
-        kind: What the column sets. `"bhp"` is the bottom-hole pressure. `"oil"`, `"water"` and `"liquid"` are
-            surface rates; an injector's is `"water"`. `"reservoir"` is the rate in reservoir volume.
-            `"valve"` multiplies the connection factors, and 0 is shut. `"days"` is the length of the step.
+        kind: What the column sets. `"bhp"` is the bottom-hole pressure. `"oil"`, `"water"`, `"gas"` and
+            `"liquid"` are surface rates; an injector's is `"water"` or `"gas"`. `"reservoir"` is the rate in
+            reservoir volume. `"valve"` multiplies the connection factors, and 0 is shut. `"days"` is the
+            length of the step.
         well: The well's name. Leave it empty for `"days"`.
         interval: For a valve, the completion interval, from 1, or a tuple of those that share it. None is the
             whole well.
@@ -100,7 +116,7 @@ class Input:
 
     ROLES: ClassVar = ("producer", "injector")
 
-    kind: Literal["bhp", "oil", "water", "liquid", "reservoir", "valve", "days"]
+    kind: Literal["bhp", "oil", "water", "gas", "liquid", "reservoir", "valve", "days"]
     well: str = ""
     interval: int | tuple[int, ...] | None = None
     role: Literal["producer", "injector"] | None = None
@@ -171,6 +187,7 @@ class Trajectory:
     | `bhp` | Bottom-hole pressure |
     | `oil_volume`, `water_volume`, `injection_volume` | Surface volumes in the step, after downtime (WEFAC) |
     | `average_pressure` | The field's, weighted by the pore volume that holds oil (FPR); one column |
+    | `gas_rate`, `gas_injection_rate`, `gas_volume`, `gas_injection_volume` | With gas: in m3 or Mscf |
 
     A run of the built-in simulator also has `state(step)`: the `State` at the end of a report step, counted
     from 0, and by default the last.
@@ -217,18 +234,18 @@ class Trajectory:
             return responses[:, output_columns(field, quantity)]
 
         wells, totals = {"WBHP": response("bhp")}, {}
-        for stream, (rate, volume) in STREAMS.items():
+        for stream, (rate, volume) in streams_of(field).items():
             wells[f"W{stream}R"], wells[f"W{stream}T"] = response(rate), response(volume).cumsum(axis=0)
             totals[f"F{stream}T"] = wells[f"W{stream}T"].sum(axis=1)
         wells["WVPR"], wells["WVIR"] = (
             response("reservoir_rate") * ~injects,
             response("reservoir_rate") * injects,
         )
-        for stream in (*STREAMS, "VP", "VI"):
+        for stream in (*streams_of(field), "VP", "VI"):
             totals[f"F{stream}R"] = (efficiency * wells[f"W{stream}R"]).sum(axis=1)
         totals["FPR"] = response("average_pressure")[:, 0]
-        _liquid(totals, "F")
-        _liquid(wells, "W")
+        _derived(totals, "F")
+        _derived(wells, "W")
 
         days = np.cumsum(field.schedule.days)[steps]
         dates = [field.start + timedelta(seconds=round(86400 * day)) for day in days]
@@ -244,8 +261,11 @@ class Trajectory:
         return f"<Trajectory of {self.field.title!r}, report steps {self.steps}: {oil} of oil produced>"
 
 
-def _liquid(vectors: dict[str, Floats], scope: str) -> None:
+def _derived(vectors: dict[str, Floats], scope: str) -> None:
     for kind in "RT":
         vectors[f"{scope}LP{kind}"] = vectors[f"{scope}OP{kind}"] + vectors[f"{scope}WP{kind}"]
     water, liquid = vectors[f"{scope}WPR"], vectors[f"{scope}LPR"]
     vectors[f"{scope}WCT"] = np.divide(water, liquid, out=np.zeros_like(liquid), where=liquid > 0)
+    if f"{scope}GPR" in vectors:
+        gas, oil = vectors[f"{scope}GPR"], vectors[f"{scope}OPR"]
+        vectors[f"{scope}GOR"] = np.divide(gas, oil, out=np.zeros_like(oil), where=oil > 0)

@@ -23,7 +23,7 @@ from simulator.kernels.layout import (
 from simulator.kernels.properties import liquid_at
 from simulator.reservoir.schedule import Limit, WellStatus
 
-BHP_LIMIT, OIL_LIMIT, WATER_LIMIT, LIQUID_LIMIT, RESERVOIR_LIMIT = (int(limit) for limit in Limit)
+BHP_LIMIT, OIL_LIMIT, WATER_LIMIT, LIQUID_LIMIT, RESERVOIR_LIMIT, GAS_LIMIT = (int(limit) for limit in Limit)
 SHUT, STOP, OPEN = (int(status) for status in WellStatus)
 
 # Within this many bars of zero, a drawdown counts as being in the well's own direction. A well at zero

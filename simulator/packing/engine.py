@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from simulator.errors import InputError
 from simulator.kernels import lanes, layout
 from simulator.kernels.krylov import RESTART
 from simulator.kernels.layout import FrontWorkspace, Krylov, Matrix, Surface, Workspace
@@ -24,6 +25,8 @@ class Engine:
     """Nothing in it carries over from one run to the next, so results do not depend on what ran before."""
 
     def __init__(self, field: Field) -> None:
+        if field.gas or field.thresholds or field.face_changes:
+            raise InputError("gas, threshold pressures and changing faces are not simulated")
         self.field = field
         self.network = network_of(field)
         self.reservoir = pack_reservoir(field, self.network)

@@ -11,6 +11,7 @@ from simulator.numerics import Numerics
 from simulator.reservoir import time_steps
 from simulator.reservoir.aquifers import Aquifer
 from simulator.reservoir.fluids import Pvt
+from simulator.reservoir.gas import Gas
 from simulator.reservoir.grid import Grid
 from simulator.reservoir.saturation import OIL, SaturationTable, Scaling
 from simulator.reservoir.schedule import Schedule
@@ -32,6 +33,12 @@ class State:
             connection has been closed.
         past: The responses of all report steps that led here, (steps, outputs), as a run's `state` gives
             them. `ocp.model` counts them in its totals; with None, it simulates the field's own schedule.
+        gas_saturation: By active cell, where the field has gas. None is zero.
+        dissolved_gas: Rs by active cell, in m3/m3 or Mscf/stb. Oil beside free gas is saturated, unless DRSDT
+            holds it back. None is saturated.
+        vaporized_oil: Rv by active cell, in m3/m3 or stb/Mscf. None is saturated, as gas beside oil is.
+        bhp: By well, as a run's `state` gives it. With gas, the weight of the fluid in a well depends on it.
+            None, or 0 for a well, is the pressure of its cells.
     """
 
     pressure: Floats
@@ -39,6 +46,10 @@ class State:
     influx: Floats | None = None
     closed_since: Floats | None = None
     past: Floats | None = None
+    gas_saturation: Floats | None = None
+    dissolved_gas: Floats | None = None
+    vaporized_oil: Floats | None = None
+    bhp: Floats | None = None
 
     def past_of(self, steps: int, outputs: int) -> Floats | None:
         """The responses of so many report steps; None if they are not known."""
@@ -49,6 +60,22 @@ class State:
     def __repr__(self) -> str:
         ranges = f"pressure {span(self.pressure)}, water saturation {span(self.water_saturation)}"
         return f"<State of {np.size(self.pressure):,} cells: {ranges}>"
+
+
+@dataclass(frozen=True, eq=False)
+class Thresholds:
+    """Between two regions, a phase flows only by what its drop in potential exceeds a threshold (THPRES)."""
+
+    region: Ints  # by cell, from 0
+    pressure: Floats  # (regions, regions), symmetric
+
+
+@dataclass(frozen=True, eq=False)
+class FaceChanges:
+    """What multipliers in the schedule make of the grid's transmissibilities."""
+
+    cells: Ints  # (pairs, 2), in either order; a pair that has no face is ignored
+    multiplier: Floats  # (rows, pairs); the first row is ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +109,9 @@ class Field:
     scaling: Scaling | None = None
     aquifers: tuple[Aquifer, ...] = ()
     source: Source | None = None  # None if the field was built in Python
+    gas: Gas | None = None
+    thresholds: Thresholds | None = None
+    face_changes: FaceChanges | None = None
 
     @property
     def well_names(self) -> list[str]:
@@ -109,13 +139,34 @@ class Field:
         Returns:
             Its surface volume, in m3 or stb.
         """
-        state, total = state or self.initial, 0.0
+        return float(self.in_place(state or self.initial)[1].sum())
+
+    def in_place(self, state: State) -> Floats:
+        """(3, cells): the surface volumes of water, oil and gas."""
+        found, (free, rs, rv) = np.zeros((3, self.grid.cells)), self.gas_of(state)
         for region, pvt in enumerate(self.pvt):
             own = self.pvt_region == region
-            pressure, oil = state.pressure[own], 1 - state.water_saturation[own]
-            pores = self.grid.pore_volume[own] * pvt.pore_expansion(pressure)
-            total += float(np.sum(pores * oil * pvt.oil.inverse_b(pressure)))
-        return total
+            p, water = state.pressure[own], state.water_saturation[own]
+            if self.gas is None:
+                oil, gas = (1 - water) * pvt.oil.inverse_b(p), np.zeros(len(p))
+            else:
+                oil = (1 - water - free[own]) * self.gas.pvt[region].oil_inverse_b(p, rs[own])
+                gas = free[own] * self.gas.pvt[region].gas_inverse_b(p, rv[own])
+            shares = np.array([water * pvt.water.inverse_b(p), oil + rv[own] * gas, gas + rs[own] * oil])
+            found[:, own] = self.grid.pore_volume[own] * pvt.pore_expansion(p) * shares
+        return found
+
+    def gas_of(self, state: State) -> Floats:
+        """(3, cells): the gas saturation, Rs and Rv, with what the state leaves out filled in."""
+        found = np.zeros((3, self.grid.cells))
+        for region, pvt in enumerate(self.gas.pvt if self.gas else ()):
+            p = state.pressure[own := self.pvt_region == region]
+            found[1:, own] = pvt.most_dissolved(p), pvt.most_vaporized(p)
+        if self.gas is not None:
+            found[0] = 0.0 if state.gas_saturation is None else state.gas_saturation
+            for row, given in ((1, state.dissolved_gas), (2, state.vaporized_oil)):
+                found[row] = found[row] if given is None else np.minimum(given, found[row])
+        return found
 
     def state_vector(self, state: State) -> Floats:
         """The cells' pressures, then their saturations, then the aquifers' influx."""

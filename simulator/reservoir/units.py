@@ -35,6 +35,15 @@ class Units:
         return f"{self.volume}/day"
 
     @property
+    def gas_volume(self) -> str:
+        return "Mscf" if self.volume == "stb" else self.volume
+
+    @property
+    def gas_unit(self) -> float:
+        """One unit of surface gas, in units of liquid."""
+        return 1000 * self.volume_per_cube if self.volume == "stb" else 1.0
+
+    @property
     def darcy(self) -> float:
         """Turns permeability times length into a transmissibility."""
         return _DARCY * self.metres * self.bars / self.cubic_metres

@@ -28,7 +28,8 @@ def test_dates_and_steps_mix(tmp_path):
 def test_a_default_is_no_limit_and_zero_is_one(tmp_path):
     s = schedule(tmp_path, lists(WCONPROD="P1 1* LRAT 1* 0 0 50", WCONINJE="INJ WAT OPEN RESV 1* 70"))
     assert_array_equal(
-        s.limits[0], [[6895, INF, INF, INF, 70], [1.01325, INF, 0, 50, INF], [190, *[INF] * 4]]
+        s.limits[0, :, : Limit.GAS],
+        [[6895, INF, INF, INF, 70], [1.01325, INF, 0, 50, INF], [190, *[INF] * 4]],
     )
     assert list(s.target[0]) == [Limit.RESERVOIR, Limit.LIQUID, Limit.BHP]
     assert list(s.injects[0]) == [True, False, False]

@@ -1,0 +1,105 @@
+"""What a black-oil model has beyond oil and water: a gas phase, which dissolves in oil and may carry some.
+
+Surface gas is in the deck's unit, m3 or Mscf. So is that in the ratios Rs (gas in oil) and Rv (oil in gas).
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simulator.arrays import Floats
+from simulator.reservoir.fluids import Liquid
+from simulator.reservoir.saturation import SaturationTable, Scaling
+
+
+@dataclass(frozen=True, eq=False)
+class Branches:
+    """A table like PVTO or PVTG: a curve of saturated states, and from each of its nodes a branch.
+
+    Between two nodes, 1/B and 1/(B mu) are interpolated at an equal distance from saturation, as in Flow.
+    Beyond the nodes they are extrapolated.
+
+    | | nodes | saturated | distance |
+    |---|---|---|---|
+    | oil | Rs | the bubble point | the pressure above the bubble point |
+    | gas | pressure | the highest Rv | 1 - Rv / that; 0 if that is 0 |
+    """
+
+    nodes: Floats  # two or more, increasing
+    saturated: Floats  # by node; increasing for an oil that dissolves gas
+    branches: tuple[Liquid, ...]  # by node, with the distance in the place of the pressure
+
+    def saturated_at(self, node: ArrayLike) -> Floats:
+        return _linear(self.nodes, self.saturated, node)
+
+    def inverse_b(self, node: Floats, distance: Floats) -> Floats:
+        k = np.clip(np.searchsorted(self.nodes, node, "right") - 1, 0, len(self.nodes) - 2)
+        share, found = (node - self.nodes[k]) / np.diff(self.nodes)[k], np.zeros(np.shape(node))
+        for n in np.unique(k):
+            low, high = (branch.inverse_b(distance) for branch in self.branches[n : n + 2])
+            found = np.where(k == n, low + share * (high - low), found)
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class Hydrocarbons:
+    """The oil and gas of one PVT region. Their pressure is the oil's.
+
+    A dead oil has the nodes 0 and 1, both saturated at a pressure of 0, with its `Liquid` as both branches.
+    A dry gas is saturated at an Rv of 0, and has constant branches.
+    """
+
+    oil: Branches
+    gas: Branches
+    oil_density: float  # at the surface
+    gas_density: float  # the same, times `Units.gas_unit`, so that its product with 1/B is a density
+
+    @property
+    def dissolves(self) -> bool:
+        return bool(np.ptp(self.oil.saturated) > 0)
+
+    @property
+    def vaporizes(self) -> bool:
+        return bool(self.gas.saturated.any())
+
+    def most_dissolved(self, pressure: ArrayLike) -> Floats:
+        """Rs of saturated oil."""
+        if not self.dissolves:
+            return np.zeros(np.shape(pressure))
+        return np.maximum(_linear(self.oil.saturated, self.oil.nodes, pressure), 0)
+
+    def most_vaporized(self, pressure: ArrayLike) -> Floats:
+        """Rv of saturated gas."""
+        return np.maximum(self.gas.saturated_at(pressure), 0)
+
+    def oil_inverse_b(self, pressure: ArrayLike, rs: ArrayLike) -> Floats:
+        p, ratio = np.broadcast_arrays(np.asarray(pressure, float), np.asarray(rs, float))
+        return self.oil.inverse_b(ratio, p - self.oil.saturated_at(ratio))
+
+    def gas_inverse_b(self, pressure: ArrayLike, rv: ArrayLike) -> Floats:
+        p, ratio = np.broadcast_arrays(np.asarray(pressure, float), np.asarray(rv, float))
+        most = self.most_vaporized(p)
+        return self.gas.inverse_b(p, (most - ratio) / (most + 1e-300))
+
+
+@dataclass(frozen=True, eq=False)
+class Gas:
+    """`Field.gas`. With it, the `oil` of the field's `pvt` is only a typical one, at a typical Rs.
+
+    Its `tables` are those of SGOF, with gas in the place of water. So their capillary pressure is the oil's
+    less the gas's, which is minus that in a deck. Oil's column holds at connate water: at an oil saturation
+    of 1 - connate water - gas saturation. `scaling` reads in the same way.
+    """
+
+    pvt: tuple[Hydrocarbons, ...]  # by PVT region
+    tables: tuple[SaturationTable, ...]  # by saturation region
+    connate_water: Floats  # by cell, scaled
+    scaling: Scaling | None = None
+    oil_model: Literal["default", "stone1", "stone2"] = "default"  # of oil's permeability among three phases
+
+
+def _linear(x: Floats, y: Floats, at: ArrayLike) -> Floats:
+    k = np.clip(np.searchsorted(x, at, "right") - 1, 0, len(x) - 2)
+    return y[k] + (np.asarray(at) - x[k]) * np.diff(y)[k] / np.diff(x)[k]
