@@ -3,7 +3,9 @@
 import ast
 import importlib
 import inspect
+import json
 import re
+import runpy
 from enum import Enum
 from functools import cached_property
 from pathlib import Path
@@ -122,3 +124,13 @@ def test_docstrings_give_every_argument_and_result(package):
     missing = {name: omissions(getattr(module, name)) for name in module.__all__}
     report = [f"{package}.{name} lacks {', '.join(what)}" for name, what in missing.items() if what]
     assert not report, "\n".join(report)
+
+
+@pytest.mark.slow
+def test_the_tutorial_leads_to_a_verified_schedule(flow, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert runpy.run_path(str(ROOT / "docs" / "tutorial.py"))["follow"]() == [0] * 4
+    record = json.loads(read(Path("results/plan/result.json")))
+    assert record["verified"] and record["objective"] > record["initial_objective"] and not record["warnings"]
+    table = read(ROOT / "docs" / "tutorial.md").partition("| in `results/plan`")[2].partition("\n\n")[0]
+    assert set(re.findall(r"`([^`]+)`", table)) - {"SCHEDULE.INC"} <= set(record["files"])

@@ -9,10 +9,12 @@ from ocp.wording import counted
 from waterflood.changes import count_changes
 from waterflood.findings import TOLERATED, RunRecord
 from waterflood.plots.labels import capital, currency_of, measured_label
+from waterflood.plots.limits import limits_of
 from waterflood.plots.series import STREAMS, WellSeries
 from waterflood.plots.strategies import own_name
 from waterflood.report.courses import Course, courses_of
 from waterflood.report.markup import Html, joined, tag
+from waterflood.report.names import subject
 from waterflood.report.words import amount, date_in_words, day_in_words, listed, percent
 
 MOST_WELLS = 5  # that get a sentence of their own
@@ -81,14 +83,20 @@ def _worth(findings: RunRecord) -> str:
     change = result.objective - result.initial_objective
     if result.initial.max_violation > TOLERATED:
         return (
-            f"The initial schedule breaks a limit by {percent(result.initial.max_violation)}. The {own} "
-            f"keeps them all, and its {label.name} is {new}, against {old}."
+            f"The initial schedule breaks {_worst_limit(result.initial)} by "
+            f"{percent(result.initial.max_violation)}. The {own} breaks none, and its {label.name} is "
+            f"{new}, against {old}."
         )
     if abs(change) <= 1e-5 * abs(result.objective):
         return f"Keep the initial schedule: nothing better was found than its {label.name} of {old}."
     size = amount(abs(change), label.unit, brief=True)
     size += f" ({percent(abs(change) / result.initial_objective)})" if result.initial_objective > 0 else ""
     return f"The {own} {'raises' if change > 0 else 'lowers'} the {label.name} by {size}, to {new}."
+
+
+def _worst_limit(point: Evaluation) -> str:
+    worst = max(limits_of(point), key=lambda limit: limit.rows["violation"].max(), default=None)
+    return f"the limit on the {subject(worst)}" if worst and worst.label.unit else "a limit"
 
 
 def _volumes(findings: RunRecord) -> str:
@@ -119,13 +127,13 @@ def _odds(findings: RunRecord) -> str:
 
 def _overview(courses: Sequence[Course]) -> str:
     sentences = []
-    for injects, verb, place in ((True, "inject", "in"), (False, "produce", "from")):
+    for injects, verbs in ((True, ("inject more in", "inject less in")), (False, ("open up", "choke back"))):
         parts = [
-            f"{word} {place} {listed(names, 4)}"
-            for more, word in ((True, "more"), (False, "less"))
+            f"{verb} {listed(names, 4)}"
+            for more, verb in zip((True, False), verbs, strict=True)
             if (names := [c.well for c in courses if (c.injects, c.more) == (injects, more)])
         ]
-        sentences += [capital(f"{verb} {'; '.join(parts)}.")] * bool(parts)
+        sentences += [capital(f"{'; '.join(parts)}.")] * bool(parts)
     return " ".join(sentences)
 
 

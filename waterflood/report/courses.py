@@ -25,7 +25,7 @@ class Course(NamedTuple):
 
     well: str
     injects: bool
-    more: bool  # it flows more in all than at first
+    more: bool  # on the whole, it is run harder than at first
     size: float  # the volume by which its flow differs, step by step
     texts: list[str]  # one for each control that changes, from the one that changes most
 
@@ -79,12 +79,13 @@ def courses_of(point: Evaluation, initial: Evaluation, first_day: float = 0.0) -
             text = capital(_prefix(channel, field) + "; ".join(actions) + ".")
             injects = bool(field.schedule.injects[steps[used][-1], w])
             size = float(abs(track.change) @ track.days)
-            found[field.wells[w].parent or channel.well].append((size, text, channel.well, injects))
+            harder = float(track.change @ track.days) * (-1 if channel.kind == "bhp" and not injects else 1)
+            found[field.wells[w].parent or channel.well].append((size, text, channel.well, injects, harder))
     courses = []
     for name, changes in found.items():
-        _, texts, wells, roles = zip(*sorted(changes, reverse=True), strict=True)
+        _, texts, wells, roles, pushes = zip(*sorted(changes, reverse=True), strict=True)
         more = np.array([now.flows[well] - then.flows[well] for well in dict.fromkeys(wells)]) * days
-        courses.append(Course(name, roles[0], bool(more.sum() > 0), float(abs(more).sum()), list(texts)))
+        courses.append(Course(name, roles[0], sum(pushes) > 0, float(abs(more).sum()), list(texts)))
     return sorted(courses, key=lambda course: -course.size)
 
 
