@@ -51,6 +51,7 @@ plugins:
 
 nav:
   - Home: index.md
+  - Tutorial: tutorial.md
   - Course: [course/index.md] # the hook adds the lessons
   - Models and studies:
       - decks.md

@@ -13,8 +13,12 @@ def main() -> None:
         nonlocal clock
         seconds[name], clock = time.process_time() - clock, time.process_time()
 
-    findings = import_module("waterflood").optimize("five-spot")
-    lap("start and optimize")
+    def announce(stage: str) -> None:
+        if "simpler schedule" in stage:
+            lap("start and optimize")
+
+    findings = import_module("waterflood").optimize("five-spot", announce=announce)
+    lap("simplify, and set wells back")
     import_module("matplotlib.figure")
     import_module("networkx")
     lap("import Matplotlib and NetworkX")

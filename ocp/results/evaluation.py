@@ -24,7 +24,7 @@ from ocp.reduction.scaling import Scales
 from ocp.results.cash import cash_table, cut_off, last_days, stopped
 from ocp.results.snapshot import Portable, Snapshot
 from ocp.solvers.outcome import standing
-from simulator import Field, InputError, SimulationError, Trajectory
+from simulator import Field, InputError, SimulationError, Simulator, Trajectory
 from simulator.arrays import Floats
 from simulator.checks import whole
 
@@ -242,6 +242,9 @@ class Evaluation(Portable):
         """
         r = whole("realization", realization, 0, len(self._realizations) - 1)
         plant = self._realizations[r].plant
+        if np.isfinite(self._last_days[r]) and plant.external is None:  # the plant would flow on to the end
+            ended = self.trajectory(r)
+            return Simulator(ended.field, steps=ended.steps, numerics=plant.numerics).run(state=plant.state)
         run = plant.run(plant.without_states(self.inputs)).tape
         if len(self._realizations) > 1:
             plant.release()

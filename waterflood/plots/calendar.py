@@ -59,3 +59,11 @@ def date_axis(axes: Axes, start: datetime, first: float, last: float) -> None:
 
 def shade_history(axes: Axes, first: float, start: float) -> Any:
     return axes.axvspan(first, start, color="#f0f2f4", lw=0, zorder=0)
+
+
+def fade_after(axes: Axes, start: datetime, end: datetime | None) -> None:
+    """Controls have values after the field has stopped, which mean nothing."""
+    if end is not None:
+        axes.axvspan(
+            (end - start) / timedelta(days=1), axes.get_xlim()[1], color="white", alpha=0.85, zorder=4
+        )

@@ -10,7 +10,7 @@ from ocp.problem.controls import Channel
 from simulator import InputError
 from simulator.arrays import Floats
 from waterflood.plots import layout
-from waterflood.plots.calendar import date_axis
+from waterflood.plots.calendar import date_axis, fade_after
 from waterflood.plots.labels import Label, capital, control_label, control_name, shortened
 from waterflood.plots.strategies import Found, strategies_of
 from waterflood.plots.style import LIGHT, WIDTH, looks, shades, styled
@@ -100,6 +100,7 @@ def _panels(strategies: dict[str, Evaluation], groups: list[Group]) -> Figure:
         )
         axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
         date_axis(axes, start, days[0], days[-1])
+        fade_after(axes, start, point.economic_limit)
         axes.set_title(f"{_name(channel, 16)}, {group.role}")
         if mixed or number % counts[0] == 0:
             axes.set_ylabel(str(group.label).replace("Bottom-hole pressure", "Well pressure"))
@@ -138,6 +139,7 @@ def _rows(point: Evaluation, groups: list[Group]) -> Figure:
         axes.set(ylim=(rows - 0.5, -0.5), title=capital(f"{group.role}s"))
         axes.spines[:].set(visible=True, color=LIGHT)
         date_axis(axes, point.model.greybox.field.start, days[0], days[-1])
+        fade_after(axes, point.model.greybox.field.start, point.economic_limit)
         wells = _surface_names(point, group)
         if stride == 1:
             between = [n - 0.5 for n in range(1, rows) if wells[n] != wells[n - 1]]

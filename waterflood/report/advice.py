@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from datetime import timedelta
 
 from formulations import ClosedLoopResult
 from ocp import Evaluation, Opening
@@ -18,13 +19,14 @@ from waterflood.report.names import subject
 from waterflood.report.words import amount, date_in_words, day_in_words, listed, percent
 
 MOST_WELLS = 5  # that get a sentence of their own
+DAY = timedelta(days=1)
 
 
 def advice(findings: RunRecord, courses: Sequence[Course]) -> Html:
     """A schedule that breaks a limit is no advice, and a twin experiment is over."""
     if not gives_advice(findings):
         return Html()
-    lead = [_worth(findings), _volumes(findings), _odds(findings)]
+    lead = [_worth(findings), _volumes(findings), _odds(findings), *_rivals(findings)]
     parts = [tag("p", " ".join(filter(None, lead)), kind="lead")]
     if len(courses) > MOST_WELLS:
         verb = "matter" if courses[MOST_WELLS - 1].well in single_gains(findings) else "change"
@@ -88,7 +90,7 @@ def _worth(findings: RunRecord) -> str:
             f"{new}, against {old}."
         )
     if abs(change) <= 1e-5 * abs(result.objective):
-        return f"Keep the initial schedule: nothing better was found than its {label.name} of {old}."
+        return f"The search did not improve on the initial schedule, whose {label.name} is {old}."
     size = amount(abs(change), label.unit, brief=True)
     size += f" ({percent(abs(change) / result.initial_objective)})" if result.initial_objective > 0 else ""
     return f"The {own} {'raises' if change > 0 else 'lowers'} the {label.name} by {size}, to {new}."
@@ -123,6 +125,16 @@ def _odds(findings: RunRecord) -> str:
     if held:
         parts.append(f"{wins(held['optimized'], held['initial'])} {'' if parts else 'realizations '}held out")
     return f"It beats the initial schedule in {', and in '.join(parts)}." if parts else ""
+
+
+def _rivals(findings: RunRecord) -> Iterator[str]:
+    """Any baseline that keeps the limits and beats the result."""
+    result, unit = findings.result, measured_label(findings.result).unit
+    for name, other in findings.baselines.items():
+        lead = result.sense * (result.objective - other.objective)
+        if lead > 1e-3 * abs(result.objective) and other.max_violation <= TOLERATED:
+            which = "Your own schedule" if name == "own" else f"The {name.replace('_', ' ')} strategy"
+            yield f"{which} does better than that, by {amount(lead, unit, rough=True)}."
 
 
 def _overview(courses: Sequence[Course]) -> str:
@@ -160,6 +172,9 @@ def _events(findings: RunRecord) -> Iterator[str]:
         )
         if step is None:
             yield f"Do not {action}."
+            continue
+        if (end := findings.result.economic_limit) and box.days[step] >= (end - box.field.start) / DAY - 1e-3:
+            yield f"Do not {action}: the field stops first."
             continue
         text = f"{capital(action)} on {day_in_words(box.field, box.days[step])}"
         if (before := stated.get(event.well, step)) not in (None, step):

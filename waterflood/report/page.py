@@ -46,7 +46,6 @@ def page(findings: RunRecord, gallery: Gallery) -> Html:
         "main",
         tag("header", tag("h1", title), note(_subtitle(findings))),
         *(opening if summary.is_reliable(findings) else opening[::-1]),
-        tag("p", "On a narrow screen, figures and wide tables scroll sideways.", kind="note sideways"),
         *parts,
         kind="waterflood",
     )
@@ -151,6 +150,7 @@ class _Sections:
             text += " Colours span the bounds of the controls."
         if any(c.kind == "rate" for c in self.point.model.greybox.channels):
             text += " A rate is a target, which a well misses if it meets its pressure limit first."
+        text += " They are faint once the field has stopped." * bool(self.point.economic_limit)
         figure = self.show(
             partial(plots.plot_controls, self.findings), "Controls by well and period", "controls.png"
         )

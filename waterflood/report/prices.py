@@ -71,7 +71,11 @@ def _constraints(point: Evaluation) -> Iterator[Side]:
                 violation=rows["violation"] * near,
                 shadow_price=rows["shadow_price"] * near,
             )[chosen & np.isfinite(rows[column])]
-            if len(own):
+            if len(own) and limit.label.name.startswith("change in"):
+                way = f"{'Rise' if sign > 0 else 'Fall'} in {limit.label.name.removeprefix('change in ')}"
+                own = own.assign(**{name: sign * own[name] for name in ("limit", "value", "shadow_price")})
+                yield Side(f"{way} between periods", limit.label.unit, 1, own, limit)
+            elif len(own):
                 yield Side(title, limit.label.unit, sign, own, limit)
 
 

@@ -19,9 +19,7 @@ MOST_CHANGES = 400  # that are listed on the page
 
 def course_list(courses: Sequence[Course]) -> Html:
     rows = [[course.well, " ".join(course.texts)] for course in sorted(courses, key=lambda c: c.well)]
-    return folded(
-        f"In words, for all {len(rows)} wells that change", table(["Well", "What to do"], rows, words=[1])
-    )
+    return folded("In words, well by well", table(["Well", "What to do"], rows, words=[1]))
 
 
 def gain_table(findings: RunRecord) -> Html:
@@ -99,7 +97,9 @@ def well_table(findings: RunRecord) -> Html:
         volumes = [_volume(now[name], then.get(name, 0.0), trace) for now, then in zip(new, old, strict=True)]
         span = " to ".join(dict.fromkeys(map(number, (bhp.min(), bhp.max())))) if len(bhp) else "shut"
         rows.append([name, *volumes, percent(cut[-1]) if len(cut) else UNKNOWN, span])
-    rows = [rows[w] for w in np.argsort(series.injects[-1], kind="stable")]
+    rows = [
+        rows[w] for w in np.argsort([new[2][name] > new[0][name] for name in series.names], kind="stable")
+    ]
     head = ["Well", *(str(Label(name, units.volume)) for name in ("oil", "water", "injected"))]
     head += ["Last water cut", str(Label("well pressure", units.pressure))]
     text = "Beside each volume is its change from the initial schedule."

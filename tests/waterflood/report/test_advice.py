@@ -81,6 +81,8 @@ def test_the_page_opens_with_the_advice_unless_the_result_is_in_doubt():
     assert text.index(f"raises the NPV by ${gain:,.0f}") < text.index("Converged")
     assert f"Worth ${round(gains['gain']['INJ'], -3):,.0f}" in text and "A simpler schedule, in round" in text
     assert f"would differ by about {100 * result.time_step_error:.2f}" in text
+    unmoved = Findings(ocp.solve(problem(), "sqp", max_simulations=1), {"own": result})
+    assert "did not improve" in read(unmoved).text and "Your own schedule does better" in read(unmoved).text
     findings.objections = ["Flow failed"]
     text = read(findings).text
     assert text.index("does not confirm") < text.index("What to do")
@@ -90,6 +92,9 @@ def test_a_conversion_is_told_with_its_date_and_cost():
     event = ocp.Conversion("P1", "2025-08-29", 5000, rate=20, bhp_limit=300)
     shown = read(Findings(ocp.solve(problem(events=[event]), "sqp", max_simulations=3)))
     assert "Convert P1 to an injector on 29 Aug 2025, at a cost of $5,000." in shown.text
+    late = ocp.Prices({"2025-01-01": 100, "2025-08-29": 1}, 20, 10, economic_life=True)
+    never = read(Findings(ocp.solve(problem(events=[event], prices=late), "sqp", max_simulations=3)))
+    assert "Do not convert P1 to an injector: the field stops first." in never.text
     assert shown.row("Opening and converting")[1] == "\N{MINUS SIGN}5,000"
 
 
@@ -117,6 +122,8 @@ def test_money_is_in_its_own_currency_and_its_parts_add_up():
     shown, end = read(Findings(result)), result.economic_limit
     assert "$" not in shown.text and "100 NOK per m3, then 40 NOK from 1 Jan 2026" in shown.text
     assert f"Stop the field on {end.day} {end:%b %Y}" in shown.text
+    last = result.simulate()  # from which the maps are drawn
+    assert last["oil_volume"].sum() == approx(result.summary["FOPT"].iloc[-1], rel=1e-4)
     names = ["Oil revenue", "Royalty", "Produced water", "Injected water", "Fixed costs", "Tax", "Net cash"]
     *parts, net = (
         float(shown.row(name)[1].replace(",", "").replace("\N{MINUS SIGN}", "-")) for name in names
