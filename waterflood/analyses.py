@@ -33,7 +33,10 @@ def add_analyses(
     if members <= max(most - 2, 1):
         with sparing_the_result("the simpler schedule"):
             findings.simpler = ocp.simplify(result, max_simulations=max(most // 2, members), session=session)
-            findings.why_no_simpler = f"none that was tried kept the limits and nearly all the gain; {MORE}"
+            if findings.simpler is None:
+                findings.why_no_simpler = (
+                    f"none that was tried kept the limits and nearly all the gain; {MORE}"
+                )
     else:
         findings.why_no_simpler = f"trying one would take {members} simulations; {MORE}"
     left = most - (session.other_simulations - before)

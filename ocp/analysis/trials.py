@@ -90,7 +90,9 @@ def initial_values(result: Result) -> Floats:
     names = (channel.name for channel in initial._box.channels)
     first = dict(zip(names, _by_channel(initial, initial.inputs), strict=True))
     for channel, periods, variables in free_controls(result):
-        if channel.name in first:
+        if channel.switched:  # the initial schedule has values, and these days come nearest to them
+            x[variables] = channel.initial[periods]
+        elif channel.name in first:
             x[variables] = first[channel.name][periods]
     return np.clip(x, result._program.lower, result._program.upper)
 

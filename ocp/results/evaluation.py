@@ -126,6 +126,10 @@ class Evaluation(Portable):
 
     @property
     def achieved(self) -> pd.DataFrame:
+        return self._achieved.copy()
+
+    @cached_property
+    def _achieved(self) -> pd.DataFrame:
         table = self.controls * np.nan
         table.attrs = self.controls.attrs
         pairs = zip(self._realizations, self._point.outputs, strict=True) if self.has_point else ()

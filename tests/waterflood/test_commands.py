@@ -245,7 +245,10 @@ def test_flow_as_the_simulator(small_study, command, flow):
     refused = command("optimize", study, "--out", "out")
     assert refused.status == 2 and "no adjoint" in refused.err
     settings = "--set", "solver.gradient=spsa", "--set", "solver.name=steepest-ascent"
+    settings += "--set", "economics.discounting=end", "--eclipse"
     ended = command("optimize", study, "--out", "out", "--max-simulations", 4, *settings)
     record = read_result("out")
-    assert (ended.status, ended.err, record["adjoints"]) == (0, "", 0)
+    assert (ended.status, record["adjoints"], record["other_simulations"]) == (0, 0, 0)
+    assert len(record["warnings"]) == 1 and "eclipse has no pressures" in ended.err
+    assert sorted(path.suffix for path in Path("out/eclipse").glob("OPT*")) == [".SMSPEC", ".UNSMRY"]
     assert record["objective"] == pytest.approx(npv("out"), rel=1e-6)

@@ -33,10 +33,10 @@ def test_dome_produces_from_above_the_contact():
 @pytest.mark.slow
 @pytest.mark.parametrize("example", [five_spot, channels, layered_valves])
 def test_flow_replays(example, tmp_path, flow):
-    field = example.field()
-    deck = sim.write_deck(field, tmp_path)
-    assert_same_grid(field.grid, flow_grid(deck, tmp_path))
-    run, last = sim.simulate(field), flow_summary(deck).iloc[-1]
+    run = sim.simulate(example.field())
+    deck = sim.write_deck(run, tmp_path)  # of the run, so that Flow takes its time steps
+    assert_same_grid(run.field.grid, flow_grid(deck, tmp_path))
+    last = flow_summary(deck).iloc[-1]
     ours = [run["oil_volume"].sum(), run["water_volume"].sum()]
     np.testing.assert_allclose(ours, [last["FOPT"], last["FWPT"]], rtol=0.01)
 

@@ -41,12 +41,12 @@ def plot_cash_parts(strategies: Mapping[str, Evaluation], prices: Prices) -> Fig
     (entries["net"],) = parts.plot(across.mean(axis=1), table["net"], "o", ms=3, color=INK)
     parts.axhline(0, color=INK, lw=0.6)
     each = "quarter" if "Q" in table.index[0] else "year"
-    parts.set(title=f"Cash flow by {each}: {own}", ylabel=prices.currency)
+    parts.set(title=f"Cash flow by {each}: {own}", ylabel=f"Cash, {prices.currency}")
     for name, strategy in strategies.items():
         flow = strategy.cash_flow(prices)
         days = np.r_[strategy.periods["start_day"].iloc[0], flow["DAYS"]]
         (entries[name],) = sums.plot(days, np.r_[0, flow["discounted"].cumsum()], **look[name])
-    sums.set(title="Cumulative discounted cash flow", ylabel=prices.currency)
+    sums.set(title="Cumulative discounted cash flow", ylabel=f"Cash, {prices.currency}")
     for axes in (parts, sums):
         date_axis(axes, box.field.start, table["begin"].iloc[0], table["end"].iloc[-1])
     layout.add_legend(figure, entries)

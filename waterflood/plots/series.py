@@ -1,14 +1,17 @@
 """What each well does through time. Needs no Matplotlib."""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ocp import Evaluation
-from simulator import output_columns
+from simulator import Field, output_columns
 from simulator.arrays import Flags, Floats
 
 STREAMS = ("oil", "water", "injection")
+# A report asks many times, and a large ensemble takes a while.
+_KNOWN: WeakKeyDictionary[Evaluation, dict[bool, "WellSeries"]] = WeakKeyDictionary()
 
 
 class WellSeries(NamedTuple):
@@ -26,6 +29,13 @@ class WellSeries(NamedTuple):
     def of(cls, point: Evaluation, *, split: bool = False) -> "WellSeries":
         """With `split`, the intervals of a split well stay apart."""
         field = point.trajectory().field
+        known, split = _KNOWN.setdefault(point, {}), split and any(well.parent for well in field.wells)
+        if split not in known:
+            known[split] = cls._computed(point, field, split)
+        return known[split]
+
+    @classmethod
+    def _computed(cls, point: Evaluation, field: Field, split: bool) -> "WellSeries":
         owners = [well.name if split else well.parent or well.name for well in field.wells]
         names = list(dict.fromkeys(owners))
         joining = np.equal.outer(np.array(owners, object), np.array(names, object)).astype(float)

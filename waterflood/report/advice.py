@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
 
-from formulations import ClosedLoopResult
+from formulations import ClosedLoopResult, Placement
 from ocp import Evaluation, Opening
 from ocp.wording import counted
 from waterflood.changes import count_changes
@@ -31,7 +31,7 @@ def advice(findings: RunRecord, courses: Sequence[Course]) -> Html:
     if len(courses) > MOST_WELLS:
         verb = "matter" if courses[MOST_WELLS - 1].well in single_gains(findings) else "change"
         parts.append(tag("p", _overview(courses), f" These {verb} most:"))
-    items = [tag("li", text) for text in _events(findings)]
+    items = [tag("li", text) for text in (*_places(findings), *_events(findings))]
     items += [_item(course, findings) for course in courses[:MOST_WELLS]]
     if not courses and findings.result.controls.size:
         items.append(tag("li", "No well's controls need to change by more than a few percent."))
@@ -70,7 +70,7 @@ def simpler_in_words(findings: RunRecord) -> str:
     result, few, many = findings.result, count_changes(simpler), count_changes(findings.result)
     label, loss = measured_label(result), result.sense * (simpler.objective - result.objective)
     cost = f"gives up {amount(loss, label.unit, brief=True)}" if loss > 0 else "does at least as well"
-    if loss > 0 and result.objective:
+    if 0 < 1e-4 * abs(result.objective) <= loss:
         cost += f" ({percent(loss / abs(result.objective))})"
     changes = f"{counted(few, 'change') if few else 'no change'} after the start"
     changes += f" instead of {many:,}" * (few < many)
@@ -103,11 +103,15 @@ def _worst_limit(point: Evaluation) -> str:
 
 def _volumes(findings: RunRecord) -> str:
     new, old = (WellSeries.of(each) for each in (findings.result, findings.result.initial))
-    parts = []
+    unit, parts = findings.result.model.greybox.field.units.volume, []
+    total = sum(volumes[new.first :].sum() for volumes in new.volumes.values())
     for stream, name in zip(STREAMS, ("oil", "produced water", "injected water"), strict=True):
         now, before = (sum(series.totals(stream).values()) for series in (new, old))
-        if before > 0 and abs(now / before - 1) >= 5e-4 and max(now, before) > 1e-3 * new.flow.sum():
-            parts.append(f"{percent(abs(now / before - 1))} {'more' if now > before else 'less'} {name}")
+        if abs(now - before) > 5e-4 * before and max(now, before) > 1e-4 * total:
+            size = (
+                percent(abs(now / before - 1)) if now < 3 * before else amount(now - before, unit, rough=True)
+            )
+            parts.append(f"{size} {'more' if now > before else 'less'} {name}")
     since = f" from {day_in_words(findings.result.model.greybox.field, new.days[new.first])} on" * bool(
         new.first
     )
@@ -160,6 +164,20 @@ def _item(course: Course, findings: RunRecord) -> Html:
         "li",
         joined([tag("b", course.well), f", {'injector' if course.injects else 'producer'}. ", text, *worth]),
     )
+
+
+def _places(findings: RunRecord) -> Iterator[str]:
+    if isinstance(result := findings.result, Placement):
+        before = {well.name: well.head for well in result.initial.model.greybox.field.wells}
+        for name, (i, j) in result.locations.items():
+            if (head := before.get(name)) == (i - 1, j - 1):
+                yield f"Keep {name} where it is, at I = {i}, J = {j}."
+            else:
+                yield f"Drill {name} at I = {i}, J = {j}" + (
+                    f", instead of {head[0] + 1}, {head[1] + 1}." if head else "."
+                )
+        if gone := [name for name in before if name not in result.model.greybox.field.well_names]:
+            yield f"Do not drill {listed(gone, 8)}."
 
 
 def _events(findings: RunRecord) -> Iterator[str]:

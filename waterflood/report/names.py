@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 
 from ocp import Evaluation
-from waterflood.plots.labels import control_name
+from waterflood.plots.labels import control_name, objective_label
 from waterflood.plots.limits import ShownLimit, limits_of
 from waterflood.report.words import day_in_words
 
@@ -66,13 +66,19 @@ def translator(point: Evaluation) -> Callable[[str], str]:
         return str
     limits = {limit.name: limit for limit in limits_of(point) if limit.label.unit}
     controls = control_names(point)
-    known = "|".join(map(re.escape, sorted([*limits, *controls], key=len, reverse=True))) or "(?!)"
+    # Those without an underscore may be ordinary words.
+    objectives = {name: objective_label(point, name).name for name in point.objectives if "_" in name}
+    known = (
+        "|".join(map(re.escape, sorted([*limits, *controls, *objectives], key=len, reverse=True))) or "(?!)"
+    )
     pattern = re.compile(
         rf"(the limit |the control )?(?<![\w.])({known})(?!\w)(?:\[([^\]]*)\])?( misses its limit)?"
     )
 
     def words(match: re.Match) -> str:
         before, name, index, misses = match.groups()
+        if name in objectives:
+            return match[0].replace(name, objectives[name])
         if name in controls:
             return f"the {controls[name]}{misses or ''}"
         limit = limits[name]

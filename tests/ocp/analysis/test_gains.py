@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
+import formulations
 import ocp
 from simulator import InputError, SimulationError
 from tests.ocp.waterfloods import INJECTION, Watched, ensemble, problem, raising, small
@@ -56,6 +57,14 @@ def test_a_minimum_gains_too():
     assert ocp.gain_by_well(result)["gain"]["INJ"] == approx(
         result.initial_objective - result.objective, 0.05
     )
+
+
+def test_switching_days_go_back_to_the_schedule_that_was_stated():
+    m = formulations.switching_times(problem(controls=[ocp.Valve("P1")]), switches=1)
+    result = ocp.solve(m, "sqp", max_simulations=15)
+    gain = result.objective - result.initial_objective
+    assert gain > 0 and ocp.gain_by_well(result)["gain"]["P1"] == approx(gain, abs=0.002 * result.objective)
+    assert (ocp.simplify(result).periods["start_day"] % 1 == 0).all()
 
 
 def test_a_simulation_that_fails_leaves_its_row_unknown():

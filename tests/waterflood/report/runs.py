@@ -11,7 +11,6 @@ from tests.models import permeability
 from tests.ocp.waterfloods import INJECTION, PRICES, ensemble, problem, small
 from waterflood import Findings
 from waterflood.report.markup import Html
-from waterflood.report.page import page
 
 TITLE = '<script>alert("x")</script> & $\\bad$ 油田'
 NAMES = {"INJ": "$\\x$<i>", "P1": "_P&1", "P2": "井2"}
@@ -100,4 +99,6 @@ class NoFigures:
 
 
 def read(findings):
+    from waterflood.report.page import page  # a test needs this module without Matplotlib
+
     return Page(page(findings, NoFigures()))
