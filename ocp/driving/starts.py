@@ -76,8 +76,13 @@ class Starts:
         if self.taken == 3 and not np.array_equal(stated, wells.start):
             return [stated], np.maximum(sizes, 2 * stated)
         share = self.random.random(len(even))
-        if self.taken % 2:  # each well keeps its share
+        if self.taken in (4, 6):  # injection and production take turns
+            turn = (np.arange(len(even)) % wells.periods + self.taken // 2 + wells.injects) % 2
+            share = np.where(wells.pressures & ~wells.injects, 1.0 - turn, turn)
+        elif self.taken == 7:  # each well keeps its share
             share = np.repeat(share[:: wells.periods], wells.periods)
+        elif self.taken % 2:
+            share = share.round()
         return [np.where(rates, 2 * even * share, wells.at(share))], sizes
 
 

@@ -79,36 +79,50 @@ class Rounds:
             pass
 
     def _look_elsewhere(self) -> None:
-        """Scout from other starts, until one confirms the best point; or two, if there are other optima."""
-        search, wanted, confirmed = self.search, 1, 0
+        """Scout from other starts, until one confirms the best point; or two, if there are other optima.
+
+        Among many optima the best is also restarted with every well acting, which often leads to a neighbour.
+        """
+        search, wanted, confirmed, restarted = self.search, 1, 0, False
         while confirmed < wanted and self.stop.ending in ("optimal", "stalled") and self.best.feasible:
-            before, tangents = self.best, search.tangents.copy()
+            before, stop, tangents, reached = self.best, self.stop, search.tangents.copy(), None
             if len(search.history) + EVALUATIONS > self.solver.max_iterations:
                 return
-            if (start := self.leads.elsewhere(before.x, self.stop in (ON_KINK, POLISHED))) is None:
+            restarts = wanted > 1 and not restarted
+            start = None if restarts else self.leads.elsewhere(before.x, stop in (ON_KINK, POLISHED))
+            if start is None and not restarts:
                 return
             try:
-                reached = scout(search, start, self.solver.feasibility)
-                search.report(self.best)
-            except BudgetSpent:
-                if self.best is not before:
-                    raise
-                search.tangents = tangents
-                return  # the optimum that was found still stands
-            if reached is not None and (self.best is not before or reached.objective < before.objective):
                 with suppress(EvaluationError):
-                    self._again(reached.x)
-            if self.best is before:
-                search.tangents = tangents
-            else:
+                    reached = self._try(start)
+            except BudgetSpent:
+                if before.objective - self.best.objective > self._small:
+                    raise
+                self.stop, search.tangents = stop, tangents
+                return  # the optimum that was found still stands
+            if self.best is before or self.stop.ending == "broken":
+                self.stop, search.tangents = stop, tangents
+            if before.objective - self.best.objective > self._small:
                 self._settle()
-            near = AGREE * abs(self.best.objective)
+            near, restarted = AGREE * abs(self.best.objective), restarted or restarts
             if before.objective - self.best.objective > near:
-                wanted, confirmed = 2, 0
+                wanted, confirmed, restarted = 2, 0, restarts
             elif reached is not None and reached.objective - self.best.objective <= near:
                 confirmed += 1
             else:
                 wanted = 2
+
+    def _try(self, start: Start | None) -> Point | None:
+        """Scout from there, and go on if that looks better than the best. None restarts the best itself."""
+        before = self.best
+        if start is None:
+            self._descend(self._resumed.with_options(patience=self.solver.patience), self._acting(before).x)
+            return None
+        reached = scout(self.search, start, self.solver.feasibility)
+        self.search.report(self.best)
+        if reached is not None and (self.best is not before or reached.objective < before.objective):
+            self._again(reached.x)
+        return reached
 
     def _gains(self, move: Callable[[], None]) -> bool:
         before = self.best
