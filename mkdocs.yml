@@ -55,7 +55,10 @@ nav:
   - Course: [course/index.md] # the hook adds the lessons
   - Models and studies:
       - decks.md
+      - first-study.md
       - studies.md
+      - dates.md
+      - economics.md
       - models.md
       - report.md
       - clusters.md
@@ -68,6 +71,7 @@ nav:
       - objectives.md
       - closed-loop.md
       - placement.md
+      - well-dates.md
   - Python reference: [Conventions: python.md] # the hook adds the packages
   - Background:
       - equations.md
