@@ -31,7 +31,8 @@ class WellDates(Result):
     Its `initial` has the dates and the controls that were stated.
 
     Attributes:
-        dates: By well, the `datetime` of its opening or conversion; None if that does not pay.
+        dates: By well, the `datetime` of its opening or conversion; None if that does not pay, or would
+            come after the field's economic life.
         trials: A table with a row for each simulated choice: a column with each well's date, `objective`,
             `max_violation`, and whether the controls were `optimized` for it.
     """
@@ -93,7 +94,7 @@ def time_wells(
         with loop.guard():
             search.run()
         best = search.best
-        dates = search.dates(_steps(best.model if best else m))
+        dates = search.dates(search.taking_place(best) if best else _steps(m))
         return loop.result(best, search.first, kind=WellDates, dates=dates, trials=pd.DataFrame(search.log))
 
 
@@ -111,53 +112,75 @@ class _DateSearch:
     def run(self) -> None:
         first = self.first = self.best = ocp.evaluate(self.m, session=self.loop.session)
         self._note(first, optimized=False)
-        # Optimized controls suit their own dates, and hide that far ones are better. The initial ones do not.
-        self._solve(self._scan(first), first)
-        self._solve(_steps(self.m), first)
-        self._settle()
+        # Optimized controls suit their own dates, and hide that far ones are better: hence several starts.
+        stated = _steps(self.m)
+        early = tuple(each.choices[0] if each.event.is_decision else each.step for each in self.planned)
+        for steps in (self._scan(first), early, stated):
+            self._descend(steps, first)
         for n in self.open:  # whether a well pays at all shows only once the others have adapted
             if self.planned[n].event.optional:
                 point, steps = self.best, _steps(self.best.model)
-                other = self._along(point, steps, n) if steps[n] is None else _with(steps, n, None)
-                if self._solve(other, point):
-                    self._settle()
-        if getattr(self.best, "status", Status.BUDGET) is Status.BUDGET and self.loop.left >= 1:
-            self._solve(_steps(self.best.model), self.best, share=1.0)
+                self._descend(
+                    self._along(point, steps, n) if steps[n] is None else _with(steps, n, None), point
+                )
+        steps = self.taking_place(self.best)
+        unfinished = getattr(self.best, "status", Status.BUDGET) is Status.BUDGET
+        if (unfinished or steps != _steps(self.best.model)) and self.loop.left >= 1:
+            self._solve(steps, self.best, share=1.0)
+
+    def taking_place(self, point: Evaluation) -> Steps:
+        """Its dates, with never for those that come when the field has stopped."""
+        steps, last = _steps(point.model), point.economic_limit if self.loop.members == 1 else None
+        pairs = zip(steps, self.dates(steps).values(), strict=True)
+        return tuple(None if last and on and on >= last else step for step, on in pairs)
 
     def dates(self, steps: Steps) -> dict[str, datetime | None]:
         m = self.m
         starts = {k + 1: m.date[k] for k in m.steps} | {m.steps.first(): m.period_start[0]}
         return {each.event.well: starts.get(step) for each, step in zip(self.planned, steps, strict=True)}
 
-    def _settle(self) -> None:
+    def _descend(self, steps: Steps, controls: Evaluation) -> None:
+        """Controls and dates in turn, for as long as that gains."""
+        point = self._solve(steps, controls)
         for _ in range(ROUNDS):
-            point = self.best
-            assert point is not None
-            if not self._solve(self._scan(point), point):
+            if point is None:
                 return
+            better = self._solve(self._scan(point), point)
+            point = better if better and better.standing() < point.standing() else None
 
-    def _solve(self, steps: Steps, controls: Evaluation, share: float = 0.25) -> bool:
-        """Whether that gave a new best point."""
+    def _solve(self, steps: Steps, controls: Evaluation, share: float = 0.2) -> Evaluation | None:
+        """None if these dates have had their turn, or cannot be simulated."""
         assert self.best is not None
         if steps in self.solved and share < 1:
-            return False
+            return None
         self.solved.add(steps)
         label = ", ".join(f"{w} {f'{on:%Y-%m-%d}' if on else 'never'}" for w, on in self.dates(steps).items())
         point = self.optimize(self._model(steps, controls), label, share)
         if not point.has_point:
-            return False
+            return None
         self._note(point, optimized=True)
-        margin = GAIN * abs(self.best.objective) * (-1 if steps == _steps(self.best.model) else 1)
-        if better := point.standing(margin=margin) < self.best.standing():
+        before = _steps(self.best.model)
+        wins_a_tie = steps == before or steps.count(None) > before.count(None)
+        margin = GAIN * abs(self.best.objective) * (-1 if wins_a_tie else 1)
+        if point.standing(margin=margin) < self.best.standing():
             self.best = point
-        return better
+        return point
 
     def _scan(self, point: Evaluation) -> Steps:
         steps = _steps(point.model)
         for n in self.open:
-            rivals = [steps, self._along(point, steps, n)]
-            rivals += [_with(steps, n, None)] * self.planned[n].event.optional
-            steps = max(rivals, key=lambda own: self._merit(point, own))
+            # Of equals, as after the economic life, never is the plainest; and next, no change.
+            rivals = [
+                *[_with(steps, n, None)] * self.planned[n].event.optional,
+                steps,
+                self._along(point, steps, n),
+            ]
+            merits = [self._merit(point, own) for own in rivals]
+            steps = next(
+                own
+                for own, merit in zip(rivals, merits, strict=True)
+                if merit >= max(merits) - GAIN * abs(point.objective)
+            )
         return steps
 
     def _along(self, point: Evaluation, steps: Steps, n: int) -> Steps:

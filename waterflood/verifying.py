@@ -23,6 +23,7 @@ from simulator import (
 from waterflood.findings import RunRecord
 from waterflood.plots.limits import ShownLimit, limits_of
 from waterflood.studies.problem import StudyProblem
+from waterflood.verifying_cells import asking_for_cells, put_readings
 
 TOTALS = ["FOPT", "FWPT", "FWIT"]
 AGREEMENT = 0.01  # two simulators may differ by this much, so Flow has broken no limit within it
@@ -35,7 +36,9 @@ def verify(study: StudyProblem, findings: RunRecord, deck: Path) -> None:
         findings.objections = ["there is no deck of a feasible schedule for Flow to run"]
         return
     try:
-        pairs, findings.objections = _compared(study, point, flow_summary(deck, _flow_for(study, point)))
+        with asking_for_cells(deck, point.model.greybox.plants[0]) as asked:
+            replay = flow_summary(asked, _flow_for(study, point))
+        pairs, findings.objections = _compared(study, point, replay)
         findings.entries["verification"] = {
             name: {"product": a, "flow": b, "difference": (a - b) / (max(abs(a), abs(b)) or 1.0)}
             for name, (a, b) in pairs.items()
@@ -80,7 +83,7 @@ def _compared(
             cause = "it holds a variable that is neither a control nor a response"
             warnings.warn(f"{limit.name} is not checked in Flow: {cause}", InputWarning, stacklevel=2)
             continue
-        quantity = ":".join(filter(None, [limit.mnemonic, limit.wells])) or limit.name
+        quantity = ":".join(filter(None, [limit.mnemonic, limit.wells])) or limit.cells or limit.name
         values = [each[rows.index].dropna().to_numpy() for each in (here, there)]  # a shut well has none
         if np.array_equal(*values):  # a limit on targets: show what the wells did
             values = [_achieved(point, limit, table, days) for table in (summary, replay)]
@@ -110,6 +113,7 @@ def _with_flows_responses(point: Evaluation, replay: pd.DataFrame) -> np.ndarray
     theirs[:, bhp] = np.where(theirs[:, bhp] == 0, ours[:, bhp], theirs[:, bhp])  # a shut well has none
     first = box.horizon.steps.start - len(point.trajectory().past)
     ours[first:] = theirs[first:]
+    put_readings(outputs[0], box.plants[0], replay, steps)
     return outputs
 
 

@@ -195,7 +195,10 @@ def require_prior(m: Any) -> None:
     if len(plants) < 2:
         raise InputError("a closed loop needs an ensemble of prior realizations, and the model has one field")
     if type(plants[0]) is not SingleShooting or box.other_inputs:
-        raise InputError("a closed loop works with single shooting over fixed periods only")
+        raise InputError(
+            "a closed loop works with single shooting over fixed periods only, "
+            "and without limits on cells or regions"
+        )
     if plants[0].external is not None:
         raise InputError("a closed loop needs the built-in simulator, whose rock and state it updates")
     if plants[0].state is not None:

@@ -104,7 +104,10 @@ class Problem:
         if plant.field.title != _MARK:
             raise InputError("the function must build its model from the reservoir that it is given")
         if not isinstance(plant, SingleShooting) or plant.external:
-            raise InputError("placement needs a model as ocp.model builds it, on the built-in simulator")
+            raise InputError(
+                "placement needs a model as ocp.model builds it, on the built-in simulator "
+                "and without limits on cells or regions"
+            )
         self._timed = greybox(m).preparation.timed
         self.fields = [self._timed(field) for field in self.fields]
         return plant.horizon.steps

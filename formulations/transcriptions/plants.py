@@ -11,6 +11,11 @@ def plain_plants(m: Any, formulation: str) -> list[SingleShooting]:
     """Those of the model's realizations. Raises InputError unless `formulation` can build on them."""
     plants = []
     for plant in greybox(m).plants:
+        if hasattr(plant, "gauges"):
+            raise InputError(
+                f"{formulation} cannot be used with BPR, BSWAT, RPR or RSWAT; limit WBHP or FPR, or stay "
+                "with single shooting"
+            )
         if not isinstance(plant, SingleShooting):
             raise InputError(
                 f"{formulation} cannot be applied to a model that has switching times or states as variables"

@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 
 from ocp.execution.jobs import Job
 from ocp.execution.session import Session
+from ocp.plants.gauged import Gauged
 from ocp.plants.single_shooting import SingleShooting
 from ocp.problem.greybox import GreyBox
 from ocp.problem.oil_in_place import plain
@@ -129,7 +130,8 @@ def _of_time_steps(point: Evaluation, errors: StepErrors | None) -> str | None:
 
 def _of_report_steps(point: Evaluation, session: Session) -> str | None:
     """Rates and pressures are limited at the ends of report steps. Put earlier ones in their place."""
-    plant, outputs = plain(point._realizations[0].plant), point.outputs[:1]
+    whole, outputs = plain(point._realizations[0].plant), point.outputs[:1]
+    plant = whole.base if isinstance(whole, Gauged) else whole
     if (
         not isinstance(plant, SingleShooting)
         or plant.external
@@ -143,18 +145,21 @@ def _of_report_steps(point: Evaluation, session: Session) -> str | None:
         return None
     parts = np.where(long, _PARTS, 1)
     edges = np.r_[0, parts.cumsum()]
-    finer = plant.in_periods(
+    finer = whole.in_periods(
         edges[list(plant.horizon.edges)].tolist(), field=subdivide_steps(plant.field, parts.tolist())
     )
     with session.uncounted():
         (answer,) = session.run([Job(finer, point.inputs)])
     if answer.outputs is None:
         return None
-    rows, worst = answer.outputs.reshape(-1, plant.width), (0.0, "")
+    responses, readings = np.split(answer.outputs, [edges[-1] * plant.width])
+    rows, worst, first = responses.reshape(-1, plant.width), (0.0, ""), plant.horizon.steps.start
     inside = np.outer(long, plant.layout.kind != "volume").ravel()
     for part in range(_PARTS - 1):
-        earlier, seen = rows[np.minimum(edges[:-1] + part, edges[1:] - 1)].ravel(), outputs.copy()
-        seen[0, : len(inside)][inside] = earlier[inside]
+        earlier, seen = np.minimum(edges[:-1] + part, edges[1:] - 1), outputs.copy()
+        seen[0, : len(inside)][inside] = rows[earlier].ravel()[inside]
+        of_cells = readings.reshape(-1, edges[-1] - first)[:, earlier[first:] - first]
+        seen[0, len(inside) : whole.output_count] = of_cells.ravel()
         worst = max(
             worst, _worst_limit(point, point.with_outputs(seen).values - point.with_outputs(outputs).values)
         )
@@ -162,7 +167,7 @@ def _of_report_steps(point: Evaluation, session: Session) -> str | None:
         return None
     return (
         f"limits hold at the ends of report steps, and {worst[1]} is passed by {100 * worst[0]:.0f} % "
-        "inside its step; give the deck shorter report steps, or cut them with simulator.subdivide_steps"
+        "inside its step; shorten the report steps, with periods = 'quarterly' or simulator.subdivide_steps"
     )
 
 

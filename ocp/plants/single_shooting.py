@@ -157,35 +157,44 @@ class SingleShooting(Plant):
         """A response never depends on a later control."""
         return csr_array(self._first_steps(columns) <= self._last_steps(seeds)[:, None], dtype=float)
 
-    def pull_back(self, tape: Any, seeds: csr_array, columns: Ints) -> csr_array:
-        """An adjoint runs back from each seed's last step, a tangent on from each control's first."""
+    def pull_back(self, tape: Any, seeds: csr_array, columns: Ints, readings: Any = None) -> csr_array:
+        """An adjoint runs back from each seed's last step, a tangent on from each control's first.
+
+        With `readings` of the state, as the simulator takes them, each step's seeds go on with theirs.
+        """
         last, first = self._last_steps(seeds), self._first_steps(columns)
         steps = self.horizon.steps
         if steps.start:
-            seeds = seeds[:, steps.start * self.width :]
+            seeds = seeds[:, steps.start * (seeds.shape[1] // steps.stop) :]
         by_adjoint = np.maximum(last - steps.start + 1, 0).sum() <= (steps.stop - first).sum()
         if by_adjoint or not hasattr(self.simulator, "tangent"):
-            product = self._by_adjoint(tape, seeds, columns)
+            product = self._by_adjoint(tape, seeds, columns, readings)
         else:
-            product = self._by_tangent(tape, seeds, columns)
+            product = self._by_tangent(tape, seeds, columns, readings)
         return csr_array(product)
 
-    def _by_adjoint(self, tape: Any, seeds: csr_array, columns: Ints) -> Floats:
+    def _by_adjoint(self, tape: Any, seeds: csr_array, columns: Ints, readings: Any) -> Floats:
         offsets = np.array(self.horizon.edges[:-1]) - self.horizon.steps.start
         parts = []
         for batch in self.batches(seeds, len(self.columns) * len(self.horizon.steps)):
-            by_step = self.simulator.adjoint(tape, batch)
+            if readings is None:
+                by_step = self.simulator.adjoint(tape, batch)
+            else:
+                by_step = self.simulator.adjoint_with_state(tape, batch, readings=readings)[0]
             by_period = np.add.reduceat(by_step, offsets, axis=1)
             parts.append(by_period.transpose(0, 2, 1).reshape(len(by_step), -1)[:, columns])
         return np.vstack(parts)
 
-    def _by_tangent(self, tape: Any, seeds: csr_array, columns: Ints) -> Floats:
+    def _by_tangent(self, tape: Any, seeds: csr_array, columns: Ints, readings: Any) -> Floats:
         step, column = np.indices((len(self.horizon.steps), len(self.columns))).reshape(2, -1)
         owner = column * self.horizon.periods + self.horizon.period_of_step[step]
         directions = csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))))[columns]
         parts = []
-        for batch in self.batches(directions, self.width * len(self.horizon.steps)):
-            changes = self.simulator.tangent(tape, batch)
+        for batch in self.batches(directions, seeds.shape[1]):
+            if readings is None:
+                changes = self.simulator.tangent(tape, batch)
+            else:
+                changes = self.simulator.tangent_with_state(tape, batch, readings=readings)[0]
             parts.append(seeds @ changes.reshape(len(changes), -1).T)
         return np.hstack(parts)
 
@@ -200,7 +209,8 @@ class SingleShooting(Plant):
     def _last_steps(self, seeds: csr_array) -> Ints:
         last = np.full(seeds.shape[0], -1)
         used = np.diff(seeds.indptr) > 0
-        last[used] = np.maximum.reduceat(seeds.indices, seeds.indptr[:-1][used]) // self.width
+        width = seeds.shape[1] // self.horizon.steps.stop
+        last[used] = np.maximum.reduceat(seeds.indices, seeds.indptr[:-1][used]) // width
         return last
 
     def sizes(self, outputs: Floats) -> Floats:

@@ -135,7 +135,7 @@ class Control(ABC):
     def _check(self, periods: int | None) -> None:
         """The numbers and lists."""
         if self.bounds[0] is None or self.bounds[1] is None:
-            raise InputError(f"{self} needs both a min and a max")
+            raise InputError(f"{self} needs both a min and a max; equal ones fix it")
         arrays = {}
         for key, values in self._given.items():
             name = f"{self}: its {_WORDS[key]}"
@@ -154,7 +154,7 @@ class Control(ABC):
         for p in range(periods) if {"min", "max"} <= arrays.keys() else ():
             lower, upper, initial = (arrays.get(key, arrays["min"])[p] for key in self._given)
             if lower > upper:
-                raise InputError(f"{self}: min {lower:g} is above max {upper:g}")
+                raise InputError(f"{self}: min {lower:g} is above max {upper:g}; exchange them")
             if not lower <= initial <= upper:
                 raise InputError(
                     f"{self}: the initial value {initial:g} is not between min {lower:g} and max {upper:g}; "
@@ -297,7 +297,11 @@ class Rate(Target):
                 stacklevel=2,
             )
         if injects.all() and kind not in ("water", "reservoir"):
-            raise InputError(f"{self}: {name} is an injector, so its rate is of water or reservoir volume")
+            raise InputError(
+                f"{self}: {name} is an injector, so its rate is of water or reservoir volume; "
+                "leave out `of`, or give injectors "
+                "a control of their own"
+            )
         return [Input(kind, name, role=role)]
 
 

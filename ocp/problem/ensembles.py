@@ -224,7 +224,10 @@ def require_alike(field: Field, first: Field, name: str) -> None:
     }
     for what, agrees in same.items():
         if not agrees:
-            raise InputError(f"realization {name} has other {what} than the first")
+            raise InputError(
+                f"realization {name} has other {what} than the first; "
+                "give all realizations the same units and SCHEDULE section"
+            )
 
 
 def find_files(files: Files) -> list[Path]:
@@ -233,7 +236,7 @@ def find_files(files: Files) -> list[Path]:
         return [Path(file) for file in files]
     matches = glob.glob(str(files), recursive=True)  # noqa: PTH207 - the pattern may be absolute
     if not matches:
-        raise InputError(f"no file matches {files}")
+        raise InputError(f"no file matches {files}; * stands for any part of a name, and ** for any folders")
     matches.sort(key=lambda text: [int(s) if n % 2 else s for n, s in enumerate(re.split(r"(\d+)", text))])
     return [Path(match) for match in matches]
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ocp.problem.greybox import risks_of
+from ocp.problem.cells import Cells
+from ocp.problem.greybox import greybox, risks_of
 from ocp.problem.quantities import TOTALS, Limited, expression_of, is_pattern, open_wells, parsed
 from ocp.problem.risk import RISKS, Risk
 from ocp.problem.window import Window
@@ -39,6 +40,7 @@ def limit(
     name: str | None = None,
     since: date | str | None = None,
     until: date | str | None = None,
+    cells: Any = None,
 ) -> pyo.Constraint:
     """Add a limit on a column of summary.csv to the model.
 
@@ -56,6 +58,8 @@ def limit(
         m: A model from `model`.
         quantity: A name as for `ocp.quantity`, such as "FWPR". A pattern, as in `"WWCT:P*"`, limits each of
             the wells. A well that was split into intervals is limited as a whole, unless those are named.
+            "BPR" or "BSWAT" limits every cell: of the reservoir, of a box as in `"BPR:1-5,*,2"`, or of a
+            region of FIPNUM as in "BPR:region 2".
         min: The lower limit, in the field's units: a number or a mutable Pyomo parameter; or, but for a
             total, values by date, as in `{"2030-01-01": 300, "2032-01-01": 150}`. There is no limit before
             the first date, nor while the value is infinite. None is no limit.
@@ -69,6 +73,8 @@ def limit(
         until: The date on whose beginning it ends; a total is then taken on that date. None is the end. A
             report step that the limit covers only in part is limited as a whole, by its tightest value; see
             the `report_dates` of `model`.
+        cells: For BPR, BSWAT, RPR and RSWAT, a region of your own: booleans of the grid's shape, or by active
+            cell. None is all that the name stands for.
 
     Returns:
         The constraint, which `Result.shadow_price` takes.
@@ -76,12 +82,19 @@ def limit(
     Raises:
         InputError: The quantity is unknown or cannot be limited in this way, or the name is taken.
     """
-    mnemonic, wells = parsed(m, quantity)
     if min is None and max is None:
         raise InputError(f"the limit on {quantity} needs a min or a max")
     if on not in (None, "controls", "responses"):
         raise InputError(f"a limit is on 'controls' or 'responses', not {on!r}")
-    window, groups = Window(m.greybox, quantity, since, until), _groups(m, quantity, mnemonic, wells)
+    window, risk = Window(greybox(m), quantity, since, until), None if risk is None else RISKS.choose(risk)
+    side = "max" if min is None else "min" if max is None else "range"
+    default_name = f"{str(quantity).strip(' *?')}_{side}"
+    if Cells.named(quantity) and on != "controls":
+        return _of_cells(Cells(m, quantity, cells), window.bounds(min, max), name, default_name, risk)
+    if cells is not None or Cells.named(quantity):
+        raise InputError("`cells` goes with BPR, BSWAT, RPR or RSWAT, and those cannot be on the controls")
+    mnemonic, wells = parsed(m, quantity)
+    groups = _groups(m, quantity, mnemonic, wells)
     total = mnemonic[1:] in TOTALS or mnemonic == "FOE"
     bounds = window.bounds(min, max, of_total=total)
     if min is not None:
@@ -104,16 +117,14 @@ def limit(
             "P in a quantity is for producers, and I for injectors"
         )
 
-    risk = None if risk is None else RISKS.choose(risk)
     sides = {key: next(iter(bounds.values())) if total else bounds[key[-1]] for key in rows}
     pressures = _pressures(m, mnemonic, groups, [key for key in rows if sides[key][0] is not None])
     for key, own in pressures.items():
         lower, upper = sides[key]
         inside = (1 + SLACK) * lower if upper is None else (1 - SLACK) * lower + SLACK * upper
         rows[key] = rows[key] + inside * pyo.exp(-sum((bhp / NO_PRESSURE) ** 2 for bhp in own))
-    side = "max" if min is None else "min" if max is None else "range"
     bounded = {key: (sides[key][0], row, sides[key][1]) for key, row in rows.items()}
-    constraint = add_limit(m, name, f"{quantity.strip(' *?')}_{side}", bounded)
+    constraint = add_limit(m, name, default_name, bounded)
     steps = range(*window.ends_of_total()) if total else tuple(bounds)
     constraint.limited = Limited(mnemonic, quantity.partition(":")[2].strip(), steps=steps)
     if pressures:
@@ -122,6 +133,30 @@ def limit(
         risks_of(m)[constraint] = risk
     if len({(str(a), str(b)) for a, b in bounds.values()}) == 1:
         note_subjects(m, constraint, {(mnemonic, tuple(bounds), *wells) for wells in groups.values()})
+    return constraint
+
+
+def _of_cells(
+    cells: Cells, bounds: dict[int, tuple], name: str | None, default_name: str, risk: Risk | None
+) -> pyo.Constraint:
+    rows: dict[tuple, tuple] = {}
+    if cells.is_one_value:
+        value = cells.value()
+        rows = {(k,): (lower, value[k], upper) for k, (lower, upper) in bounds.items()}
+    for n, side in enumerate(() if cells.is_one_value else ("min", "max")):
+        steps = [k for k, own in bounds.items() if own[n] is not None]
+        for well, value in cells.extremes(side).items() if steps else ():  # type: ignore[arg-type]
+            place = ("lowest", "highest")[n] + f" near {well}" * bool(well)
+            rows |= {
+                (place, k): (None, value[k], bounds[k][1]) if n else (bounds[k][0], value[k], None)
+                for k in steps
+            }
+    constraint = add_limit(cells.m, name, default_name, rows)
+    constraint.limited = Limited(
+        steps=tuple(bounds), cells=":".join(filter(None, [cells.mnemonic, cells.place]))
+    )
+    if risk is not None:
+        risks_of(cells.m)[constraint] = risk
     return constraint
 
 
@@ -219,7 +254,7 @@ def _on_controls(
 def add_limit(m: Any, name: str | None, default: str, rows: dict[tuple, tuple]) -> pyo.Constraint:
     """It gets no rule, so that the model can be pickled."""
     if name is not None and hasattr(m, name):
-        raise InputError(f"the model has something named {name!r} already")
+        raise InputError(f"the model has something named {name!r} already; choose another name")
     stem = name or re.sub(r"[\W_]+", "_", default)
     names = (stem if n == 1 else f"{stem}_{n}" for n in range(1, len(vars(m)) + 2))
     members = {(key[0] if len(key) == 1 else key or None): row for key, row in rows.items()}

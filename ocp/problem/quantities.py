@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 
+from ocp.problem.cells import CELL_MNEMONICS, Cells
 from ocp.problem.dates import step_beginning
 from ocp.problem.greybox import greybox
 from simulator import InputError
@@ -40,6 +41,7 @@ class Limited(NamedTuple):
     wells: str = ""  # a name or a pattern; empty for the field
     change_of: str = ""  # the kind of control whose change it limits
     steps: Sequence[int] | None = None  # in which it holds, or which its total counts; None is all
+    cells: str = ""  # such as "BPR:1-5,*,2", which is no column of a summary
 
 
 def quantity(m: Any, name: str, step: int | date | str | None = None) -> Any:
@@ -55,6 +57,10 @@ def quantity(m: Any, name: str, step: int | date | str | None = None) -> Any:
     There are also WBHP (bottom-hole pressure), FPR (average pressure), FVRR (voidage replacement ratio) and
     FOE (recovery factor).
 
+    BPR and BSWAT are the pressure and the water saturation of a cell, as in "BPR:3,4,1", counted from 1. RPR
+    and RSWAT are their averages over a region of FIPNUM, as in "RPR:2", or over a box, as in "RPR:1-5,*,2".
+    These need single shooting on the built-in simulator.
+
     Args:
         m: A model from `model`.
         name: Such as "FWPR", or with a well's name, "WBHP:PROD1".
@@ -67,7 +73,7 @@ def quantity(m: Any, name: str, step: int | date | str | None = None) -> Any:
     Raises:
         InputError: The name is unknown or stands for several wells, or the step is not optimized.
     """
-    mnemonic, wells = parsed(m, name)
+    greybox(m)  # which refuses any other model
     step = m.steps.last() if step is None else step
     if isinstance(step, date | str):
         step = step_beginning(greybox(m).field, step) - 1
@@ -75,6 +81,9 @@ def quantity(m: Any, name: str, step: int | date | str | None = None) -> Any:
         raise InputError(
             f"the steps that are optimized are {m.steps.first()} to {m.steps.last()}, not {step}"
         )
+    if Cells.named(name):
+        return Cells(m, name).value()[step]
+    mnemonic, wells = parsed(m, name)
     if mnemonic[0] == "W" and len(wells) > 1 and (mnemonic == "WBHP" or is_pattern(name)):
         raise InputError(f"{name} stands for {len(wells)} wells; name one of {', '.join(wells)}")
     return expression_of(m, mnemonic, wells, step)
@@ -119,7 +128,7 @@ def parsed(m: Any, name: str) -> tuple[str, list[str]]:
     mnemonic, _, pattern = (part.strip() for part in str(name).partition(":"))
     mnemonic = mnemonic.upper()
     if mnemonic not in MNEMONICS:
-        raise unknown("quantity", mnemonic, MNEMONICS)
+        raise unknown("quantity", mnemonic, MNEMONICS + CELL_MNEMONICS)
     if (mnemonic[0] == "W") != bool(pattern):
         example = f"{mnemonic}:{field.well_names[0]}" if mnemonic[0] == "W" else mnemonic
         raise InputError(f"write {example!r}, not {name!r}: W is for one well, and F for the field")

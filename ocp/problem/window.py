@@ -38,7 +38,8 @@ class Window:
         for low, high in found.values():
             if low is not None and high is not None and pyo.value(low) > pyo.value(high):
                 raise InputError(
-                    f"the limit on {self.quantity}: min {pyo.value(low):g} is above max {pyo.value(high):g}"
+                    f"the limit on {self.quantity}: min {pyo.value(low):g} is above max {pyo.value(high):g}; "
+                    "exchange them"
                 )
         return found
 

@@ -460,6 +460,8 @@ class Evaluation(Portable):
                 return known
             if variable.index() in (parent := self._box.parts.get(variable.parent_component().name, ())):
                 variable = parent[variable.index()]
+        if id(variable) not in self._by_id and variable.parent_component().local_name == "_gauge":
+            raise InputError("this point was simulated before that cell or region was named; evaluate again")
         meaning = self._by_id.get(id(variable), variable.value)
         if meaning is None:
             raise InputError(f"{variable.name} has no value")

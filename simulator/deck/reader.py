@@ -114,6 +114,7 @@ def _reservoir(deck: Deck, spec: Runspec, refusals: Refusals) -> Field:
     check_bubble_point(deck, rock.initial.pressure, rock.pvt_region)
     check_oil_tables(deck, pvt, rock.initial.pressure, rock.pvt_region)
     rock = with_compressible_rock(deck, rock, arrays)
+    fipnum = arrays.flat("FIPNUM")[rock.grid.positions] if "FIPNUM" in arrays else None
     field = Field(
         title=spec.title,
         units=spec.units,
@@ -127,5 +128,6 @@ def _reservoir(deck: Deck, spec: Runspec, refusals: Refusals) -> Field:
         wells=(),
         schedule=Schedule.blank(np.ones(1), 0, 0),
         scaling=rock.scaling,
+        region=None if fipnum is None else np.nan_to_num(fipnum).clip(0, 2**31).astype(int),
     )
     return dataclasses.replace(field, aquifers=read_aquifers(deck, field))

@@ -112,6 +112,7 @@ class Field:
     gas: Gas | None = None
     thresholds: Thresholds | None = None
     face_changes: FaceChanges | None = None
+    region: Ints | None = None  # by cell, FIPNUM; None is 1 throughout
 
     @property
     def well_names(self) -> list[str]:

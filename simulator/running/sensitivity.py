@@ -1,5 +1,7 @@
 """Driving the kernels through an adjoint or tangent sweep, for any number of vectors."""
 
+from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,8 @@ from simulator.packing.engine import Engine, sparse_matrix
 from simulator.running.forward import Simulated
 
 Vectors = Any  # an array (vectors, steps, columns), or a SciPy sparse one (vectors, steps * columns)
+# From a report step to a sparse array (readings, state): the derivatives of some functions of its last state.
+Readings = Callable[[int], Any]
 
 _MEMORY = 5e8  # bytes for the vectors of one sweep; more vectors than fit take further sweeps
 _FEW = 2  # so many vectors are quicker one by one than in lanes
@@ -29,12 +33,16 @@ def sweep(
     given: tuple[Vectors, Floats | None],
     backwards: bool,
     numerics: Numerics,
+    readings: Readings | None = None,
 ) -> tuple[Floats, Floats]:
-    """Carry vectors by report step, and optionally of the state at one end, to their counterparts."""
+    """Carry vectors by report step, and optionally of the state at one end, to their counterparts.
+
+    Readings count as further outputs, after each step's responses.
+    """
     vectors: Any
     (vectors, states), steps = given, len(run.steps)
     inputs = int(max(wiring.limit.max(initial=-1), wiring.valve.max(initial=-1), wiring.days)) + 1
-    outputs = run.responses.shape[1]
+    outputs = run.responses.shape[1] + (readings(run.steps.start).shape[0] if readings else 0)
     columns, found_columns = (outputs, inputs) if backwards else (inputs, outputs)
     dense = not hasattr(vectors, "tocsr")
     vectors = np.asarray(vectors, float) if dense else vectors.tocsr()
@@ -60,7 +68,7 @@ def sweep(
     order = np.argsort(-onset if backwards else onset, kind="stable")
     order = order[(onset[order] >= 0) & (onset[order] < steps)]
 
-    carrier = _Carrier(engine, run, wiring, backwards, numerics, (inputs, outputs))
+    carrier = _Carrier(engine, run, wiring, backwards, numerics, (inputs, outputs), readings)
     found = np.zeros((count, steps, found_columns))
     ends = np.zeros((count, 0 if states is None else len(engine.positions)))
     fit = int(_MEMORY / (8 * (6 * engine.state_size + steps * (inputs + outputs))))
@@ -82,10 +90,12 @@ class _Carrier:
         backwards: bool,
         numerics: Numerics,
         sizes: tuple[int, int],
+        readings: Readings | None,
     ) -> None:
         self.engine, self.run, self.wiring, self.backwards = engine, run, wiring, backwards
         self.tolerance = numerics.on_grid(engine.cells).gradient_tolerance
         self.slots = slots_for(engine.reservoir, *sizes)
+        self.readings, self.responses = readings, run.responses.shape[1]
         self.found_columns = sizes[0] if backwards else sizes[1]
 
     def carry(self, vectors: Floats, states: Floats | None, onset: Ints) -> tuple[Floats, Floats]:
@@ -114,16 +124,43 @@ class _Carrier:
             lanes.zeros((engine.unknowns,), element), np.full(1, -1, STUCK),
         )  # fmt: skip
         solver, stride = engine.fresh_solver(element), max(engine.steps_per_call // batches, 2)
-        chunks = [(k, min(k + stride, stop)) for k in range(first, stop, stride)]
+        # To read a state, or to seed it, the sweep pauses at the end of each report step.
+        closing = np.flatnonzero(history.steps["closes"]).tolist() if self.readings else []
+        pauses = {n + 1: int(reports[n]) for n in closing if first <= n < stop}
+        chunks = list(pairwise(sorted({*range(first, stop, stride), *pauses, stop})))
+        carried, (seeds, changes) = _by_lane(perturbations), (_by_lane(each) for each in (given, found))
         for low, high in reversed(chunks) if self.backwards else chunks:
+            end = high
+            if self.backwards and end in pauses:
+                self._exchange(end, pauses[end], carried, seeds)
             while not carry_through(engine.reservoir, self.run.plan, history, job, solver, (low, high)):
                 n = int(job.stuck["step"][0])
                 _solve_directly(engine.work.matrix, _by_lane(job.right), history.steps["time"][n])
                 low, high = (low, n + 1) if self.backwards else (n, high)
+            if not self.backwards and end in pauses:
+                self._exchange(end, pauses[end], carried, changes)
         at_end = _by_lane(perturbations)[
             batch[:, None], target[: 0 if states is None else None], lane[:, None]
         ]
         return _by_lane(found)[batch, ..., lane], at_end
+
+    def _exchange(self, n: int, report: int, carried: Floats, outputs: Floats) -> None:
+        """Between the state after n time steps and the readings of the report step that ends there."""
+        assert self.readings is not None
+        own = outputs[:, report, self.responses :]
+        if self.backwards and not own.any():
+            return
+        slopes = self.readings(self.run.steps.start + report)
+        entries = np.unique(slopes.indices)
+        slopes, slots = (
+            slopes[:, entries],
+            (self.slots.old, self.slots.new)[n % 2] + self.engine.positions[entries],
+        )
+        for batch, state in enumerate(carried):
+            if self.backwards:
+                state[slots] += slopes.T @ own[batch]
+            else:
+                own[batch] = slopes @ state[slots]
 
 
 def _solve_directly(matrix: Matrix, right: Floats, day: float) -> None:

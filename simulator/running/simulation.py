@@ -19,7 +19,7 @@ from simulator.packing.roles import Routes
 from simulator.reservoir.field import Field, State
 from simulator.reservoir.time_steps import for_simulation, needed_step, probable_error
 from simulator.running.forward import Simulated, run_forward
-from simulator.running.sensitivity import Vectors, sweep
+from simulator.running.sensitivity import Readings, Vectors, sweep
 
 _DEFAULTS = Numerics()
 
@@ -119,24 +119,38 @@ class Simulator:
         return self.tangent_with_state(trajectory, directions)[0]
 
     def adjoint_with_state(
-        self, trajectory: Simulated, seeds: Vectors, final: Floats | None = None
+        self,
+        trajectory: Simulated,
+        seeds: Vectors,
+        final: Floats | None = None,
+        readings: Readings | None = None,
     ) -> tuple[Floats, Floats]:
         """As `adjoint`, with seeds on the final state too; then also the gradients in the initial state.
 
         A state's vector is the cells' pressures, then their saturations, then the aquifers' influx.
         """
         found, ends = sweep(
-            self._engine, self._own(trajectory), self._wiring, (seeds, final), True, self.numerics
+            self._engine, self._own(trajectory), self._wiring, (seeds, final), True, self.numerics, readings
         )
         return self._routes.gradients(found), ends
 
     def tangent_with_state(
-        self, trajectory: Simulated, directions: Vectors, initial: Floats | None = None
+        self,
+        trajectory: Simulated,
+        directions: Vectors,
+        initial: Floats | None = None,
+        readings: Readings | None = None,
     ) -> tuple[Floats, Floats]:
         """As `tangent`, with directions of the initial state too; then also the final state's change."""
         directions = self._routes.directions(directions)
         return sweep(
-            self._engine, self._own(trajectory), self._wiring, (directions, initial), False, self.numerics
+            self._engine,
+            self._own(trajectory),
+            self._wiring,
+            (directions, initial),
+            False,
+            self.numerics,
+            readings,
         )
 
     def release(self) -> None:

@@ -187,3 +187,41 @@ def test_flow_confirms_dated_prices_and_limits(small_study, command, flow, life)
     assert replay["FWIR"][replay["DATE"] > "2026-01-01"].max() < 40.01
     if life == "true":
         assert f"{replay['DATE'].iloc[-1]:%Y-%m-%d}" == record["economic_limit"] < "2028"
+
+
+SECOND = '[[objective]]\nname = "npv"\n[[objective]]\nname = "early"\ndiscount_rate = 0.9\n'
+PRIOR = "[ensemble]\nsize = 4\nvariogram = { major = 100 }\n"
+TWIN = PRIOR + "[closed_loop]\ntrue_realization = 1\nerrors = { WOPR = 1.0 }\nsolve_simulations = 2\n"
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        SECOND + "[pareto]\npoints = 2",
+        SECOND + "[hierarchy]",
+        '[placement]\nwells = "INJ"',
+        '[placement]\nmethod = "elimination"\nwells = "INJ"\ndrilling_cost = 1.0\nstep = 3\niterations = 1',
+        '[switching]\nwells = "INJ"',
+        '[transcription]\nmethod = "multiple-shooting"',
+        PRIOR + "hold_out = 1\n[baselines]\nnominal = false",
+        TWIN,
+    ],
+    ids=lambda more: more.rpartition("\n[")[2][:32],
+)
+def test_every_workflow_counts_the_same_money_on_the_calendar(small_study, more):
+    schedule = ("periods = 2", 'periods = "yearly"\nend = 2026-07-01\n[numerics]\ntime_step_tolerance = inf')
+    study = waterflood.load_study(small_study(more, schedule, ("oil_price = 126.0", DATED)))
+    result = waterflood.optimize(study, max_simulations=12, workers=1).result
+    summary = result.summary
+    days, oil, water, injected = np.diff(summary[["DAYS", "FOPT", "FWPT", "FWIT"]], axis=0, prepend=0).T
+    revenue = 0.9 * np.where(summary["DATE"] <= "2026-02-15", 300, 150) * oil
+    wells = result.cash_flow()["well_cost"].sum()
+    profit = revenue - 19 * water - 6 * injected - 2e5 * days / 365.25
+    assert summary["DATE"].iloc[-1] == datetime(2026, 7, 1) and wells > 1e4
+    assert result.cash_flow()["net"].sum() == approx(0.75 * (profit.sum() - wells))
+    assert result.objectives["npv"] == approx(result.cash_flow()["discounted"].sum(), abs=10)
+
+
+def test_a_closed_loop_refuses_an_economic_life(small_study):
+    with pytest.raises(InputError, match="only known with hindsight"):
+        waterflood.load_study(small_study(TWIN), economics={"economic_life": True}).prepare()

@@ -81,7 +81,7 @@ class Survey:
         """The days for which each limit is the one that holds the well."""
         s = self.schedule
         steps = steps & (self.achieved[:, well, 0] != 0)  # or an economic limit has closed it
-        achieved, limits = self.achieved[steps, well], s.limits[steps, well]
+        achieved, limits = self.achieved[steps, well], s.limits[steps, well, : len(KINDS)]
         at_pressure = np.isclose(achieved[:, 0], limits[:, 0], rtol=1e-5)
         used = np.divide(achieved, limits, out=np.zeros_like(limits), where=limits > 0)[:, 1:]
         held = np.where(at_pressure | (used.max(axis=1) < 0.5), 0, 1 + used.argmax(axis=1))

@@ -25,6 +25,7 @@ TIMES = {
 _WELL, _BESIDE = ("well", "wellname"), ("endday", "enddate", "firststep")
 _SIGNS = re.compile(r"^[$€£]\s*|\s*[$€£]$")
 _SCALED = re.compile(r"\b(k|m|mm|thousands?|millions?) ?(\$|€|£|usd|eur|gbp|nok)|[$€£] ?(k|m|mm)\b")
+_OTHER_PRICE = re.compile(r"oilprice|(water(production|injection)|fixed|well)cost|royalty|tax")
 _VOLUMES = {"m3": r"s?m\^?[3³]", "stb": r"stb|bbl|barrel|b"}
 
 
@@ -57,6 +58,7 @@ class DatedSheet:
     def __init__(self, path: Path | str, field: Field, dates: str | None, decimal: str | None) -> None:
         self.sheet = sheet = read_sheet(path, _is_header, WANTED)
         self.field, names = field, [spelling(cell.text) for cell in sheet.header]
+        self._wells = {name.upper(): name for name in field.well_names}
         self.kind, time = next((k, names.index(n)) for k, own in TIMES.items() for n in own if n in names)
         well = next((names.index(name) for name in _WELL if name in names), None)
         units = [units_in(cell) for cell in sheet.header]
@@ -81,7 +83,7 @@ class DatedSheet:
                 raise InputError("this row has no well; each needs its own", sheet.path, row[well].line)
             for n in places:
                 heading = without_unit(sheet.header[n].text)
-                heading = heading if well is None else f"{row[well].text}:{heading}"
+                heading = heading if well is None else f"{self._well(row[well].text)}:{heading}"
                 if not math.isnan(value := self._value(row[n], units[n])):
                     self.units[heading] = units[n]
                     earlier = found.setdefault(heading, {}).setdefault(when, (value, row[n].line))
@@ -101,7 +103,7 @@ class DatedSheet:
         wanted = [spelling(name).replace(":", "") for name in ([stated] if stated else names)]
         heading = next((headings[name] for name in wanted if name in headings), None)
         if heading is None and stated is None and len(self.table.columns) == 1:
-            heading = self.table.columns[0]
+            heading = None if _OTHER_PRICE.fullmatch(next(iter(headings))) else self.table.columns[0]
         if heading is None:
             raise InputError(
                 f"no column of numbers is headed {stated or names[0]}; choose one of "
@@ -117,6 +119,10 @@ class DatedSheet:
         for cell, unit in self.units[heading]:
             if wanted := _other_unit(unit.lower().strip(), meaning.lower(), self.field.units):
                 raise self.sheet.error(cell, f"is not {wanted}; nothing is converted")
+
+    def _well(self, text: str) -> str:
+        """As the deck spells it, whatever the case."""
+        return text if text in self._wells.values() else self._wells.get(text.upper(), text)
 
     def _holds_values(self, place: int) -> bool:
         """Unlike a column of remarks."""

@@ -18,6 +18,7 @@ MAX_COLUMNS = 20_000
 HEADER_WITHIN = 50  # rows that are not blank
 SEPARATORS = ",;\t|"
 GAPS = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none"}
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # as East Asian keyboards type ASCII
 
 
 class Cell(NamedTuple):
@@ -80,7 +81,7 @@ def _rows(text: str, separator: str, path: Path | str) -> Iterator[tuple[int, li
 
 def _trimmed(cell: str) -> str:
     """Spreadsheets mark text as 'text or as ="text"."""
-    text = cell.strip().strip("\u200b")
+    text = cell.translate(_FULL_WIDTH).strip().strip("\u200b")
     return re.sub(r"""^'(.*?)'?$|^="(.*)"$""", r"\1\2", text) if text[:1] in "'=" else text
 
 

@@ -46,6 +46,8 @@ def verdict(findings: RunRecord, *, warned: bool = False) -> str:
 def _strategies(findings: RunRecord, record: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Optimized" if findings.result.feasible else "Closest", _described(record)
     start = {"objective": record["initial_objective"], "max_violation": findings.result.initial.max_violation}
+    if last := findings.result.initial.economic_limit:
+        start["economic_limit"] = f"{last:%Y-%m-%d}"
     optimum = record["objective"] if findings.result.feasible else None
     for name, figures in {"initial": start, **record.get("baselines", {})}.items():
         yield name.replace("_", " ").capitalize(), _described(figures, optimum)

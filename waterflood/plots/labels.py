@@ -45,6 +45,9 @@ def control_label(kind: str, units: Units) -> Label:
 def quantity_label(mnemonic: str, units: Units) -> Label | None:
     """Of a column of summary.csv such as "FWPR", without its well. None if it is no such thing."""
     scope, what = mnemonic[:1], mnemonic[1:]
+    if scope in ("B", "R") and what in ("PR", "SWAT", "WSAT"):
+        name, unit = ("pressure", units.pressure) if what == "PR" else ("water saturation", FRACTION)
+        return Label("average " * (scope == "R") + name, unit)
     if scope not in ("F", "W"):
         return None
     if what in RATIOS:

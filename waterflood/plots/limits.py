@@ -18,10 +18,18 @@ class ShownLimit(NamedTuple):
     rows: pd.DataFrame  # its part of `Evaluation.constraints`
     on_controls: bool  # it then has rows only where a period begins, or its value changes
     during: Sequence[int]  # the report steps in which it holds, or which its total counts
+    cells: str  # such as "BPR:1-5,*,2"; such a limit has no mnemonic, since summary.csv lacks it
 
     @property
     def where(self) -> str:
-        return self.wells or "the field" * bool(self.mnemonic)
+        if not self.cells:
+            return self.wells or "the field" * bool(self.mnemonic)
+        place = self.cells.partition(":")[2]
+        if place in ("", "*"):
+            return "the reservoir"
+        if "," not in place:
+            return f"region {place.lower().removeprefix('region').removeprefix('fipnum').strip()}"
+        return f"cell{'s' * any(sign in place for sign in '*-:')} ({place.strip('()')})"
 
     @property
     def is_total(self) -> bool:
@@ -42,12 +50,12 @@ def is_total(mnemonic: str) -> bool:
 def limits_of(point: Evaluation) -> list[ShownLimit]:
     limits, units = [], point.model.greybox.field.units
     for name, rows in point.stated_limits.groupby("constraint", sort=False):
-        mnemonic, wells, change_of, steps = point.limited_by(name)
-        label = quantity_label(mnemonic, units) or Label(name.replace("_", " "))
+        mnemonic, wells, change_of, steps, cells = point.limited_by(name)
+        label = quantity_label(mnemonic or cells.partition(":")[0], units) or Label(name.replace("_", " "))
         if change_of:
             label = control_label(change_of, units)
             label = label._replace(name=f"change in {label.name}")
         on_controls = not point.stated.rows[rows.index[0]].simulated
         during = steps or range(point.model.greybox.horizon.steps.stop)
-        limits.append(ShownLimit(name, mnemonic, wells, label, rows, on_controls, during))
+        limits.append(ShownLimit(name, mnemonic, wells, label, rows, on_controls, during, cells))
     return limits

@@ -51,7 +51,7 @@ def row_in_words(point: Evaluation, limit: ShownLimit, index: object) -> str:
     parts, box = [str(each) for each in (index if isinstance(index, tuple) else [index])], point.model.greybox
     if limit.label.unit and parts[-1].isdecimal() and not limit.is_total:
         number = int(parts[-1])
-        if not limit.mnemonic:  # a change, from one period to the next
+        if not (limit.mnemonic or limit.cells):  # a change, from one period to the next
             parts = [name.rpartition(":")[0] for name in parts[:-1]] + [
                 day_in_words(box.field, box.days[box.horizon.edges[number]])
             ]

@@ -72,12 +72,14 @@ class EnsembleTable(Table):
         if self.decks and model.deck:
             raise (model.place / "deck").error("the ensemble has its own decks; leave this one out")
         if self.rock and not self.variogram:
-            raise self.place.error("the key variogram is missing")
+            raise self.place.error(
+                "the key variogram is missing; add one such as variogram = { major = 500 }"
+            )
         generated = self.variogram or self.channels
         if generated and self.size is None:
             raise self.place.error("the key size is missing: how many realizations to generate")
         if self.given("seed") and not generated:
-            raise (self.place / "seed").error("only generated realizations have a seed")
+            raise (self.place / "seed").error("only generated realizations have a seed; leave it out")
         self.risks()
 
     def risks(self) -> dict[str, Any]:
@@ -104,17 +106,23 @@ class EnsembleTable(Table):
         count = self.size or available
         if count > min(available, MAX_REALIZATIONS):
             limit = f"there are {available}" if self.size else f"the limit is {MAX_REALIZATIONS:,}"
-            raise (self.place / "size").error(f"{count} realizations are asked for, and {limit}")
+            raise (self.place / "size").error(f"{count} realizations are asked for, and {limit}; lower size")
         if self.weights is not None and len(self.weights) != count:
-            raise (self.place / "weights").error(f"there are {len(self.weights)}, for {count} realizations")
+            raise (self.place / "weights").error(
+                f"there are {len(self.weights)}, for {count} realizations; give one for each, held out or not"
+            )
         if self.hold_out >= count:
-            raise (self.place / "hold_out").error(f"this leaves none of the {count} realizations")
+            raise (self.place / "hold_out").error(
+                f"this leaves none of the {count} realizations; hold out fewer"
+            )
         return count
 
     def _stored(self) -> Iterator[dict[str, Any]]:
         arrays = {key: _read_array(path) for key, path in self.given("permeability", "porosity").items()}
         if len({len(array) for array in arrays.values()}) > 1:
-            raise self.place.error("permeability and porosity hold different numbers of realizations")
+            raise self.place.error(
+                "permeability and porosity hold different numbers of realizations; save as many of each"
+            )
         for r in range(self._count(min(map(len, arrays.values())))):
             yield {key: array[r] for key, array in arrays.items()}
 
@@ -122,7 +130,7 @@ class EnsembleTable(Table):
         count, grid = self._count(MAX_REALIZATIONS), field.grid
         if count * grid.cells > MAX_GENERATED_CELLS:
             limit = f"size times cells may be {MAX_GENERATED_CELLS:,}"
-            raise (self.place / "size").error(f"{limit}, and there are {grid.cells:,} cells")
+            raise (self.place / "size").error(f"{limit}, and there are {grid.cells:,} cells; lower size")
         cell = np.median(grid.size, axis=0).tolist()
         generate: Callable[..., Any]
         if self.variogram:

@@ -7,6 +7,8 @@ import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import date, datetime
+from difflib import get_close_matches
+from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin, get_type_hints
 
@@ -47,8 +49,17 @@ def _in_folder(name: Any, info: ValidationInfo) -> Path:
 def _existing(name: Any, info: ValidationInfo) -> Path:
     path = _in_folder(name, info)
     if not os.path.isfile(path):  # noqa: PTH113 - never raises
-        raise InputError(f"there is no file {path} (paths are relative to the study)")
+        raise InputError(f"there is no file {path} (paths are relative to the study){_nearest_file(path)}")
     return path
+
+
+def _nearest_file(path: Path) -> str:
+    with suppress(OSError, ValueError):
+        for name in get_close_matches(
+            path.name, [each.name for each in islice(path.parent.iterdir(), 1000)], 1, 0.8
+        ):
+            return f"; did you mean {name}?"
+    return ""
 
 
 def _matching(names: Any, info: ValidationInfo) -> list[Path]:
@@ -169,7 +180,7 @@ def read_options(
         options[key] = _option(types[key], value, place / key, fields[key].default)
     for name, field in fields.items():
         if name not in options and field.default is field.default_factory is dataclasses.MISSING:
-            raise place.error(f"the key {name} is missing")
+            raise place.error(f"the key {name} is missing; add a line {name} = ...")
     try:
         return kind(**options)
     except InputError as error:
@@ -226,7 +237,11 @@ def _explain(errors: list[ErrorDetails], place: Place, values: Any) -> InputErro
         return at.error(str(raised))
     if first["type"] == "missing":
         missing = first["loc"][-1]
-        return at.error(f"the key {missing} is missing" if at.keys else f"the table [{missing}] is missing")
+        return at.error(
+            f"the key {missing} is missing; add a line {missing} = ..."
+            if at.keys
+            else f"add a table [{missing}]"
+        )
     if len(at.keys) == 1 and first["type"] in ("list_type", "model_type"):
         name = at.keys[0]
         return at.error(

@@ -59,12 +59,14 @@ class ClosedLoopTable(Workflow):
         foreign = ("every",) if self.measurements else ("state", "applied", "dates", "decimal")
         for key in self.given(*foreign):
             raise (self.place / key).error(
-                f"this goes with {'a truth' if self.measurements else 'measurements'}"
+                f"this goes with {'a truth' if self.measurements else 'measurements'}; leave it out"
             )
         if study.tables.ensemble is None:
             raise self.place.error("a closed loop needs prior realizations; add an [ensemble] table")
         if study.tables.ensemble.hold_out:
-            raise (study.tables.ensemble.place / "hold_out").error(f"this does not work with {self.place}")
+            raise (study.tables.ensemble.place / "hold_out").error(
+                f"this does not work with {self.place}; leave it out"
+            )
         if study.tables.baselines.schedule:
             raise (study.tables.baselines.place / "schedule").error(
                 f"this does not work with {self.place}; start from it instead, with `initial` in [[control]]"
@@ -128,7 +130,9 @@ class ClosedLoopTable(Workflow):
         else:
             ensemble, number = Ensemble.of(study.reservoir), self.true_realization or 1
             if number > len(ensemble):
-                raise (self.place / "true_realization").error(f"the ensemble has {len(ensemble)}")
+                raise (self.place / "true_realization").error(
+                    f"the ensemble has {len(ensemble)}; choose one of 1 to {len(ensemble)}"
+                )
             field = ensemble.fields[number - 1]
             m = study.build_model(ensemble.subset(r for r in range(len(ensemble)) if r != number - 1))
         return m, Truth(field, self.errors or {}, every=self.every, seed=study.tables.solver.seed)

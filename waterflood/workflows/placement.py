@@ -45,7 +45,7 @@ class PlacementTable(Workflow, OptionTable):
     def check(self, study: StudyProblem) -> None:
         if self.options.drilling_cost and study.objectives[0].quantity:
             raise (self.place / "drilling_cost").error(
-                "a cost can be charged only if the objective is an NPV"
+                "a cost can be charged only if the objective is an NPV; leave it out"
             )
         study.refuse_edits("each layout", "formulations.place_wells")
         self.options.check(partial(_build, study), study.reservoir)

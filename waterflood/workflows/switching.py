@@ -17,7 +17,9 @@ class SwitchingTable(Workflow):
 
     def check(self, study: StudyProblem) -> None:
         if study.tables.schedule.refine:
-            raise (study.tables.schedule.place / "refine").error("switching times have no periods to refine")
+            raise (study.tables.schedule.place / "refine").error(
+                "switching times have no periods to refine; leave it out"
+            )
 
     def formulate(self, study: StudyProblem, m: pyo.ConcreteModel) -> pyo.ConcreteModel:
         return switching_times(m, **self.given("switches", "wells", "kind"))
