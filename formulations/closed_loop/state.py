@@ -9,8 +9,9 @@ import numpy as np
 
 from formulations.closed_loop.measurements import QUANTITIES, Measurements, Reading
 from formulations.closed_loop.members import Members, Prior
-from simulator import InputError
+from simulator import Field, InputError, SaturationTable
 from simulator.arrays import Floats
+from simulator.reservoir.schedule import Limit
 
 _DIMENSIONS = dict.fromkeys(Reading._fields, 1) | dict.fromkeys(Members._fields, 2)
 _DIMENSIONS |= {"source": 1, "responses": 3, "controls": 2}
@@ -60,8 +61,9 @@ class LoopState:
 
     def require_origin(self, prior: Prior) -> None:
         """Raise InputError unless this grew from that prior."""
-        for subject, digest in origin_of(prior, self.step).items():
-            if self.origin.get(subject) != digest:
+        now = origin_of(prior, self.step)
+        for subject in now | self.origin:
+            if self.origin.get(subject) != now.get(subject):
                 raise InputError(
                     f"the state belongs to another study: it was made with {subject}. Undo the change, "
                     "or leave the state out and give all measurements from the start"
@@ -78,22 +80,25 @@ class LoopState:
 
 
 def origin_of(prior: Prior, step: int) -> dict[str, str]:
-    """Prices, limits, the solver, the filter and the schedule from `step` on are free to change."""
+    """Prices, limits, the solver, the filter and the schedule from `step` on are free to change.
+
+    Stored states hold these digests, so what goes into one may never change: each takes its parts by name,
+    and never a whole record or table. What a field gains later gets a subject of its own, in `_additions`.
+    """
     field, schedule, grids = prior.field, prior.field.schedule, [p.field.grid for p in prior.plants]
-    curves = [
-        c
-        for pvt in field.pvt
-        for fluid in (pvt.oil, pvt.water)
-        for c in (fluid.inverse_b, fluid.inverse_b_mu)
-    ]
-    curves += [pvt.pore_expansion for pvt in field.pvt]
-    past = schedule.days, schedule.status, schedule.injects, schedule.limits, schedule.multiplier
+    limits = schedule.limits[..., [Limit.BHP, Limit.OIL, Limit.WATER, Limit.LIQUID, Limit.RESERVOIR]]
+    past = schedule.days, schedule.status, schedule.injects, limits, schedule.multiplier
     parts: dict[str, list[Any]] = {
         "another grid": [field.units.name, field.grid.shape, field.grid.ijk, field.grid.centre],
         "other wells": [each for w in field.wells for each in (w.name, [c.cell for c in w.connections])],
         "other fluids": [
-            *(each for curve in curves for each in (curve.knots, curve.coefficients)),
-            *(each for table in field.tables for each in vars(table).values()),
+            *_curves(fluid for pvt in field.pvt for fluid in (pvt.oil, pvt.water)),
+            *(
+                each
+                for pvt in field.pvt
+                for each in (pvt.pore_expansion.knots, pvt.pore_expansion.coefficients)
+            ),
+            *_columns(field.tables),
         ],
         "another prior ensemble": [each for g in grids for each in (g.transmissibility, g.pore_volume)],
         "another initial state": [field.initial.pressure, field.initial.water_saturation],
@@ -103,7 +108,43 @@ def origin_of(prior: Prior, step: int) -> dict[str, str]:
         ],
         "other controls": [f"{c.well} {c.kind} {c.interval}" for c in prior.plants[0].columns],
     }
-    return {subject: _digest(things) for subject, things in parts.items()}
+    return {subject: _digest(things) for subject, things in (parts | _additions(field, step)).items()}
+
+
+def _additions(field: Field, step: int) -> dict[str, list[Any]]:
+    """A subject is left out for a field that makes no use of it, as in the states of earlier releases."""
+    schedule, parts = field.schedule, dict[str, list[Any]]()
+    if (gas := field.gas) is not None:
+        tables = [table for pvt in gas.pvt for table in (pvt.oil, pvt.gas)]
+        parts["other gas properties"] = [
+            *(each for table in tables for each in (table.nodes, table.saturated)),
+            *_curves(branch for table in tables for branch in table.branches),
+            *_columns(gas.tables),
+            gas.oil_model,
+        ]
+        parts["other gas at the start"] = [field.gas_of(field.initial)]
+        past = schedule.injects_gas, schedule.limits[..., Limit.GAS], schedule.dissolving
+        parts["another schedule of gas for the past"] = [each[:step] for each in past]
+    if field.thresholds is not None:
+        parts["other threshold pressures"] = [field.thresholds.region, field.thresholds.pressure]
+    if field.face_changes is not None and schedule.face_change[:step].any():
+        changes = field.face_changes.multiplier[schedule.face_change[:step]]
+        changed = (changes != 1).any(axis=0)
+        parts["other multipliers in the past"] = [field.face_changes.cells[changed], changes[:, changed]]
+    return parts
+
+
+def _curves(fluids: Iterable[Any]) -> list[Floats]:
+    curves = (curve for fluid in fluids for curve in (fluid.inverse_b, fluid.inverse_b_mu))
+    return [each for curve in curves for each in (curve.knots, curve.coefficients)]
+
+
+def _columns(tables: Iterable[SaturationTable]) -> list[Floats]:
+    return [
+        column
+        for t in tables
+        for column in (t.water_saturation, t.water_permeability, t.oil_permeability, t.capillary_pressure)
+    ]
 
 
 def _digest(things: Iterable[Any]) -> str:

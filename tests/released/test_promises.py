@@ -11,12 +11,15 @@ import tarfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
 
 import ocp
 import waterflood
+from formulations.closed_loop.members import Prior
+from simulator import InputError
 from tests.test_docs import ROOT, code_of
 
 HERE = Path(__file__).parent
@@ -74,9 +77,12 @@ def test_a_stopped_run_goes_on_from_its_best_point_and_says_so(left_behind, comm
     assert Path("stopped/journal").read_bytes().startswith(journal)
 
     # From here on it is this release's own run, and is replayed.
+    path = pd.read_csv("stopped/history.csv")["objective"].tolist()
     assert command(*words, 40).status == 0
     last = waterflood.read_result("stopped")
-    assert last["replayed"] == 12 and last["objective"] >= after["objective"]
+    assert pd.read_csv("stopped/history.csv")["objective"].tolist()[: len(path)] == path
+    # The journal also holds the study's own start, outside the budget then, which a further start may try.
+    assert last["replayed"] in (12, 13) and last["objective"] >= after["objective"]
 
 
 def test_a_stopped_run_of_a_changed_study_is_still_refused(left_behind, command):
@@ -104,6 +110,20 @@ def test_a_closed_loop_state_opens_whole(left_behind):
     assert len(state.measurements) == record["assimilation"]["measurements"]
     waterflood.write_state(state, "again.npz")
     assert (waterflood.read_state("again.npz").members.pressure == state.members.pressure).all()
+
+
+def test_a_closed_loop_state_fits_a_field_that_has_gained_columns_and_attributes(left_behind):
+    left_behind("closed-loop")
+    prior = Prior(waterflood.load_study("next.toml").model)
+    limits = prior.field.schedule.limits
+    vars(prior.field.schedule)["limits"] = np.dstack([limits, np.full(limits.shape[:2], np.inf)])
+    vars(prior.field.tables[0])["later"] = np.ones(3)
+    state = waterflood.read_state("state.npz")
+    state.require_origin(prior)
+
+    prior.field.schedule.limits[0, 0, 0] += 1
+    with pytest.raises(InputError, match="another schedule for the past"):
+        state.require_origin(prior)
 
 
 def test_a_closed_loop_goes_on_from_its_state(left_behind, command):
