@@ -30,6 +30,7 @@ FINITE = Range("a finite number")
 POSITIVE = Range("positive", float(np.finfo(float).tiny))
 NOT_NEGATIVE = Range("zero or more", 0.0)
 FRACTION = Range("between 0 and 1", 0.0, 1.0)
+SATURATION = Range("between 0 and 1", -1e-6, 1 + 1e-6)  # with room for a file's rounding
 
 
 def as_floats(name: str, values: ArrayLike) -> Floats:

@@ -94,6 +94,16 @@ class CellArrays:
             raise self.error(name, f"{name} {problem} in cell {cell}")
         return values
 
+    def region_of(self, name: str, cells: Ints, count: int) -> Ints:
+        """The region of each of these cells, from 0."""
+        if name not in self:
+            return np.zeros(len(cells), np.intp)
+        numbers = self.checked(
+            name, cells, Range(f"from 1 to {count}, the number of regions with data", 1, count)
+        )
+        self.check(name, numbers % 1, cells, Range("whole, but has a fraction", 0, 0))
+        return numbers.astype(np.intp) - 1
+
     def error(self, name: str, cause: str) -> InputError:
         """An error at the place that last changed an array."""
         if (origin := self.origins.get(name)) is None:

@@ -29,25 +29,25 @@ def cell_sections(field: Field) -> dict[str, str]:
         "EDIT": edits,
         "PROPS": "",
         "REGIONS": "",
-        "SOLUTION": _cells("PRESSURE", grid, field.initial.pressure)
-        + _cells("SWAT", grid, np.clip(field.initial.water_saturation, 0, 1)),
+        "SOLUTION": cells_text("PRESSURE", grid, field.initial.pressure)
+        + cells_text("SWAT", grid, np.clip(field.initial.water_saturation, 0, 1)),
     }
     for name, own, derived in (
         ("PORV", grid.pore_volume, plain.pore_volume),
         ("DEPTH", grid.depth, plain.depth),
     ):
         if _differ(own, derived).any():
-            text["EDIT"] += _cells(name, grid, own)
+            text["EDIT"] += cells_text(name, grid, own)
     for name, region in (("SATNUM", field.table_region), ("PVTNUM", field.pvt_region)):
         if region.any():
-            text["REGIONS"] += _cells(name, grid, region + 1, 1)
+            text["REGIONS"] += cells_text(name, grid, region + 1, 1)
     if field.scaling is not None:
         points, three_point = end_points_of(field.scaling, field.tables, field.table_region)
         text["RUNSPEC"] += "ENDSCALE\n/\n\n"
         text["PROPS"] = records_text("SCALECRS", ["YES" if three_point else "NO"])
         for name, values in points.items():
             # Recent releases of Flow stop at the keyword PCW, but scale by an array of that name.
-            text["PROPS"] += _cells("IPCW" if name == "PCW" else name, grid, values)
+            text["PROPS"] += cells_text("IPCW" if name == "PCW" else name, grid, values)
             text["PROPS"] += list_text("COPY", [record_text("IPCW", name)] if name == "PCW" else [])
     return text
 
@@ -61,7 +61,7 @@ def _array(name: str, values: Floats) -> str:
     return name + "\n  " + "\n  ".join(lines) + " /\n\n"
 
 
-def _cells(name: str, grid: Grid, values: Floats | Ints, inactive: float = 0.0) -> str:
+def cells_text(name: str, grid: Grid, values: Floats | Ints, inactive: float = 0.0) -> str:
     return _array(name, grid.to_box(values, inactive).ravel(order="F"))
 
 
@@ -75,12 +75,12 @@ def _geometry(geometry: Geometry) -> str:
 
 
 def _rock(grid: Grid) -> str:
-    text = _cells("ACTNUM", grid, np.ones(grid.cells)) if grid.cells < np.prod(grid.shape) else ""
+    text = cells_text("ACTNUM", grid, np.ones(grid.cells)) if grid.cells < np.prod(grid.shape) else ""
     text += "".join(
-        _cells(name, grid, k) for name, k in zip(PERMEABILITIES, grid.permeability.T, strict=True)
+        cells_text(name, grid, k) for name, k in zip(PERMEABILITIES, grid.permeability.T, strict=True)
     )
-    text += _cells("PORO", grid, grid.porosity)
-    return text + (_cells("NTG", grid, grid.net_to_gross, 1) if (grid.net_to_gross != 1).any() else "")
+    text += cells_text("PORO", grid, grid.porosity)
+    return text + (cells_text("NTG", grid, grid.net_to_gross, 1) if (grid.net_to_gross != 1).any() else "")
 
 
 def _faces(grid: Grid, plain: Grid) -> tuple[str, str, str]:
@@ -95,7 +95,7 @@ def _faces(grid: Grid, plain: Grid) -> tuple[str, str, str]:
             factor = np.ones(grid.cells)
             factor[links.cells[changed, 0]] = wanted[changed] / derived[changed]
             derived[along] *= factor[links.cells[along, 0]]  # a face's multiplier acts across faults too
-            multipliers += _cells(name, grid, factor, 1)
+            multipliers += cells_text(name, grid, factor, 1)
     left = _differ(wanted, derived)
     added, edited = left & (derived == 0), left & (derived > 0)
     return (

@@ -4,14 +4,14 @@ FACE_MULTIPLIERS = ("MULTX", "MULTY", "MULTZ", "MULTX-", "MULTY-", "MULTZ-")
 TRANSMISSIBILITIES = ("TRANX", "TRANY", "TRANZ")
 PERMEABILITIES = ("PERMX", "PERMY", "PERMZ")
 END_POINTS = ("SWL", "SWLPC", "SWCR", "SWU", "SOWCR", "KRW", "KRWR", "KRO", "KRORW", "PCW")
+GAS_END_POINTS = ("SGL", "SGLPC", "SGCR", "SGU", "SOGCR", "KRG", "KRGR", "KRORG", "PCG")
+GAS_STATE = ("SGAS", "RS", "RV", "PBUB", "PDEW")
 REGIONS = ("SATNUM", "PVTNUM", "EQLNUM", "FIPNUM", "MULTNUM", "FLUXNUM", "OPERNUM", "ROCKNUM")
 
-# These act only through gas, hysteresis or a keyword that is refused, or are scratch space.
+# These act only through hysteresis or a keyword that is refused, or are scratch space.
 IDLE = (
-    *("SGL", "SGCR", "SGU", "SOGCR", "KRG", "KRGR", "KRORG", "PCG"),
     *("IMBNUM", "ISWL", "ISWCR", "ISWU", "ISOWCR", "IKRW", "IKRWR", "IKRO", "IKRORW", "IPCW"),
-    *("SGLPC", "ISGL", "ISGCR", "ISGU", "ISOGCR", "ISWLPC", "IKRG", "IKRGR", "IKRORG", "IPCG"),
-    *("SGAS", "RS", "RV", "PBUB", "PDEW"),
+    *("ISGL", "ISGCR", "ISGU", "ISOGCR", "ISWLPC", "IKRG", "IKRGR", "IKRORG", "IPCG"),
     *("ENDNUM", "MISCNUM", "PINCHNUM"),
     *(f"WORK{number}" for number in range(1, 10)),
 )
@@ -25,6 +25,8 @@ CELL_ARRAYS = frozenset(
         *FACE_MULTIPLIERS,
         *TRANSMISSIBILITIES,
         *END_POINTS,
+        *GAS_END_POINTS,
+        *GAS_STATE,
         *REGIONS,
         *IDLE,
     }

@@ -12,17 +12,16 @@ from simulator.reservoir.schedule import Limit, WellStatus, Workover
 PRODUCER_MODES = {
     "ORAT": Limit.OIL,
     "WRAT": Limit.WATER,
+    "GRAT": Limit.GAS,
     "LRAT": Limit.LIQUID,
     "RESV": Limit.RESERVOIR,
     "BHP": Limit.BHP,
 }
-INJECTOR_MODES = {"RATE": Limit.WATER, "RESV": Limit.RESERVOIR, "BHP": Limit.BHP}
-PRODUCER_ITEMS = {Limit.OIL: 4, Limit.WATER: 5, Limit.LIQUID: 7, Limit.RESERVOIR: 8, Limit.BHP: 9}
-INJECTOR_ITEMS = {Limit.WATER: 5, Limit.RESERVOIR: 6, Limit.BHP: 7}
+_PRODUCER_ITEMS = {Limit.OIL: 4, Limit.WATER: 5, Limit.LIQUID: 7, Limit.RESERVOIR: 8, Limit.BHP: 9}
 WORKOVERS = {"NONE": Workover.NONE, "CON": Workover.INTERVAL, "+CON": Workover.BELOW, "WELL": Workover.WELL}
 
 # These set none of our limits. `refusals` has already dealt with those that would matter.
-_OTHER_MODES = ("GRAT", "CRAT", "THP", "GRUP", "NONE")
+_OTHER_MODES = ("CRAT", "THP", "GRUP", "NONE")
 _OTHER_TARGETS = ("GRAT", "CRAT", "THP", "VFP", "LIFT", "GUID")
 _OTHER_ITEMS = {("WCONPROD", "GRAT"): 6, ("WCONPROD", "THP"): 10, ("WCONPROD", "VFP"): 11}
 _OTHER_ITEMS |= {("WCONPROD", "LIFT"): 12, ("WCONINJE", "THP"): 8, ("WCONINJE", "VFP"): 9}
@@ -31,6 +30,27 @@ _OTHER_ITEMS |= {("WCONPROD", "LIFT"): 12, ("WCONINJE", "THP"): 8, ("WCONINJE", 
 def default_bhp(bars: float, injects: bool) -> float:
     """The format's pressure limit where none is given, in a unit of so many bars."""
     return (6895.0 if injects else 1.01325) / bars
+
+
+def producer_items(has_gas: bool) -> dict[Limit, int]:
+    """The item of WCONPROD that holds each limit."""
+    return _PRODUCER_ITEMS | ({Limit.GAS: 6} if has_gas else {})
+
+
+def injector_items(injects_gas: bool) -> dict[Limit, int]:
+    return {Limit.GAS if injects_gas else Limit.WATER: 5, Limit.RESERVOIR: 6, Limit.BHP: 7}
+
+
+def injector_modes(injects_gas: bool) -> dict[str, Limit]:
+    return dict(zip(("RATE", "RESV", "BHP"), injector_items(injects_gas), strict=True))
+
+
+def _producer_modes(book: Wellbook) -> dict[str, Limit]:
+    return {mode: limit for mode, limit in PRODUCER_MODES.items() if limit != Limit.GAS or book.has_gas}
+
+
+def _injects_gas(book: Wellbook, record: Record) -> bool:
+    return book.has_gas and record.word(2, "WATER") == "GAS"
 
 
 def is_quantity(item: object) -> bool:
@@ -66,9 +86,11 @@ def wconinj(book: Wellbook, record: Record) -> None:
 
 
 def _predict(book: Wellbook, record: Record, injects: bool) -> None:
-    modes, items = (INJECTOR_MODES, INJECTOR_ITEMS) if injects else (PRODUCER_MODES, PRODUCER_ITEMS)
+    gas = injects and _injects_gas(book, record)
+    modes = injector_modes(gas) if injects else _producer_modes(book)
+    items = injector_items(gas) if injects else producer_items(book.has_gas)
     status = _status(record, 2 + injects)
-    mode = record.choice(3 + injects, (*modes, *_OTHER_MODES), "NONE")
+    mode = record.choice(3 + injects, (*(modes if injects else PRODUCER_MODES), *_OTHER_MODES), "NONE")
     limits = _no_limits(book, injects)
     for limit, item in items.items():
         limits[limit] = _amount(book, record, item, limits[limit])
@@ -78,13 +100,14 @@ def _predict(book: Wellbook, record: Record, injects: bool) -> None:
             raise record.error(f"the control mode is {mode}, but item {items[target]} gives no such rate")
         target = Limit.BHP
     for well in book.select(record):
-        _set(book, well, status, WellControl(record, injects, target, list(limits)))
+        _set(book, well, status, WellControl(record, injects, target, list(limits), injects_gas=gas))
 
 
 def wconhist(book: Wellbook, record: Record) -> None:
     record.at_most(12)
     mode = book.history_mode or record.choice(3, (*PRODUCER_MODES, *_OTHER_MODES), "NONE")
     observed = [record.within(item, 0, math.inf, 0.0) for item in (4, 5)]
+    gas = record.within(6, 0, math.inf, 0.0) if book.has_gas else 0.0
     for well in book.select(record):
         # A record without a mode keeps the well's.
         old = (
@@ -93,22 +116,22 @@ def wconhist(book: Wellbook, record: Record) -> None:
             else Limit.LIQUID
         )
         control = WellControl(
-            record, False, PRODUCER_MODES.get(mode, old), _no_limits(book, False), list(observed)
+            record, False, _producer_modes(book).get(mode, old), _no_limits(book, False), list(observed), gas
         )
         _follow_history(book, well, control, _status(record, 2), bhp_item=10)
 
 
 def wconinjh(book: Wellbook, record: Record) -> None:
     record.at_most(12)
-    target = INJECTOR_MODES[record.choice(12, ("RATE", "BHP"), "RATE")]
+    gas, rate = _injects_gas(book, record), record.within(4, 0, math.inf, 0.0)
+    target = injector_modes(gas)[record.choice(12, ("RATE", "BHP"), "RATE")]
     for well in book.select(record):
-        if target == Limit.WATER and not record.given(4) and _status(record, 3) == WellStatus.OPEN:
+        if target != Limit.BHP and not record.given(4) and _status(record, 3) == WellStatus.OPEN:
             cause = "a defaulted rate is zero, where OPM Flow keeps the well's last rate"
-            if well.control and well.control.injects and 0 < well.control.limits[Limit.WATER] < math.inf:
+            if well.control and well.control.injects and 0 < well.control.limits[target] < math.inf:
                 book.notes.setdefault(cause, record)
-        control = WellControl(
-            record, True, target, _no_limits(book, True), [0.0, record.within(4, 0, math.inf, 0.0)]
-        )
+        observed = [0.0, 0.0 if gas else rate]
+        control = WellControl(record, True, target, _no_limits(book, True), observed, rate * gas, gas)
         _follow_history(book, well, control, _status(record, 3), bhp_item=5)
 
 
@@ -126,33 +149,34 @@ def _follow_history(
 
 def _match_observed(control: WellControl) -> None:
     oil, water = control.observed
-    rates = {Limit.OIL: oil, Limit.WATER: water, Limit.LIQUID: oil + water}
+    rates = {Limit.OIL: oil, Limit.WATER: water, Limit.LIQUID: oil + water, Limit.GAS: control.observed_gas}
     if control.target in rates:
         control.limits[control.target] = rates[control.target]
 
 
 def whistctl(book: Wellbook, record: Record) -> None:
     mode = record.choice(1, (*PRODUCER_MODES, *_OTHER_MODES), "NONE")
-    book.history_mode = mode if mode in PRODUCER_MODES else None
+    book.history_mode = mode if mode in _producer_modes(book) else None
 
 
 def weltarg(book: Wellbook, record: Record) -> None:
     """WELTARG sets one limit, WELCNTL also makes it the control mode, and WTMULT multiplies it."""
     record.at_most(4 if record.keyword == "WTMULT" else 3)
-    mode = record.choice(2, (*PRODUCER_MODES, *_OTHER_TARGETS))
-    if not record.given(3) and mode not in _OTHER_TARGETS:
+    mode = record.choice(2, PRODUCER_MODES | dict.fromkeys(_OTHER_TARGETS))
+    if not record.given(3) and mode in _producer_modes(book):
         raise record.error("item 3 is missing, and has no default")
     for well in book.select(record):
         if (control := well.control) is None:
             if well.name != record.text(1):
                 continue  # a pattern may take in wells that have not started
             raise record.error(f"well {well.name} has no WCONPROD or WCONINJE yet for this to change")
-        if (limit := _limit_named(mode, control)) is None:
+        if (limit := _limit_named(book, mode, control)) is None:
             # Not ours to simulate, but an export for another simulator has to repeat it.
             _amend(control, _OTHER_ITEMS.get((control.record.keyword, mode)), record)
             continue
         if not control.is_history:
-            _amend(control, (INJECTOR_ITEMS if control.injects else PRODUCER_ITEMS)[limit], record)
+            items = injector_items(control.injects_gas) if control.injects else producer_items(book.has_gas)
+            _amend(control, items[limit], record)
         if record.keyword == "WTMULT":
             factor = _amount(book, record, 3, 1.0)
             value = control.limits[limit] * factor if control.limits[limit] < math.inf else math.inf
@@ -164,10 +188,12 @@ def weltarg(book: Wellbook, record: Record) -> None:
         if record.keyword == "WELCNTL":
             control.target = limit
         control.limits[limit] = value
-        # A history's reservoir rate follows from its oil and water, while its liquid rate stays as it was.
-        observed = control.is_history and limit in (Limit.OIL, Limit.WATER) and value < math.inf
-        if observed and control.target in (limit, Limit.RESERVOIR):
-            control.observed[limit - Limit.OIL] = value
+        # A history's reservoir rate follows from its phases' rates, while its liquid rate stays as it was.
+        if control.is_history and value < math.inf and control.target in (limit, Limit.RESERVOIR):
+            if limit in (Limit.OIL, Limit.WATER):
+                control.observed[limit - Limit.OIL] = value
+            elif limit == Limit.GAS:
+                control.observed_gas = value
 
 
 def _amend(control: WellControl, item: int | None, record: Record) -> None:
@@ -180,10 +206,10 @@ def _amend(control: WellControl, item: int | None, record: Record) -> None:
         control.record = control.record.with_items({item: repr(value)})
 
 
-def _limit_named(mode: str, control: WellControl) -> Limit | None:
+def _limit_named(book: Wellbook, mode: str, control: WellControl) -> Limit | None:
     if not control.injects or mode in ("BHP", "RESV"):
-        return PRODUCER_MODES.get(mode)
-    return Limit.WATER if mode == control.record.word(2, "WATER")[0] + "RAT" else None
+        return _producer_modes(book).get(mode)
+    return control.surface_rate if mode == control.record.word(2, "WATER")[0] + "RAT" else None
 
 
 def wefac(book: Wellbook, record: Record) -> None:
@@ -196,9 +222,13 @@ def wecon(book: Wellbook, record: Record) -> None:
     record.at_most(16)
     for well in book.select(record):
         # Zero or less is no limit.
-        oil, cut = (
-            0.0 if parse_number(record.text(n, "")) < 0 else _amount(book, record, n, 0.0) for n in (2, 4)
+        given = (2, 3, 4, 5, 6) if book.has_gas else (2, 4)
+        oil, gas, cut, gas_oil, water_gas = (
+            0.0 if n not in given or parse_number(record.text(n, "")) < 0 else _amount(book, record, n, 0.0)
+            for n in range(2, 7)
         )
+        well.min_gas_rate = gas
+        well.max_gas_oil_ratio, well.max_water_gas_ratio = gas_oil or math.inf, water_gas or math.inf
         well.min_oil_rate, well.max_water_cut = oil, min(cut or 1.0, 1.0)
         well.workover = WORKOVERS.get(record.choice(7, (*WORKOVERS, "PLUG"), "NONE"), Workover.BELOW)
         if well.record.word(9, "SHUT") == "STOP" and book.reservoir:

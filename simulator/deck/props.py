@@ -11,43 +11,40 @@ from simulator.deck.records import Keyword, Record
 from simulator.deck.runspec import table_count
 from simulator.deck.syntax import Deck
 from simulator.errors import InputError, InputWarning
-from simulator.reservoir.fluids import Liquid, Pvt
+from simulator.reservoir.fluids import AIR_DENSITY, WATER_DENSITY, Liquid, Pvt
 from simulator.reservoir.saturation import SaturationTable
-from simulator.reservoir.units import FIELD, Units
+from simulator.reservoir.units import Units
 
-_WATER_DENSITY = 999.014  # kg/m3 at surface conditions
-_OIL_DENSITY = 600.0
-_GAS_DENSITY, _AIR_DENSITY = 1.0, 1.22
+_OIL_DENSITY, _GAS_DENSITY = 600.0, 1.0  # the format's defaults, in kg/m3
 _SLIGHT_EXTRAPOLATION = 0.1  # of a table's range
 TOLCRIT = 1e-6  # its default
 
 
-def read_pvt(deck: Deck, units: Units) -> tuple[Pvt, ...]:
-    """The fluids of each PVT region. The rock, which may have regions of its own, is still rigid."""
+def read_pvt(deck: Deck, units: Units, oils: Sequence[Liquid] = ()) -> tuple[Pvt, ...]:
+    """The fluids of each PVT region, with these `oils` or the deck's dead ones.
+
+    The rock, which may have regions of its own, is still rigid.
+    """
     count = table_count(deck, "TABDIMS", 2)
-    densities = regional(_one_of(deck, "DENSITY", "GRAVITY"), count)
-    oils, waters = regional(_one_of(deck, "PVDO", "PVCDO"), count), regional(_one_of(deck, "PVTW"), count)
-    regions = []
-    gases: list[Record | None] = [*dissolved_gas(deck)] or [None] * count
-    for density, oil, water, gas in zip(densities, oils, waters, gases, strict=True):
-        oil_density, water_density = _densities(density, units)
-        oil_density += _gas_in_oil(gas, density, units) if gas else 0.0
-        regions.append(
-            Pvt(
-                _tabulated(oil, oil_density)
-                if oil.keyword == "PVDO"
-                else _compressible(oil, oil_density, units),
-                _compressible(water, water_density, units),
-            )
-        )
-    return tuple(regions)
+    surface = [densities(record, units) for record in regional(one_of(deck, "DENSITY", "GRAVITY"), count)]
+    if not oils:
+        # Gas that stays in solution acts only by its mass, which adds to the oil's surface density.
+        ratios = [_constant_ratio(record) * units.gas_unit for record in dissolved_gas(deck)] or [0.0] * count
+        records = zip(regional(one_of(deck, "PVDO", "PVCDO"), count), surface, ratios, strict=True)
+        oils = [dead_oil(record, oil + ratio * gas, units) for record, (oil, _, gas), ratio in records]
+    waters = zip(oils, regional(one_of(deck, "PVTW"), count), surface, strict=True)
+    return tuple(Pvt(oil, _compressible(water, density[1], units)) for oil, water, density in waters)
+
+
+def dead_oil(record: Record, density: float, units: Units) -> Liquid:
+    return _tabulated(record, density) if record.keyword == "PVDO" else _compressible(record, density, units)
 
 
 def dissolved_gas(deck: Deck) -> list[Record]:
     """For each PVT region, the constant gas-oil ratio and the bubble point; none if the oil has no gas."""
     if not (deck.find("RSCONST") or deck.find("RSCONSTT")):
         return []
-    keyword, count = _one_of(deck, "RSCONST", "RSCONSTT"), table_count(deck, "TABDIMS", 2)
+    keyword, count = one_of(deck, "RSCONST", "RSCONSTT"), table_count(deck, "TABDIMS", 2)
     return regional(keyword, count) if keyword.name == "RSCONSTT" else regional(keyword, 1) * count
 
 
@@ -75,23 +72,23 @@ def check_oil_tables(deck: Deck, pvt: Sequence[Pvt], pressure: Floats, region: I
 
 
 def read_saturation_tables(deck: Deck) -> tuple[SaturationTable, ...]:
-    count, least = table_count(deck, "TABDIMS", 1), _immobile_up_to(deck)
-    water = regional(_one_of(deck, "SWOF", "SWFN"), count)
+    count, least = table_count(deck, "TABDIMS", 1), immobile_up_to(deck)
+    water = regional(one_of(deck, "SWOF", "SWFN"), count)
     if water[0].keyword == "SWOF":
-        return tuple(_saturation_table(record, _curves(record, 4, least)) for record in water)
-    oil = regional(_one_of(deck, "SOF2", "SOF3"), count)
-    return tuple(_joined(*pair, least) for pair in zip(water, oil, strict=True))
+        return tuple(_saturation_table(record, curves(record, 4, least)) for record in water)
+    oil = regional(one_of(deck, "SOF2", "SOF3"), count)
+    return tuple(_saturation_table(w, joined(w, o, 1.0, least)) for w, o in zip(water, oil, strict=True))
 
 
-def _immobile_up_to(deck: Deck) -> float:
+def immobile_up_to(deck: Deck) -> float:
     """The relative permeability that still counts as zero. Its default matters only to end points."""
     scaled = any(keyword.name in ("ENDSCALE", "SWATINIT", *END_POINTS) for keyword in deck.keywords)
     return deck.record("TOLCRIT").within(1, 0, 0.5, TOLCRIT if scaled else 0.0)
 
 
-def _curves(record: Record, width: int, least: float) -> Floats:
+def curves(record: Record, width: int, least: float) -> Floats:
     table = columns(record, width)
-    permeability = table[1:-1] if record.keyword.startswith("SW") else table[1:]
+    permeability = table[1:] if record.keyword.startswith("SO") else table[1:-1]
     permeability[(permeability > 0) & (permeability <= least)] = 0.0
     return table
 
@@ -99,7 +96,7 @@ def _curves(record: Record, width: int, least: float) -> Floats:
 def regional(keyword: Keyword, count: int) -> list[Record]:
     """One record for each region. An empty record repeats the one before."""
     if len(keyword.records) < count:
-        sizes = "EQLDIMS" if keyword.name == "EQUIL" else "TABDIMS"
+        sizes = "EQLDIMS" if keyword.name == "EQUIL" or keyword.name.endswith("VD") else "TABDIMS"
         raise keyword.error(f"{sizes} declares {count} regions, but there are {len(keyword.records)} records")
     if extra := next((record for record in keyword.records[count:] if record.items), None):
         cause = f"only {count} regions are declared, so the records from here on are not used"
@@ -129,7 +126,7 @@ def columns(record: Record, width: int) -> Floats:
     return table
 
 
-def _one_of(deck: Deck, *names: str) -> Keyword:
+def one_of(deck: Deck, *names: str) -> Keyword:
     found: Sequence[Keyword] = [keyword for name in names if (keyword := deck.find(name))]
     if not found:
         raise InputError(f"{' or '.join(names)} is missing from PROPS", deck.path)
@@ -138,21 +135,21 @@ def _one_of(deck: Deck, *names: str) -> Keyword:
     return found[0]
 
 
-def _densities(record: Record, units: Units) -> tuple[float, float]:
+def densities(record: Record, units: Units) -> tuple[float, float, float]:
+    """Of oil, water and gas at the surface."""
     record.at_most(3)
-    water = _WATER_DENSITY / units.kilograms_per_m3
+    oil, water, gas, air = (
+        value / units.kilograms_per_m3 for value in (_OIL_DENSITY, WATER_DENSITY, _GAS_DENSITY, AIR_DENSITY)
+    )
     if record.keyword == "GRAVITY":
-        return water * 141.5 / (131.5 + record.within(1, -100, 1000, 45.5)), water * record.positive(2, 1.0)
-    return record.positive(1, _OIL_DENSITY / units.kilograms_per_m3), record.positive(2, water)
+        oil = water * 141.5 / (131.5 + record.within(1, -100, 1000, 45.5))
+        return oil, water * record.positive(2, 1.0), air * record.within(3, 0, 100, 0.7773)
+    return record.positive(1, oil), record.positive(2, water), record.within(3, 0, 1e4, gas)
 
 
-def _gas_in_oil(gas: Record, densities: Record, units: Units) -> float:
-    """Gas that stays in solution acts only by its mass, which adds to the oil's surface density."""
-    gas.at_most(2)
-    ratio = gas.within(1, 0, 1e6) * (1000 * units.volume_per_cube if units is FIELD else 1)  # from Mscf/stb
-    if densities.keyword == "GRAVITY":
-        return ratio * densities.within(3, 0, 100, 0.7773) * _AIR_DENSITY / units.kilograms_per_m3
-    return ratio * densities.within(3, 0, 1e4, _GAS_DENSITY / units.kilograms_per_m3)
+def _constant_ratio(record: Record) -> float:
+    record.at_most(2)
+    return record.within(1, 0, 1e6)
 
 
 def _compressible(record: Record, density: float, units: Units) -> Liquid:
@@ -181,21 +178,25 @@ def _tabulated(record: Record, density: float) -> Liquid:
     )
 
 
-def _joined(water_record: Record, oil_record: Record, least: float) -> SaturationTable:
-    """SWFN and SOF2 as one table, with the rows of both so that neither curve is altered."""
-    saturation, water, capillary = _curves(water_record, 3, least)
-    oil_saturation, oil = _curves(oil_record, 2 if oil_record.keyword == "SOF2" else 3, least)[:2]
+def joined(record: Record, oil_record: Record, room: float, least: float) -> Floats:
+    """SWFN or SGFN beside SOF2 or SOF3, as the columns of one table. The phase and the oil fill `room`.
+
+    It has the rows of both, so that neither curve is altered.
+    """
+    saturation, own, capillary = curves(record, 3, least)
+    oils = curves(oil_record, 2 if oil_record.keyword == "SOF2" else 3, least)
+    oil = oils[2 if record.keyword == "SGFN" else 1]
     if (falls := np.diff(oil) < 0).any():
         raise oil_record.error(f"oil relative permeability must not fall; see row {falls.argmax() + 2}")
-    mirrored, oil = np.round(1 - oil_saturation[::-1], 12), oil[::-1]
+    mirrored, oil = np.round(room - oils[0, ::-1], 12), oil[::-1]
     last = max(saturation[-1], mirrored[oil.argmin()])
     if last > saturation[-1] + 1e-9:
         cause = f"oil still flows at the last saturation, so the table is continued level up to {last:g}"
-        warnings.warn(str(water_record.error(cause)), InputWarning, 2)
+        warnings.warn(str(record.error(cause)), InputWarning, 2)
     inside = (mirrored > saturation[0]) & (mirrored <= last)
     rows = np.union1d(np.round(saturation, 12), mirrored[inside])
-    curves = np.interp(rows, saturation, water), np.interp(rows, mirrored, oil)
-    return _saturation_table(water_record, np.array([rows, *curves, np.interp(rows, saturation, capillary)]))
+    both = np.interp(rows, saturation, own), np.interp(rows, mirrored, oil)
+    return np.array([rows, *both, np.interp(rows, saturation, capillary)])
 
 
 def _saturation_table(record: Record, table: Floats) -> SaturationTable:

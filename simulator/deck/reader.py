@@ -7,16 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from simulator.deck.aquifers import read_aquifers
-from simulator.deck.idle_gas import refuse_free_gas
+from simulator.deck.face_changes import IN_SCHEDULE, with_face_changes
+from simulator.deck.initial_state import read_thresholds
 from simulator.deck.keywords import SCHEDULE_KEYWORDS, SUPPORTED, Shape, shape_of
-from simulator.deck.props import (
-    check_bubble_point,
-    check_oil_tables,
-    read_pvt,
-    read_saturation_tables,
-    regional,
+from simulator.deck.props import check_bubble_point, check_oil_tables, regional
+from simulator.deck.refusals import (
+    Refusals,
+    controls_gas,
+    refuse_beside_gas,
+    supported_part,
+    warn_of_unheeded,
 )
-from simulator.deck.refusals import Refusals, supported_part, warn_of_unheeded
 from simulator.deck.reservoir import read_reservoir
 from simulator.deck.rock import with_compressible_rock
 from simulator.deck.runspec import Runspec, check_file_units, check_oil_and_water, table_count
@@ -36,7 +37,7 @@ Replacements = Mapping[str, Path | str]
 def read_deck(
     path: Path | str, *, ignore_unsupported: bool = False, replace: Replacements | None = None
 ) -> Field:
-    """Read an oil-water deck in ECLIPSE's format.
+    """Read a deck of oil and water, or of black oil with gas, in ECLIPSE's format.
 
     Args:
         path: The .DATA file.
@@ -69,12 +70,14 @@ def field_of(deck: Deck, ignore_unsupported: bool) -> Field:
     check_file_units(deck, spec.units)
     steps = steps_of(deck, spec)
     try:
-        field = _reservoir(deck, spec, refusals)
+        field = _reservoir(deck, spec)
     except InputError as error:
         raise InputError(error.cause, error.file or deck.path, error.line) from None
     wells, schedule = read_schedule(steps, Wellbook(spec, field, refusals))
+    if field.gas:
+        refuse_beside_gas(deck, refusals)
     refusals.settle()
-    return dataclasses.replace(field, wells=wells, schedule=schedule)
+    return with_face_changes(dataclasses.replace(field, wells=wells, schedule=schedule), deck, steps)
 
 
 def source_of(deck: Deck, replace: Replacements | None) -> Source:
@@ -96,23 +99,22 @@ def _check_places(deck: Deck, refusals: Refusals) -> None:
             raise keyword.error("this belongs after the GRID keyword")
         describes_reservoir = keyword.name in SUPPORTED and keyword.name not in (
             *SCHEDULE_KEYWORDS,
+            *IN_SCHEDULE,
             "SCHEDULE",
         )
         if keyword.section == "SCHEDULE" and describes_reservoir:
             refusals.add(f"{keyword.name} (in the SCHEDULE section)", keyword)
 
 
-def _reservoir(deck: Deck, spec: Runspec, refusals: Refusals) -> Field:
+def _reservoir(deck: Deck, spec: Runspec) -> Field:
     """The field without its wells."""
-    static = [keyword for keyword in deck.keywords if keyword.section not in ("SUMMARY", "SCHEDULE")]
     regions = table_count(deck, "EQLDIMS", 1)
-    static = [k.with_records(regional(k, regions)) if k.name == "EQUIL" else k for k in static]
-    deck = dataclasses.replace(deck, keywords=tuple(static))
-    pvt, tables = read_pvt(deck, spec.units), read_saturation_tables(deck)
-    rock, arrays = read_reservoir(deck.keywords, spec.units, pvt, tables)
-    refuse_free_gas(deck, rock.grid, arrays, refusals)
+    whole, kept = deck, (k for k in deck.keywords if k.section not in ("SUMMARY", "SCHEDULE"))
+    keywords = (k.with_records(regional(k, regions)) if k.name == "EQUIL" else k for k in kept)
+    deck = dataclasses.replace(deck, keywords=tuple(keywords))
+    rock, arrays = read_reservoir(deck, spec.units, controls_gas(whole))
     check_bubble_point(deck, rock.initial.pressure, rock.pvt_region)
-    check_oil_tables(deck, pvt, rock.initial.pressure, rock.pvt_region)
+    check_oil_tables(deck, rock.pvt, rock.initial.pressure, rock.pvt_region)
     rock = with_compressible_rock(deck, rock, arrays)
     fipnum = arrays.flat("FIPNUM")[rock.grid.positions] if "FIPNUM" in arrays else None
     field = Field(
@@ -128,6 +130,8 @@ def _reservoir(deck: Deck, spec: Runspec, refusals: Refusals) -> Field:
         wells=(),
         schedule=Schedule.blank(np.ones(1), 0, 0),
         scaling=rock.scaling,
+        gas=rock.gas,
         region=None if fipnum is None else np.nan_to_num(fipnum).clip(0, 2**31).astype(int),
     )
-    return dataclasses.replace(field, aquifers=read_aquifers(deck, field))
+    aquifers, thresholds = read_aquifers(deck, field), read_thresholds(deck, field, arrays)
+    return dataclasses.replace(field, aquifers=aquifers, thresholds=thresholds)

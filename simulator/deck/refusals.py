@@ -1,7 +1,7 @@
 """Finds what a deck asks for that would change the answer and is not supported."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from itertools import groupby
@@ -11,6 +11,7 @@ from simulator.deck.cell_keywords import BOX_OPERATIONS, CELL_ARRAYS, REGION_OPE
 from simulator.deck.keywords import BLOCKS, HARMLESS, SECTIONS, SUPPORTED, is_known
 from simulator.deck.numbers import parse_number
 from simulator.deck.records import Keyword, Record
+from simulator.deck.runspec import USE_FLOW
 from simulator.deck.syntax import Deck
 from simulator.errors import InputError, InputWarning
 
@@ -18,7 +19,8 @@ _PLACES_SHOWN = 10
 _OPERATIONS = (*BOX_OPERATIONS, *REGION_OPERATIONS)
 _INJECTING = ("WCONINJE", "WCONINJ")
 _PHYSICS = {
-    "a gas phase": "DISGAS VAPOIL PVTO PVCO CO2STORE",
+    "gas that dissolves in water, or holds some": "CO2STORE H2STORE DISGASW VAPWAT",
+    "live oil of constant compressibility; give PVTO": "PVCO",
     "polymer": "POLYMER PLYVISC PLYROCK PLYADS PLYMAX PLYSHEAR TLMIXPAR WPOLYMER",
     "local grid refinement": "CARFIN RADFIN RADFIN4 REFINE AMALGAM WELSPECL COMPDATL",
     "group control": "GCONSALE GCONPRI GPMAINT",
@@ -41,8 +43,14 @@ class Item:
     number: int
     meaning: str
     refused: Callable[[str], bool]
-    default: str | None = None  # what a default stands for, if that may be refused too
     when: Callable[[Deck], object] = bool  # whether it matters in this deck
+
+    @property
+    def label(self) -> str:
+        return f"{self.keyword} item {self.number} ({self.meaning})"
+
+    def is_in(self, record: Record) -> bool:
+        return record.given(self.number) and self.refused(record.word(self.number))
 
 
 def _set(value: str) -> bool:
@@ -73,8 +81,16 @@ def _holds_gas(deck: Deck) -> object:
     return deck.find("RSCONST") or deck.find("RSCONSTT")
 
 
+def _lacks_gas(deck: Deck) -> bool:
+    return not deck.find("GAS")
+
+
 def _has_lift_tables(deck: Deck) -> object:
     return deck.find("VFPPROD")
+
+
+def _has_thresholds(deck: Deck) -> bool:
+    return any(record.number(3, 1.0) for k in deck.keywords if k.name == "THPRES" for record in k.records)
 
 
 def _retests(deck: Deck) -> bool:
@@ -88,7 +104,46 @@ def _has_slices(deck: Deck) -> bool:
     return any(record.number(9, -5) for k in deck.keywords if k.name == "EQUIL" for record in k.records)
 
 
+# Without GAS these are refused. With it, they call for a gas phase, even if the reservoir starts with none.
+_GAS_CONTROLS = (
+    *(
+        Item(name, item, "gas control, without GAS", _one_of("GRAT"), when=_lacks_gas)
+        for name, item in (("WCONPROD", 3), ("WCONHIST", 3), ("WHISTCTL", 1))
+    ),
+    *(
+        Item(name, 2, "injecting gas, without GAS", _one_of("GAS"), when=_lacks_gas)
+        for name in (*_INJECTING, "WCONINJH")
+    ),
+    Item("WECON", 3, "a minimum gas rate, without GAS", _positive, when=_lacks_gas),
+    Item("WECON", 6, "a maximum water-gas ratio, without GAS", _positive, when=_lacks_gas),
+)
+
+# These matter only to a field with gas.
+BESIDE_GAS = (
+    Item("VAPPARS", 1, "slower vaporization", _set, when=lambda deck: deck.find("PVTG")),
+    Item("VAPPARS", 2, "slower solution of gas", _set, when=lambda deck: deck.find("PVTO")),
+    *(
+        Item(name, 1, "a limit on vaporization", _finite, when=lambda deck: deck.find("PVTG"))
+        for name in ("DRVDT", "DRVDTR")
+    ),
+    Item("DRSDTR", 1, "a limit on solution by region", _finite, when=lambda deck: deck.find("PVTO")),
+    Item(
+        "STONE1EX",
+        1,
+        "an exponent in Stone's model",
+        lambda value: parse_number(value) != 1,
+        when=lambda deck: deck.find("STONE1"),
+    ),
+    Item("WELSPECS", 8, "an inflow equation for gas", _other_than("STD", "NO")),
+    Item("COMPDAT", 12, "non-Darcy flow of gas", _set),
+    *(Item(name, 2, "non-Darcy flow of gas", _set) for name in ("WDFAC", "WDFACCOR")),
+    Item("WCONINJE", 10, "oil in the injected gas", _set),
+    Item("WCONINJH", 8, "oil in the injected gas", _set),
+    Item("WECON", 13, "a maximum gas-liquid ratio", _positive),
+)
+
 ITEMS = (
+    *_GAS_CONTROLS,
     Item("NUMRES", 1, "several reservoirs", _other_than("1")),
     *(Item("SATOPTS", n, "hysteresis or directional tables", _set) for n in (1, 2, 3, 4)),
     *(
@@ -106,26 +161,26 @@ ITEMS = (
     Item("COMPDAT", 6, "opening automatically", _one_of("AUTO")),
     Item("WELOPEN", 2, "opening automatically", _one_of("AUTO", "POPN")),
     Item("WCONPROD", 2, "opening automatically", _one_of("AUTO")),
-    Item("WCONPROD", 3, "gas, combined-rate or tubing-head control", _one_of("GRAT", "CRAT", "THP")),
+    Item("WCONPROD", 3, "combined-rate or tubing-head control", _one_of("CRAT", "THP")),
     Item("WCONPROD", 10, "a tubing-head pressure limit", _set),
-    *(Item(name, 2, "injecting anything but water", _other_than("WATER", "WAT")) for name in _INJECTING),
+    *(
+        Item(name, 2, "injecting anything but water or gas", _other_than("WATER", "WAT", "GAS"))
+        for name in (*_INJECTING, "WCONINJH")
+    ),
     *(Item(name, 3, "opening automatically", _one_of("AUTO")) for name in _INJECTING),
     *(Item(name, 4, "tubing-head control", _one_of("THP")) for name in _INJECTING),
     Item("WCONINJ", 7, "re-injection or voidage replacement", _set),
     Item("WCONINJ", 8, "re-injection or voidage replacement", _other_than("NONE")),
     Item("WCONINJ", 10, "a tubing-head pressure limit", _set),
     Item("WCONINJE", 8, "a tubing-head pressure limit", _set),
-    Item("WCONHIST", 3, "gas or combined-rate control", _one_of("GRAT", "CRAT")),
-    Item("WCONINJH", 2, "injecting anything but water", _other_than("WATER", "WAT")),
-    Item("WHISTCTL", 1, "gas or combined-rate control", _one_of("GRAT", "CRAT")),
+    Item("WCONHIST", 3, "combined-rate control", _one_of("CRAT")),
+    Item("WHISTCTL", 1, "combined-rate control", _one_of("CRAT")),
     Item("WHISTCTL", 2, "ending the run at a BHP limit", _one_of("YES")),
     *(
         Item(name, 2, "a combined-rate or tubing-head limit", _one_of("CRAT", "THP"))
         for name in ("WELTARG", "WELCNTL", "WTMULT")
     ),
     Item("WTMULT", 4, "multiplying again at later report steps", _other_than("1")),
-    Item("WECON", 3, "a minimum gas rate", _positive),
-    Item("WECON", 6, "a maximum water-gas ratio", _positive),
     Item("WECON", 7, "plugging back", _one_of("PLUG")),
     Item("WECON", 8, "ending the run", _one_of("YES")),
     Item("WECON", 9, "a follow-on well", _set),
@@ -137,7 +192,12 @@ ITEMS = (
     Item("WTEST", 5, "a start-up time after WECON", _set, when=_retests),
     Item("AQUFETP", 8, "brine", _set),
     Item("AQUCT", 12, "brine", _set),
-    Item("THPRES", 3, "a threshold pressure that is defaulted or not zero", _set, default="COMPUTED"),
+    *(
+        Item(
+            "EQLOPTS", n, "thresholds that depend on the direction", _one_of("IRREVERS"), when=_has_thresholds
+        )
+        for n in (1, 2, 3, 4)
+    ),
     Item("WCONPROD", 6, "a gas limit beside RSCONST", _finite, when=_holds_gas),
     Item("WECON", 5, "a gas limit beside RSCONST", _positive, when=_holds_gas),
     *(
@@ -168,7 +228,8 @@ class Refusals:
                 "To go on without them, use --ignore-unsupported, or read_deck(..., ignore_unsupported=True)."
             )
             raise InputError(
-                f"these are not supported, and could change the answer:{listing}\n{advice}", self.deck
+                f"these are not supported, and could change the answer:{listing}\n{USE_FLOW}\n{advice}",
+                self.deck,
             )
         warnings.warn(
             f"{self.deck}: going on without these, which could change the answer:{listing}", InputWarning, 3
@@ -206,6 +267,22 @@ def supported_part(deck: Deck, refusals: Refusals) -> Deck:
         else:
             kept.append(keyword)
     return replace(deck, keywords=tuple(kept))
+
+
+def controls_gas(deck: Deck) -> bool:
+    """Whether a deck with GAS injects some, or has a control that no field without it could follow."""
+    return not _lacks_gas(deck) and any(_occasions(deck, _GAS_CONTROLS))
+
+
+def refuse_beside_gas(deck: Deck, refusals: Refusals) -> None:
+    for item, record in _occasions(deck, [item for item in BESIDE_GAS if item.when(deck)]):
+        refusals.add(item.label, record)
+
+
+def _occasions(deck: Deck, items: Sequence[Item]) -> Iterator[tuple[Item, Record]]:
+    for keyword in deck.keywords:
+        for item in (item for item in items if item.keyword == keyword.name):
+            yield from ((item, record) for record in keyword.records if item.is_in(record))
 
 
 def warn_of_unheeded(deck: Deck) -> None:
@@ -250,12 +327,11 @@ def _supported_items(record: Record, refusals: Refusals, items: list[Item]) -> R
             refusals.add(f"{record.keyword} of {array}", record)
             return None
     for item in items:
-        value = record.word(item.number) if record.given(item.number) else item.default
-        if value is not None and item.refused(value):
-            refusals.add(f"{item.keyword} item {item.number} ({item.meaning})", record)
-            if item.default or (item.number == 2 and item.keyword in _NOTHING_LEFT):
+        if item.is_in(record):
+            refusals.add(item.label, record)
+            if item.number == 2 and item.keyword in _NOTHING_LEFT:
                 return None
-            record = record.with_items({item.number: "SHUT" if value == "AUTO" else None})
+            record = record.with_items({item.number: "SHUT" if record.word(item.number) == "AUTO" else None})
     return record
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from simulator.deck.cell_arrays import CellArrays
 from simulator.deck.props import filled, regional
-from simulator.deck.reservoir import region_of
 from simulator.deck.syntax import Deck
 from simulator.reservoir.equilibrium import StaticModel
 from simulator.reservoir.fluids import Pvt
@@ -27,12 +26,15 @@ def with_compressible_rock(deck: Deck, model: StaticModel, arrays: CellArrays) -
         own = rocks if name == "PVTNUM" else rocks[:1] * len(model.pvt)
         model = replace(model, pvt=tuple(_in_rock(p, *rock) for p, rock in zip(model.pvt, own, strict=True)))
     else:
-        kinds = np.column_stack([model.pvt_region, region_of(name, arrays, grid, len(rocks))])
+        kinds = np.column_stack([model.pvt_region, arrays.region_of(name, grid.positions, len(rocks))])
         pairs, which = np.unique(kinds, axis=0, return_inverse=True)
         pvt, numbers = list(model.pvt), []
         for fluid, rock in pairs:
             numbers.append(len(pvt) if fluid in numbers else fluid)
             pvt[numbers[-1] : numbers[-1] + 1] = [_in_rock(model.pvt[fluid], *rocks[rock])]
+        if gas := model.gas:
+            further = [gas.pvt[fluid] for (fluid, _), n in zip(pairs, numbers, strict=True) if n != fluid]
+            model = replace(model, gas=replace(gas, pvt=(*gas.pvt, *further)))
         model = replace(model, pvt=tuple(pvt), pvt_region=np.array(numbers)[which.ravel()])
     if options.choice(2, ("STORE", "NOSTORE"), "NOSTORE") == "NOSTORE":
         return model

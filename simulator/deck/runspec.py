@@ -15,6 +15,7 @@ from simulator.deck.syntax import Deck
 from simulator.errors import InputError, InputWarning
 from simulator.reservoir.units import FIELD, METRIC, Units
 
+USE_FLOW = 'To let OPM Flow run the deck as it is, put simulator = "flow" in a study.'
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _OTHER_SPELLINGS = {"JLY": "JUL", "MAI": "MAY", "OKT": "OCT", "DES": "DEC"}
 _CLOCK = re.compile(r"(\d\d?):(\d\d?)(?::(\d\d?(?:\.\d*)?))?", re.ASCII)
@@ -48,9 +49,11 @@ def check_oil_and_water(deck: Deck) -> None:
         return
     for phase in ("OIL", "WATER"):
         if not deck.find(phase):
-            raise InputError(
-                f"{phase} is missing from RUNSPEC; only oil-water models are supported", deck.path
-            )
+            cause = f"{phase} is missing from RUNSPEC; a model needs oil and water, and may have gas."
+            raise InputError(f"{cause} {USE_FLOW}", deck.path)
+    for name in ("DISGAS", "VAPOIL", "PVTO"):
+        if (keyword := deck.find(name)) and not deck.find("GAS"):
+            raise keyword.error("this needs GAS in the RUNSPEC section")
 
 
 def check_file_units(deck: Deck, units: Units) -> None:

@@ -16,7 +16,7 @@ from simulator.deck.refusals import main_model
 from simulator.deck.timeline import ReportStep
 from simulator.deck.well_state import Perforation, Wellbook, WellState
 from simulator.errors import InputError, InputWarning
-from simulator.reservoir.schedule import Schedule, WellStatus
+from simulator.reservoir.schedule import ECONOMIC_LIMITS, Schedule, WellStatus
 from simulator.reservoir.wells import Connection, Well
 
 HANDLERS: dict[str, Callable[[Wellbook, Record], None]] = {
@@ -128,6 +128,8 @@ def read_schedule(steps: Sequence[ReportStep], book: Wellbook) -> tuple[tuple[We
         first += len(track)
     if not np.isfinite(schedule.multiplier).all():
         raise InputError("WPIMULT makes a connection factor infinite", book.refusals.deck)
+    if book.has_gas:
+        _limit_dissolving(schedule, steps)
     wells = tuple(_well(well, track) for well, track in tracks.items())
     return wells, replace(
         schedule, max_step=_max_steps(steps), history_steps=_history_steps(steps, in_history)
@@ -139,13 +141,12 @@ def _follows_history(well: WellState) -> bool:
 
 
 def _entries(book: Wellbook, well: WellState) -> dict[str, Any]:
-    entries = {
-        name: getattr(well, name) for name in ("min_oil_rate", "max_water_cut", "workover", "retest_days")
-    }
+    entries = {name: getattr(well, name) for name in (*ECONOMIC_LIMITS, "workover", "retest_days")}
     entries |= {"status": well.status, "efficiency": book.efficiency(well)}
     if control := well.control:
         entries |= {"injects": control.injects, "target": control.target}
         entries |= {"limits": tuple(control.limits), "observed": tuple(control.observed)}
+        entries |= {"injects_gas": control.injects_gas, "observed_gas": control.observed_gas}
     return entries
 
 
@@ -153,7 +154,7 @@ def _fill(schedule: Schedule, column: int, changes: list[_WellChange], track: di
     # Before its first control a well is shut, but it already is the kind of well that it will be.
     first = next((change.entries for change in changes if "limits" in change.entries), None)
     if first is not None:
-        for name in ("injects", "target", "limits"):
+        for name in ("injects", "injects_gas", "target", "limits"):
             getattr(schedule, name)[:, column] = first[name]
     connections = slice(min(track), max(track) + 1)
     schedule.multiplier[:, connections] = 0.0
@@ -186,6 +187,15 @@ def _max_steps(steps: Sequence[ReportStep]) -> Floats:
             if keyword.name == "TUNING" and keyword.record.given(2):
                 longest[number:] = keyword.record.positive(2)
     return longest
+
+
+def _limit_dissolving(schedule: Schedule, steps: Sequence[ReportStep]) -> None:
+    for number, step in enumerate(steps):
+        for record in (keyword.record for keyword in step.keywords if keyword.name == "DRSDT"):
+            record.at_most(2)
+            rate = record.within(1, 0, math.inf)
+            schedule.dissolving[number:] = rate if rate < 1e20 else math.inf
+            schedule.dissolving_free[number:] = record.choice(2, ("ALL", "FREE"), "ALL") == "FREE"
 
 
 def _history_steps(steps: Sequence[ReportStep], in_history: list[bool]) -> int:

@@ -9,13 +9,15 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from simulator.arrays import Floats
+from simulator.deck.cell_export import cells_text
+from simulator.deck.cell_keywords import FACE_MULTIPLIERS
 from simulator.deck.controls import (
-    INJECTOR_ITEMS,
-    INJECTOR_MODES,
-    PRODUCER_ITEMS,
     PRODUCER_MODES,
     WORKOVERS,
     default_bhp,
+    injector_items,
+    injector_modes,
+    producer_items,
 )
 from simulator.deck.records import Keyword
 from simulator.deck.runspec import MONTHS
@@ -23,11 +25,10 @@ from simulator.deck.timeline import WITHIN_STEP
 from simulator.deck.writing import Item, keyword_text, list_text, record_text, records_text
 from simulator.errors import InputError
 from simulator.reservoir.field import Field
-from simulator.reservoir.schedule import Limit, Schedule, WellStatus, Workover
+from simulator.reservoir.schedule import ECONOMIC_LIMITS, Limit, Schedule, WellStatus, Workover
 from simulator.reservoir.wells import Connection, Well
 
 PRODUCER_MODE = {limit: mode for mode, limit in PRODUCER_MODES.items()}
-INJECTOR_MODE = {limit: mode for mode, limit in INJECTOR_MODES.items()}
 _WORKOVER = {workover: word for word, workover in WORKOVERS.items()}
 _ORDER = (
     "WELOPEN",
@@ -62,10 +63,36 @@ def schedule_text(field: Field, kept: Sequence[Sequence[Keyword]] = ()) -> Itera
         if schedule.max_step[step] != longest:
             longest = schedule.max_step[step]
             yield records_text("TUNING", [None, min(longest, 1e6)], [], [])
+        yield _dissolving_text(schedule, step) + _faces_text(field, step)
         entries = list(_connection_changes(field, step, scale))
         for well in range(len(field.wells)):
             entries += [*_control_changes(field, step, well), *_economic_changes(field, step, well)]
         yield entries_text(entries) + _time_steps_text(schedule, step, time)
+
+
+def _dissolving_text(schedule: Schedule, step: int) -> str:
+    now = schedule.dissolving[step], schedule.dissolving_free[step]
+    if now == (
+        (schedule.dissolving[step - 1], schedule.dissolving_free[step - 1]) if step else (math.inf, False)
+    ):
+        return ""
+    return records_text("DRSDT", [min(now[0], 1e20), "FREE" if now[1] else "ALL"])
+
+
+def _faces_text(field: Field, step: int) -> str:
+    """MULTX and the like, which multiply what the steps before have left."""
+    changes, rows, grid = field.face_changes, field.schedule.face_change, field.grid
+    if changes is None or rows[step] == (last := rows[step - 1] if step else 0):
+        return ""
+    if changes.sides is None or changes.side_multiplier is None:
+        raise InputError("the changes of this field's transmissibilities cannot be stated in a deck")
+    before, now = changes.side_multiplier[[last, rows[step]]]
+    if (now[before == 0] > 0).any():
+        raise InputError(f"report step {step + 1} opens a face that was sealed, which a deck cannot describe")
+    factors = np.ones((len(FACE_MULTIPLIERS), grid.cells))
+    factors.ravel()[changes.sides] = np.divide(now, before, out=np.ones(len(now)), where=before > 0)
+    arrays = zip(FACE_MULTIPLIERS, factors, strict=True)
+    return "".join(cells_text(name, grid, values, 1) for name, values in arrays if (values != 1).any())
 
 
 def _time_steps_text(schedule: Schedule, step: int, end: str) -> str:
@@ -117,9 +144,15 @@ def _with_stopped_wells_at_zero(schedule: Schedule) -> Schedule:
     """Flow 2026.4 lets a well flow on when it is told to STOP, unless its target is a rate of zero."""
     stopped = (schedule.status == WellStatus.STOP) & ~np.isfinite(schedule.observed).all(axis=-1)
     target, limits = schedule.target.copy(), schedule.limits.copy()
-    target[stopped] = np.where(schedule.injects[stopped], Limit.WATER, Limit.LIQUID)
+    target[stopped] = np.where(
+        schedule.injects, np.where(schedule.injects_gas, Limit.GAS, Limit.WATER), Limit.LIQUID
+    )[stopped]
     limits[stopped, target[stopped]] = 0.0
     return replace(schedule, target=target, limits=limits)
+
+
+def _injected(schedule: Schedule, step: int, well: int) -> str:
+    return "GAS" if schedule.injects_gas[step, well] else "WATER"
 
 
 def _wells_text(field: Field) -> str:
@@ -132,7 +165,7 @@ def _wells_text(field: Field) -> str:
                 f"well {well.name} has two connections in one cell, which a deck cannot describe"
             )
         i, j = well.head
-        phase = "WATER" if field.schedule.injects[0, column] else "OIL"
+        phase = _injected(field.schedule, 0, column) if field.schedule.injects[0, column] else "OIL"
         first = well.name, well.group, i + 1, j + 1, well.reference_depth, phase
         specs.append(record_text(*first, None, None, "SHUT", "YES" if well.crossflow else "NO"))
         for connection, multiplier in zip(well.connections, field.schedule.multiplier[0, own], strict=True):
@@ -193,14 +226,16 @@ def pick(field: Field, well: Well, values: Floats, unchanged: float) -> Iterator
 def control_differs(first: Schedule, step: int, second: Schedule, other_step: int, well: int) -> bool:
     return any(
         getattr(first, name)[step, well].tobytes() != getattr(second, name)[other_step, well].tobytes()
-        for name in ("injects", "status", "target", "limits", "observed")
+        for name in ("injects", "injects_gas", "status", "target", "limits", "observed", "observed_gas")
     )
 
 
 def _control_changes(field: Field, step: int, well: int) -> Iterator[Entry]:
     s, name = field.schedule, field.wells[well].name
     in_history = np.isfinite(s.observed[step, well]).all()
-    economic = s.min_oil_rate[: step + 1, well].any() or (s.max_water_cut[: step + 1, well] < 1).any()
+    economic = any(
+        (getattr(s, name)[: step + 1, well] != none).any() for name, none in ECONOMIC_LIMITS.items()
+    )
     restate = (
         step == 0 or (economic and s.reopens[step, well]) or (in_history and step == s.history_steps - 1)
     )
@@ -235,26 +270,31 @@ def control_items(schedule: Schedule, step: int, well: int) -> tuple[str, dict[i
     target = Limit(schedule.target[step, well])
     target = target if np.isfinite(limits[target]) else Limit.BHP
     if schedule.injects[step, well]:
-        items: dict[int, Item] = {2: "WATER", 3: status, 4: INJECTOR_MODE.get(target, "BHP")}
-        return "WCONINJE", items | {number: limits[limit] for limit, number in INJECTOR_ITEMS.items()}
+        gas = schedule.injects_gas[step, well]
+        mode = next((mode for mode, limit in injector_modes(gas).items() if limit == target), "BHP")
+        items: dict[int, Item] = {2: _injected(schedule, step, well), 3: status, 4: mode}
+        return "WCONINJE", items | {number: limits[limit] for limit, number in injector_items(gas).items()}
     items = {2: status, 3: PRODUCER_MODE[target]}
-    return "WCONPROD", items | {number: limits[limit] for limit, number in PRODUCER_ITEMS.items()}
+    numbers = producer_items(has_gas=bool(np.isfinite(limits[Limit.GAS])))
+    return "WCONPROD", items | {number: limits[limit] for limit, number in numbers.items()}
 
 
 def _history(field: Field, step: int, well: int) -> Iterator[Entry]:
     s, name = field.schedule, field.wells[well].name
-    (oil, water), limits = s.observed[step, well], s.limits[step, well]
+    (oil, water), gas, limits = s.observed[step, well], s.observed_gas[step, well], s.limits[step, well]
     status, target = WellStatus(s.status[step, well]).name, Limit(s.target[step, well])
     bhp = limits[Limit.BHP] if target == Limit.BHP else None
     if injects := bool(s.injects[step, well]):
         mode = "BHP" if target == Limit.BHP else None
-        yield "WCONINJH", record_text(name, "WATER", status, water, bhp, *[None] * 6, mode)
+        rate = gas if s.injects_gas[step, well] else water
+        yield "WCONINJH", record_text(name, _injected(s, step, well), status, rate, bhp, *[None] * 6, mode)
     else:
         yield (
             "WCONHIST",
-            record_text(name, status, PRODUCER_MODE[target], oil, water, 0, None, None, None, bhp),
+            record_text(name, status, PRODUCER_MODE[target], oil, water, gas, None, None, None, bhp),
         )
-    implied = {target: {Limit.OIL: oil, Limit.WATER: water, Limit.LIQUID: oil + water}.get(target, bhp)}
+    rates = {Limit.OIL: oil, Limit.WATER: water, Limit.LIQUID: oil + water, Limit.GAS: gas}
+    implied = {target: rates.get(target, bhp)}
     if (
         s.limits[max(step - 1, 0) : step + 1, well, Limit.BHP] == default_bhp(field.units.bars, injects)
     ).all():
@@ -272,11 +312,13 @@ def _economic_changes(field: Field, step: int, well: int) -> Iterator[Entry]:
 
     if changed(s.efficiency, 1.0):
         yield "WEFAC", record_text(name, s.efficiency[step, well])
-    if changed(s.min_oil_rate, 0.0) or changed(s.max_water_cut, 1.0) or changed(s.workover, Workover.NONE):
+    if any(changed(getattr(s, limit), none) for limit, none in (*ECONOMIC_LIMITS.items(), ("workover", 0))):
         # In a deck a water cut of zero is no limit at all.
         cut = max(s.max_water_cut[step, well], 1e-12) if s.max_water_cut[step, well] < 1 else None
         workover = _WORKOVER[Workover(s.workover[step, well])]
-        yield "WECON", record_text(name, s.min_oil_rate[step, well], None, cut, None, None, workover)
+        least = s.min_oil_rate[step, well], s.min_gas_rate[step, well] or None
+        ratios = (max(most[step, well], 1e-12) for most in (s.max_gas_oil_ratio, s.max_water_gas_ratio))
+        yield "WECON", record_text(name, *least, cut, *ratios, workover)
     if changed(s.retest_days, None):
         days = s.retest_days[step, well]
         yield "WTEST", record_text(name, *((days, "PE") if days < math.inf else (_STALL_TEST_DAYS, "P")))

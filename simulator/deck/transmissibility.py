@@ -1,7 +1,7 @@
 """What a deck does to the transmissibilities that its geometry and rock give."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
 
@@ -91,6 +91,13 @@ def fault_name(record: Record) -> str:
     return record.text(1)[:_NAME_LENGTH]
 
 
+def faults_named(multflt: Record, faults: Iterable[str]) -> list[str]:
+    multflt.at_most(3)
+    if not (matches := [name for name in faults if fnmatchcase(name, fault_name(multflt))]):
+        raise multflt.error(f"FAULTS defines no fault {multflt.text(1)!r}")
+    return matches
+
+
 def _fault_multipliers(keywords: Sequence[Keyword]) -> dict[str, float]:
     """Within a section the last value holds. That of EDIT multiplies that of GRID."""
     first: dict[str, Record] = {}
@@ -102,10 +109,7 @@ def _fault_multipliers(keywords: Sequence[Keyword]) -> dict[str, float]:
     for section in ("GRID", "EDIT"):
         last: dict[str, float] = {}
         for record in records_of([keyword for keyword in keywords if keyword.section == section], "MULTFLT"):
-            record.at_most(3)
-            if not (matches := [name for name in product if fnmatchcase(name, fault_name(record))]):
-                raise record.error(f"FAULTS defines no fault {record.text(1)!r}")
-            last |= dict.fromkeys(matches, record.within(2, 0, np.inf, 1.0))
+            last |= dict.fromkeys(faults_named(record, product), record.within(2, 0, np.inf, 1.0))
         product |= {name: product[name] * factor for name, factor in last.items()}
     return product
 

@@ -37,6 +37,13 @@ class WellControl:
     target: Limit
     limits: list[float]
     observed: list[float] = field(default_factory=lambda: [math.nan, math.nan])
+    observed_gas: float = 0.0
+    injects_gas: bool = False
+
+    @property
+    def surface_rate(self) -> Limit:
+        """Of an injector."""
+        return Limit.GAS if self.injects_gas else Limit.WATER
 
     @property
     def is_history(self) -> bool:
@@ -60,6 +67,9 @@ class WellState:
     efficiency: float = 1.0
     min_oil_rate: float = 0.0
     max_water_cut: float = 1.0
+    min_gas_rate: float = 0.0
+    max_gas_oil_ratio: float = math.inf
+    max_water_gas_ratio: float = math.inf
     workover: Workover = Workover.NONE
     test_days: float = math.inf
     test_reasons: str = ""
@@ -68,7 +78,8 @@ class WellState:
     @property
     def retest_days(self) -> float:
         """WTEST's reason C covers closed connections, and E covers wells."""
-        closes_connections = self.workover in (Workover.INTERVAL, Workover.BELOW) and self.max_water_cut < 1
+        limited = self.max_water_cut < 1 or min(self.max_gas_oil_ratio, self.max_water_gas_ratio) < math.inf
+        closes_connections = self.workover in (Workover.INTERVAL, Workover.BELOW) and limited
         reasons = "CE" if closes_connections else "E"
         return self.test_days if any(reason in self.test_reasons for reason in reasons) else math.inf
 
@@ -87,6 +98,11 @@ class Wellbook:
     group_efficiency: dict[str, float] = field(default_factory=dict)
     history_mode: str | None = None  # from WHISTCTL
     notes: dict[str, Record] = field(default_factory=dict)  # warnings, each with its first occasion
+
+    @property
+    def has_gas(self) -> bool:
+        """If not, gas items are passed over, and the rate of any injector counts as one of water."""
+        return self.reservoir is not None and self.reservoir.gas is not None
 
     def select(self, record: Record, item: int = 1) -> list[WellState]:
         """The wells that an item names, by name, pattern or list. They count as changed."""

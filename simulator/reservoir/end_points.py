@@ -1,7 +1,8 @@
 """End-point scaling: stretching a saturation table to each cell's own end points."""
 
+import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -43,22 +44,35 @@ def default_end_points(tables: Sequence[SaturationTable], region: Ints) -> dict[
 
 
 def scale_end_points(
-    tables: Sequence[SaturationTable], region: Ints, given: Mapping[str, Floats], three_point: bool = False
+    tables: Sequence[SaturationTable],
+    region: Ints,
+    given: Mapping[str, Floats],
+    three_point: bool = False,
+    *,
+    connate_gas: tuple[Floats, Floats] | None = None,
+    words: Mapping[str, str] | None = None,
 ) -> tuple[tuple[SaturationTable, ...], Scaling]:
     """The scaling to the `given` end points by cell, such as SWL and KRW, and the tables that it acts on.
 
-    The other end points stay the table's.
+    The other end points stay the table's. `connate_gas` is the cells' and their tables'. Warnings call the
+    end points by their `words`.
     """
+
+    def warn(message: str) -> None:
+        message = re.sub("[A-Z]+", lambda name: (words or {}).get(name[0], name[0]), message)
+        warnings.warn(message, InputWarning, stacklevel=3)
+
     own = {**default_end_points(tables, region), **given}
     own["SWLPC"] = given.get("SWLPC", own["SWL"])
-    _warn_of_crossings(own)
+    _warn_of_crossings(own, warn)
     if ((own["SWLPC"] != own["SWL"]) & (own["PCW"] != 0)).any():
-        message = "SWLPC moves the capillary pressure curve here, where OPM Flow passes over it"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn("SWLPC moves the capillary pressure curve here, where OPM Flow passes over it")
     kneed = [curve for curve, (_, knee) in _HEIGHTS.items() if knee in given]
     for curve in kneed:
         tables = [_with_rise(table, curve, three_point) for table in tables]
     tabled = default_end_points(tables, region)
+    if connate_gas:
+        own["SGL"], tabled["SGL"] = connate_gas
     cell_saturation, table_saturation = _saturations(own, tabled, three_point)
 
     table_value, cell_value = np.empty((2, len(region), 3, 2))
@@ -72,7 +86,7 @@ def scale_end_points(
         ratio = _ratio(own[name], tabled[name]) if curve in kneed else _ratio(own[top], tabled[top])
         knee = _value_at_knee(tables, region, scaling, curve, _corners(own)[curve][1], three_point)
         if curve in kneed and not three_point:
-            _warn_of_gaps(~np.isclose(knee, tabled[name], rtol=0.01), name)
+            _warn_of_gaps(~np.isclose(knee, tabled[name], rtol=0.01), name, warn)
         room = np.abs(np.diff(cell_saturation[:, curve])[:, 1 if curve == WATER else 0]) > _NARROWEST / 10
         if curve == WATER and curve not in kneed:
             # A water zone needs the top of the curve, even if no residual oil makes room for it.
@@ -82,53 +96,50 @@ def scale_end_points(
         table_value[bends, curve, 0], cell_value[bends, curve, 0] = knee[bends], (ratio * knee)[bends]
         whole = knee >= tabled[top]
         cell_value[whole, curve] = ratio[whole, None] * table_value[whole, curve]
-        _level_jumps(cell_value[:, curve], bends & ~room, top)
+        _level_jumps(cell_value[:, curve], bends & ~room, top, warn)
     return tuple(tables), scaling
 
 
-def _level_jumps(values: Floats, cells: Flags, top: str) -> None:
+def _level_jumps(values: Floats, cells: Flags, top: str, warn: Callable[[str], None]) -> None:
     """Without a range of saturation to reach its top in, a curve would jump, and no time step converge."""
     if jumps := np.count_nonzero(~np.isclose(values[cells, 0], values[cells, 1], rtol=0.01)):
         rule = "SWCR is not above SWL" if top == "KRO" else "SWU is not above 1 - SOWCR"
-        message = f"in {jumps:,} cell(s) {rule}, so the curve stays level where it would jump to {top}"
-        warnings.warn(message, InputWarning, stacklevel=3)
+        warn(f"in {jumps:,} cell(s) {rule}, so the curve stays level where it would jump to {top}")
     values[cells, 1] = values[cells, 0]
 
 
-def _warn_of_gaps(cells: Flags, name: str) -> None:
+def _warn_of_gaps(cells: Flags, name: str, warn: Callable[[str], None]) -> None:
     """Scaling through two saturations moves the table's knee away from that of these cells."""
     if cells.any():
-        message = (
+        warn(
             f"{name} without SCALECRS: in {cells.sum():,} cell(s) OPM Flow's curve jumps where the other "
             "phase stops flowing. Here it is unbroken, so rates can differ from Flow's"
         )
-        warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def _ratio(own: Floats, tabled: Floats) -> Floats:
     return np.divide(own, tabled, out=np.ones(len(own)), where=tabled != 0)
 
 
-def _warn_of_crossings(ends: Mapping[str, Floats]) -> None:
+def _warn_of_crossings(ends: Mapping[str, Floats], warn: Callable[[str], None]) -> None:
     for rule, wrong in (
         ("SWL is above SWCR", ends["SWL"] > ends["SWCR"] + 1e-9),
         ("SWCR + SOWCR is 1 or more", ends["SWCR"] + ends["SOWCR"] >= 1),
         ("SWCR is SWU or more", ends["SWCR"] >= ends["SWU"]),
     ):
         if wrong.any():
-            message = (
+            warn(
                 f"the end points of {wrong.sum():,} cell(s) cross: {rule}. They are used as they are, but "
                 "recent releases of OPM Flow stop at them"
             )
-            warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def _corners(ends: Mapping[str, Floats]) -> list[tuple[Floats, Floats, Floats]]:
     """By curve, the water saturations at which it starts, the other phase stops flowing, and it ends."""
-    flooded = 1 - ends["SOWCR"]
+    flooded, gas = 1 - ends["SOWCR"], ends.get("SGL", 0.0)
     return [
-        (ends["SWCR"], flooded, ends["SWU"]),
-        (ends["SWL"], ends["SWCR"], flooded),
+        (ends["SWCR"], flooded - gas, ends["SWU"]),
+        (ends["SWL"] + gas, ends["SWCR"] + gas, flooded),
         (ends["SWLPC"], (ends["SWLPC"] + ends["SWU"]) / 2, ends["SWU"]),
     ]
 
@@ -218,13 +229,17 @@ def without_rise(table: SaturationTable) -> SaturationTable:
 
 
 def end_points_of(
-    scaling: Scaling, tables: Sequence[SaturationTable], region: Ints
+    scaling: Scaling,
+    tables: Sequence[SaturationTable],
+    region: Ints,
+    connate_gas: tuple[Floats, Floats] | None = None,
 ) -> tuple[dict[str, Floats], bool]:
     """The inverse of `scale_end_points`: those that differ from the tables', and `three_point`."""
     tabled, saturation = default_end_points(tables, region), scaling.cell_saturation
     ratio = scaling.cell_value / scaling.table_value
+    lowest = saturation[:, OIL, 0] - (connate_gas[0] if connate_gas else 0.0)
     points = {
-        "SWL": saturation[:, OIL, 0],
+        "SWL": lowest,
         "SWCR": saturation[:, WATER, 0],
         "SWU": saturation[:, WATER, 2],
         "SOWCR": 1 - saturation[:, OIL, 2],
@@ -234,7 +249,7 @@ def end_points_of(
     }
     stated = default_end_points([without_rise(table) for table in tables], region)
     points = {name: own for name, own in points.items() if not np.allclose(own, stated[name], 1e-12, 1e-14)}
-    if (saturation[:, CAPILLARY, 0] != saturation[:, OIL, 0]).any():
+    if not np.allclose(saturation[:, CAPILLARY, 0], lowest, 0, 1e-14):
         points["SWLPC"] = saturation[:, CAPILLARY, 0]
     for curve, (_, name) in _HEIGHTS.items():
         if not np.allclose(ratio[:, curve, 0], ratio[:, curve, 1], 1e-12):

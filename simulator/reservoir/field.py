@@ -76,6 +76,9 @@ class FaceChanges:
 
     cells: Ints  # (pairs, 2), in either order; a pair that has no face is ignored
     multiplier: Floats  # (rows, pairs); the first row is ones
+    # The same as a deck states it, for an export. A side is a cell + cells x (0 to 5, for X Y Z X- Y- Z-).
+    sides: Ints | None = None
+    side_multiplier: Floats | None = None  # (rows, sides)
 
 
 @dataclass(frozen=True, eq=False)

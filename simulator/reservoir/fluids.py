@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 
 from simulator.arrays import Floats
 
+WATER_DENSITY, AIR_DENSITY = 999.014, 1.22  # kg/m3 at surface conditions, to which gravities refer
+
 
 @dataclass(frozen=True, eq=False)
 class PressureCurve:
@@ -67,6 +69,19 @@ class Liquid:
         p, inverse_b = np.asarray(pressure, float), 1 / np.asarray(volume_factor, float)
         inverse_b_mu = inverse_b / np.asarray(viscosity, float)
         return cls(density, PressureCurve.linear(p, inverse_b), PressureCurve.linear(p, inverse_b_mu))
+
+    @classmethod
+    def through(cls, density: float, knots: Floats, inverse_b: Floats, inverse_b_mu: Floats) -> "Liquid":
+        """Linear between these values and beyond them. The last knot starts a piece too, and so is kept."""
+
+        def curve(values: Floats) -> PressureCurve:
+            pieces = PressureCurve.linear(knots, values).coefficients
+            return PressureCurve(knots, np.vstack([pieces, [values[-1], pieces[-1, 1], 0.0]]))
+
+        return cls(density, curve(inverse_b), curve(inverse_b_mu))
+
+    def density(self, pressure: ArrayLike) -> Floats:
+        return self.surface_density * self.inverse_b(pressure)
 
 
 @dataclass(frozen=True, eq=False)

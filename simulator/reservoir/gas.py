@@ -83,6 +83,28 @@ class Hydrocarbons:
         most = self.most_vaporized(p)
         return self.gas.inverse_b(p, (most - ratio) / (most + 1e-300))
 
+    def oil_weight(self, pressure: Floats, rs: Floats) -> Floats:
+        """The density in the reservoir."""
+        return (self.oil_density + rs * self.gas_density) * self.oil_inverse_b(pressure, rs)
+
+    def gas_weight(self, pressure: Floats, rv: Floats) -> Floats:
+        return (self.gas_density + rv * self.oil_density) * self.gas_inverse_b(pressure, rv)
+
+    def oil_at(self, rs: float) -> Liquid:
+        """The oil as it would be if it kept this much gas at every pressure."""
+        if not self.dissolves:
+            return self.oil.branches[0]
+        nodes = self.oil.nodes
+        k = int(np.clip(np.searchsorted(nodes, rs) - 1, 0, len(nodes) - 2))
+        (low, high), share = self.oil.branches[k : k + 2], (rs - nodes[k]) / (nodes[k + 1] - nodes[k])
+        above = np.union1d(low.inverse_b.knots.round(6), high.inverse_b.knots.round(6))
+        return Liquid.through(
+            self.oil_density + rs * self.gas_density,
+            above + self.oil.saturated_at(rs),
+            (1 - share) * low.inverse_b(above) + share * high.inverse_b(above),
+            (1 - share) * low.inverse_b_mu(above) + share * high.inverse_b_mu(above),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Gas:

@@ -34,6 +34,16 @@ class Workover(IntEnum):
     WELL = 3
 
 
+# The arrays of a schedule that hold economic limits, and the value that is no limit.
+ECONOMIC_LIMITS = {
+    "min_oil_rate": 0.0,
+    "min_gas_rate": 0.0,
+    "max_water_cut": 1.0,
+    "max_gas_oil_ratio": np.inf,
+    "max_water_gas_ratio": np.inf,
+}
+
+
 @dataclass(frozen=True, eq=False)
 class Schedule:
     """Arrays are (steps, wells) unless marked. Connections are numbered well after well."""

@@ -10,7 +10,7 @@ from pathlib import Path
 from simulator.checks import MAX_CELLS
 from simulator.deck import limits
 from simulator.deck.keywords import HARMLESS, HARMLESS_PREFIXES, SCHEDULE_KEYWORDS, SUPPORTED
-from simulator.deck.refusals import ITEMS
+from simulator.deck.refusals import BESIDE_GAS, ITEMS
 from simulator.deck.schedule import HANDLERS
 
 PAGE = Path(__file__).parents[3] / "docs" / "decks.md"
@@ -23,7 +23,7 @@ def paragraph(label, names):
 
 def keyword_lists():
     meanings = {}
-    for item in ITEMS:
+    for item in ITEMS + BESIDE_GAS:
         meanings.setdefault(item.keyword, {}).setdefault(item.meaning, []).append(str(item.number))
     rows = ""
     for keyword, items in sorted(meanings.items()):
@@ -48,7 +48,7 @@ def test_the_page_states_the_limits():
 
 
 def test_each_supported_schedule_keyword_is_acted_on():
-    assert SCHEDULE_KEYWORDS.keys() - HANDLERS.keys() == {"TSTEP", "TIME", "DATES", "TUNING"}
+    assert SCHEDULE_KEYWORDS.keys() - HANDLERS.keys() == {"TSTEP", "TIME", "DATES", "TUNING", "DRSDT"}
 
 
 if __name__ == "__main__":
