@@ -188,7 +188,6 @@ ITEMS = (
     Item("WECON", 11, "a secondary water cut", _positive),
     Item("WECON", 14, "a minimum liquid rate", _positive),
     Item("WECON", 16, "a minimum reservoir rate", _positive),
-    Item("WTEST", 4, "a limited number of tests after WECON", _set, when=_retests),
     Item("WTEST", 5, "a start-up time after WECON", _set, when=_retests),
     Item("AQUFETP", 8, "brine", _set),
     Item("AQUCT", 12, "brine", _set),

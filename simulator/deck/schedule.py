@@ -104,6 +104,7 @@ def read_schedule(steps: Sequence[ReportStep], book: Wellbook) -> tuple[tuple[We
                 raise well.record.error(
                     f"report steps x (connections + 10 wells) may be {MAX_SCHEDULE_ENTRIES:,}"
                 )
+            _note_limited_tests(book, well, steps[number:])
             factors = {perforation: perforation.factor for perforation in well.perforations.values()}
             changes.setdefault(well, []).append(
                 _WellChange(number, _entries(book, well), factors, well.reopens)
@@ -134,6 +135,15 @@ def read_schedule(steps: Sequence[ReportStep], book: Wellbook) -> tuple[tuple[We
     return wells, replace(
         schedule, max_step=_max_steps(steps), history_steps=_history_steps(steps, in_history)
     )
+
+
+def _note_limited_tests(book: Wellbook, well: WellState, left: Sequence[ReportStep]) -> None:
+    if (record := well.limited_tests) is None or book.reservoir is None:
+        return
+    closes = any(getattr(well, name) != none for name, none in ECONOMIC_LIMITS.items())
+    if closes and (record.integer(4) + 1) * well.retest_days <= sum(step.days for step in left):
+        cause = "tests go on beyond the number in item 4, so a well may reopen that OPM Flow leaves closed"
+        book.notes.setdefault(cause, record)
 
 
 def _follows_history(well: WellState) -> bool:

@@ -70,27 +70,27 @@ def test_what_is_missing_is_named(tmp_path, old, new, message):
 
 
 UNSUPPORTED = {
-    "runspec": "GAS\nDISGAS\nSATOPTS\nHYSTER /\n",
+    "runspec": "POLYMER\nSATOPTS\nHYSTER /\n",
     "regions": lists(EQUALS="SIGMAV 1"),
     "controls": CONTROLS.replace("190", "190 20 1") + lists(GCONPROD="FIELD ORAT 10", WCONPRDO="P1 SHUT"),
-    "schedule": lists(ACTIONX="A; FOPR > 1", WELOPEN="P1 SHUT") + "ENDACTIO\nMULTX\n120*2 /\nTSTEP\n2*30 /\n",
+    "schedule": lists(ACTIONX="A; FOPR > 1", WELOPEN="P1 SHUT") + "ENDACTIO\nPORV\n120*2 /\nTSTEP\n2*30 /\n",
 }
 
 
 def test_all_that_is_unsupported_is_named_at_once(tmp_path):
-    with pytest.raises(InputError, match="--ignore-unsupported") as raised:
+    with pytest.raises(InputError, match='(?s)simulator = "flow".*--ignore-unsupported') as raised:
         read(tmp_path, **UNSUPPORTED)
     lines = deck_text(**UNSUPPORTED).splitlines()
     found = re.findall(r"^  (.*): CASE.DATA, line (\d+)$", str(raised.value), re.MULTILINE)
     assert {what: lines[int(line) - 1].split()[0] for what, line in found} == {
-        "DISGAS (a gas phase)": "DISGAS",
+        "POLYMER (polymer)": "POLYMER",
         "SATOPTS item 1 (hysteresis or directional tables)": "HYSTER",
         "EQUALS of SIGMAV": "SIGMAV",
         "WCONPROD item 10 (a tubing-head pressure limit)": "'P*'",
         "GCONPROD item 2 (group control)": "FIELD",
         "WCONPRDO (or did you mean WCONPROD?)": "WCONPRDO",
         "ACTIONX (conditional actions)": "ACTIONX",
-        "MULTX (in the SCHEDULE section)": "MULTX",
+        "PORV (in the SCHEDULE section)": "PORV",
     }
 
 

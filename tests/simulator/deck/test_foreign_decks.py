@@ -224,16 +224,8 @@ def test_flow_knows_every_vector_that_is_kept(tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"solution": "EQUIL\n2010 200 2030 0 2004 /\n"}, "EQUIL item 5"),
-        ({"solution": "EQUIL\n2000 200 2030 0 2000 0.5 /\n"}, "EQUIL item 6"),
-        ({"solution": "EQUIL\n1900 200 2030 0 1950 /\n"}, "EQUIL item 1"),
-        ({"solution": lists(EQUALS="PRESSURE 200; SWAT 0.2; SGAS 0; SGAS 0.1 1 1")}, "SGAS above zero"),
-        ({"solution": lists(EQUALS="PRESSURE 200; SWAT 0.2; SOIL 0.7")}, "add up to less than 1"),
-        ({"tables": SWOF + "SGOF\n0.05 0 0.9 0\n0.8 1 0 0 /\n"}, "connate gas"),
-        ({"tables": SWOF + "SLGOF\n0.2 1 0 0\n0.95 0 0.9 0 /\n"}, "connate gas"),
-        ({"regions": lists(EQUALS="SGL 0.02")}, "SGL above zero"),
-        ({"controls": lists(WCONINJE="INJ GAS OPEN RATE 9")}, "anything but water"),
-        ({"controls": CONTROLS + lists(WECON="P1 5", WTEST="P1 10 E 3")}, "WTEST item 4"),
+        ({"controls": lists(WCONINJE="INJ OIL OPEN RATE 9")}, "anything but water or gas"),
+        ({"controls": CONTROLS + lists(WECON="P1 5", WTEST="P1 10 E 0 3")}, "WTEST item 5"),
         ({"controls": CONTROLS + lists(GCONPROD="P NONE 10 3* RATE")}, "GCONPROD item 7"),
         ({"controls": CONTROLS + LIFT + lists(GRUPNET="FIELD 20; P 1* 9999")}, "GRUPNET item 2"),
         ({"controls": lists(WCONPROD="P1 OPEN ORAT WUOPRL")}, "item 4 .a user-defined quantity"),
@@ -243,6 +235,31 @@ def test_flow_knows_every_vector_that_is_kept(tmp_path):
 def test_what_changes_the_answer_is_refused(tmp_path, change, cause):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, **GAS | change)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"solution": "EQUIL\n2010 200 2030 0 2004 /\n"},
+        {"solution": "EQUIL\n2000 200 2030 0 2000 0.5 /\n"},
+        {"solution": "EQUIL\n1900 200 2030 0 1950 /\n"},
+        {"solution": lists(EQUALS="PRESSURE 200; SWAT 0.2; SGAS 0; SGAS 0.1 1 1")},
+        {"solution": lists(EQUALS="PRESSURE 200; SWAT 0.2; SOIL 0.7")},
+        {"tables": SWOF + "SGOF\n0.05 0 0.9 0\n0.8 1 0 0 /\n"},
+        {"tables": SWOF + "SLGOF\n0.2 1 0 0\n0.95 0 0.9 0 /\n"},
+        {"runspec": "GAS\nENDSCALE\n/\n", "regions": lists(EQUALS="SGL 0.02; SGCR 0.02")},
+        {"controls": lists(WCONINJE="INJ GAS OPEN RATE 9")},
+    ],
+)
+def test_declared_gas_is_a_phase_once_it_can_appear(tmp_path, change):
+    assert read(tmp_path, **GAS).gas is None
+    assert read(tmp_path, **GAS | change).gas is not None
+
+
+def test_a_number_of_tests_that_can_run_out_is_pointed_out(tmp_path):
+    read(tmp_path, controls=CONTROLS + lists(WECON="P1 5", WTEST="P1 10 E 6"))
+    with pytest.warns(InputWarning, match="beyond the number in item 4"):
+        read(tmp_path, controls=CONTROLS + lists(WECON="P1 5", WTEST="P1 10 E 3"))
 
 
 def oil_table(rows):

@@ -107,10 +107,9 @@ def test_a_gas_limit_is_refused_only_if_there_is_gas(tmp_path, limit):
 @pytest.mark.parametrize(
     ("parts", "cause"),
     [
-        (TWO_REGIONS | {"aquifers": lists(THPRES="1 2 0.5")}, "THPRES item 3"),
-        (TWO_REGIONS | {"aquifers": lists(THPRES="1 2")}, "THPRES item 3"),
+        ({"runspec": "EQLOPTS\nTHPRES IRREVERS /\n", "aquifers": lists(THPRES="1 2")}, "EQLOPTS item 2"),
         ({"controls": lists(WCONINJ="INJ WAT OPEN RESV 2* 1 FVDG")}, "voidage replacement"),
-        ({"controls": lists(WCONINJ="INJ GAS OPEN RATE 80")}, "anything but water"),
+        ({"controls": lists(WCONINJ="INJ GAS OPEN RATE 80")}, "injecting gas, without GAS"),
     ],
 )
 def test_what_would_change_the_answer_is_still_refused(tmp_path, parts, cause):
