@@ -42,7 +42,7 @@ def draw(folder):
         "rates": plots.plot_rates(findings),
     }.items():
         figure.savefig(folder / f"{name}.png", dpi=100)
-    flags = ["--headless", "--hide-scrollbars", "--disable-background-networking", "--window-size=932,900"]
+    flags = ["--headless", "--hide-scrollbars", "--disable-background-networking", "--window-size=932,850"]
     flags += ["--no-sandbox"] * (os.geteuid() == 0) + [f"--user-data-dir={Path('profile').absolute()}"]
     page = Path("results/plan/report.html").absolute().as_uri()
     subprocess.run(["chromium", *flags, f"--screenshot={folder / 'report.png'}", page], check=True)

@@ -12,6 +12,7 @@ from simulator.eclipse.headers import (
     Arrays,
     headers,
     integers,
+    mixing,
     most_connections,
     reals,
     texts,
@@ -20,7 +21,7 @@ from simulator.reservoir.field import Field, State
 from simulator.reservoir.schedule import WellStatus
 from simulator.running.forward import Simulated
 
-_PRODUCER, _WATER_INJECTOR = 1, 3
+_PRODUCER, _WATER_INJECTOR, _GAS_INJECTOR = 1, 3, 4
 _OPEN, _STOPPED, _SHUT = 1, 0, -1000
 
 
@@ -36,6 +37,10 @@ def unrst(run: Simulated) -> Arrays:
         yield "STARTSOL", MESS
         yield "PRESSURE", reals(state.pressure)
         yield "SWAT", reals(state.water_saturation)
+        present = field.gas is not None, *mixing(field)
+        for name, values, wanted in zip(("SGAS", "RS", "RV"), field.gas_of(state), present, strict=True):
+            if wanted:
+                yield name, reals(values)
         yield "ENDSOL", MESS
 
 
@@ -64,12 +69,16 @@ def _wells(run: Simulated, step: int, names: list[bytes]) -> Arrays:
     for own, well in zip(whole, field.wells, strict=True):
         layers = [field.grid.ijk[connection.cell, 2] for connection in well.connections] or [0]
         own[:4], own[4] = np.add([*well.head, layers[0], layers[-1]], 1), len(well.connections)
-    whole[:, 6] = np.where(injects, _WATER_INJECTOR, _PRODUCER)
+    whole[:, 6] = np.select(
+        [~injects, field.schedule.injects_gas[step]], [_PRODUCER, _GAS_INJECTOR], _WATER_INJECTOR
+    )
     # A well that an economic limit has closed is still open in the schedule, but has no pressure.
     whole[:, 10] = np.select([bhp == 0, status == WellStatus.OPEN], [_SHUT, _OPEN], _STOPPED)
     flows = np.zeros((len(field.wells), ITEMS["XWEL"]))  # what is injected is negative
     flows[:, 0], flows[:, 1], flows[:, 3] = oil, water - injection, oil + water - injection
     flows[:, 4], flows[:, 6] = np.where(injects, -voidage, voidage), bhp
+    if field.gas:
+        flows[:, 2] = run["gas_rate"][row] - run["gas_injection_rate"][row]
     yield "IWEL", whole.ravel()
     yield "XWEL", flows.ravel()
     yield "ZWEL", texts(part for name in names for part in (name, *[b""] * (ITEMS["ZWEL"] - 1)))

@@ -8,8 +8,8 @@ from simulator.interface import Trajectory
 
 NOBODY = ":+:+:+:+"  # the well name of a vector that belongs to no well
 _UNITS = {
-    "METRIC": {"pressure": "BARSA", "surface": "SM3", "reservoir": "RM3"},
-    "FIELD": {"pressure": "PSIA", "surface": "STB", "reservoir": "RB"},
+    "METRIC": {"pressure": "BARSA", "surface": "SM3", "reservoir": "RM3", "gas": "SM3"},
+    "FIELD": {"pressure": "PSIA", "surface": "STB", "reservoir": "RB", "gas": "MSCF"},
 }
 
 
@@ -51,4 +51,6 @@ def _unit(mnemonic: str, units: dict[str, str]) -> str:
         return units["pressure"]
     if quantity == "WCT":
         return ""
-    return units["reservoir" if quantity[0] == "V" else "surface"] + "/DAY" * quantity.endswith("R")
+    if quantity == "GOR":
+        return f"{units['gas']}/{units['surface']}"
+    return units[{"V": "reservoir", "G": "gas"}.get(quantity[0], "surface")] + "/DAY" * quantity.endswith("R")

@@ -23,6 +23,8 @@ def test_the_files_hold_a_schedule_that_runs_as_promised(small_study):
     rates = pd.read_csv("out/simple/controls.csv")["INJ:rate"].drop_duplicates()
     assert changes[changes["well"] == "INJ"]["value"].tolist() == rates.tolist()
     assert pd.read_csv("out/cash_flow.csv")["discounted"].sum() == approx(record["objective"])
+    again = waterflood.optimize(small_study('[baselines]\nschedule = "out/simple/controls.csv"'))
+    assert again.baselines["own"].objective == approx(findings.simpler.objective, rel=1e-3)
 
 
 def test_they_take_what_they_are_allowed_and_no_more(small_study, monkeypatch):

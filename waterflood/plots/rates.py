@@ -32,7 +32,7 @@ def plot_rates(result: Found, baselines: Mapping[str, Evaluation] | None = None)
     """Draw field rates and pressure with their limits, beside the initial strategy and any baselines.
 
     Of an ensemble it shows expected values, and their range. Other limited quantities of the field get a
-    panel too, as do the first six limits on rates and pressures of wells.
+    panel too, as do the first six limits on rates and pressures of wells, and on cells.
 
     Args:
         result: What `ocp.solve`, `ocp.evaluate` or `waterflood.optimize` returns.
@@ -47,9 +47,13 @@ def plot_rates(result: Found, baselines: Mapping[str, Evaluation] | None = None)
     strategies = strategies_of(result, baselines)
     (own, point), look = next(iter(strategies.items())), looks(strategies)
     box = point.model.greybox
-    limits = [limit for limit in limits_of(point) if limit.mnemonic]
-    of_field = list(dict.fromkeys([*ALWAYS, *(limit.mnemonic for limit in limits if not limit.wells)]))
-    of_wells = [limit for limit in limits if limit.wells and not limit.is_total][:MOST_WELL_PANELS]
+    limits = [limit for limit in limits_of(point) if limit.mnemonic or limit.cells]
+    of_field = list(
+        dict.fromkeys([*ALWAYS, *(limit.mnemonic for limit in limits if limit.mnemonic[:1] == "F")])
+    )
+    of_wells = [limit for limit in limits if (limit.wells or limit.cells) and not limit.is_total][
+        :MOST_WELL_PANELS
+    ]
     series = {name: _series(each, of_field) for name, each in strategies.items()}
     first, start = series[own][0][0], box.days[box.horizon.steps.start]
 
@@ -89,11 +93,11 @@ def plot_rates(result: Found, baselines: Mapping[str, Evaluation] | None = None)
             if limit.mnemonic == mnemonic:
                 entries["limit"] = _draw_limit(axes, limit, point)
     for axes, limit in zip(panels[len(of_field) :], of_wells, strict=True):
-        _draw_wells(axes, limit, point)
+        (_draw_cells if limit.cells else _draw_wells)(axes, limit, point)
         entries["limit"] = _draw_limit(axes, limit, point)
     for axes, mnemonic in zip(panels, [*of_field, *(limit.mnemonic for limit in of_wells)], strict=True):
         date_axis(axes, box.field.start, first, box.days[-1])
-        if mnemonic not in ("FPR", "WBHP"):
+        if mnemonic not in ("FPR", "WBHP", ""):
             axes.set_ylim(0, 1.08 * axes.dataLim.y1 if axes.dataLim.y1 > 1e-9 else 1)
         if start > first:
             entries["history"] = shade_history(axes, first, start)
@@ -167,3 +171,13 @@ def _draw_wells(axes: Axes, limit: ShownLimit, point: Evaluation) -> None:
         shortened(limit.wells) if len(wells) == 1 else f"each of {len(wells)} wells {shortened(limit.wells)}"
     )
     axes.set(title=f"{capital(limit.label.name)} of {which}", ylabel=str(limit.label))
+
+
+def _draw_cells(axes: Axes, limit: ShownLimit, point: Evaluation) -> None:
+    """At each report date, the value that is nearest to each side of the limit."""
+    values, days = limit.rows["value"].groupby(limit.steps), point.model.greybox.days
+    for side, pick in (("lower", "min"), ("upper", "max")):
+        if np.isfinite(limit.rows[side]).any():
+            own = values.agg(pick)
+            axes.plot(days[own.index + 1], own, color=BLUE, lw=1.8)
+    axes.set(title=f"{capital(limit.label.name)} of {shortened(limit.where)}", ylabel=str(limit.label))

@@ -131,6 +131,16 @@ def test_a_dated_limit_is_drawn_only_while_it_holds():
         np.testing.assert_allclose(panel(figure, title).lines[-1].get_xydata(), corners, rtol=1e-6)
 
 
+def test_a_limit_on_cells_is_drawn_with_their_highest_pressure():
+    m = problem()
+    ocp.limit(m, "BPR", max=300)
+    point = ocp.evaluate(m)
+    highest, limit = panel(plots.plot_rates(point), "Pressure of the reservoir").lines
+    run = point.simulate()
+    assert np.allclose(highest.get_ydata(), [run.state(k).pressure.max() for k in run.steps], rtol=0.01)
+    assert set(limit.get_ydata()) == {300}
+
+
 def test_a_run_from_a_given_state_is_drawn_with_the_past_that_led_there():
     m = problem(periods=2, start=2, state=simulate(small()).state(1))
     result = ocp.solve(m, "sqp", max_simulations=2)
