@@ -35,7 +35,7 @@ figure, (rates, values) = plt.subplots(1, 2, figsize=(10, 3.6), layout="constrai
 results = {}
 for capacity in (300, 250, 200, 150):
     m.capacity = capacity
-    result = results[capacity] = ocp.solve(m, ocp.Sqp(), max_simulations=60)  # starts from the last optimum
+    result = results[capacity] = ocp.solve(m, ocp.Sqp(), max_simulations=120)  # starts from the last optimum
     price = result.shadow_price(m.plant)
     print(f"{capacity} stb/day: {result.objective:,.0f} $, {result.status}; one more is worth {price:,.0f} $")
 
