@@ -32,10 +32,11 @@ def plant(m, k):  # for a fixed number, ocp.limit(m, "FWPR", max=...) says the s
 
 
 figure, (rates, values) = plt.subplots(1, 2, figsize=(10, 3.6), layout="constrained")
+solver = ocp.Sqp(restarts=0)  # to follow one local optimum as the limit tightens, and not jump to another
 results = {}
 for capacity in (300, 250, 200, 150):
     m.capacity = capacity
-    result = results[capacity] = ocp.solve(m, ocp.Sqp(), max_simulations=120)  # starts from the last optimum
+    result = results[capacity] = ocp.solve(m, solver, max_simulations=120)  # starts from the last optimum
     price = result.shadow_price(m.plant)
     print(f"{capacity} stb/day: {result.objective:,.0f} $, {result.status}; one more is worth {price:,.0f} $")
 
