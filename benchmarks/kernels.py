@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.measuring import egg_deck, row, seconds
 from simulator.deck.reader import read_deck
-from simulator.kernels import assembly, blocks, multigrid, properties
+from simulator.kernels import blocks, faces, multigrid, properties
 from simulator.running.simulation import simulate
 
 CALLS = 50
@@ -42,7 +42,7 @@ def main() -> None:
     run = simulate(field)
     total, engine, effort = seconds(lambda: simulate(field)), run.engine, run.effort
     (work, krylov), reservoir = engine.fresh_solver(np.dtype(float)), engine.reservoir
-    matrix, grid, phases, state = work.matrix, work.multigrid, work.phases[1], run.history.states[-1]
+    matrix, grid, phases, state = work.matrix, work.multigrid, work.properties[1], run.history.states[-1]
     x, y = np.zeros((2, engine.unknowns))
     krylov.levels[:] = 0
     assemblies, entries = effort["newton"] + effort["steps"], (matrix.diagonal, matrix.upper, matrix.lower)
@@ -55,7 +55,7 @@ def main() -> None:
             size(reservoir.rock.cells, state, phases),
         ),
         "fluxes and their Jacobian": (
-            (assembly._assemble_faces, reservoir.faces, phases, y, matrix, work.front.flux, 0.0),
+            (faces.assemble_faces, reservoir.faces, phases, y, matrix, work.front.flux, 0.0),
             assemblies,
             size(reservoir.faces, phases, y, y, entries, matrix.diagonal, matrix.neighbour, work.front.flux),
         ),

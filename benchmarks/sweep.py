@@ -77,7 +77,7 @@ def _fault(run: Simulated, gradient: Floats, case: Case) -> str | None:
     checks = {
         "not finite": np.isfinite(run.responses).all() and np.isfinite(gradient).all(),
         "out of balance": imbalance(run) < 2e-6,
-        "limit passed": (rates <= run.field.schedule.limits[..., 1:] + leeway).all(),
+        "limit passed": (rates <= run.field.schedule.limits[..., 1:5] + leeway).all(),
         "negative rate": rates.min() >= -1e-6 * case.rate,
         "absurd pressure": _pressures(run).min() >= 0 and _pressures(run).max() < 1000,
     }

@@ -6,9 +6,12 @@ conductance * (initial aquifer pressure - water pressure) - drawback * (influx b
 import math
 
 from simulator.arrays import Floats
-from simulator.kernels.blocks import add
-from simulator.kernels.compiler import inline, kernel
+from simulator.kernels.compiler import kernel
+from simulator.kernels.duals import Number, jacobian, spelled, values
 from simulator.kernels.layout import WATER, Sources, Struct, Structs, Workspace
+from simulator.kernels.physics import physics_of, water_pressure
+from simulator.kernels.small import Small, add, add_at_node
+from simulator.kernels.tracing import staged
 
 
 @kernel
@@ -28,25 +31,33 @@ def prepare_aquifers(sources: Sources, step: Struct, influx: Structs) -> None:
             influx[k].drawback, influx[k].conductance = slope / resistance, aquifer.capacity / resistance
 
 
-@inline
-def contact_rate(contact: Struct, influx: Struct, pressure: float, influx_before: float) -> float:
-    return contact.share * (
-        influx.conductance * (contact.pressure - pressure) - influx.drawback * influx_before
-    )
+def _rate(contact: Struct, influx: Struct, cell: Struct, before: Number) -> Number:
+    pressure = water_pressure(physics_of(cell).load(cell))
+    return contact.share * (influx.conductance * (contact.pressure - pressure) - influx.drawback * before)
+
+
+@staged
+def contact_rate(contact: Struct, influx: Struct, cell: Struct, before: Number) -> Small:
+    """Followed by its derivatives by the cell's unknowns. `before` is the influx until this step."""
+    return spelled(_rate(contact, influx, cell, before), len(physics_of(cell).unknowns))
+
+
+@staged
+def _by_equation(contact: Struct, influx: Struct, cell: Struct, before: Number) -> tuple[Small, Small]:
+    physics, rate = physics_of(cell), _rate(contact, influx, cell, before)
+    equations = physics.equations([rate if c == WATER else 0.0 for c in range(physics.components)])
+    return values(equations), jacobian(equations, range(len(equations)))
 
 
 @kernel
-def assemble_aquifers(sources: Sources, phases: Structs, before: Floats, work: Workspace) -> None:
+def assemble_aquifers(sources: Sources, properties: Structs, before: Floats, work: Workspace) -> None:
     """`before` is the state at the start of the step."""
     for k in range(len(sources.aquifers)):
         aquifer, influx = sources.aquifers[k], work.surface.influx[k]
         influx.rate = 0.0
         for n in range(aquifer.first, aquifer.stop):
-            contact = sources.contacts[n]
-            i, water = contact.cell, phases[contact.cell, WATER]
-            rate = contact_rate(contact, influx, water.pressure, before[len(work.residual) + k])
-            influx.rate += rate
-            work.residual[2 * i] -= sources.volume_factor[WATER] * rate
-            work.residual[2 * i + 1] -= sources.volume_factor[WATER] * rate
-            stiffness = sources.volume_factor[WATER] * contact.share * influx.conductance
-            add(work.matrix.diagonal[i], stiffness, (1.0, water.pressure_ds, 1.0, water.pressure_ds))
+            contact, i = sources.contacts[n], sources.contacts[n].cell
+            rate, slopes = _by_equation(contact, influx, properties[i], before[len(work.residual) + k])
+            influx.rate += rate[0]
+            add_at_node(work.residual, i, -sources.volume_factor[WATER], rate)
+            add(work.matrix.diagonal[i], -sources.volume_factor[WATER], slopes)

@@ -1,33 +1,43 @@
-"""Economic limits: closing wet or weak producers, and trying them again."""
+"""Economic limits: closing wet, gassy or weak producers, and trying them again."""
 
 import math
 
 from simulator.arrays import Floats
-from simulator.kernels.compiler import inline, kernel
-from simulator.kernels.layout import CLOSED, OIL, STALLED, WATER, Sources, Struct, Surface
+from simulator.kernels.compiler import kernel
+from simulator.kernels.layout import CLOSED, GAS, OIL, STALLED, Sources, Struct, Surface
+from simulator.kernels.small import Small, plus, repeated
+from simulator.kernels.tracing import staged, where
 from simulator.reservoir.schedule import Workover
 
 _NONE, _INTERVAL, _BELOW, _WELL = (int(workover) for workover in Workover)
 
 
-@inline
-def _water_cut(sources: Sources, water: float, oil: float) -> float:
-    water, oil = water / sources.volume_factor[WATER], oil / sources.volume_factor[OIL]
-    return water / (water + oil) if water + oil > 0 else 0.0
+@staged
+def _at_surface(rates: Small, factor: Small) -> tuple:
+    """Water, oil and gas."""
+    return (*(rate / own for rate, own in zip(rates, factor, strict=True)), 0.0)[: GAS + 1]
+
+
+@staged
+def _ratios(rates: Small, factor: Small) -> tuple:
+    """The water cut, the gas-oil ratio and the water-gas ratio."""
+    water, oil, gas = _at_surface(rates, factor)
+    pairs = (water, water + oil), (gas, oil), (water, gas)
+    return tuple(where(part > 0, part / where(whole > 0, whole, 1e-100), 0.0) for part, whole in pairs)
 
 
 @kernel
-def _wettest(sources: Sources, w: int, surface: Surface) -> int:
-    """The first connection of the open interval with the highest water cut."""
-    well, connections = sources.wells[w], sources.connections
+def _worst(sources: Sources, w: int, surface: Surface, ratio: int) -> int:
+    """The first connection of the open interval in which that one of the `_ratios` is highest."""
+    well, connections, factor = sources.wells[w], sources.connections, sources.volume_factor
     worst, highest = well.first, -1.0
     for c in range(well.first, well.stop):
-        water = oil = 0.0
+        rates = repeated(0.0, factor)
         for other in range(well.first, well.stop):
             if connections[other].interval == connections[c].interval:
-                water, oil = water + surface.flows[other, WATER].rate, oil + surface.flows[other, OIL].rate
-        if surface.links[c].factor > 0 and _water_cut(sources, water, oil) > highest:
-            worst, highest = c, _water_cut(sources, water, oil)
+                rates = plus(rates, 1.0, surface.flows[other].rate)
+        if surface.links[c].factor > 0 and _ratios(rates, factor)[ratio] > highest:
+            worst, highest = c, _ratios(rates, factor)[ratio]
     return worst
 
 
@@ -39,18 +49,17 @@ def close_uneconomic(
     well, bore, connections = sources.wells[w], surface.wellbores[w], sources.connections
     if control.injects or bore.mode == CLOSED or bore.mode == STALLED:
         return False
-    if control.min_oil_rate > 0 and bore.rate[OIL] / sources.volume_factor[OIL] < control.min_oil_rate:
+    rates, ratios = _at_surface(bore.rate, sources.volume_factor), _ratios(bore.rate, sources.volume_factor)
+    limits = control.max_water_cut, control.max_gas_oil_ratio, control.max_water_gas_ratio
+    workover, ratio, most = _NONE, 0, 1.0
+    for k in range(len(limits)):
+        if ratios[k] > most * limits[k] and (k or limits[k] < 1):
+            workover, ratio, most = control.workover, k, ratios[k] / limits[k]
+    if max(rates[OIL], 0.0) < control.min_oil_rate or max(rates[GAS], 0.0) < control.min_gas_rate:
         workover = _WELL
-    elif (
-        control.max_water_cut < 1
-        and _water_cut(sources, bore.rate[WATER], bore.rate[OIL]) > control.max_water_cut
-    ):
-        workover = control.workover
-    else:
-        return False
     if workover == _NONE:
         return False
-    worst = well.first if workover == _WELL else _wettest(sources, w, surface)
+    worst = well.first if workover == _WELL else _worst(sources, w, surface, ratio)
     for c in range(well.first, well.stop):
         chosen = connections[c].interval == connections[worst].interval or (
             workover != _INTERVAL and c > worst

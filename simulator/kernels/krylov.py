@@ -5,30 +5,34 @@ from typing import NamedTuple
 from simulator.kernels.blocks import factorize, multiply, relax, subtract_pressure
 from simulator.kernels.compiler import inline, kernel, reduction
 from simulator.kernels.lanes import Number, Vector, all_within, flat, zero_of
-from simulator.kernels.layout import Krylov, Matrix, Multigrid, Workspace
+from simulator.kernels.layout import BHP_LIMIT, Krylov, Matrix, Multigrid, Workspace
 from simulator.kernels.multigrid import cycle, refresh
-from simulator.kernels.wellbore import BHP_LIMIT
+from simulator.kernels.small import Small, at_node, dot, plus, repeated, size_of
+from simulator.kernels.tracing import staged
 
 RESTART = 20
-_PIECE = 256  # elements that several operations work on while they are in the fastest cache
+_PIECE = 240  # elements that several operations work on while they are in the fastest cache; whole nodes
 _LIFETIME = 40  # iterations, after which new coarse operators have paid for themselves
 
 
 class Goal(NamedTuple):
     tolerance: float  # on the residual, relative to the right-hand side
-    pressure_weight: float  # of each node's first equation in that norm, squared
+    weights: Small  # of each node's equations in that norm, squared
     transposed: bool
     restarts: int
 
 
+@staged
+def _products(left: Vector, right: Vector, node: int, like: Small) -> Small:
+    return tuple(a * b for a, b in zip(at_node(left, node, like), at_node(right, node, like), strict=True))
+
+
 @reduction
-def _dot(left: Vector, right: Vector, pressure_weight: float) -> Number:
-    a, b = flat(left), flat(right)
-    first = second = zero_of(left)
-    for i in range(len(left) // 2):
-        first += a[2 * i] * b[2 * i]
-        second += a[2 * i + 1] * b[2 * i + 1]
-    return pressure_weight * first + second
+def _dot(left: Vector, right: Vector, weights: Small) -> Number:
+    sums = repeated(zero_of(left), weights)
+    for node in range(len(left) // len(weights)):
+        sums = plus(sums, 1.0, _products(left, right, node, weights))
+    return dot(weights, sums)
 
 
 @kernel
@@ -91,22 +95,24 @@ def _precondition(
     matrix, grid = system
     pressure, right = flat(levels[0]), flat(levels[1])
     r, z, left = flat(residual), flat(direction), flat(image)
+    n = size_of(matrix.diagonal)
     copy(image, residual)
     if transposed:
         relax(matrix, image, direction)
     for a in range(len(matrix.diagonal)):
-        right[a] = left[2 * a]
+        right[a] = left[n * a]
     cycle(grid, levels[0], levels[1], levels[2])
     subtract_pressure(matrix, levels[0], image)
     if not transposed:
         relax(matrix, image, direction)
     for a in range(len(matrix.diagonal)):
-        z[2 * a] += pressure[a]
-        left[2 * a], left[2 * a + 1] = r[2 * a] - left[2 * a], r[2 * a + 1] - left[2 * a + 1]
+        z[n * a] += pressure[a]
+        for k in range(n):
+            left[n * a + k] = r[n * a + k] - left[n * a + k]
 
 
 @kernel
-def _project(krylov: Krylov, k: int, residual: Vector, weight: float) -> Number:
+def _project(krylov: Krylov, k: int, residual: Vector, weight: Small) -> Number:
     """Make image k orthogonal to earlier ones and take it off the residual, whose square is returned."""
     image, overlap, zero = krylov.images[k], flat(krylov.triangle[k]), zero_of(residual)
     size, lengths = flat(krylov.triangle[RESTART]), flat(krylov.triangle[RESTART + 1])
@@ -156,7 +162,7 @@ def solve(
     The first `guesses` directions are already filled in; the best combination of them is the start.
     """
     tally, system = work.tally[0], (work.matrix, work.multigrid)
-    remaining = _dot(residual, residual, goal.pressure_weight)
+    remaining = _dot(residual, residual, goal.weights)
     enough = goal.tolerance**2 * remaining
     clear(solution)
     for _ in range(goal.restarts):
@@ -171,7 +177,7 @@ def solve(
                 _precondition(system, krylov.levels, goal.transposed, source, direction, image)
                 tally.age += 1
                 tally.linear += 1
-            before, remaining = remaining, _project(krylov, k, residual, goal.pressure_weight)
+            before, remaining = remaining, _project(krylov, k, residual, goal.weights)
             stuck = k >= guesses and not all_within(remaining, 0.9 * before + enough)
             k += 1
         _combine(krylov, k, solution)

@@ -22,7 +22,7 @@ Number = Any  # one element of a Vector
 
 intrinsic: Any = extending.intrinsic  # callers leave out the first parameter, which a type checker would not
 
-_REGISTER = ir.VectorType(ir.DoubleType(), WIDTH)
+REGISTER = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
 def zeros(shape: tuple[int, ...], dtype: np.dtype) -> Vector:
@@ -38,17 +38,17 @@ class _Lanes(types.Type):
         super().__init__("Lanes")
 
 
-_lanes = _Lanes()
+LANES_TYPE = _Lanes()
 
 
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _REGISTER)
+        super().__init__(manager, numba_type, REGISTER)
 
 
 def _element(array: Any) -> Any:
-    return _lanes if isinstance(array.dtype, types.Record) else array.dtype
+    return LANES_TYPE if isinstance(array.dtype, types.Record) else array.dtype
 
 
 @intrinsic
@@ -74,12 +74,15 @@ def zero_of(_: Any, array: Any) -> Any:
     return element(array), generate
 
 
-def _spread(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
-    if numba_type == _lanes:
-        return value
-    number = context.cast(builder, value, numba_type, types.float64)
-    first = builder.insert_element(_REGISTER(None), number, ir.IntType(32)(0))
+def spread(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(REGISTER(None), number, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+def _spread(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
+    if numba_type == LANES_TYPE:
+        return value
+    return spread(builder, context.cast(builder, value, numba_type, types.float64))
 
 
 @intrinsic
@@ -88,7 +91,7 @@ def all_within(_: Any, value: Any, bound: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         within = builder.fcmp_ordered("<=", *arguments)
-        if value != _lanes:
+        if value != LANES_TYPE:
             return within
         return builder.icmp_unsigned("==", builder.bitcast(within, ir.IntType(WIDTH)), ir.IntType(WIDTH)(-1))
 
@@ -102,10 +105,10 @@ def _define(instruction: str, *operators: Any) -> None:
             pair = (_spread(context, builder, *each) for each in zip(arguments, signature.args, strict=True))
             return getattr(builder, instruction)(*pair, flags=("contract",))
 
-        return _lanes(left, right), generate
+        return LANES_TYPE(left, right), generate
 
     def select(left, right):  # type: ignore[no-untyped-def]  # Numba compares this signature with the lambda's
-        return (lambda left, right: apply(left, right)) if _lanes in (left, right) else None
+        return (lambda left, right: apply(left, right)) if LANES_TYPE in (left, right) else None
 
     for each in operators:
         overload(each, jit_options={"forceinline": True})(select)

@@ -1,11 +1,12 @@
 """The structs (NumPy structured types) and tuples that kernels read and write.
 
-The nodes of the linear system are the cells, numbered with K fastest, and after them the wells. Node i
-has unknowns 2i and 2i + 1: oil pressure and water saturation, or bottom-hole pressure and the water
-fraction in the wellbore. A state is all these, followed by each aquifer's cumulative influx.
+The nodes of the linear system are the cells, numbered with K fastest, and after them the wells. Each node
+has as many unknowns as the physics says, one after the other. A cell's begin with oil pressure and water
+saturation. A well's are its bottom-hole pressure and the fractions in its bore, other than oil's. A state is
+all these, followed by each aquifer's cumulative influx.
 
-Surface volumes are multiplied by a typical volume factor of their phase. The sum of a cell's two mass
-balances is then nearly free of saturation: that sum is its first equation, and the water's its second.
+Surface volumes are multiplied by a typical volume factor of their component. The sum of a cell's mass
+balances is then nearly free of saturation: that sum is its first equation, in the place of oil's.
 """
 
 from typing import Any, NamedTuple
@@ -14,51 +15,57 @@ import numpy as np
 
 from simulator.arrays import Flags, Floats, Ints
 from simulator.interface import WELL_OUTPUTS
-from simulator.reservoir.schedule import Limit
+from simulator.reservoir.schedule import Limit, WellStatus
 
 Structs = Any  # an array of one of the struct types below
 Struct = Any
 
-WATER, OIL = 0, 1
-WATER_CURVE, OIL_CURVE, CAPILLARY_CURVE = 0, 1, 2
-BUCKETS = 512  # equal slices of saturation, each pointing at its first table row
+WATER, OIL, GAS = range(3)
 
 # What holds a well back: a Limit, or one of these.
+BHP_LIMIT, OIL_LIMIT, WATER_LIMIT, LIQUID_LIMIT, RESERVOIR_LIMIT, GAS_LIMIT = (int(limit) for limit in Limit)
 STALLED, CLOSED = len(Limit), len(Limit) + 1
 
-OIL_RATE, WATER_RATE, INJECTION_RATE, RESERVOIR_RATE, BHP, OIL_VOLUME, WATER_VOLUME, INJECTION_VOLUME = range(
-    len(WELL_OUTPUTS)
+SHUT, STOP, OPEN = (int(status) for status in WellStatus)
+
+# Among the responses, in multiples of the number of wells.
+RESERVOIR_RATE, BHP, AVERAGE_PRESSURE = (
+    *map(list(WELL_OUTPUTS).index, ("reservoir_rate", "bhp")),
+    len(WELL_OUTPUTS),
 )
-AVERAGE_PRESSURE = len(WELL_OUTPUTS)
 
 
-def struct(floats: str = "", integers: str = "", **arrays: int) -> np.dtype:
+def struct(floats: str = "", integers: str = "", **arrays: int | tuple[int, int]) -> np.dtype:
     fields: list[Any] = [(name, np.float64) for name in floats.split()]
-    fields += [(name, np.float64, (length,)) for name, length in arrays.items()]
+    fields += [(name, np.float64, np.zeros(shape).shape) for name, shape in arrays.items()]
     return np.dtype(fields + [(name, np.int32) for name in integers.split()], align=True)
 
 
+def structs(dtype: np.dtype, shape: int | tuple[int, ...], **columns: object) -> Structs:
+    array = np.zeros(shape, dtype)
+    for name, values in columns.items():
+        array[name] = values
+    return array
+
+
 CELL = struct("pore_volume depth", "pvt table compartment on_aquifer")
-FACE = struct("transmissibility height")  # height: the depth of the first cell minus the second's
-LIQUID = struct("weight rock_compressibility rock_pressure", "first_piece")  # weight: surface density times g
-PIECE = struct("start end b0 b1 b2 m0 m1 m2")  # b = 1/B and m = 1/(B mu), as quadratics in pressure
-ROW = struct("start end", value=3, slope=3)  # of a saturation table, by curve
-SCALING = struct(cell_saturation=3, table_saturation=3, table_value=2, cell_value=2)
-WELL = struct("reference_depth trickle", "first stop crossflow")
+FACE = struct("transmissibility height threshold")  # height: the depth of the first cell minus the second's
+WELL = struct("reference_depth trickle", "first stop crossflow pvt")
 CONNECTION = struct("factor depth", "cell face interval")
 AQUIFER = struct("capacity time_constant", "first stop first_row stop_row")
 CONTACT = struct("share pressure", "cell")  # pressure: the aquifer's at the start, at this cell's depth
+STREAM = struct(
+    integers="component injects rate volume"
+)  # the last two: where the first well's response lies
 
 
-class CellTables(NamedTuple):
+class Contents(NamedTuple):
     """The cells and what fills them."""
 
     cells: Structs
-    liquids: Structs  # (PVT regions, phases)
-    pieces: Structs
-    rows: Structs
-    buckets: Ints  # (saturation regions, BUCKETS + 1)
-    scaling: Structs  # (cells, curves), or empty
+    regions: Structs  # by PVT region
+    tables: Any  # the physics's own
+    bar: float  # in the deck's pressure unit
 
 
 class Sources(NamedTuple):
@@ -66,24 +73,29 @@ class Sources(NamedTuple):
 
     wells: Structs
     connections: Structs
+    streams: Structs  # what is measured at the surface
     aquifers: Structs
     contacts: Structs
     influence: Floats  # (rows, 2)
-    volume_factor: tuple[float, float]  # by phase: what surface volumes are multiplied by
-    bar: float  # in the deck's pressure unit
+    volume_factor: tuple[float, ...]  # by component: what surface volumes are multiplied by
+    bar: float
 
 
 class Reservoir(NamedTuple):
-    rock: CellTables
+    rock: Contents
     faces: Structs  # in the matrix's order; those that stand for a well connection transmit nothing
     sources: Sources
+    changing: Ints  # the faces that the schedule changes
+    changes: Floats  # (rows, those faces): their transmissibilities
 
 
 WELL_CONTROL = struct(
-    "observed_oil observed_water efficiency min_oil_rate max_water_cut retest_days",
-    "injects status workover reopens",
+    "efficiency min_oil_rate min_gas_rate max_water_cut max_gas_oil_ratio max_water_gas_ratio retest_days",
+    "injects injected status workover reopens",  # injected: a component; water for a producer
     limits=len(Limit),
+    observed=3,  # by component: the rates whose reservoir volume is the target, or NaN
 )
+TERMS = struct("dissolving", "dissolving_free face_change")  # what else holds in a report step
 
 
 class Plan(NamedTuple):
@@ -92,6 +104,7 @@ class Plan(NamedTuple):
     days: Floats  # (report steps,)
     controls: Structs  # (report steps, wells)
     multiplier: Floats  # (report steps, connections)
+    terms: Structs  # (report steps,)
 
 
 # `fraction` is the share of its report step that a time step covers; `closes` marks the last one in it.
@@ -106,23 +119,38 @@ class History(NamedTuple):
     closed_since: Floats  # (states, connections): the closures under which that state was reached
 
 
-PHASE = struct(
-    "pressure pressure_ds weight weight_dp mobility mobility_dp mobility_ds mass mass_dp mass_ds"
-)  # weight: density times g; mobility: kr / (B mu); mass: surface volume in the cell
-LINK = struct(
-    "factor head volume_mobility volume_mobility_dp volume_mobility_ds", inverse_b=2, inverse_b_dp=2
-)
-FLOW = struct("rate rate_dp rate_ds rate_dbhp rate_dmixture per_factor")  # of a phase, into the wellbore
-WELLBORE = struct(
-    "bhp mixture productivity control_scale mixture_scale noted_productivity",
-    "mode mixing noted_mode",
-    rate=2,
-    least_limit=2,  # by phase: what any lower limit on its rate is raised to
-    expansion=2,  # reservoir volume per surface volume, at the field's average pressure
-    expansion_dp=2,
-    control=2,  # the weights of the two rates in the control equation
-    balance=2,  # and in the mixture's
-)
+def link_type(components: int, unknowns: int) -> np.dtype:
+    """A connection, and its cell. A dual number is its value, followed by its derivatives."""
+    return struct(
+        "factor pressure head head_dp",  # head_dp: of its last stretch, by the pressure that weighs the fluid
+        "weighed_in_bore",  # that pressure is the well's, and not the cell's
+        mobility=(components, 1 + unknowns),
+        expansion=(components, 1 + unknowns),  # reservoir volume per surface volume
+        volume_mobility=1 + unknowns,
+        mixture=components,  # what equal drawdowns bring in between here and the toe
+        head_dmixture=components,
+    )
+
+
+def flow_type(components: int, unknowns: int) -> np.dtype:
+    """Through a connection into the wellbore."""
+    slopes = components, unknowns
+    return struct(rate=components, per_factor=components, by_cell=slopes, by_well=slopes)
+
+
+def wellbore_type(components: int, unknowns: int, conditions: int) -> np.dtype:
+    return struct(
+        "bhp productivity control_scale mixture_scale noted_productivity",
+        "mode mixing noted_mode",
+        rate=components,
+        mixture=components,
+        least_limit=components,  # what any lower limit on its rate is raised to
+        expansion=(components, 1 + conditions),  # at the field's averages, and with derivatives by those
+        voidage=1 + conditions,  # of the observed rates, likewise
+        weights=(unknowns, components),  # of the rates in its equations
+    )
+
+
 INFLUX = struct("conductance drawback rate")  # of an aquifer over one time step
 
 
@@ -131,11 +159,12 @@ class Surface(NamedTuple):
 
     wellbores: Structs
     links: Structs  # by connection
-    flows: Structs  # (connections, phases)
+    flows: Structs  # by connection
     influx: Structs
 
 
-BLOCK = struct("pp ps sp ss")  # the first letter is the equation's, the second the unknown's
+def block_type(unknowns: int) -> np.dtype:
+    return struct(entries=(unknowns, unknowns))  # by equation and unknown
 
 
 class Matrix(NamedTuple):
@@ -189,7 +218,7 @@ class FrontWorkspace(NamedTuple):
 
     first: Ints
     sides: Structs
-    flux: Floats  # of both phases, by face
+    flux: Floats  # of all phases, by face
     heap: Structs
     waiting: Flags  # by cell: whether it is on the heap
 
@@ -200,10 +229,11 @@ TALLY = struct("noted_days", "age newton linear refreshes retries cuts")  # age:
 
 
 class Workspace(NamedTuple):
-    phases: Structs  # (2, nodes, phases): of two successive states
+    properties: Structs  # (2, nodes): of two successive states
     surface: Surface
     residual: Floats
     matrix: Matrix
+    weights: Floats  # (nodes, unknowns), with gas: of a node's equations in its pressure equation
     multigrid: Multigrid
     front: FrontWorkspace
     compartments: Structs

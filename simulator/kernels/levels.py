@@ -9,10 +9,16 @@ import math
 
 from simulator.arrays import Floats
 from simulator.kernels.aquifers import contact_rate
+from simulator.kernels.assembly import by_pressure
 from simulator.kernels.compiler import inline, kernel
-from simulator.kernels.layout import OIL, WATER, Reservoir, Sources, Struct, Structs, Workspace
-from simulator.kernels.properties import evaluate_cells
-from simulator.kernels.wellbore import BHP_LIMIT, read_cells, set_flows, solve_well
+from simulator.kernels.connections import read_cells, set_flows
+from simulator.kernels.duals import slope
+from simulator.kernels.layout import BHP_LIMIT, WATER, Reservoir, Sources, Struct, Structs, Workspace
+from simulator.kernels.physics import only_where, physics_of
+from simulator.kernels.properties import evaluate_cells, masses, unknowns_of
+from simulator.kernels.small import total
+from simulator.kernels.tracing import staged
+from simulator.kernels.wellbore import solve_well
 
 _LINEAR = 0.1  # bar: a shift that leaves all properties but the masses as they are
 
@@ -25,14 +31,15 @@ def _level_of(reservoir: Reservoir, work: Workspace, i: int) -> Struct:
 @kernel
 def _sum_linear_terms(reservoir: Reservoir, days: float, old: tuple[Floats, Floats], work: Workspace) -> None:
     """Each compartment's storage, and each level's excess and slope apart from the wells."""
-    cells, sources, phases, parts = reservoir.rock.cells, reservoir.sources, work.phases[1], work.compartments
+    cells, sources, parts = reservoir.rock.cells, reservoir.sources, work.compartments
+    properties = work.properties[1]
     for part in parts:
         part.storage = part.excess = part.slope = part.shift = 0.0
         part.low, part.high = -math.inf, math.inf
     gained = storage = 0.0
     for i in range(len(cells)):
-        gained += phases[i, WATER].mass + phases[i, OIL].mass - old[1][2 * i]
-        storage += phases[i, WATER].mass_dp + phases[i, OIL].mass_dp
+        mass, slopes = masses(properties[i])
+        gained, storage = gained + mass[0] - old[1][len(mass) * i], storage + slopes[0][0]
         if i + 1 == len(cells) or cells[i + 1].compartment != cells[i].compartment:
             level = _level_of(reservoir, work, i)
             parts[cells[i].compartment].storage += storage / days
@@ -43,20 +50,18 @@ def _sum_linear_terms(reservoir: Reservoir, days: float, old: tuple[Floats, Floa
         for n in range(sources.aquifers[k].first, sources.aquifers[k].stop):
             contact, factor = sources.contacts[n], sources.volume_factor[WATER]
             level = _level_of(reservoir, work, contact.cell)
-            level.excess -= factor * contact_rate(
-                contact, influx, phases[contact.cell, WATER].pressure, before
-            )
-            level.slope += factor * contact.share * influx.conductance
+            rate = contact_rate(contact, influx, properties[contact.cell], before)
+            level.excess, level.slope = level.excess - factor * rate[0], level.slope - factor * rate[1]
 
 
 @inline
 def _conductance(sources: Sources, w: int, control: Struct, work: Workspace) -> float:
     """Of a solved well at a fixed pressure."""
-    set_flows(sources, w, control.injects != 0, work.phases[1], work.surface)
-    total = 0.0
+    set_flows(sources, w, control.injects != 0, work.surface)
+    conductance = 0.0
     for c in range(sources.wells[w].first, sources.wells[w].stop):
-        total -= work.surface.flows[c, WATER].rate_dbhp + work.surface.flows[c, OIL].rate_dbhp
-    return total
+        conductance -= total(by_pressure(work.surface.flows[c]))
+    return conductance
 
 
 @kernel
@@ -68,14 +73,21 @@ def _try_shifts(reservoir: Reservoir, controls: Structs, work: Workspace) -> Non
     for w in range(len(controls)):
         if sources.wells[w].stop > sources.wells[w].first:
             level = _level_of(reservoir, work, sources.connections[sources.wells[w].first].cell)
-            solve_well(sources, w, controls[w], work.phases[1], work.surface, level.shift)
+            solve_well(sources, w, controls[w], work.surface, level.shift)
             bore = work.surface.wellbores[w]
-            level.surplus += controls[w].efficiency * (bore.rate[WATER] + bore.rate[OIL])
+            level.surplus += controls[w].efficiency * total(bore.rate)
             if bore.mode == BHP_LIMIT:
                 level.stiffness += controls[w].efficiency * _conductance(sources, w, controls[w], work)
 
 
-@kernel
+@staged
+def _shift(cell: Struct, change: float) -> None:
+    for c, mass in enumerate(physics_of(cell).load(cell).mass):
+        setattr(cell, f"mass{c}", mass.value + change * slope(mass, 0))
+    cell.conditions0 += change
+
+
+@only_where(lambda physics: physics.liquids)
 def settle(
     reservoir: Reservoir,
     controls: Structs,
@@ -86,9 +98,9 @@ def settle(
     slack: float,
 ) -> None:
     """Shift the `state` and its properties, until what is left over would move no level by `slack`."""
-    rock, phases, bar = reservoir.rock, work.phases[1], reservoir.sources.bar
+    rock, properties, bar = reservoir.rock, work.properties[1], reservoir.sources.bar
     _sum_linear_terms(reservoir, days, old, work)
-    read_cells(rock, reservoir.sources, phases, work.surface.links)
+    read_cells(rock, reservoir.sources, properties, work.surface.links)
     largest = 0.0
     for _ in range(60):
         _try_shifts(reservoir, controls, work)
@@ -112,10 +124,8 @@ def settle(
     if largest == 0:
         return
     for i in range(len(rock.cells)):
-        before = state[2 * i]
-        state[2 * i] += _level_of(reservoir, work, i).shift
-        for a in range(2):
-            phases[i, a].pressure += state[2 * i] - before
-            phases[i, a].mass += (state[2 * i] - before) * phases[i, a].mass_dp
+        before = state[unknowns_of(rock) * i]
+        state[unknowns_of(rock) * i] += _level_of(reservoir, work, i).shift
+        _shift(properties[i], state[unknowns_of(rock) * i] - before)
     if largest > _LINEAR * bar:
-        evaluate_cells(rock, state, phases)
+        evaluate_cells(rock, state, properties)

@@ -4,15 +4,16 @@ from simulator.arrays import Floats
 from simulator.kernels.compiler import inline, kernel
 from simulator.kernels.lanes import Number, Vector, flat, zero_of
 from simulator.kernels.layout import Matrix, Multigrid, Sparse
+from simulator.kernels.small import first_entry
 
 
 @kernel
 def load_finest(matrix: Matrix, grid: Multigrid) -> None:
     for a in range(len(matrix.diagonal)):
-        _set_diagonal(grid, a, matrix.diagonal[a].pp)
+        _set_diagonal(grid, a, first_entry(matrix.diagonal[a]))
     for f in range(len(matrix.upper)):
-        grid.operator.value[grid.slot[f, 0]] = matrix.upper[f].pp
-        grid.operator.value[grid.slot[f, 1]] = matrix.lower[f].pp
+        grid.operator.value[grid.slot[f, 0]] = first_entry(matrix.upper[f])
+        grid.operator.value[grid.slot[f, 1]] = first_entry(matrix.lower[f])
 
 
 @inline
@@ -46,7 +47,7 @@ def _interpolate_wells(matrix: Matrix, grid: Multigrid, cells: int) -> None:
             cell = operator.column[k]
             for f in range(matrix.first[cell], matrix.first[cell + 1]):
                 if matrix.neighbour[f] == row:
-                    coupling[cell] = max(abs(matrix.upper[f].pp), abs(matrix.lower[f].pp))
+                    coupling[cell] = max(abs(first_entry(matrix.upper[f])), abs(first_entry(matrix.lower[f])))
             total += coupling[cell]
         for k in range(operator.first[row], operator.first[row + 1]):
             cell = operator.column[k]

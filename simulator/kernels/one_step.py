@@ -19,8 +19,10 @@ def linearize_step(
 ) -> None:
     """Leave the step's residual, Jacobian and tape, and add to its report step's `responses`."""
     work, tape, at = into
-    evaluate_cells(reservoir.rock, now.old_state, now.old_phases)
-    evaluate_cells(reservoir.rock, now.state, now.phases)
+    evaluate_cells(reservoir.rock, now.old_state, now.old_properties)
+    evaluate_cells(reservoir.rock, now.state, now.properties)
     linearize(reservoir, plan, wiring, now, work, tape, at)
     controls = plan.controls[now.step.report]
-    record_responses(reservoir, controls, now.step, now.state, work.surface.wellbores, responses)
+    record_responses(
+        reservoir, controls, now.step, (now.state, now.properties), work.surface.wellbores, responses
+    )

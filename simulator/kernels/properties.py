@@ -1,143 +1,96 @@
-"""Rock and fluid properties of the cells, with their derivatives in pressure (dp) and saturation (ds)."""
+"""The cells' properties with their derivatives, and their sums over the field."""
 
 from simulator.arrays import Floats
-from simulator.kernels.compiler import inline, kernel, reduction
-from simulator.kernels.layout import (
-    BUCKETS,
-    CAPILLARY_CURVE,
-    OIL,
-    OIL_CURVE,
-    WATER,
-    WATER_CURVE,
-    CellTables,
-    Struct,
-    Structs,
-)
+from simulator.kernels.compiler import kernel, reduction
+from simulator.kernels.duals import Number, jacobian, spelled, values, variables
+from simulator.kernels.layout import Contents, Struct, Structs
+from simulator.kernels.physics import physics_of, pore_volume
+from simulator.kernels.small import Small, at_node, plus, put_at_node, repeated, scaled
+from simulator.kernels.tracing import staged
+
+_TRACE_OF_OIL = 1e-12  # keeps the averages defined in a model without oil
 
 
-@inline
-def liquid_at(pieces: Structs, liquid: Struct, pressure: float) -> tuple[float, float, float, float]:
-    """1/B and 1/(B mu), each followed by its derivative in pressure."""
-    k = liquid.first_piece
-    while pressure > pieces[k].end:
-        k += 1
-    piece = pieces[k]
-    d = pressure - piece.start
-    return (
-        piece.b0 + d * (piece.b1 + d * piece.b2),
-        piece.b1 + 2 * d * piece.b2,
-        piece.m0 + d * (piece.m1 + d * piece.m2),
-        piece.m1 + 2 * d * piece.m2,
-    )
+@staged
+def unknowns_of(holder: Structs) -> int:
+    return len(physics_of(holder).unknowns)
 
 
-@inline
-def pore_volume_at(cell: Struct, liquid: Struct, pressure: float) -> tuple[float, float]:
-    strain = liquid.rock_compressibility * (pressure - liquid.rock_pressure)
-    volume = cell.pore_volume
-    return volume * (1 + strain + 0.5 * strain * strain), volume * liquid.rock_compressibility * (1 + strain)
+@staged
+def components_of(holder: Structs) -> int:
+    return physics_of(holder).components
 
 
-@inline
-def _row_at(rock: CellTables, table: int, saturation: float) -> Struct:
-    k = rock.buckets[table, min(max(int(saturation * BUCKETS), 0), BUCKETS)]
-    while saturation >= rock.rows[k].end:
-        k += 1
-    return rock.rows[k]
+@staged
+def liquids_alone(holder: Structs) -> bool:
+    return physics_of(holder).liquids
 
 
-@inline
-def _on_row(row: Struct, curve: int, saturation: float) -> tuple[float, float]:
-    return row.value[curve] + row.slope[curve] * (saturation - row.start), row.slope[curve]
+@staged
+def unknowns_at(state: Floats, i: Number, holder: Structs) -> Small:
+    return at_node(state, i, tuple(physics_of(holder).unknowns))
 
 
-@inline
-def _scaled(rock: CellTables, i: int, curve: int, saturation: float) -> tuple[float, float]:
-    """A curve of cell i under end-point scaling, and its slope."""
-    ends = rock.scaling[i, curve]
-    own, tabled = ends.cell_saturation, ends.table_saturation
-    if saturation < own[0]:
-        mapped, stretch = tabled[0], 0.0
-    elif saturation >= own[2]:
-        mapped, stretch = tabled[2], 0.0
-    else:
-        k = 0 if saturation < own[1] else 1
-        stretch = (tabled[k + 1] - tabled[k]) / (own[k + 1] - own[k])
-        mapped = tabled[k] + stretch * (saturation - own[k])
-    value, slope = _on_row(_row_at(rock, rock.cells[i].table, mapped), curve, mapped)
-    low, high = ends.table_value[0], ends.table_value[1]
-    if high > low and (value > low or low == 0):
-        gain = (ends.cell_value[1] - ends.cell_value[0]) / (high - low)
-        return ends.cell_value[0] + gain * (value - low), gain * slope * stretch
-    gain = ends.cell_value[0] / low if low != 0 else 1.0
-    return gain * value, gain * slope * stretch
-
-
-@inline
-def saturation_functions(rock: CellTables, i: int, saturation: float) -> tuple[tuple[float, float], ...]:
-    """Water and oil relative permeability and capillary pressure, each with its slope."""
-    if len(rock.scaling):
-        return (
-            _scaled(rock, i, WATER_CURVE, saturation),
-            _scaled(rock, i, OIL_CURVE, saturation),
-            _scaled(rock, i, CAPILLARY_CURVE, saturation),
-        )
-    row = _row_at(rock, rock.cells[i].table, saturation)
-    return (
-        _on_row(row, WATER_CURVE, saturation),
-        _on_row(row, OIL_CURVE, saturation),
-        _on_row(row, CAPILLARY_CURVE, saturation),
-    )
-
-
-Pair = tuple[float, float]  # a value and its derivative
-
-
-@inline
-def _fill(phase: Struct, weight: float, liquid: tuple, permeability: Pair, pores: Pair, share: Pair) -> None:
-    inverse_b, inverse_b_dp, inverse_b_mu, inverse_b_mu_dp = liquid
-    phase.weight = weight * inverse_b
-    phase.weight_dp = weight * inverse_b_dp
-    phase.mobility = permeability[0] * inverse_b_mu
-    phase.mobility_dp = permeability[0] * inverse_b_mu_dp
-    phase.mobility_ds = permeability[1] * inverse_b_mu
-    phase.mass = pores[0] * inverse_b * share[0]
-    phase.mass_dp = (pores[1] * inverse_b + pores[0] * inverse_b_dp) * share[0]
-    phase.mass_ds = pores[0] * inverse_b * share[1]
-
-
-@inline
-def evaluate_cell(rock: CellTables, i: int, state: Floats, phases: Structs) -> None:
-    cell, pressure, saturation = rock.cells[i], state[2 * i], state[2 * i + 1]
-    krw, kro, capillary = saturation_functions(rock, i, saturation)
-    water, oil = rock.liquids[cell.pvt, WATER], rock.liquids[cell.pvt, OIL]
-    pores = pore_volume_at(cell, water, pressure)
-    in_water, in_oil = liquid_at(rock.pieces, water, pressure), liquid_at(rock.pieces, oil, pressure)
-    _fill(phases[i, WATER], water.weight, in_water, krw, pores, (saturation, 1.0))
-    _fill(phases[i, OIL], oil.weight, in_oil, kro, pores, (1 - saturation, -1.0))
-    phases[i, WATER].pressure = pressure - capillary[0]
-    phases[i, WATER].pressure_ds = -capillary[1]
-    phases[i, OIL].pressure = pressure
+@staged
+def evaluate_cell(rock: Contents, i: Number, state: Floats, properties: Structs) -> None:
+    physics = physics_of(rock)
+    physics.store(properties[i], physics.properties(rock, i, variables(unknowns_at(state, i, rock))))
 
 
 @kernel
-def evaluate_cells(rock: CellTables, state: Floats, phases: Structs) -> None:
+def evaluate_cells(rock: Contents, state: Floats, properties: Structs) -> None:
     for i in range(len(rock.cells)):
-        evaluate_cell(rock, i, state, phases)
+        evaluate_cell(rock, i, state, properties)
 
 
-# Keeps the average pressure defined in a model without oil.
-TRACE_OF_OIL = 1e-12
+@staged
+def masses(cell: Struct) -> tuple[Small, Small]:
+    """By equation, and their derivatives."""
+    physics = physics_of(cell)
+    equations = physics.equations(physics.load(cell).mass)
+    return values(equations), jacobian(equations, range(len(equations)))
+
+
+@staged
+def carried_masses(properties: Structs, i: Number, state: Floats, terms: Struct, days: float) -> tuple:
+    """As `masses`, for a time step that starts from this state."""
+    physics, unknowns = physics_of(properties), unknowns_at(state, i, properties)
+    equations = physics.equations(physics.carried(physics.load(properties[i]), unknowns, terms, days))
+    return values(equations), jacobian(equations, range(len(equations)))
+
+
+@kernel
+def note_masses(cells: int, old: tuple[Floats, Structs], terms: Struct, days: float, mass: Floats) -> None:
+    for i in range(cells):
+        put_at_node(mass, i, carried_masses(old[1], i, old[0], terms, days)[0])
+
+
+def _weighed(rock: Contents, i: Number, state: Floats, properties: Structs) -> tuple:
+    """The pore volume that holds oil and gas, and their conditions."""
+    pressure, water, *_ = variables(unknowns_at(state, i, rock))
+    conditions = physics_of(rock).load(properties[i]).conditions
+    return pore_volume(rock, i, pressure) * (1 + _TRACE_OF_OIL - water), (pressure, *conditions[1:])
+
+
+@staged
+def _share(rock: Contents, i: Number, state: Floats, properties: Structs) -> tuple[Number, Small]:
+    volume, conditions = _weighed(rock, i, state, properties)
+    return volume.value, values(conditions)
 
 
 @reduction
-def average_pressure(rock: CellTables, state: Floats) -> Pair:
-    """The pressure averaged over the pore volume that holds oil, and that volume."""
-    moment = volume = 0.0
+def averages(rock: Contents, state: Floats, properties: Structs) -> tuple[Small, float]:
+    """The conditions, averaged over the pore volume that holds oil and gas; and that volume."""
+    volume, moments = 0.0, repeated(0.0, _share(rock, 0, state, properties)[1])
     for i in range(len(rock.cells)):
-        cell, pressure = rock.cells[i], state[2 * i]
-        pores, _ = pore_volume_at(cell, rock.liquids[cell.pvt, WATER], pressure)
-        held = pores * (1 + TRACE_OF_OIL - state[2 * i + 1])
-        moment += held * pressure
-        volume += held
-    return moment / volume, volume
+        held, conditions = _share(rock, i, state, properties)
+        volume, moments = volume + held, plus(moments, held, conditions)
+    return scaled(1 / volume, moments), volume
+
+
+@staged
+def average_slopes(rock: Contents, i: Number, state: Floats, properties: Structs, found: tuple) -> Small:
+    """The derivatives of the averages that were `found`, by the unknowns of cell i."""
+    (held, conditions), (means, volume) = _weighed(rock, i, state, properties), found
+    pulls = (held * (own - mean) / volume for own, mean in zip(conditions, means, strict=True))
+    return tuple(spelled(pull, unknowns_of(rock))[1:] for pull in pulls)

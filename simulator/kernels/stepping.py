@@ -4,27 +4,40 @@ import math
 from typing import NamedTuple
 
 from simulator.arrays import Floats
-from simulator.kernels import layout
-from simulator.kernels.assembly import begin_step, note_masses
-from simulator.kernels.compiler import entry, inline, kernel
+from simulator.kernels.assembly import begin_step
+from simulator.kernels.compiler import entry, kernel
+from simulator.kernels.connections import set_flows, values_of
+from simulator.kernels.duals import Number, clip, maximum
 from simulator.kernels.economics import close_uneconomic, reopen
 from simulator.kernels.krylov import copy
 from simulator.kernels.layout import (
-    OIL,
+    AVERAGE_PRESSURE,
+    BHP,
+    RESERVOIR_RATE,
     WATER,
+    Contents,
     History,
     Krylov,
     Plan,
     Reservoir,
-    Sources,
     Struct,
     Structs,
     Workspace,
     struct,
 )
-from simulator.kernels.newton import Iterate, solve_step
-from simulator.kernels.properties import average_pressure, evaluate_cells
-from simulator.kernels.wellbore import is_held_still, set_flows, solve_well
+from simulator.kernels.newton import Iterate, moved, solve_step
+from simulator.kernels.physics import physics_of
+from simulator.kernels.properties import (
+    averages,
+    components_of,
+    evaluate_cells,
+    note_masses,
+    unknowns_at,
+    unknowns_of,
+)
+from simulator.kernels.small import Small, dot, plus, put_at_node, unit
+from simulator.kernels.tracing import staged, where
+from simulator.kernels.wellbore import is_held_still, solve_well
 
 RUNNING, FINISHED, FAILED = 0, 1, 2
 _SHORTEST = 1e-3  # of a planned step
@@ -43,43 +56,50 @@ class ForwardPass(NamedTuple):
     scratch: Floats  # (5, length of a state) of zeros
 
 
-@inline
-def output_weights(sources: Sources, bore: Struct, injects: bool, output: int) -> tuple[float, float]:
-    """What the water and oil into the wellbore are multiplied by, to give one of the well's rates."""
-    water, oil = 1 / sources.volume_factor[WATER], 1 / sources.volume_factor[OIL]
-    if output == layout.RESERVOIR_RATE:
-        return (-bore.expansion[WATER], 0.0) if injects else (bore.expansion[WATER], bore.expansion[OIL])
-    if injects != (output == layout.INJECTION_RATE):
-        return 0.0, 0.0
-    if output == layout.OIL_RATE:
-        return 0.0, oil
-    return (-water if injects else water), 0.0
+@staged
+def stream_weight(stream: Struct, control: Struct, factor: Small) -> Number:
+    """What the stream's component into the wellbore is multiplied by, to give its rate at the surface."""
+    weight = 1 / dot(factor, unit(stream.component, factor))
+    injected = where(stream.component == control.injected, -weight, 0.0)
+    return where(stream.injects != control.injects, 0.0, where(control.injects != 0, injected, weight))
+
+
+@staged
+def voidage_weights(control: Struct, bore: Struct) -> Small:
+    """The same for all components, to give the rate in reservoir volumes."""
+    pairs = enumerate(values_of(bore.expansion))
+    return tuple(where(control.injects != 0, where(control.injected == c, -e, 0.0), e) for c, e in pairs)
 
 
 @kernel
 def record_responses(
-    reservoir: Reservoir, controls: Structs, step: Struct, state: Floats, bores: Structs, row: Floats
+    reservoir: Reservoir,
+    controls: Structs,
+    step: Struct,
+    now: tuple[Floats, Structs],
+    bores: Structs,
+    row: Floats,
 ) -> None:
-    wells = len(controls)
+    """`now` is the state at the end of the step, and its cells' properties."""
+    wells, sources = len(controls), reservoir.sources
     for w in range(wells):
         bore, control = bores[w], controls[w]
-        still = is_held_still(control, reservoir.sources.volume_factor, bore)
-        for output in range(layout.RESERVOIR_RATE + 1):
-            water, oil = output_weights(reservoir.sources, bore, control.injects != 0, output)
-            rate = 0.0 if still else water * bore.rate[WATER] + oil * bore.rate[OIL]
-            row[output * wells + w] = rate
-            if output != layout.RESERVOIR_RATE:
-                row[(layout.OIL_VOLUME + output) * wells + w] += control.efficiency * step.days * rate
-        row[layout.BHP * wells + w] = bore.bhp
+        flowing = not is_held_still(control, bore)
+        for stream in sources.streams:
+            weight = stream_weight(stream, control, sources.volume_factor)
+            row[stream.rate + w] = rate = weight * bore.rate[stream.component] if flowing and weight else 0.0
+            row[stream.volume + w] += control.efficiency * step.days * rate
+        row[RESERVOIR_RATE * wells + w] = dot(voidage_weights(control, bore), bore.rate) if flowing else 0.0
+        row[BHP * wells + w] = bore.bhp
     if step.closes:
-        row[layout.AVERAGE_PRESSURE * wells], _ = average_pressure(reservoir.rock, state)
+        row[AVERAGE_PRESSURE * wells] = averages(reservoir.rock, now[0], now[1])[0][0]
 
 
 @kernel
 def _open_step(reservoir: Reservoir, plan: Plan, step: Struct, run: ForwardPass, work: Workspace) -> None:
     """Reopen what is due, unless a trial at the present state closes it again; then fix the step."""
     clock, sources, controls = run.clock[0], reservoir.sources, plan.controls[step.report]
-    start = (run.history.states[clock.taken], run.closed_since, work.phases[1])
+    start = (run.history.states[clock.taken], run.closed_since, work.properties[1])
     first_in_report = clock.taken == 0 or run.history.steps[clock.taken - 1].closes
     for w in range(len(controls)):
         if first_in_report and controls[w].reopens:
@@ -87,23 +107,38 @@ def _open_step(reservoir: Reservoir, plan: Plan, step: Struct, run: ForwardPass,
         on_trial = reopen(sources, w, step.time - controls[w].retest_days + 1e-6, run.closed_since)
         while on_trial:
             begin_step(reservoir, plan, step, start, work.surface)
-            solve_well(sources, w, controls[w], work.phases[1], work.surface, 0.0)
-            set_flows(sources, w, controls[w].injects != 0, work.phases[1], work.surface)
+            solve_well(sources, w, controls[w], work.surface, 0.0)
+            set_flows(sources, w, controls[w].injects != 0, work.surface)
             on_trial = close_uneconomic(sources, w, controls[w], work.surface, step.time, run.closed_since)
     begin_step(reservoir, plan, step, start, work.surface)
 
 
+@staged
+def _trend(now: Small, earlier: Small, ratio: Number) -> Small:
+    """Saturations go on as they went. A leap is an unknown that has changed its meaning."""
+    changes = plus(now, -1.0, earlier)[1:]
+    return (0.0, *(where(abs(change) > 1, 0.0, clip(ratio * change, -0.1, 0.1)) for change in changes))
+
+
 @kernel
-def _predict(cells: int, history: History, n: int) -> None:
-    """A first guess for state n + 1: saturations go on as they went."""
-    old, new = history.states[n], history.states[n + 1]
-    copy(new, old)
+def _predict(rock: Contents, history: History, n: int, start: Floats) -> None:
+    """A first guess for state n + 1."""
+    copy(history.states[n + 1], start)
     if n > 0:
         ratio = min(history.steps[n].days / history.steps[n - 1].days, 1.5)
-        for i in range(cells):
-            change = ratio * (old[2 * i + 1] - history.states[n - 1, 2 * i + 1])
-            lowest = min(old[2 * i + 1], 0.0)
-            new[2 * i + 1] = min(max(old[2 * i + 1] + min(max(change, -0.1), 0.1), lowest), 1.0)
+        for i in range(len(rock.cells)):
+            trend = _trend(unknowns_at(start, i, rock), unknowns_at(history.states[n - 1], i, rock), ratio)
+            put_at_node(history.states[n + 1], i, moved(rock, i, start, trend)[0])
+
+
+@staged
+def _repaid(rock: Contents, i: Number, mass: Floats, debt: Floats, share: Number) -> Small:
+    """No cell can repay more than it holds."""
+    physics, left = physics_of(rock), plus(unknowns_at(mass, i, rock), -share, unknowns_at(debt, i, rock))
+    amounts = list(physics.amounts(left))
+    for c, amount in enumerate(amounts):
+        amounts[c] = where((c == WATER) & (rock.cells[i].on_aquifer != 0), amount, maximum(amount, 0.0))
+    return physics.equations([*amounts, *unknowns_at(mass, i, rock)[len(amounts) :]])
 
 
 @kernel
@@ -111,36 +146,37 @@ def _take_step(
     reservoir: Reservoir, plan: Plan, run: ForwardPass, work: Workspace, krylov: Krylov, last: bool
 ) -> bool:
     """Try time step `clock.taken`. The workspace holds the properties of the state before it."""
-    n, history, cells = run.clock[0].taken, run.history, len(reservoir.rock.cells)
-    step, old, new = history.steps[n], history.states[n], history.states[n + 1]
-    controls, old_mass, debt = plan.controls[step.report], run.scratch[0], run.debt
+    n, history, rock, properties = run.clock[0].taken, run.history, reservoir.rock, work.properties[1]
+    step, old, new, cells = history.steps[n], history.states[n], history.states[n + 1], len(rock.cells)
+    controls, debt, size = plan.controls[step.report], run.debt, unknowns_of(rock)
+    update = run.scratch[1, : len(work.residual)]
+    now = Iterate(old, run.scratch[0], new, update, run.scratch[2], run.scratch[3], run.scratch[4])
     _open_step(reservoir, plan, step, run, work)
-    note_masses(cells, work.phases[1], old_mass)
+    note_masses(cells, (old, properties), plan.terms[step.report], step.days, now.old_mass)
     # What Newton's method leaves unbalanced is owed by the following steps, so errors in mass do not
     # add up. A much shorter step takes on only a share, lest it be shocked.
     share = min(10 * step.days / history.steps[n - 1].days, 1.0) if n > 0 and not last else 1.0
-    for k in range(2 * cells):
-        old_mass[k] -= share * debt[k]
-    for i in range(cells):  # no cell can repay more than it holds
-        if not reservoir.rock.cells[i].on_aquifer:
-            old_mass[2 * i + 1] = max(old_mass[2 * i + 1], 0.0)
-        old_mass[2 * i + 1] = min(old_mass[2 * i + 1], old_mass[2 * i])
-    _predict(cells, history, n)
+    copy(now.before, old)
+    for i in range(cells):
+        put_at_node(now.old_mass, i, _repaid(rock, i, now.old_mass, debt, share))
+        for k in range(size * i + components_of(rock), size * (i + 1)):
+            now.before[k] = now.old_mass[k]
+    _predict(rock, history, n, now.before)
     tolerance = run.clock[0].tolerance
     if last:  # nothing may be owed at the end
         tolerance = min(tolerance, 1e-7)
-    update = run.scratch[1, : len(work.residual)]
-    now = Iterate(old, old_mass, new, update, run.scratch[2], run.scratch[3], run.scratch[4])
     if not solve_step(reservoir, controls, step.days, now, (work, krylov), tolerance):
-        evaluate_cells(reservoir.rock, old, work.phases[1])
+        evaluate_cells(rock, old, properties)
         return False
-    for k in range(2 * cells):
+    for k in range(size * cells):
         debt[k] = (1 - share) * debt[k] + step.days * work.residual[k]
     for k in range(len(work.surface.influx)):
         new[len(work.residual) + k] += step.days * work.surface.influx[k].rate
     copy(history.closed_since[n + 1], run.closed_since)
-    record_responses(reservoir, controls, step, new, work.surface.wellbores, run.responses[step.report])
+    bores = work.surface.wellbores
+    record_responses(reservoir, controls, step, (new, properties), bores, run.responses[step.report])
     for w in range(len(controls)):
+        new[size * (cells + w)] = bores[w].bhp
         close_uneconomic(
             reservoir.sources, w, controls[w], work.surface, step.time + step.days, run.closed_since
         )
@@ -153,7 +189,7 @@ def advance(
 ) -> None:
     """Go on with a run until it ends, its history is full, or the attempts are used up."""
     clock, history = run.clock[0], run.history
-    evaluate_cells(reservoir.rock, history.states[clock.taken], work.phases[1])
+    evaluate_cells(reservoir.rock, history.states[clock.taken], work.properties[1])
     for _ in range(attempts):
         if clock.taken == len(history.steps):
             return

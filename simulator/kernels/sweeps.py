@@ -8,8 +8,7 @@ from simulator.kernels.compiler import entry, inline, kernel
 from simulator.kernels.krylov import Goal, add_multiple, clear, copy, prepare, solve
 from simulator.kernels.lanes import Vector, flat
 from simulator.kernels.layout import (
-    OIL,
-    WATER,
+    BHP_LIMIT,
     History,
     Krylov,
     Matrix,
@@ -19,9 +18,9 @@ from simulator.kernels.layout import (
     Workspace,
     struct,
 )
-from simulator.kernels.properties import evaluate_cells
+from simulator.kernels.properties import evaluate_cells, masses
+from simulator.kernels.small import get, repeated, total
 from simulator.kernels.tape import Slots, StepStates, Tape, Wiring, linearize
-from simulator.kernels.wellbore import BHP_LIMIT
 
 # Where the linear solver gave up, or -1. The caller may put the solution into `right`, and go on from there.
 STUCK = struct(integers="step batch")
@@ -64,8 +63,8 @@ def _adjoint_weight(matrix: Matrix, cells: int) -> float:
     """
     pressure = saturation = 0.0
     for i in range(cells):
-        pressure += abs(matrix.diagonal[i].pp)
-        saturation += abs(matrix.diagonal[i].ss)
+        pressure += abs(get(matrix.diagonal[i])[0][0])
+        saturation += abs(get(matrix.diagonal[i])[1][1])
     return (10 * saturation / pressure) ** 2
 
 
@@ -86,13 +85,13 @@ def _tolerance(sweep: SensitivityPass, reservoir: Reservoir, now: StepStates, wo
     for w in range(len(work.surface.wellbores)):
         bore = work.surface.wellbores[w]
         productivity += bore.productivity
-        flow += abs(bore.rate[WATER] + bore.rate[OIL])
+        flow += abs(total(bore.rate))
         anchor += bore.productivity if bore.mode == BHP_LIMIT else 0.0
         if sweep.wiring.limit[w, BHP_LIMIT] >= 0:
             usual = 10.0  # bar: a control may move the pressure that far, however little drives the flow now
     if 2 * anchor < productivity:
         for i in range(len(reservoir.rock.cells)):
-            anchor += abs(now.phases[i, WATER].mass_dp + now.phases[i, OIL].mass_dp) / now.step.days
+            anchor += abs(masses(now.properties[i])[1][0][0]) / now.step.days
     drawdown = flow / productivity / reservoir.sources.bar
     factor = max(min(drawdown / usual, 1.0) * min(2 * anchor / productivity, 1.0), 1e-4)
     return max(factor * sweep.tolerance, min(sweep.tolerance, 1e-9))
@@ -143,12 +142,15 @@ def carry_through(
     """Sweep over the time steps from the first of `steps` up to the second. False if it gets stuck."""
     work, rock, (first, stop) = solver[0], reservoir.rock, steps
     edge = stop if sweep.backwards else first
-    evaluate_cells(rock, history.states[edge], work.phases[edge % 2])
+    evaluate_cells(rock, history.states[edge], work.properties[edge % 2])
     for k in range(stop - first):
         n = stop - 1 - k if sweep.backwards else first + k
         step, fresh = history.steps[n], n if sweep.backwards else n + 1
-        evaluate_cells(rock, history.states[fresh], work.phases[fresh % 2])
-        old, new = (history.states[n], work.phases[n % 2]), (history.states[n + 1], work.phases[(n + 1) % 2])
+        evaluate_cells(rock, history.states[fresh], work.properties[fresh % 2])
+        old, new = (
+            (history.states[n], work.properties[n % 2]),
+            (history.states[n + 1], work.properties[(n + 1) % 2]),
+        )
         now = StepStates(step, history.closed_since[n + 1], old[0], old[1], new[0], new[1], sweep.old_mass)
         linearize(reservoir, plan, sweep.wiring, now, work, sweep.tape, _slots_of_step(sweep.slots, n))
         weight = 1.0
@@ -156,7 +158,8 @@ def carry_through(
             transpose(work.matrix)
             weight = _adjoint_weight(work.matrix, len(rock.cells))
         prepare(work, step.days)
-        goal = Goal(_tolerance(sweep, reservoir, now, work), weight, sweep.backwards, 10)
+        weights = (weight, *repeated(1.0, work.matrix.diagonal)[1:])
+        goal = Goal(_tolerance(sweep, reservoir, now, work), weights, sweep.backwards, 10)
         for batch in range(max(sweep.stuck[0].batch, 0), len(sweep.onset)):
             onset = sweep.onset[batch]
             begun = step.report <= onset if sweep.backwards else step.report >= onset

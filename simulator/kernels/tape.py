@@ -13,14 +13,17 @@ import numpy as np
 
 from simulator.arrays import Flags, Floats, Ints
 from simulator.kernels import layout
-from simulator.kernels.assembly import assemble, begin_step, note_masses
+from simulator.kernels.aquifers import contact_rate
+from simulator.kernels.assembly import assemble, begin_step, by_well, into_cell
 from simulator.kernels.compiler import inline, kernel
+from simulator.kernels.decoupling import decouple
 from simulator.kernels.layout import (
     CLOSED,
-    OIL,
+    RESERVOIR_LIMIT,
+    SHUT,
     STALLED,
     WATER,
-    CellTables,
+    Contents,
     Plan,
     Reservoir,
     Sources,
@@ -29,19 +32,29 @@ from simulator.kernels.layout import (
     Surface,
     Workspace,
 )
-from simulator.kernels.properties import TRACE_OF_OIL, average_pressure, pore_volume_at
-from simulator.kernels.stepping import output_weights
-from simulator.kernels.wellbore import RESERVOIR_LIMIT, SHUT, follows_history, weight_mobility
+from simulator.kernels.properties import (
+    average_slopes,
+    averages,
+    carried_masses,
+    liquids_alone,
+    masses,
+    note_masses,
+    unknowns_of,
+)
+from simulator.kernels.small import Small, apply, flipped, get, scaled, total
+from simulator.kernels.stepping import stream_weight, voidage_weights
 
 TERM = np.dtype([("target", np.uint32), ("source", np.uint32), ("coefficient", np.float64)])
-EXTENT = layout.struct(integers="length split")
+EXTENT = layout.struct(integers="length split full")
 # Bar. A field at rest is on a kink, and what Newton's method has left must not choose the side.
 _TIE = 1e-4
 
 
 class Tape(NamedTuple):
     terms: Structs
-    extent: Structs  # one struct: the number of terms, and how many come before the solve
+    extent: (
+        Structs  # one struct: the number of terms, how many come before the solve, and whether any was lost
+    )
 
 
 class Slots(NamedTuple):
@@ -52,13 +65,12 @@ class Slots(NamedTuple):
     residual: int
     inputs: int
     outputs: int
-    factor: int  # by connection, like the next three
-    weight: int  # of what enters between there and the toe
-    volume: int
+    factor: int  # by connection, like the next
     head: int
-    rate: int  # by well and phase
+    mixture: int  # by connection and component: what enters between there and the toe
+    rate: int  # by well and component
     influx: int  # by aquifer
-    average: int  # pressure of the old state
+    average: int  # conditions of the old state
     end: int
 
 
@@ -73,185 +85,179 @@ class Wiring(NamedTuple):
 
 
 @inline
-def _term(tape: Tape, target: int, source: int, coefficient: float) -> None:
-    if coefficient != 0:
-        term = tape.terms[tape.extent[0].length]
-        term.target, term.source, term.coefficient = target, source, coefficient
-        tape.extent[0].length += 1
-
-
-@kernel
-def _pair(tape: Tape, target: int, source: int, first: float, second: float) -> None:
-    """Terms from two neighbouring sources, such as a cell's pressure and saturation."""
-    _term(tape, target, source, first)
-    _term(tape, target, source + 1, second)
+def _write(terms: Structs, length: int, target: int, source: int, coefficient: float) -> int:
+    """Returns the new length. A tape that is full stays so."""
+    term = terms[length]
+    term.target, term.source, term.coefficient = target, source, coefficient
+    return min(length + (coefficient != 0), len(terms) - 1)
 
 
 @kernel
 def _one(tape: Tape, target: int, source: int, coefficient: float) -> None:
-    _term(tape, target, source, coefficient)
+    tape.extent[0].length = _write(tape.terms, tape.extent[0].length, target, source, coefficient)
 
 
 @kernel
-def _old_masses(tape: Tape, at: Slots, cells: int, phases: Structs, days: float) -> None:
-    terms, n = tape.terms, tape.extent[0].length
-    for i in range(cells):
-        water, oil = phases[i, WATER], phases[i, OIL]
-        slopes = (water.mass_dp + oil.mass_dp, water.mass_ds + oil.mass_ds, water.mass_dp, water.mass_ds)
-        for k in range(4):
-            term = terms[n + 4 * i + k]
-            term.target, term.source = at.residual + 2 * i + k // 2, at.old + 2 * i + k % 2
-            term.coefficient = slopes[k] / days
-    tape.extent[0].length += 4 * cells
+def _row(tape: Tape, target: int, source: int, coefficients: Small) -> None:
+    """Terms from neighbouring sources, such as a cell's unknowns."""
+    for k in range(len(coefficients)):
+        _one(tape, target, source + k, coefficients[k])
 
 
 @kernel
-def _average_pressure(tape: Tape, rock: CellTables, state: Floats, target: int, source: int) -> None:
-    average, volume = average_pressure(rock, state)
-    for i in range(len(rock.cells)):
-        cell, pressure, oil = rock.cells[i], state[2 * i], 1 + TRACE_OF_OIL - state[2 * i + 1]
-        pores, pores_dp = pore_volume_at(cell, rock.liquids[cell.pvt, WATER], pressure)
-        _term(tape, target, source + 2 * i, oil * (pores + pores_dp * (pressure - average)) / volume)
-        _term(tape, target, source + 2 * i + 1, pores * (average - pressure) / volume)
-
-
-@kernel
-def _heads(
-    tape: Tape, at: Slots, sources: Sources, w: int, injects: bool, old: tuple[Structs, Structs]
+def _old_masses(
+    tape: Tape, at: Slots, cells: int, old: tuple[Floats, Structs], terms: Struct, days: float
 ) -> None:
-    """The derivative of `wellbore.set_heads`."""
-    well, (phases, links) = sources.wells[w], old
-    weight = volume = 0.0
+    length = tape.extent[0].length
+    for i in range(cells):
+        slopes = scaled(1 / days, carried_masses(old[1], i, old[0], terms, days)[1])
+        n = len(slopes)
+        for k in range(n * n):
+            target, source = at.residual + n * i + k // n, at.old + n * i + k % n
+            length = _write(tape.terms, length, target, source, slopes[k // n][k % n])
+    tape.extent[0].length = length
+
+
+@kernel
+def _averages(
+    tape: Tape, rock: Contents, now: tuple[Floats, Structs], target: int, source: int, count: int
+) -> None:
+    """Of the first `count` conditions, or of all."""
+    found = averages(rock, now[0], now[1])
+    for i in range(len(rock.cells)):
+        slopes = average_slopes(rock, i, now[0], now[1], found)
+        for m in range(min(count, len(slopes))):
+            _row(tape, target + m, source + unknowns_of(rock) * i, slopes[m])
+
+
+@kernel
+def _heads(tape: Tape, at: Slots, reservoir: Reservoir, w: int, injects: bool, links: Structs) -> None:
+    """The derivative of `set_heads`."""
+    sources, n, count = reservoir.sources, unknowns_of(reservoir.rock), len(reservoir.sources.volume_factor)
+    well, bhp = sources.wells[w], at.old + n * (len(reservoir.rock.cells) + w)
     for c in range(well.stop - 1, well.first - 1, -1):
-        link, connection = links[c], sources.connections[c]
-        i, cell = connection.cell, at.old + 2 * connection.cell
-        above = well.reference_depth if c == well.first else sources.connections[c - 1].depth
-        length, entering = connection.depth - above, weight_mobility(phases, link, i)
-        weight, volume = weight + link.factor * entering, volume + link.factor * link.volume_mobility
-        if injects or not volume > 0:
-            _one(tape, at.head + c, cell, length * phases[i, WATER].weight_dp)
-            continue
-        if c + 1 < well.stop:
-            _one(tape, at.weight + c, at.weight + c + 1, 1.0)
-            _one(tape, at.volume + c, at.volume + c + 1, 1.0)
-        for a in range(2):
-            scale = link.factor * phases[i, a].weight / link.inverse_b[a]
-            _pair(
-                tape, at.weight + c, cell, scale * phases[i, a].mobility_dp, scale * phases[i, a].mobility_ds
-            )
-        _pair(
-            tape,
-            at.volume + c,
-            cell,
-            link.factor * link.volume_mobility_dp,
-            link.factor * link.volume_mobility_ds,
-        )
-        _one(tape, at.weight + c, at.factor + c, entering)
-        _one(tape, at.volume + c, at.factor + c, link.volume_mobility)
-        _one(tape, at.head + c, at.weight + c, length / volume)
-        _one(tape, at.head + c, at.volume + c, -length * weight / volume**2)
-    for c in range(well.first + 1, well.stop):
-        _one(tape, at.head + c, at.head + c - 1, 1.0)
+        link, cell = links[c], at.old + n * sources.connections[c].cell
+        for a in range(count if total(link.mixture) > 0 and not injects else 0):
+            amount = at.mixture + count * c + a
+            _one(tape, amount, amount + count, 1.0 if c + 1 < well.stop else 0.0)
+            _one(tape, amount, at.factor + c, link.mobility[a, 0])
+            _row(tape, amount, cell, scaled(link.factor, link.mobility)[a][1:])
+    for c in range(well.first, well.stop):
+        link, cell = links[c], at.old + n * sources.connections[c].cell
+        _row(tape, at.head + c, at.mixture + count * c, get(link.head_dmixture))
+        _one(tape, at.head + c, bhp if link.weighed_in_bore else cell, link.head_dp)
+        if c > well.first:
+            _one(tape, at.head + c, at.head + c - 1, 1 + link.weighed_in_bore * link.head_dp)
 
 
 @kernel
 def _well_equations(
-    tape: Tape, at: Slots, sources: Sources, w: int, control: Struct, surface: Surface, row: int
+    tape: Tape, at: Slots, reservoir: Reservoir, w: int, control: Struct, surface: Surface, row: int
 ) -> None:
-    """What heads, connection factors and the average pressure do to the residual; `row` is the well's."""
-    well, bore, rate = sources.wells[w], surface.wellbores[w], at.rate + 2 * w
+    """What heads, connection factors and the averages do to the residual; `row` is the well's."""
+    sources, weights = reservoir.sources, into_cell(reservoir.rock, -control.efficiency)
+    well, bore, rate = sources.wells[w], surface.wellbores[w], at.rate + len(sources.volume_factor) * w
     for c in range(well.first, well.stop):
-        cell = at.residual + 2 * sources.connections[c].cell
-        for a in range(2):
-            flow = surface.flows[c, a]
-            for source, slope in ((at.head + c, flow.rate_dbhp), (at.factor + c, flow.per_factor)):
-                _one(tape, rate + a, source, slope)
-                _one(tape, cell, source, -control.efficiency * slope)
-                if a == WATER:
-                    _one(tape, cell + 1, source, -control.efficiency * slope)
-    _pair(tape, row, rate, -bore.control[WATER], -bore.control[OIL])
-    _pair(tape, row + 1, rate, -bore.balance[WATER], -bore.balance[OIL])
+        cell, flow = at.residual + len(weights) * sources.connections[c].cell, surface.flows[c]
+        for source, slopes in (
+            (at.head + c, flipped(flow.by_well)[0]),
+            (at.factor + c, get(flow.per_factor)),
+        ):
+            in_cell = apply(weights, slopes)
+            for a in range(len(slopes)):
+                _one(tape, rate + a, source, slopes[a])
+            for k in range(len(weights)):
+                _one(tape, cell + k, source, in_cell[k])
+    for k in range(len(weights)):
+        _row(tape, row + k, rate, scaled(-1.0, bore.weights)[k])
     if bore.mode == RESERVOIR_LIMIT:
-        water, oil = bore.rate[WATER], bore.rate[OIL]
-        if follows_history(control):
-            water -= control.observed_water * sources.volume_factor[WATER]
-            oil -= control.observed_oil * sources.volume_factor[OIL]
-        _one(tape, row, at.average, -bore.control_scale * _voidage_dp(bore, control, water, oil))
+        _row(tape, row, at.average, scaled(-bore.control_scale, _voidage_slopes(control, bore)))
+        _row(tape, row, at.average, scaled(bore.control_scale, bore.voidage)[1:])
 
 
 @inline
-def _voidage_dp(bore: Struct, control: Struct, water: float, oil: float) -> float:
-    return (-1 if control.injects else 1) * (bore.expansion_dp[WATER] * water + bore.expansion_dp[OIL] * oil)
+def _voidage_slopes(control: Struct, bore: Struct) -> Small:
+    """Of the well's rate in reservoir volumes, by the averages."""
+    return scaled(-1.0 if control.injects else 1.0, apply(flipped(bore.expansion), bore.rate))[1:]
 
 
 @kernel
 def _responses(
     tape: Tape, at: Slots, sources: Sources, w: int, now: tuple[Struct, Struct, Surface], node: int, days: int
 ) -> None:
-    """The derivative of `stepping.record_responses`; `days` is the slot of the step's length, or -1."""
-    (step, control, surface), well, rate = now, sources.wells[w], at.rate + 2 * w
-    bore, wells = surface.wellbores[w], len(sources.wells)
+    """The derivative of `record_responses`; `days` is the slot of the step's length, or -1."""
+    (step, control, surface), well, rate = now, sources.wells[w], at.rate + len(sources.volume_factor) * w
+    bore, wells, n = surface.wellbores[w], len(sources.wells), len(surface.wellbores[w].weights)
     for c in range(well.first, well.stop):
-        for a in range(2):
-            flow = surface.flows[c, a]
-            _pair(tape, rate + a, at.new + 2 * sources.connections[c].cell, flow.rate_dp, flow.rate_ds)
-            _pair(tape, rate + a, at.new + 2 * node, flow.rate_dbhp, bore.mixture_scale * flow.rate_dmixture)
+        flow = surface.flows[c]
+        for a in range(len(sources.volume_factor)):
+            _row(tape, rate + a, at.new + n * sources.connections[c].cell, get(flow.by_cell)[a])
+            _row(tape, rate + a, at.new + n * node, by_well(flow, bore)[a])
     if step.closes:
-        _one(tape, at.outputs + layout.BHP * wells + w, at.new + 2 * node, 1.0)
+        _one(tape, at.outputs + layout.BHP * wells + w, at.new + n * node, 1.0)
     if bore.mode == STALLED:
         return
-    for output in range(layout.RESERVOIR_RATE + 1):
-        water, oil = output_weights(sources, bore, control.injects != 0, output)
-        target = at.outputs + output * wells + w
-        if step.closes:
-            _pair(tape, target, rate, water, oil)
-        if output != layout.RESERVOIR_RATE:
-            target, uptime = target + layout.OIL_VOLUME * wells, control.efficiency * step.days
-            _pair(tape, target, rate, uptime * water, uptime * oil)
-            if days >= 0:
-                flowing = water * bore.rate[WATER] + oil * bore.rate[OIL]
-                _one(tape, target, days, control.efficiency * step.fraction * flowing)
-        elif step.closes:
-            _one(tape, target, at.average, _voidage_dp(bore, control, bore.rate[WATER], bore.rate[OIL]))
+    for stream in sources.streams:
+        weight, own = stream_weight(stream, control, sources.volume_factor), stream.component
+        volume, passed = at.outputs + stream.volume + w, control.efficiency * weight
+        _one(tape, at.outputs + stream.rate + w, rate + own, weight if step.closes else 0.0)
+        _one(tape, volume, rate + own, passed * step.days)
+        if days >= 0:
+            _one(tape, volume, days, passed * step.fraction * bore.rate[own])
+    if step.closes:
+        target = at.outputs + layout.RESERVOIR_RATE * wells + w
+        _row(tape, target, rate, voidage_weights(control, bore))
+        _row(tape, target, at.average, _voidage_slopes(control, bore))
 
 
 @kernel
 def _aquifers(
-    tape: Tape, at: Slots, sources: Sources, step: Struct, phases: Structs, work: Workspace, solved: bool
+    tape: Tape, at: Slots, sources: Sources, step: Struct, properties: Structs, work: Workspace, solved: bool
 ) -> None:
     for k in range(len(sources.aquifers)):
-        aquifer, influx, total = sources.aquifers[k], work.surface.influx[k], len(work.residual) + k
+        aquifer, influx, summed = sources.aquifers[k], work.surface.influx[k], len(work.residual) + k
         for n in range(aquifer.first, aquifer.stop):
-            i, share = sources.contacts[n].cell, sources.contacts[n].share
+            contact, first = sources.contacts[n], unknowns_of(properties) * sources.contacts[n].cell
             if solved:
-                slope = -share * influx.conductance
-                _pair(tape, at.influx + k, at.new + 2 * i, slope, slope * phases[i, WATER].pressure_ds)
+                slopes = contact_rate(contact, influx, properties[contact.cell], 0.0)[1:]
+                _row(tape, at.influx + k, at.new + first, slopes)
                 continue
-            _one(tape, at.influx + k, at.old + total, -share * influx.drawback)
-            for row in range(at.residual + 2 * i, at.residual + 2 * i + 2):
-                _one(tape, row, at.old + total, -sources.volume_factor[WATER] * share * influx.drawback)
+            drawback = -contact.share * influx.drawback
+            _one(tape, at.influx + k, at.old + summed, drawback)
+            for row in range(at.residual + first, at.residual + first + 2):  # the sum of all, and the water
+                _one(tape, row, at.old + summed, sources.volume_factor[WATER] * drawback)
         if solved:
-            _one(tape, at.new + total, at.old + total, 1.0)
-            _one(tape, at.new + total, at.influx + k, step.days)
+            _one(tape, at.new + summed, at.old + summed, 1.0)
+            _one(tape, at.new + summed, at.influx + k, step.days)
 
 
 @kernel
 def _step_length(
-    tape: Tape, at: Slots, days: int, step: Struct, phases: Structs, old_mass: Floats, residual: Floats
+    tape: Tape, at: Slots, days: int, step: Struct, properties: Structs, old_mass: Floats, residual: Floats
 ) -> None:
     """A longer step moves more, at the step's own fluxes: the residual less its accumulation."""
-    for i in range(len(old_mass) // 2):
-        water = phases[i, WATER].mass
-        for k, mass in ((2 * i, water + phases[i, OIL].mass), (2 * i + 1, water)):
-            flux = residual[k] - (mass - old_mass[k]) / step.days
-            _term(tape, at.residual + k, days, -step.fraction * flux / step.days)
+    n = unknowns_of(properties)
+    for k in range(len(old_mass)):
+        flux = residual[k] - (masses(properties[k // n])[0][k % n] - old_mass[k]) / step.days
+        _one(tape, at.residual + k, days, -step.fraction * flux / step.days)
+
+
+@kernel
+def _recombined(tape: Tape, at: Slots, cells: int, weights: Floats) -> None:
+    """What `decouple` did to the matrix is done to the right-hand side."""
+    length, n = tape.extent[0].length, weights.shape[1]
+    for i in range(cells):
+        row = at.residual + n * i
+        for k in range(n):
+            length = _write(tape.terms, length, row, row + k, weights[i, k] - (k == 0))
+    tape.extent[0].length = length
 
 
 @kernel
 def _at_rest(surface: Surface, tie: float) -> bool:
     flow = productivity = 0.0
     for bore in surface.wellbores:
-        flow, productivity = flow + abs(bore.rate[WATER] + bore.rate[OIL]), productivity + bore.productivity
+        flow, productivity = flow + abs(total(bore.rate)), productivity + bore.productivity
     return flow <= 0.1 * tie * productivity
 
 
@@ -261,9 +267,9 @@ class StepStates(NamedTuple):
     step: Struct
     closed_since: Floats
     old_state: Floats
-    old_phases: Structs
+    old_properties: Structs
     state: Floats
-    phases: Structs
+    properties: Structs
     old_mass: Floats  # scratch
 
 
@@ -275,54 +281,69 @@ def linearize(
     rock, sources, surface, step = reservoir.rock, reservoir.sources, work.surface, now.step
     controls, cells = plan.controls[step.report], len(rock.cells)
     days = at.inputs + wiring.days if wiring.days >= 0 else -1
-    tape.extent[0].length = 0
-    begin_step(reservoir, plan, step, (now.old_state, now.closed_since, now.old_phases), surface)
+    old, terms, tape.extent[0].length = (now.old_state, now.old_properties), plan.terms[step.report], 0
+    begin_step(reservoir, plan, step, (now.old_state, now.closed_since, now.old_properties), surface)
     for w in range(len(controls)):
         for c in range(sources.wells[w].first, sources.wells[w].stop):
             if wiring.valve[c] >= 0 and controls[w].status != SHUT and math.isnan(now.closed_since[c]):
                 _one(tape, at.factor + c, at.inputs + wiring.valve[c], wiring.valve_factor[step.report, c])
-        _heads(tape, at, sources, w, controls[w].injects != 0, (now.old_phases, surface.links))
-    note_masses(cells, now.old_phases, now.old_mass)
+        _heads(tape, at, reservoir, w, controls[w].injects != 0, surface.links)
+    note_masses(cells, old, terms, step.days, now.old_mass)
     for tie in (0.0, _TIE * sources.bar):
         if not tie or _at_rest(surface, tie):
-            assemble(reservoir, controls, step.days, now.phases, (now.old_state, now.old_mass), work, tie)
+            assemble(reservoir, controls, step.days, now.properties, (now.old_state, now.old_mass), work, tie)
 
-    _old_masses(tape, at, cells, now.old_phases, step.days)
+    _old_masses(tape, at, cells, old, terms, step.days)
     if days >= 0:
-        _step_length(tape, at, days, step, now.phases, now.old_mass, work.residual)
+        _step_length(tape, at, days, step, now.properties, now.old_mass, work.residual)
     averaged = wiring.averaged[step.report]
     for w in range(len(controls)):
         averaged |= surface.wellbores[w].mode == RESERVOIR_LIMIT
     if averaged:
-        _average_pressure(tape, rock, now.old_state, at.average, at.old)
+        _averages(tape, rock, old, at.average, at.old, at.end - at.average)
     for w in range(len(controls)):
-        bore, row = surface.wellbores[w], at.residual + 2 * (cells + w)
+        bore, row = surface.wellbores[w], at.residual + unknowns_of(rock) * (cells + w)
         if bore.mode != CLOSED:
-            _well_equations(tape, at, sources, w, controls[w], surface, row)
+            _well_equations(tape, at, reservoir, w, controls[w], surface, row)
         if bore.mode < STALLED and wiring.limit[w, bore.mode] >= 0:
             _one(tape, row, at.inputs + wiring.limit[w, bore.mode], bore.control_scale)
-    _aquifers(tape, at, sources, step, now.phases, work, False)
+    _aquifers(tape, at, sources, step, now.properties, work, False)
+    decouple(reservoir, now.properties, work)
+    if not liquids_alone(rock):
+        _recombined(tape, at, cells, work.weights)
 
     tape.extent[0].split = tape.extent[0].length
     for w in range(len(controls)):
         if surface.wellbores[w].mode != CLOSED:
             _responses(tape, at, sources, w, (step, controls[w], surface), cells + w, days)
-    _aquifers(tape, at, sources, step, now.phases, work, True)
+    _aquifers(tape, at, sources, step, now.properties, work, True)
     if step.closes and wiring.averaged[step.report]:
-        _average_pressure(tape, rock, now.state, at.outputs + layout.AVERAGE_PRESSURE * len(controls), at.new)
+        target = at.outputs + layout.AVERAGE_PRESSURE * len(controls)
+        _averages(tape, rock, (now.state, now.properties), target, at.new, 1)
+    tape.extent[0].full |= tape.extent[0].length == len(tape.terms) - 1
 
 
-def slots_for(reservoir: Reservoir, inputs: int, outputs: int) -> Slots:
-    sources = reservoir.sources
-    wells, connections, aquifers = len(sources.wells), len(sources.connections), len(sources.aquifers)
-    state = 2 * (len(reservoir.rock.cells) + wells) + aquifers
-    sizes = [state] * 3 + [inputs, outputs] + [connections] * 4 + [2 * wells, aquifers, 1]
+def _sizes(work: Workspace) -> tuple[int, int, int]:
+    """The numbers of unknowns, components and conditions."""
+    bore = work.surface.wellbores.dtype
+    return *bore["weights"].shape, bore["voidage"].shape[0] - 1
+
+
+def slots_for(work: Workspace, inputs: int, outputs: int) -> Slots:
+    (wells, connections, _, aquifers), (_, components, conditions) = map(len, work.surface), _sizes(work)
+    sizes = [len(work.residual) + aquifers] * 3 + [inputs, outputs, connections, connections]
+    sizes += [components * connections, components * wells, aquifers, conditions]
     return Slots(0, *np.cumsum(sizes).tolist())
 
 
-def blank_tape(reservoir: Reservoir) -> Tape:
-    """Long enough for any step, since kernels do not check."""
-    sources = reservoir.sources
-    length = 10 * len(reservoir.rock.cells) + 40 * (len(sources.connections) + len(sources.wells))
-    length += 5 * len(sources.contacts) + 2 * len(sources.aquifers)
+def blank_tape(reservoir: Reservoir, work: Workspace) -> Tape:
+    """With room to spare for any step."""
+    sources, (n, _, conditions) = reservoir.sources, _sizes(work)
+    length = n * (n + conditions + 4) * len(reservoir.rock.cells) + (n + 4) * len(sources.contacts)
+    length += 12 * n * n * (len(sources.connections) + len(sources.wells)) + 2 * len(sources.aquifers) + 2
     return Tape(np.zeros(length, TERM), np.zeros(1, EXTENT))
+
+
+def require_whole(tape: Tape) -> None:
+    if tape.extent["full"][0]:
+        raise RuntimeError("a time step has more terms than `blank_tape` has made room for")

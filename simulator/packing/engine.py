@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from simulator.arrays import Floats
 from simulator.errors import InputError
 from simulator.kernels import lanes, layout
 from simulator.kernels.krylov import RESTART
-from simulator.kernels.layout import FrontWorkspace, Krylov, Matrix, Surface, Workspace
+from simulator.kernels.layout import FrontWorkspace, Krylov, Matrix, Surface, Workspace, structs
 from simulator.kernels.tape import Tape, blank_tape
+from simulator.packing.fluids import gas_state, gas_unknowns, physics_for
 from simulator.packing.hierarchy import build_hierarchy
-from simulator.packing.reservoir import network_of, pack_reservoir, state_positions, structs
-from simulator.reservoir.field import Field
+from simulator.packing.reservoir import network_of, pack_reservoir
+from simulator.reservoir.field import Field, State
 
 _WORK_PER_CALL = 300_000  # cells times steps: Python, and so Ctrl-C, gets a turn after this much
 
@@ -25,38 +27,41 @@ class Engine:
     """Nothing in it carries over from one run to the next, so results do not depend on what ran before."""
 
     def __init__(self, field: Field) -> None:
-        if field.gas or field.thresholds or field.face_changes:
-            raise InputError("gas, threshold pressures and changing faces are not simulated")
-        self.field = field
-        self.network = network_of(field)
-        self.reservoir = pack_reservoir(field, self.network)
-        self.positions = state_positions(field, self.network)
-        self.cells = field.grid.cells
-        self.unknowns = 2 * (self.cells + len(field.wells))
+        self.field, self.physics, self.network = field, physics_for(field), network_of(field)
+        self.reservoir = pack_reservoir(field, self.network, self.physics)
+        self.cells, self.width = field.grid.cells, len(self.physics.unknowns)  # the unknowns of a node
+        self.unknowns = self.width * (self.cells + len(field.wells))
         self.state_size = self.unknowns + len(field.aquifers)
+        # Where the cells' pressures, their water saturations and the aquifers' influx lie in a kernel state.
+        first = self.width * self.network.node
+        self.positions = np.concatenate([first, first + 1, np.arange(self.unknowns, self.state_size)])
         self.steps_per_call = max(_WORK_PER_CALL // self.cells, 2)
         self.work = self._workspace()
         self._krylov: dict[np.dtype, Krylov] = {}
 
     def _workspace(self) -> Workspace:
         sources, network = self.reservoir.sources, self.network
-        nodes, connections = self.unknowns // 2, len(sources.connections)
+        nodes, connections = self.unknowns // self.width, len(sources.connections)
+        shape, block = (self.physics.components, self.width), layout.block_type(self.width)
         surface = Surface(
-            np.zeros(len(sources.wells), layout.WELLBORE),
-            np.zeros(connections, layout.LINK),
-            np.zeros((connections, 2), layout.FLOW),
+            np.zeros(len(sources.wells), layout.wellbore_type(*shape, len(self.physics.depends.conditions))),
+            np.zeros(connections, layout.link_type(*shape)),
+            np.zeros(connections, layout.flow_type(*shape)),
             np.zeros(len(sources.aquifers), layout.INFLUX),
         )
         sizes = (nodes, len(network.neighbour), len(network.neighbour), nodes)
-        matrix = Matrix(network.first, network.neighbour, *(lanes.zeros((n,), layout.BLOCK) for n in sizes))
+        matrix = Matrix(network.first, network.neighbour, *(lanes.zeros((n,), block) for n in sizes))
         columns = self.field.grid.ijk[:, :2][self.field.grid.faces]
         vertical = np.zeros(len(network.place), bool)
         vertical[network.place[: len(columns)]] = (columns[:, 0] == columns[:, 1]).all(axis=1)
         grid = build_hierarchy(self.reservoir.faces["transmissibility"], vertical, network)
-        phases = np.zeros((2, nodes, 2), layout.PHASE)
+        properties = np.zeros((2, nodes), self.physics.cell_type)
+        weights = np.tile(np.eye(1, self.width), (0 if self.physics.liquids else nodes, 1))
         compartments = structs(layout.COMPARTMENT, len(network.leader), leader=network.leader)
         residual, tally = np.zeros(self.unknowns), np.zeros(1, layout.TALLY)
-        return Workspace(phases, surface, residual, matrix, grid, self._front(), compartments, tally)
+        return Workspace(
+            properties, surface, residual, matrix, weights, grid, self._front(), compartments, tally
+        )
 
     def _front(self) -> FrontWorkspace:
         earlier, later = self.network.earlier, self.network.neighbour
@@ -75,10 +80,47 @@ class Engine:
             np.zeros(self.cells, bool),
         )
 
+    def packed(self, state: State) -> Floats:
+        """The kernels' state. Raises InputError if it does not fit."""
+        field, cells, packed = self.field, self.cells, np.zeros(self.state_size)
+        of_gas = [state.gas_saturation, state.dissolved_gas, state.vaporized_oil]
+        sized = [
+            (state.pressure, cells),
+            (state.water_saturation, cells),
+            (state.influx, len(field.aquifers)),
+        ]
+        sized += [(state.bhp, len(field.wells)), *((own, cells) for own in of_gas)] if field.gas else []
+        closed, connections = state.closed_since, len(self.reservoir.sources.connections)
+        fits = all(own is None or (np.shape(own) == (n,) and np.isfinite(own).all()) for own, n in sized)
+        if not fits or (closed is not None and np.shape(closed) != (connections,)):
+            raise InputError(
+                "the state to start from must be finite, and fit the field's cells, aquifers and connections"
+            )
+        packed[self.positions] = field.state_vector(state)
+        if field.gas:
+            nodes, factor = (
+                packed[: self.unknowns].reshape(-1, self.width),
+                self.reservoir.sources.volume_factor,
+            )
+            nodes[self.network.node, 2:] = gas_unknowns(field, state, self.physics, factor)
+            nodes[cells:, 0] = 0.0 if state.bhp is None else state.bhp
+        return packed
+
+    def unpacked(self, packed: Floats, **more: Any) -> State:
+        field, nodes = self.field, np.array(packed[: self.unknowns]).reshape(-1, self.width)
+        cells = nodes[self.network.node]
+        if field.gas:
+            more |= gas_state(field.gas, field.pvt_region, cells, self.reservoir.sources.volume_factor)
+            more["bhp"] = nodes[self.cells :, 0]
+        return State(cells[:, 0].copy(), cells[:, 1].copy(), np.array(packed[self.unknowns :]), **more)
+
     def simulates_as(self, other: "Engine") -> bool:
         """Whether both have the same reservoir, as after a field was copied or read again."""
-        own, others = ([e.network.neighbour, *_leaves(e.reservoir)] for e in (self, other))
-        return other is self or all(map(np.array_equal, own, others))
+        own, others = (
+            [e.field.grid.transmissibility, e.network.neighbour, *_leaves(e.reservoir._replace(faces=()))]
+            for e in (self, other)
+        )
+        return other is self or (other.physics is self.physics and all(map(np.array_equal, own, others)))
 
     def fresh_solver(self, element: np.dtype) -> tuple[Workspace, Krylov]:
         """The workspace with its counts reset, and Krylov vectors of numbers or of lanes."""
@@ -91,7 +133,7 @@ class Engine:
 
     @cached_property
     def tape(self) -> Tape:
-        return blank_tape(self.reservoir)
+        return blank_tape(self.reservoir, self.work)
 
 
 def _leaves(tree: Any) -> list[Any]:
@@ -103,9 +145,11 @@ def sparse_matrix(matrix: Matrix) -> sparse.coo_array:
     nodes = np.arange(len(matrix.diagonal))
     earlier = np.repeat(nodes, np.diff(matrix.first))
     rows, columns = np.r_[nodes, earlier, matrix.neighbour], np.r_[nodes, matrix.neighbour, earlier]
-    values = np.concatenate([matrix.diagonal, matrix.upper, matrix.lower]).view(float)
-    places = (2 * rows[:, None] + [0, 0, 1, 1]).ravel(), (2 * columns[:, None] + [0, 1, 0, 1]).ravel()
-    return sparse.coo_array((values, places), (2 * len(nodes),) * 2)
+    values = np.concatenate([matrix.diagonal, matrix.upper, matrix.lower])["entries"]
+    n = values.shape[1]
+    row, column = np.divmod(np.arange(n * n), n)
+    places = (n * rows[:, None] + row).ravel(), (n * columns[:, None] + column).ravel()
+    return sparse.coo_array((values.ravel(), places), (n * len(nodes),) * 2)
 
 
 _engines: weakref.WeakValueDictionary[tuple[int, ...], Engine] = weakref.WeakValueDictionary()
@@ -115,6 +159,6 @@ def engine_for(field: Field) -> Engine:
     """Within a thread, fields that differ only in their schedules share an engine while it is in use."""
     # An engine holds on to its field, so these identities cannot pass to other objects.
     parts = (id(getattr(field, part.name)) for part in dataclasses.fields(field) if part.name != "schedule")
-    key = (threading.get_ident(), *parts)
+    key = (threading.get_ident(), id(physics_for(field)), *parts)
     _engines[key] = engine = _engines.get(key) or Engine(field)
     return engine

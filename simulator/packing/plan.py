@@ -10,10 +10,9 @@ from simulator.arrays import Ints
 from simulator.errors import InputError
 from simulator.interface import Input
 from simulator.kernels import layout
-from simulator.kernels.layout import Plan, Structs
+from simulator.kernels.layout import GAS, OIL, WATER, Plan, Sources, Structs, structs
 from simulator.kernels.tape import Wiring
 from simulator.numerics import Numerics
-from simulator.packing.reservoir import structs
 from simulator.reservoir.field import Field
 from simulator.reservoir.schedule import Limit, Schedule
 from simulator.reservoir.time_steps import longest_steps
@@ -22,20 +21,24 @@ _STRETCH = 1.12  # a start-up step is made this much longer rather than cut in t
 _MOST_TIME_STEPS = 1_000_000
 
 
-def pack_plan(schedule: Schedule, steps: range) -> Plan:
+def pack_plan(schedule: Schedule, steps: range, sources: Sources) -> Plan:
     rows = slice(steps.start, steps.stop)
     shared = {
         name: getattr(schedule, name)[rows]
         for name in layout.WELL_CONTROL.names or ()
-        if hasattr(schedule, name)
+        if hasattr(schedule, name) and name != "observed"
     }
     controls = structs(layout.WELL_CONTROL, schedule.status[rows].shape, **shared)
-    by_history = schedule.target[rows] == Limit.RESERVOIR
-    controls["observed_oil"] = np.where(by_history, schedule.observed[rows, :, 0], np.nan)
-    controls["observed_water"] = schedule.observed[rows, :, 1]
-    return Plan(
-        np.array(schedule.days[rows], float), controls, np.array(schedule.multiplier[rows], float, order="C")
+    controls["injected"] = np.where(schedule.injects[rows] & schedule.injects_gas[rows], GAS, WATER)
+    observed = np.dstack([schedule.observed[rows, :, ::-1], schedule.observed_gas[rows]])
+    controls["observed"] = np.where(schedule.target[rows, :, None] == Limit.RESERVOIR, observed, np.nan)
+    own = {name: getattr(schedule, name)[rows] for name in layout.TERMS.names or ()}
+    terms = structs(layout.TERMS, len(steps), **own)
+    terms["dissolving"] *= sources.volume_factor[-1] / sources.volume_factor[OIL]
+    days, multiplier = (
+        np.array(each[rows], float, order="C") for each in (schedule.days, schedule.multiplier)
     )
+    return Plan(days, controls, multiplier, terms)
 
 
 def plan_time_steps(schedule: Schedule, steps: range, numerics: Numerics) -> Structs:
@@ -69,9 +72,11 @@ def wire_inputs(field: Field, inputs: Sequence[Input], steps: range) -> Wiring:
     chosen: Any
     for column, each in enumerate(inputs):
         if each.kind == "days":
-            if field.aquifers:
-                raise InputError("the lengths of steps cannot be controls in a model with aquifers")
+            if field.aquifers or (field.gas and np.isfinite(field.schedule.dissolving).any()):
+                raise InputError("the lengths of steps cannot be controls in a model with aquifers or DRSDT")
             wires, chosen = days, 0
+        elif each.kind == "gas" and field.gas is None:
+            raise InputError(f"the gas rate of {each.well} cannot be a control, since the field has no gas")
         elif each.kind == "valve":
             wires, chosen = valve, each.connections(field)
         else:

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Floats, Ints
+from simulator.interface import output_columns, streams_of
 from simulator.kernels import layout
-from simulator.kernels.layout import CellTables, Reservoir, Sources, Structs
+from simulator.kernels.layout import GAS, OIL, WATER, Contents, Reservoir, Sources, Structs, structs
+from simulator.kernels.physics import Physics
+from simulator.packing.fluids import pack_regions, pack_tables, volume_factors
 from simulator.reservoir.compartments import lowest_joined
 from simulator.reservoir.field import Field
-from simulator.reservoir.fluids import Liquid
 
-# Per bar. With none at all, nothing would set the pressure while the wells are on rates or shut.
-_LEAST_COMPRESSIBILITY = 1e-9
 TRICKLE = 1e-5  # bar of drawdown, at a viscosity of 1 cP; see `allow_trickles`
 _SEALING = 1e-5  # of the median transmissibility
 
@@ -47,7 +47,9 @@ def network_of(field: Field) -> Network:
     place = np.empty_like(order)
     place[order] = np.arange(len(order))
     first = np.searchsorted(earlier[order], np.arange(grid.cells + len(field.wells) + 1))
-    parts = _compartments(grid.transmissibility, ends, grid.cells)
+    parts = _compartments(
+        grid.transmissibility * np.where(_thresholds(field), _SEALING / 2, 1), ends, grid.cells
+    )
     return Network(cell, node, first.astype(np.uint32), later[order].astype(np.uint32), place, *parts)
 
 
@@ -63,55 +65,7 @@ def _compartments(transmissibility: Floats, ends: Ints, cells: int) -> tuple[Int
     return compartment, compartment[group[lowest]]
 
 
-def structs(dtype: np.dtype, shape: int | tuple[int, ...], **columns: object) -> Structs:
-    array = np.zeros(shape, dtype)
-    for name, values in columns.items():
-        array[name] = values
-    return array
-
-
-def _pieces(liquid: Liquid, volume_factor: float) -> Structs:
-    knots = liquid.inverse_b.knots
-    pieces = structs(layout.PIECE, len(knots), start=knots, end=np.append(knots[1:], np.inf))
-    for power in range(3):
-        pieces[f"b{power}"] = volume_factor * liquid.inverse_b.coefficients[:, power]
-        pieces[f"m{power}"] = volume_factor * liquid.inverse_b_mu.coefficients[:, power]
-    return pieces
-
-
-def _liquids(field: Field, volume_factor: tuple[float, float]) -> tuple[Structs, Structs]:
-    liquids = np.zeros((len(field.pvt), 2), layout.LIQUID)
-    pieces: list[Structs] = []
-    least = _LEAST_COMPRESSIBILITY * field.units.bars
-    for region, pvt in enumerate(field.pvt):
-        rock = pvt.rock_compressibility, pvt.rock_pressure
-        if abs(pvt.rock_compressibility) < least:
-            rock = least, float(field.initial.pressure.mean())
-        for phase, liquid in enumerate((pvt.water, pvt.oil)):
-            weight = field.units.gravity * liquid.surface_density / volume_factor[phase]
-            liquids[region, phase] = (weight, *rock, sum(map(len, pieces)))
-            pieces.append(_pieces(liquid, volume_factor[phase]))
-    return liquids, np.concatenate(pieces)
-
-
-def _tables(field: Field) -> tuple[Structs, Ints]:
-    rows: list[Structs] = []
-    buckets = np.zeros((len(field.tables), layout.BUCKETS + 1), np.uint32)
-    for region, table in enumerate(field.tables):
-        knots = table.water_saturation
-        values = np.column_stack([table.water_permeability, table.oil_permeability, table.capillary_pressure])
-        slopes = np.pad(np.diff(values, axis=0) / np.diff(knots)[:, None], ((1, 1), (0, 0)))
-        own = structs(
-            layout.ROW, len(knots) + 1, start=np.r_[0.0, knots], end=np.r_[knots, np.inf], slope=slopes
-        )
-        own["value"] = np.vstack([values[:1], values])  # a flat row lies before and after the table
-        edges = np.arange(layout.BUCKETS + 1) / layout.BUCKETS
-        buckets[region] = sum(map(len, rows)) + np.searchsorted(knots, edges, side="left")
-        rows.append(own)
-    return np.concatenate(rows), buckets
-
-
-def _rock(field: Field, network: Network, volume_factor: tuple[float, float]) -> CellTables:
+def _rock(field: Field, network: Network, physics: Physics, factor: tuple[float, ...]) -> Contents:
     grid, cell = field.grid, network.cell
     cells = structs(
         layout.CELL,
@@ -124,11 +78,8 @@ def _rock(field: Field, network: Network, volume_factor: tuple[float, float]) ->
     )
     for aquifer in field.aquifers:
         cells["on_aquifer"][network.node[aquifer.cells]] = True
-    scaling = np.zeros((0, 3), layout.SCALING)
-    if field.scaling is not None:
-        columns = {name: values[cell] for name, values in vars(field.scaling).items()}
-        scaling = structs(layout.SCALING, (grid.cells, 3), **columns)
-    return CellTables(cells, *_liquids(field, volume_factor), *_tables(field), scaling)
+    regions, tables = pack_regions(field, physics, factor), pack_tables(field, cell, factor)
+    return Contents(cells, regions, tables, 1 / field.units.bars)
 
 
 def _spans(lengths: list[int]) -> tuple[Ints, Ints]:
@@ -145,6 +96,7 @@ def _wells(field: Field, network: Network) -> tuple[Structs, Structs]:
         stop=stop,
         reference_depth=[well.reference_depth for well in field.wells],
         trickle=[TRICKLE / field.units.bars * sum(c.factor for c in w.connections) for w in field.wells],
+        pvt=[field.pvt_region[w.connections[0].cell] if w.connections else 0 for w in field.wells],
         crossflow=[well.crossflow for well in field.wells],
     )
     every = [connection for well in field.wells for connection in well.connections]
@@ -183,21 +135,44 @@ def _aquifers(field: Field, network: Network) -> tuple[Structs, Structs, Floats]
     return aquifers, np.concatenate(contacts), np.concatenate(tables)
 
 
-def pack_reservoir(field: Field, network: Network) -> Reservoir:
-    grid, pvt = field.grid, field.pvt[np.bincount(field.pvt_region).argmax()]
-    typical = field.initial.pressure.mean()
-    volume_factor = (1 / float(pvt.water.inverse_b(typical)), 1 / float(pvt.oil.inverse_b(typical)))
-    rock = _rock(field, network, volume_factor)
+def _streams(field: Field) -> Structs:
+    streams = [
+        (
+            {"W": WATER, "O": OIL, "G": GAS}[letter],
+            way == "I",
+            *(output_columns(field, name).start for name in own),
+        )
+        for (letter, way), own in ((tuple(key), own) for key, own in streams_of(field).items())
+    ]
+    return np.array(streams, layout.STREAM)
+
+
+def _thresholds(field: Field) -> Floats:
+    if field.thresholds is None:
+        return np.zeros(len(field.grid.faces))
+    return field.thresholds.pressure[*field.thresholds.region[field.grid.faces].T]
+
+
+def _changes(field: Field) -> tuple[Ints, Floats]:
+    """The field's faces that the schedule changes, and their transmissibilities."""
+    grid, changes = field.grid, field.face_changes
+    if changes is None:
+        return np.zeros(0, int), np.zeros((1, 0))
+    keys = (
+        pairs.min(axis=1).astype(np.int64) * grid.cells + pairs.max(axis=1)
+        for pairs in (grid.faces, changes.cells)
+    )
+    _, faces, pairs = np.intersect1d(*keys, return_indices=True)
+    return faces, np.ascontiguousarray(grid.transmissibility[faces] * changes.multiplier[:, pairs])
+
+
+def pack_reservoir(field: Field, network: Network, physics: Physics) -> Reservoir:
+    grid, factor = field.grid, volume_factors(field)
+    rock = _rock(field, network, physics, factor)
     ends, place = network.node[grid.faces], network.place[: len(grid.faces)]
     faces = np.zeros(len(network.neighbour), layout.FACE)
-    faces["transmissibility"][place] = grid.transmissibility
+    faces["transmissibility"][place], faces["threshold"][place] = grid.transmissibility, _thresholds(field)
     faces["height"][place] = rock.cells["depth"][ends.min(axis=1)] - rock.cells["depth"][ends.max(axis=1)]
-    scales = volume_factor, 1 / field.units.bars
-    sources = Sources(*_wells(field, network), *_aquifers(field, network), *scales)
-    return Reservoir(rock, faces, sources)
-
-
-def state_positions(field: Field, network: Network) -> Ints:
-    """Where the cells' pressures, their saturations and the aquifers' influx lie in a kernel state."""
-    unknowns = 2 * (len(network.first) - 1)
-    return np.concatenate([2 * network.node, 2 * network.node + 1, unknowns + np.arange(len(field.aquifers))])
+    sources = Sources(*_wells(field, network), _streams(field), *_aquifers(field, network), factor, rock.bar)
+    changing, changes = _changes(field)
+    return Reservoir(rock, faces, sources, place[changing].astype(np.uint32), changes)

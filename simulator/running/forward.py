@@ -12,11 +12,10 @@ from simulator.errors import InputError, SimulationError
 from simulator.interface import Trajectory, output_count
 from simulator.kernels import layout, stepping
 from simulator.kernels.fluxes import total_fluxes
-from simulator.kernels.layout import History, Plan, Structs
+from simulator.kernels.layout import History, Plan, Structs, structs
 from simulator.numerics import Numerics
 from simulator.packing.engine import Engine
 from simulator.packing.plan import pack_plan
-from simulator.packing.reservoir import structs
 from simulator.reservoir.field import Field, State
 
 
@@ -53,12 +52,11 @@ class Simulated(Trajectory):
         Raises:
             InputError: The run does not cover that step.
         """
-        n, cells = self.time_step_ending(step) + 1, self.field.grid.cells
-        values = np.asarray(self.history.states[n])[self.engine.positions]
+        n = self.time_step_ending(step) + 1
         closed = self.closed_at_end if n == len(self.history.steps) else self.history.closed_since[n + 1]
         own = self.responses[: None if step is None else step + 1 - self.steps.start]
         past = None if self.before is None else np.vstack([self.before, own])
-        return State(values[:cells], values[cells : 2 * cells], values[2 * cells :], closed.copy(), past)
+        return self.engine.unpacked(self.history.states[n], closed_since=closed.copy(), past=past)
 
     def fluxes(self, step: int | None = None) -> tuple[Floats, Floats]:
         """Reservoir volume per day at the end of a report step, by face and into each well connection."""
@@ -87,9 +85,9 @@ def _history(engine: Engine, steps: int, memory: float, kept: History | None = N
 
 def _failure(engine: Engine, state: Floats, day: float) -> str:
     """Names the cell that is furthest from balance, for its size, with its `state` before the step."""
-    field, cells = engine.field, engine.reservoir.rock.cells
+    field, cells, n = engine.field, engine.reservoir.rock.cells, engine.width
     unbalanced = (
-        np.abs(engine.work.residual[: 2 * len(cells)]).reshape(-1, 2).max(axis=1) / cells["pore_volume"]
+        np.abs(engine.work.residual[: n * len(cells)]).reshape(-1, n).max(axis=1) / cells["pore_volume"]
     )
     node = int(unbalanced.argmax())
     cell = int(engine.network.cell[node])
@@ -99,7 +97,7 @@ def _failure(engine: Engine, state: Floats, day: float) -> str:
     where += f" at {' and '.join(sources)}" if sources else ""
     return (
         f"Newton's method fails on day {day:.6g}, even with very short steps. It is worst in {where}, at "
-        f"{state[2 * node]:.4g} {field.units.pressure} and a water saturation of {state[2 * node + 1]:.3g}. "
+        f"{state[n * node]:.4g} {field.units.pressure} and a water saturation of {state[n * node + 1]:.3g}. "
         "Check that the PVT and saturation tables are sound there, and that the wells have pressure limits "
         "within them; MINPV removes cells that are too small to matter"
     )
@@ -108,26 +106,16 @@ def _failure(engine: Engine, state: Floats, day: float) -> str:
 def run_forward(
     engine: Engine, field: Field, steps: range, planned: Structs, start: State, numerics: Numerics
 ) -> Simulated:
-    values, connections = field.state_vector(start), len(engine.reservoir.sources.connections)
-    closed = (
-        np.full(connections, np.nan) if start.closed_since is None else np.array(start.closed_since, float)
-    )
-    if (
-        values.shape != engine.positions.shape
-        or closed.shape != (connections,)
-        or not np.isfinite(values).all()
-    ):
-        raise InputError(
-            "the state to start from must be finite, and fit the field's cells, aquifers and connections"
-        )
     history = _history(engine, len(planned) + 8, numerics.memory)
-    history.states[0], history.closed_since[0] = 0.0, closed
-    history.states[0, engine.positions] = values
+    history.states[0] = engine.packed(start)
+    history.closed_since[0] = np.nan if start.closed_since is None else start.closed_since
+    closed = history.closed_since[0].copy()
     time = field.schedule.days[: steps.start].sum()
     clock = structs(
         stepping.CLOCK, 1, time=time, stride=1.0, tolerance=numerics.on_grid(engine.cells).tolerance
     )
-    responses, plan = np.zeros((len(steps), output_count(field))), pack_plan(field.schedule, steps)
+    plan = pack_plan(field.schedule, steps, engine.reservoir.sources)
+    responses = np.zeros((len(steps), output_count(field)))
     debt, scratch = np.zeros(engine.unknowns), np.zeros((5, engine.state_size))
     run = stepping.ForwardPass(planned, clock, history, closed, responses, debt, scratch)
     work, krylov = engine.fresh_solver(responses.dtype)

@@ -15,14 +15,14 @@ from scipy import sparse
 from scipy.sparse import csr_array
 
 from simulator.arrays import Floats, Ints
+from simulator.errors import InputError
 from simulator.interface import WELL_OUTPUTS, Input, output_columns, output_count, with_controls
-from simulator.kernels.layout import Matrix, Structs
+from simulator.kernels.layout import Matrix, Structs, structs
 from simulator.kernels.one_step import linearize_step
 from simulator.kernels.tape import TERM, Slots, StepStates, slots_for
 from simulator.numerics import Numerics
 from simulator.packing.engine import Engine, engine_for, sparse_matrix
 from simulator.packing.plan import pack_plan, plan_time_steps, wire_inputs
-from simulator.packing.reservoir import structs
 from simulator.packing.roles import Routes
 from simulator.reservoir.field import Field
 from simulator.reservoir.schedule import Limit
@@ -82,14 +82,17 @@ class Equations:
         """For controls (report steps, inputs) and states (1 + time steps, state)."""
         engine, field = self._engine, with_controls(self.field, self.inputs, controls, self.steps.start)
         work, tape, slots = engine.work, engine.tape, self._slots
-        plan, packed = pack_plan(field.schedule, self.steps), np.zeros((len(states), engine.state_size))
+        plan, packed = (
+            pack_plan(field.schedule, self.steps, engine.reservoir.sources),
+            np.zeros((len(states), engine.state_size)),
+        )
         packed[:, engine.positions] = states
         never_closed, scratch = np.full(plan.multiplier.shape[1], np.nan), np.empty(2 * engine.cells)
         responses = np.zeros((len(self.steps), output_count(field)))
         residuals, terms = np.empty_like(packed[1:]), []
         for n, step in enumerate(self.time_steps):
             old, new = packed[n], packed[n + 1]
-            now = StepStates(step, never_closed, old, work.phases[0], new, work.phases[1], scratch)
+            now = StepStates(step, never_closed, old, work.properties[0], new, work.properties[1], scratch)
             linearize_step(
                 engine.reservoir, plan, self._wiring, now, (work, tape, slots), responses[step["report"]]
             )
@@ -193,11 +196,13 @@ class Equations:
 
     @cached_property
     def _engine(self) -> Engine:
+        if self.field.gas:
+            raise InputError("the states of a field with gas cannot be variables; use single shooting")
         return engine_for(self.field)
 
     @cached_property
     def _slots(self) -> Slots:
-        return slots_for(self._engine.reservoir, len(self.inputs), output_count(self.field))
+        return slots_for(self._engine.work, len(self.inputs), output_count(self.field))
 
 
 def _matrix(terms: Sequence[Structs], slots: int) -> csr_array:

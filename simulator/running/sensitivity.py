@@ -13,7 +13,7 @@ from simulator.kernels import lanes
 from simulator.kernels.lanes import LANES, WIDTH, Vector
 from simulator.kernels.layout import Matrix
 from simulator.kernels.sweeps import STUCK, SensitivityPass, carry_through
-from simulator.kernels.tape import Wiring, slots_for
+from simulator.kernels.tape import Wiring, require_whole, slots_for
 from simulator.numerics import Numerics
 from simulator.packing.engine import Engine, sparse_matrix
 from simulator.running.forward import Simulated
@@ -94,7 +94,7 @@ class _Carrier:
     ) -> None:
         self.engine, self.run, self.wiring, self.backwards = engine, run, wiring, backwards
         self.tolerance = numerics.on_grid(engine.cells).gradient_tolerance
-        self.slots = slots_for(engine.reservoir, *sizes)
+        self.slots = slots_for(engine.work, *sizes)
         self.readings, self.responses = readings, run.responses.shape[1]
         self.found_columns = sizes[0] if backwards else sizes[1]
 
@@ -120,7 +120,7 @@ class _Carrier:
 
         job = SensitivityPass(
             self.backwards, self.tolerance, onset[::width].copy(), given, found, perturbations, earlier,
-            self.slots, self.wiring, engine.tape, np.empty(2 * engine.cells),
+            self.slots, self.wiring, engine.tape, np.empty(engine.width * engine.cells),
             lanes.zeros((engine.unknowns,), element), np.full(1, -1, STUCK),
         )  # fmt: skip
         solver, stride = engine.fresh_solver(element), max(engine.steps_per_call // batches, 2)
@@ -139,6 +139,7 @@ class _Carrier:
                 low, high = (low, n + 1) if self.backwards else (n, high)
             if not self.backwards and end in pauses:
                 self._exchange(end, pauses[end], carried, changes)
+        require_whole(job.tape)
         at_end = _by_lane(perturbations)[
             batch[:, None], target[: 0 if states is None else None], lane[:, None]
         ]

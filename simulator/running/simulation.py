@@ -234,7 +234,7 @@ def simulate(field: Field, numerics: Numerics = _DEFAULTS) -> Simulated:
 
 def _warn_of_dry_cells(run: Simulated) -> None:
     grid, edge = run.field.grid, np.concatenate([np.zeros(0, int), *(a.cells for a in run.field.aquifers)])
-    lowest = run.history.states[:, 2 * run.engine.network.node[edge] + 1].min(axis=0)
+    lowest = run.history.states[:, run.engine.width * run.engine.network.node[edge] + 1].min(axis=0)
     if (lowest < 0).any():
         cell = cell_label(grid.positions[edge[lowest.argmin()]], grid.shape)
         warnings.warn(
