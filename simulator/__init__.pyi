@@ -24,6 +24,7 @@ from .modelling.geostatistics import Facies as Facies
 from .modelling.geostatistics import Variogram as Variogram
 from .modelling.geostatistics import channel_rock as channel_rock
 from .modelling.geostatistics import gaussian_rock as gaussian_rock
+from .modelling.oil_and_gas import OilAndGas as OilAndGas
 from .modelling.well_editing import add_wells as add_wells
 from .modelling.well_editing import move_well as move_well
 from .modelling.well_editing import remove_wells as remove_wells

@@ -12,6 +12,8 @@ from simulator.geometry.corner_point import CornerPoints
 from simulator.geometry.shapes import Geometry
 from simulator.reservoir.end_points import end_points_of
 from simulator.reservoir.field import Field
+from simulator.reservoir.gas import dissolves, vaporizes
+from simulator.reservoir.gas_end_points import connate_gas, gas_end_points_of
 from simulator.reservoir.grid import Grid, Rock
 
 _PER_LINE = 5
@@ -29,8 +31,7 @@ def cell_sections(field: Field) -> dict[str, str]:
         "EDIT": edits,
         "PROPS": "",
         "REGIONS": "",
-        "SOLUTION": cells_text("PRESSURE", grid, field.initial.pressure)
-        + cells_text("SWAT", grid, np.clip(field.initial.water_saturation, 0, 1)),
+        "SOLUTION": state_text(field),
     }
     for name, own, derived in (
         ("PORV", grid.pore_volume, plain.pore_volume),
@@ -41,15 +42,34 @@ def cell_sections(field: Field) -> dict[str, str]:
     for name, region in (("SATNUM", field.table_region), ("PVTNUM", field.pvt_region)):
         if region.any():
             text["REGIONS"] += cells_text(name, grid, region + 1, 1)
+    if field.thresholds is not None:
+        text["RUNSPEC"] += records_text("EQLDIMS", [len(field.thresholds.pressure)])
+        text["REGIONS"] += cells_text("EQLNUM", grid, field.thresholds.region + 1, 1)
+    if field.face_changes is not None:
+        text["RUNSPEC"] += records_text("GRIDOPTS", ["YES"])
     if field.scaling is not None:
-        points, three_point = end_points_of(field.scaling, field.tables, field.table_region)
+        by_region = field.tables, field.table_region
+        points, three_point = end_points_of(field.scaling, *by_region, connate_gas(field.gas, by_region[1]))
+        if field.gas is not None:
+            more, bent = gas_end_points_of(field.gas, *by_region)
+            points, three_point = more | points, three_point or bent
         text["RUNSPEC"] += "ENDSCALE\n/\n\n"
         text["PROPS"] = records_text("SCALECRS", ["YES" if three_point else "NO"])
         for name, values in points.items():
-            # Recent releases of Flow stop at the keyword PCW, but scale by an array of that name.
-            text["PROPS"] += cells_text("IPCW" if name == "PCW" else name, grid, values)
-            text["PROPS"] += list_text("COPY", [record_text("IPCW", name)] if name == "PCW" else [])
+            # Recent releases of Flow stop at the keywords PCW and PCG, but scale by arrays of those names.
+            copied = name in ("PCW", "PCG")
+            text["PROPS"] += cells_text("I" * copied + name, grid, values)
+            text["PROPS"] += list_text("COPY", [record_text(f"I{name}", name)] * copied)
     return text
+
+
+def state_text(field: Field) -> str:
+    """The initial state, cell by cell."""
+    water, (free, rs, rv) = np.clip(field.initial.water_saturation, 0, 1), field.gas_of(field.initial)
+    arrays = {"PRESSURE": field.initial.pressure, "SWAT": water}
+    arrays |= {"SGAS": np.clip(free, 0, 1 - water)} if field.gas else {}
+    arrays |= ({"RS": rs} if dissolves(field.gas) else {}) | ({"RV": rv} if vaporizes(field.gas) else {})
+    return "".join(cells_text(name, field.grid, values) for name, values in arrays.items())
 
 
 def _array(name: str, values: Floats) -> str:

@@ -78,7 +78,7 @@ def _texts(field: Field) -> tuple[Iterable[str], Iterable[str]]:
     field = _with_wells_in_groups(field)
     if (own := _own_deck(field)) is None:
         model = model_text(field, cell_sections(field), _well_sizes(field))
-        return chain(model, [summary_text(None, None)]), schedule_text(field)
+        return chain(model, [summary_text(None, None, field.gas is not None)]), schedule_text(field)
 
     # Nothing is copied that is not known to be safe: the rest is stated anew, or left out.
     deck = own
@@ -97,7 +97,7 @@ def _texts(field: Field) -> tuple[Iterable[str], Iterable[str]]:
     ends = [columns(record, 3)[0, -1] for record in oils[: table_count(deck, "TABDIMS", 2)]]
     model = model_text(field, cells, _well_sizes(field, len({*tree, *tree.values()})), ends)
     groups = list_text("GRUPTREE", (record_text(*branch) for branch in tree.items()))
-    summary = summary_text(deck, field.grid.shape)
+    summary = summary_text(deck, field.grid.shape, field.gas is not None)
     return chain([header], model, [summary]), chain([groups], schedule_text(field, kept))
 
 
@@ -127,8 +127,8 @@ def _reservoir(field: Field) -> tuple[object, ...]:
         grid.faces,
         grid.transmissibility,
     )
-    fluids = field.pvt, field.pvt_region, field.tables, field.table_region, field.scaling
-    return field.units, field.start, cells, fluids, field.initial, field.aquifers
+    fluids = field.pvt, field.pvt_region, field.tables, field.table_region, field.scaling, field.gas
+    return field.units, field.start, cells, fluids, field.initial, field.aquifers, field.thresholds
 
 
 def _same(first: object, second: object) -> bool:

@@ -46,7 +46,9 @@ def with_face_changes(field: Field, deck: Deck, steps: Sequence[ReportStep]) -> 
         raise InputError("the multipliers in SCHEDULE make a transmissibility infinite", deck.path)
     column, links = np.full(len(FACE_MULTIPLIERS) * grid.cells, -1), grid.links
     column[sides] = np.arange(len(sides))
-    plus, minus = (column[(links.axis + 3 * n) * grid.cells + links.cells[:, n]] for n in range(2))
+    plus, minus = (
+        column[(links.axis.astype(int) + 3 * n) * grid.cells + links.cells[:, n]] for n in range(2)
+    )
     touched = (np.maximum(plus, minus) >= 0) & (links.half > 0).any(axis=1)  # NNC has no side
     multiplier = by_side[:, plus[touched]] * by_side[:, minus[touched]]
     found = FaceChanges(links.cells[touched], multiplier, sides, by_side[:, :-1])

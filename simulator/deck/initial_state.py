@@ -102,16 +102,21 @@ def _gas_zone(deck: Deck, model: StaticModel, region: int) -> GasZone:
             return AgainstDepth.saturated_at(pressure)
         if (keyword := deck.find(names[0]) or deck.find(names[1])) is None:
             raise record.error(f"item {item} asks for {' or '.join(names)}, which is missing")
-        table = regional(keyword, len(equil.records))[region]
-        depth, values = table.numbers()[:, None] if len(table.items) == 2 else columns(table, 2)
-        if not (np.isfinite(depth) & (values >= 0)).all():
-            raise table.error("the values must be given, and must not be negative")
+        depth, values = depth_table(regional(keyword, len(equil.records))[region])
         return AgainstDepth(depth, values, keyword.name == names[1])
 
     pvt, pressure = model.gas.pvt, record.number(2)
     dissolved = against_depth(7, ("RSVD", "PBVD"), any(own.dissolves for own in pvt), pressure)
     vaporized = against_depth(8, ("RVVD", "PDVD"), any(own.vaporizes for own in pvt), pressure + capillary)
     return GasZone(contact, capillary, dissolved, vaporized)
+
+
+def depth_table(record: Record) -> Floats:
+    """The two columns of RSVD or the like. One row will do."""
+    table = record.numbers()[:, None] if len(record.items) == 2 else columns(record, 2)
+    if not (np.isfinite(table[0]) & (table[1] >= 0)).all():
+        raise record.error("the values must be given, and must not be negative")
+    return table
 
 
 def read_thresholds(deck: Deck, field: Field, arrays: CellArrays) -> Thresholds | None:

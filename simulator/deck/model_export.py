@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from simulator.arrays import Floats
+from simulator.deck import gas_export
 from simulator.deck.aquifers import INFINITE_AQUIFER
 from simulator.deck.keywords import is_known
 from simulator.deck.props import TOLCRIT
@@ -16,6 +17,8 @@ from simulator.reservoir.aquifers import Aquifer
 from simulator.reservoir.end_points import without_rise
 from simulator.reservoir.field import Field
 from simulator.reservoir.fluids import Liquid
+from simulator.reservoir.gas import dissolves
+from simulator.reservoir.gas_tables import rows_at
 from simulator.reservoir.grid import Grid
 
 _FACES = {"I-": (0, -1), "I+": (0, 1), "J-": (1, -1), "J+": (1, 1), "K+": (2, 1), "K-": (2, -1)}
@@ -28,17 +31,21 @@ def model_text(
     field: Field, cells: dict[str, str], well_sizes: str, table_ends: Sequence[float] = ()
 ) -> Iterator[str]:
     """`cells` is the text on the grid and its cells, by section. PVDO's tables had `table_ends`."""
-    yield f"RUNSPEC\n\nTITLE\n  {_title(field.title)}\n\nOIL\nWATER\n{field.units.name}\nUNIFOUT\n\n"
-    yield cells["RUNSPEC"] + "\n"
+    gas, (option, thresholds) = field.gas, gas_export.thresholds_text(field.thresholds)
+    yield f"RUNSPEC\n\nTITLE\n  {_title(field.title)}\n\n{gas_export.phases_text(gas)}"
+    yield f"{field.units.name}\nUNIFOUT\n\n{cells['RUNSPEC']}{option}\n"
     clock = [f"{field.start:%H:%M:%S}"] if f"{field.start:%H%M%S}" != "000000" else []
     yield records_text("START", [field.start.day, MONTHS[field.start.month - 1], field.start.year, *clock])
-    saturation_rows = max(len(table.water_saturation) for table in field.tables)
+    saturation_rows = max(len(table.water_saturation) for table in field.tables + (gas.tables if gas else ()))
     pressure_rows = max(len(pvt.oil.inverse_b.knots) for pvt in field.pvt) + 1
-    yield records_text("TABDIMS", [len(field.tables), len(field.pvt), saturation_rows, pressure_rows])
+    sizes: list[Item] = [pressure_rows]
+    if gas:
+        sizes = [most := max(pressure_rows, gas_export.most_rows(gas)), None, most]
+    yield records_text("TABDIMS", [len(field.tables), len(field.pvt), saturation_rows, *sizes])
     yield well_sizes + _aquifer_sizes(field)
     cells |= {
         "PROPS": _props(field, table_ends) + cells.get("PROPS", ""),
-        "SOLUTION": cells["SOLUTION"] + _aquifers(field),
+        "SOLUTION": cells["SOLUTION"] + thresholds + _aquifers(field),
     }
     for section in ("GRID", "EDIT", "PROPS", "REGIONS", "SOLUTION"):
         if cells.get(section):
@@ -60,20 +67,25 @@ def _props(field: Field, table_ends: Sequence[float]) -> str:
         )
     tables = field.tables if field.scaling is None else map(without_rise, field.tables)
     curves = [np.column_stack(list(vars(table).values())) for table in tables]
-    least = min(rows[:, 1:3][rows[:, 1:3] > 0].min(initial=1) for rows in curves)
+    gas, gas_curves = field.gas, gas_export.gas_oil_rows(field.gas) if field.gas else []
+    least = min(rows[:, 1:3][rows[:, 1:3] > 0].min(initial=1) for rows in curves + gas_curves)
     ends = [*table_ends, *[math.ceil(field.initial.pressure.max())] * len(oils)]
+    densities = [[pvt.oil.surface_density, pvt.water.surface_density, 1] for pvt in field.pvt]
+    for row, pvt in zip(densities, gas.pvt if gas else (), strict=False):
+        row[::2] = pvt.oil_density, float(f"{pvt.gas_density / field.units.gas_unit:.15g}")
+    if dissolves(gas):
+        dead_oil = ""
+    elif _is_tabulated(oils[0]):
+        dead_oil = tables_text("PVDO", map(_rows, oils, ends))
+    else:
+        dead_oil = records_text("PVCDO", *map(_items, oils))
     return (
-        records_text(
-            "DENSITY", *([pvt.oil.surface_density, pvt.water.surface_density, 1] for pvt in field.pvt)
-        )
-        + (
-            tables_text("PVDO", map(_rows, oils, ends))
-            if _is_tabulated(oils[0])
-            else records_text("PVCDO", *map(_items, oils))
-        )
+        records_text("DENSITY", *densities)
+        + dead_oil
         + records_text("PVTW", *map(_items, waters))
         + records_text("ROCK", *([pvt.rock_pressure, pvt.rock_compressibility] for pvt in field.pvt))
         + tables_text("SWOF", curves)
+        + (gas_export.gas_props_text(gas) if gas else "")
         + (records_text("TOLCRIT", [least / 2]) if least <= TOLCRIT else "")
         + (tables_text("AQUTAB", influence) if (influence := _influence_tables(field).values()) else "")
     )
@@ -101,9 +113,7 @@ def _items(liquid: Liquid) -> list[Item]:
 def _rows(liquid: Liquid, end: float) -> Floats:
     """Any point of the last piece will do for the last row. It is at `end`, if that is one."""
     knots = liquid.inverse_b.knots
-    pressure = np.append(knots, end if end > knots[-1] else 1.01 * knots[-1] + 1)
-    inverse_b = liquid.inverse_b(pressure)
-    return np.column_stack([pressure, 1 / inverse_b, inverse_b / liquid.inverse_b_mu(pressure)])
+    return rows_at(liquid, np.append(knots, end if end > knots[-1] else 1.01 * knots[-1] + 1))
 
 
 def _influence_tables(field: Field) -> dict[Aquifer, Floats]:

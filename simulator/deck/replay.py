@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from simulator.interface import Trajectory, output_columns
+from simulator.interface import Trajectory, output_columns, streams_of
 from simulator.reservoir.field import Field
 from simulator.reservoir.schedule import Limit, WellStatus, Workover
 
@@ -21,7 +21,7 @@ def as_flowed(run: Trajectory) -> Field:
     schedule, steps = field.schedule, slice(run.steps.stop - len(responses), run.steps.stop)
     bhp, *volumes = (
         responses[:, output_columns(field, name)]
-        for name in ("bhp", "oil_volume", "water_volume", "injection_volume")
+        for name in ("bhp", *(volume for _, volume in streams_of(field).values()))
     )
     status = schedule.status.copy()
     idle = (status[steps] == WellStatus.OPEN) & ~np.any(volumes, axis=0) & (schedule.efficiency[steps] > 0)

@@ -8,15 +8,14 @@ from simulator.deck.records import COMMENT, Keyword
 from simulator.deck.syntax import Deck
 
 _QUANTITIES = ("OPR", "WPR", "LPR", "WIR", "VPR", "VIR", "OPT", "WPT", "LPT", "WIT", "WCT")
-_OURS = {f"F{name}": "" for name in (*_QUANTITIES, "PR")} | {
-    f"W{name}": "/\n" for name in (*_QUANTITIES, "BHP")
-}
+_OF_GAS = ("GPR", "GPT", "GIR", "GIT", "GOR")
 
 # The oil-water vectors that every release of Flow knows.
 _PLAIN = re.compile(
     r"[FGW](?:(?:[OWL]P|WI)[RT]H?|V[PI][RT]|WCTH?)|W(?:BHPH?|BP[459]?|PI|MCTL|STAT|EFF)"
     r"|F(?:[OW]IP|OE|PR|AQ[RT])|R(?:PR|[OW]IP|[OW]PT|WIT)|B(?:PR|[OW]SAT)|C(?:[OW]P|WI)[RT]|AAQ[RTP]"
 )
+_PLAIN_GAS = re.compile(r"[FGW](?:G[PI][RT]|GOR)H?|[FR]GIP[LG]?|RG[PI]T|B(?:GSAT|RS|RV)|CG[PI][RT]")
 _VECTOR = re.compile(r"[FGWRABCS][A-Z0-9_+-]{1,7}")
 _WITHOUT_DATA = re.compile(r"F\w+|ALL|GMWSET|SEPARATE|RUNSUM|RPTONLYO?|STEPTYPE|DATE|PERFORMA|TCPU")
 _NO_VECTOR = ("SUMMARY", "SEPARATE", "RUNSUM", "RPTONLY", "RPTONLYO", "RPTSMRY", "SUMTHIN", "FMTOUT", "WARN")
@@ -24,11 +23,14 @@ _TOKEN = re.compile(r"'[^'\n]*'|/|[^\s/']+")
 _RESTART_ITEM = re.compile(r"BASIC=[0-5]|FREQ=[1-9]\d{0,5}|ALLPROPS|FLOWS|FLORES|KR[OW]|PCOW|DEN|VISC|POT")
 
 
-def summary_text(deck: Deck | None, shape: tuple[int, int, int] | None) -> str:
+def summary_text(deck: Deck | None, shape: tuple[int, int, int] | None, has_gas: bool = False) -> str:
     """The section. With the grid's `shape` it has plain vectors only; without, all that are well formed."""
-    entries = dict(_OURS)
+    quantities = _QUANTITIES + _OF_GAS * has_gas
+    ours = {f"F{name}": "" for name in (*quantities, "PR")} | {f"W{n}": "/\n" for n in (*quantities, "BHP")}
+    entries = dict(ours)
     for name, records in _requests(deck) if deck else ():
-        if name in _OURS or (shape and not _PLAIN.fullmatch(name)):
+        plain = _PLAIN.fullmatch(name) or (has_gas and _PLAIN_GAS.fullmatch(name))
+        if name in ours or (shape and not plain):
             continue
         if shape and name[0] == "B":
             records = [record for record in records if _is_cell(record, shape)]

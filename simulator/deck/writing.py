@@ -64,8 +64,11 @@ def list_text(name: str, records: Iterable[str]) -> str:
 
 
 def tables_text(name: str, tables: Iterable[np.ndarray]) -> str:
-    rows = ("".join(f"  {' '.join(map(_word, row))}\n" for row in table) for table in tables)
-    return f"{name}\n{''.join(f'{text}/{chr(10)}' for text in rows)}\n"
+    return f"{name}\n" + "".join(f"{rows_text(table)}/\n" for table in tables) + "\n"
+
+
+def rows_text(table: np.ndarray) -> str:
+    return "".join(f"  {' '.join(map(_word, row))}\n" for row in table)
 
 
 def keyword_text(keyword: Keyword) -> str:

@@ -16,8 +16,8 @@ from simulator.running.forward import Simulated
 def write_eclipse(run: Trajectory, directory: Path | str, name: str = "CASE") -> list[Path]:
     """Write a run as the result files of ECLIPSE and OPM Flow, for ResInsight and other viewers.
 
-    NAME.EGRID has the grid and NAME.INIT its rock. NAME.UNRST has the pressures, water saturations and wells
-    at the end of each of the run's report steps. NAME.SMSPEC and NAME.UNSMRY have the columns of
+    NAME.EGRID has the grid and NAME.INIT its rock. NAME.UNRST has the pressures, saturations, Rs, Rv and
+    wells at the end of each of the run's report steps. NAME.SMSPEC and NAME.UNSMRY have the columns of
     `run.summary`.
 
     Args:

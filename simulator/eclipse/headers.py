@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simulator.reservoir.field import Field
+from simulator.reservoir.gas import dissolves, vaporizes
 
 Arrays = Iterator[tuple[str, Any]]  # by keyword, in the order of the file
 
@@ -16,7 +17,7 @@ ECLIPSE_100 = 100  # the dialect
 UNIT_CODES = {"METRIC": 1, "FIELD": 2}
 # How many items a well or a connection has in each array. These are Flow's, which some readers assume.
 ITEMS = {"IWEL": 155, "SWEL": 122, "XWEL": 130, "ZWEL": 3, "ICON": 25, "SCON": 41, "XCON": 58}
-_OIL_AND_WATER, _WITH_GAS = 3, 7
+_OIL_AND_WATER, _THREE_PHASES = 3, 7
 
 
 def integers(values: ArrayLike) -> np.ndarray:
@@ -44,12 +45,6 @@ def most_connections(field: Field) -> int:
     return max([1, *(len(well.connections) for well in field.wells)])
 
 
-def mixing(field: Field) -> tuple[bool, bool]:
-    """Whether gas dissolves in the oil, and whether oil vaporizes."""
-    regions = field.gas.pvt if field.gas else ()
-    return any(pvt.dissolves for pvt in regions), any(pvt.vaporizes for pvt in regions)
-
-
 def headers(field: Field, report: int, wells: int = 0) -> Arrays:
     """At the end of so many report steps, for a record that describes so many wells."""
     day = float(field.schedule.edges[report])
@@ -58,7 +53,7 @@ def headers(field: Field, report: int, wells: int = 0) -> Arrays:
         1: 201802,  # the version of the format
         2: UNIT_CODES[field.units.name],
         **dict(enumerate([*field.grid.shape, field.grid.cells], 8)),
-        14: _WITH_GAS if field.gas else _OIL_AND_WATER,
+        14: _THREE_PHASES if field.gas else _OIL_AND_WATER,
         16: wells,
         17: most_connections(field),
         **dict(zip((24, 25, 26, 27, 32, 33, 34), ITEMS.values(), strict=True)),
@@ -70,5 +65,5 @@ def headers(field: Field, report: int, wells: int = 0) -> Arrays:
         410: 1_000_000 * date.second,
     }
     yield "INTEHEAD", header(411, items)
-    yield "LOGIHEAD", np.pad(mixing(field), (0, 119))  # and no radial grid or dual porosity
+    yield "LOGIHEAD", np.pad([dissolves(field.gas), vaporizes(field.gas)], (0, 119))
     yield "DOUBHEAD", np.pad([day], (0, 228))

@@ -12,12 +12,12 @@ from simulator.eclipse.headers import (
     Arrays,
     headers,
     integers,
-    mixing,
     most_connections,
     reals,
     texts,
 )
 from simulator.reservoir.field import Field, State
+from simulator.reservoir.gas import dissolves, vaporizes
 from simulator.reservoir.schedule import WellStatus
 from simulator.running.forward import Simulated
 
@@ -37,9 +37,9 @@ def unrst(run: Simulated) -> Arrays:
         yield "STARTSOL", MESS
         yield "PRESSURE", reals(state.pressure)
         yield "SWAT", reals(state.water_saturation)
-        present = field.gas is not None, *mixing(field)
-        for name, values, wanted in zip(("SGAS", "RS", "RV"), field.gas_of(state), present, strict=True):
-            if wanted:
+        present = field.gas is not None, dissolves(field.gas), vaporizes(field.gas)
+        for name, values, written in zip(("SGAS", "RS", "RV"), field.gas_of(state), present, strict=True):
+            if written:
                 yield name, reals(values)
         yield "ENDSOL", MESS
 

@@ -1,7 +1,7 @@
 """Building a model in Python."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
@@ -13,6 +13,8 @@ from simulator.checks import (
     FRACTION,
     NOT_NEGATIVE,
     POSITIVE,
+    SATURATION,
+    Range,
     Shape,
     by_cell,
     grid_shape,
@@ -23,9 +25,10 @@ from simulator.errors import InputError
 from simulator.geometry.blocks import Blocks
 from simulator.geometry.corner_point import CornerPoints
 from simulator.geometry.shapes import Geometry
+from simulator.modelling.oil_and_gas import OilAndGas
 from simulator.modelling.well_editing import add_wells
 from simulator.modelling.well_plans import WellPlan
-from simulator.reservoir.equilibrium import Equilibrium, equilibrate
+from simulator.reservoir.equilibrium import Equilibrium, equilibrate, with_gas_state
 from simulator.reservoir.field import Field, State
 from simulator.reservoir.fluids import Liquid, Pvt
 from simulator.reservoir.grid import Grid, Rock
@@ -88,10 +91,15 @@ class Uniform:
     Args:
         pressure: Of the oil, in bar or psi.
         water_saturation: A fraction. None is connate water, the first saturation of the table.
+        gas_saturation: A fraction, in a field with gas. None is zero.
+        bubble_point: Of the oil, in bar or psi, in a field with gas. None is `pressure`. Oil beside free gas,
+            or at a lower pressure, is saturated.
     """
 
     pressure: ArrayLike
     water_saturation: ArrayLike | None = None
+    gas_saturation: ArrayLike | None = None
+    bubble_point: ArrayLike | None = None
 
 
 def cartesian(shape: Shape, cell: Sequence[ArrayLike], top: float = 0.0) -> Blocks:
@@ -206,6 +214,7 @@ def build_field(
     initial: Uniform | Equilibrium,
     fluids: Fluids | Pvt | None = None,
     table: SaturationTable | None = None,
+    gas: OilAndGas | None = None,
     title: str = "Waterflood",
     start: datetime = datetime(2025, 1, 1),
 ) -> Field:
@@ -218,6 +227,8 @@ def build_field(
         initial: The initial state: `Uniform` or `Equilibrium`.
         fluids: Oil, water and rock compressibility. None is `Fluids()`.
         table: Relative permeabilities and capillary pressure. None is `SaturationTable.corey()`.
+        gas: Makes it a field of black oil, such as `OilAndGas.correlated()`. Its oil takes the place of
+            that in `fluids`. With None there is no gas.
         title: The field's name in reports and exported decks.
         start: The date on which the first report step begins.
 
@@ -238,9 +249,33 @@ def build_field(
     region = np.zeros(grid.cells, np.intp)
     schedule = Schedule.blank(step_lengths(days), 0, 0)
     field = Field(title, grid.units, start, grid, (pvt,), region, (table,), region, state, (), schedule)
-    if isinstance(initial, Equilibrium):
-        field = equilibrate(field, [initial])
+    if gas is not None:
+        if not isinstance(gas, OilAndGas):
+            raise InputError("gas must be an OilAndGas, such as OilAndGas.correlated()")
+        made = gas.beside(table, grid.cells, grid.units)
+        oil = made.pvt[0].oil_at(made.pvt[0].oil.nodes[-1])
+        field = replace(field, gas=made, pvt=(replace(pvt, oil=oil),))
+    for name in ("gas_saturation", "gas_contact", "bubble_point"):
+        if gas is None and getattr(initial, name, None) is not None:
+            raise InputError(f"the initial {name} needs a field with gas; give gas=OilAndGas.correlated()")
+    field = equilibrate(field, [initial]) if isinstance(initial, Equilibrium) else _with_gas(field, initial)
     return add_wells(field, wells)
+
+
+def _with_gas(field: Field, initial: Uniform) -> Field:
+    if field.gas is None:
+        return field
+
+    def given(name: str, default: ArrayLike, allowed: Range) -> Floats:
+        value = getattr(initial, name)
+        return by_cell(
+            name, default if value is None else value, field.grid.shape, field.grid.positions, allowed
+        )
+
+    free, state, pvt = given("gas_saturation", 0.0, FRACTION), field.initial, field.gas.pvt[0]
+    numbers("water_saturation + gas_saturation", state.water_saturation + free, SATURATION)
+    rs = pvt.most_dissolved(given("bubble_point", initial.pressure, NOT_NEGATIVE))
+    return with_gas_state(field, free, rs, pvt.most_vaporized(state.pressure))
 
 
 def step_lengths(days: ArrayLike) -> Floats:

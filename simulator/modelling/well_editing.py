@@ -52,6 +52,13 @@ def add_wells(field: Field, wells: Sequence[WellPlan]) -> Field:
     schedule, initial = replace(old, **columns), field.initial
     for well, plan in enumerate(wells, len(field.wells)):
         plan.operate(schedule, well, field.units)
+        limited = np.isfinite(schedule.limits[:, well, Limit.GAS])
+        if field.gas is None and (limited | schedule.injects_gas[:, well]).any():
+            raise InputError(
+                f"well {plan.name} has a gas rate or injects gas, and the field has no gas phase"
+            )
+    if initial.bhp is not None:
+        initial = replace(initial, bhp=np.pad(initial.bhp, (0, len(wells))))
     if (closed := initial.closed_since) is not None:
         added = np.full(schedule.multiplier.shape[1] - len(closed), np.nan)
         initial = replace(initial, closed_since=np.append(closed, added))
@@ -162,7 +169,8 @@ def _share_rates(field: Field, origins: list[int]) -> None:
             share = np.divide(opening[:, part], total, out=np.ones(schedule.steps), where=flows)
             schedule.limits[:, part, rates] *= share[:, None]
             schedule.observed[:, part] *= share[:, None]
-            schedule.min_oil_rate[:, part] *= share
+            for values in (schedule.observed_gas, schedule.min_oil_rate, schedule.min_gas_rate):
+                values[:, part] *= share
             schedule.status[~flows, part] = WellStatus.SHUT
 
 
@@ -190,5 +198,7 @@ def _succeeded(field: Field, successors: Sequence[_Successor]) -> Field:
     }
     if initial.closed_since is not None:
         initial = replace(initial, closed_since=initial.closed_since[connections])
+    if initial.bhp is not None:
+        initial = replace(initial, bhp=initial.bhp[origins])
     wells = tuple(successor.well for successor in successors)
     return replace(field, wells=wells, schedule=replace(old, **columns), initial=initial)

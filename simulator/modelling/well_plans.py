@@ -118,12 +118,14 @@ class Producer(WellPlan):
         oil_rate: The most oil, in the same unit. None is no limit.
         water_rate: The most water, in the same unit. None is no limit.
         reservoir_rate: The most reservoir volume, in m3/day or rb/day. None is no limit.
+        gas_rate: The most gas, in m3/day or Mscf/day at the surface, in a field with gas. None is no limit.
     """
 
     liquid_rate: ArrayLike | None = None
     oil_rate: ArrayLike | None = None
     water_rate: ArrayLike | None = None
     reservoir_rate: ArrayLike | None = None
+    gas_rate: ArrayLike | None = None
 
     def rates(self) -> dict[Limit, ArrayLike | None]:
         return {
@@ -131,12 +133,13 @@ class Producer(WellPlan):
             Limit.OIL: self.oil_rate,
             Limit.RESERVOIR: self.reservoir_rate,
             Limit.WATER: self.water_rate,
+            Limit.GAS: self.gas_rate,
         }
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Injector(WellPlan):
-    """A vertical water injector, which injects as much as its rates and its highest `bhp` allow.
+    """A vertical injector of water or gas, which injects as much as its rates and its highest `bhp` allow.
 
     Give at least one rate or a `bhp`. Each is a number, or one for each report step, in the grid's units.
 
@@ -151,15 +154,34 @@ class Injector(WellPlan):
         skin: The skin factor of every connection.
         crossflow: Whether layers may flow into each other through the well.
         start: The first report step in which it is open, from 0.
-        rate: The most water, in m3/day or stb/day at the surface. None is no limit.
+        rate: The most that it injects at the surface: water in m3/day or stb/day, gas in m3/day or Mscf/day.
+            None is no limit.
         reservoir_rate: The most reservoir volume, in m3/day or rb/day. None is no limit.
+        phase: `"water"` or `"gas"`, or one of them for each report step.
     """
 
     rate: ArrayLike | None = None
     reservoir_rate: ArrayLike | None = None
+    phase: str | Sequence[str] = "water"
 
     def rates(self) -> dict[Limit, ArrayLike | None]:
         return {Limit.WATER: self.rate, Limit.RESERVOIR: self.reservoir_rate}
+
+    def operate(self, schedule: Schedule, well: int, units: Units) -> None:
+        super().operate(schedule, well, units)
+        phases = np.asarray(self.phase, object)
+        if phases.shape not in ((), (schedule.steps,)) or not all(p in ("water", "gas") for p in phases.flat):
+            raise InputError(
+                f"the phase of {self.name} is 'water' or 'gas', or one of them for each report step"
+            )
+        schedule.injects_gas[:, well] = phases == "gas"
+        gas, limits, target = (
+            schedule.injects_gas[:, well],
+            schedule.limits[:, well],
+            schedule.target[:, well],
+        )
+        limits[gas, Limit.GAS], limits[gas, Limit.WATER] = limits[gas, Limit.WATER], np.inf
+        target[gas & (target == Limit.WATER)] = Limit.GAS
 
 
 def check_well_name(name: str) -> None:

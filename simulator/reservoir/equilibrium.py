@@ -132,7 +132,8 @@ def with_gas_state(field: Model, free: Floats, rs: Floats, rv: Floats) -> Model:
     """With this gas in the initial state. Oil and gas are saturated, unless one is there alone."""
     assert field.gas is not None
     state, pvt = field.initial, list(field.pvt)
-    free, oil = np.where(free > TRACE, free, 0.0), 1 - state.water_saturation - free
+    oil = 1 - state.water_saturation - free
+    free = np.where(free > TRACE, np.where(oil > TRACE, free, 1 - state.water_saturation), 0.0)
     ratios, alone = np.array([rs, rv]), np.array([(free == 0) & (oil > TRACE), (free > 0) & (oil <= TRACE)])
     for region, own in enumerate(field.gas.pvt):
         cells = field.pvt_region == region

@@ -122,6 +122,14 @@ class Gas:
     oil_model: Literal["default", "stone1", "stone2"] = "default"  # of oil's permeability among three phases
 
 
+def dissolves(gas: Gas | None) -> bool:
+    return gas is not None and any(pvt.dissolves for pvt in gas.pvt)
+
+
+def vaporizes(gas: Gas | None) -> bool:
+    return gas is not None and any(pvt.vaporizes for pvt in gas.pvt)
+
+
 def _linear(x: Floats, y: Floats, at: ArrayLike) -> Floats:
     k = np.clip(np.searchsorted(x, at, "right") - 1, 0, len(x) - 2)
     return y[k] + (np.asarray(at) - x[k]) * np.diff(y)[k] / np.diff(x)[k]

@@ -24,7 +24,7 @@ from simulator.deck.export import SCHEDULE_FILE, write_deck
 from simulator.deck.passthrough import read_wells
 from simulator.deck.timeline import WITHIN_STEP
 from simulator.errors import InputError, SimulationError
-from simulator.interface import FIELD_OUTPUTS, WELL_OUTPUTS, Input, output_columns, output_count
+from simulator.interface import Input, output_columns, output_count, outputs_of
 from simulator.reservoir.field import Field
 from simulator.running.external import ExternalSimulator
 
@@ -44,6 +44,10 @@ _MNEMONICS = {
     "oil_volume": ("WOPT",),
     "water_volume": ("WWPT",),
     "injection_volume": ("WWIT",),
+    "gas_rate": ("WGPR",),
+    "gas_injection_rate": ("WGIR",),
+    "gas_volume": ("WGPT",),
+    "gas_injection_volume": ("WGIT",),
 }
 
 
@@ -153,7 +157,7 @@ class FlowSimulator(ExternalSimulator):
         with _scratch() as folder:
             table = read_summary(self.flow.run(write_deck(field, folder, "CASE"), folder))
         rows = self.responses_in(table, field, field.schedule.steps)
-        return {name: rows[:, output_columns(field, name)] for name in WELL_OUTPUTS | FIELD_OUTPUTS}
+        return {name: rows[:, output_columns(field, name)] for name in outputs_of(field)}
 
     @staticmethod
     def responses_in(table: "pd.DataFrame", field: Field, steps: int) -> Floats:
@@ -165,12 +169,13 @@ class FlowSimulator(ExternalSimulator):
         vectors = {
             quantity: [[f"{mnemonic}:{well}" for well in field.well_names] for mnemonic in mnemonics]
             for quantity, mnemonics in _MNEMONICS.items()
+            if quantity in outputs_of(field)
         }
         for quantity, columns in (vectors | {"average_pressure": [["FPR"]]}).items():
             if missing := [name for names in columns for name in names if name not in table]:
                 raise SimulationError(f"Flow's summary has no {missing[0]}")
             values = np.sum([table[names].to_numpy() for names in columns], axis=0)
-            is_total = WELL_OUTPUTS.get(quantity) == "volume"
+            is_total = quantity.endswith("volume")
             rows[:, output_columns(field, quantity)] = (
                 np.diff(values, axis=0, prepend=0.0) if is_total else values
             )

@@ -1,8 +1,12 @@
 """A small layered deck whose parts can be swapped, and a case of it for each well and aquifer feature."""
 
+from dataclasses import is_dataclass, replace
+from itertools import product
+
 import numpy as np
 
 from simulator.deck.reader import read_deck
+from simulator.reservoir.curves import curve_values
 from simulator.reservoir.schedule import WellStatus
 
 _PERMEABILITY = np.random.default_rng(0).lognormal(0, 0.4, (4, 30)) * [[40], [250], [20], [90]]
@@ -127,6 +131,31 @@ def sorted_faces(grid):
     return np.column_stack([pairs, grid.transmissibility])[np.lexsort(pairs.T)]
 
 
+def assert_same_parts(first, second):
+    if is_dataclass(first):
+        first, second = tuple(vars(first).values()), tuple(vars(second).values())
+    if isinstance(first, tuple):
+        for pair in zip(first, second, strict=True):
+            assert_same_parts(*pair)
+    elif first is None or isinstance(first, str):
+        assert first == second
+    else:
+        close(first, second)
+
+
+def assert_same_gas(first, second):
+    """And the same thresholds, and multipliers in the schedule."""
+    close(first.gas_of(first.initial), second.gas_of(second.initial))
+    for name in ("thresholds", "face_changes"):
+        assert_same_parts(getattr(first, name), getattr(second, name))
+    if first.gas or second.gas:
+        assert_same_parts(replace(first.gas, scaling=None), replace(second.gas, scaling=None))
+        for curve, saturation in product(range(3), (0.03, 0.1, 0.27, 0.5, 0.72, 0.9)):
+            at = curve, np.full(first.grid.cells, saturation)
+            for one, other in ((first, second), (first.gas, second.gas)):
+                close(*(curve_values(f.tables, first.table_region, f.scaling, *at) for f in (one, other)))
+
+
 def assert_same_model(first, second):
     """Both describe one reservoir, and operate the same wells in the same way."""
     assert (first.units, first.start, first.well_names) == (second.units, second.start, second.well_names)
@@ -137,7 +166,7 @@ def assert_same_model(first, second):
     close(first.initial.water_saturation, second.initial.water_saturation)
     for a, b in zip(first.pvt, second.pvt, strict=True):
         close([a.rock_pressure, a.rock_compressibility], [b.rock_pressure, b.rock_compressibility])
-        for one, other in ((a.oil, b.oil), (a.water, b.water)):
+        for one, other in ((a.water, b.water), (a.oil, b.oil))[: 1 if first.gas else 2]:
             close(one.surface_density, other.surface_density)
             close(one.inverse_b([50, 200, 900]), other.inverse_b([50, 200, 900]))
             close(one.inverse_b_mu([50, 200, 900]), other.inverse_b_mu([50, 200, 900]))
@@ -149,6 +178,7 @@ def assert_same_model(first, second):
         assert (a.head, a.crossflow, a.group) == (b.head, b.crossflow, b.group)
         close(a.reference_depth, b.reference_depth)
         close(*([(c.cell, c.interval, c.factor) for c in well.connections] for well in (a, b)))
+    assert_same_gas(first, second)
     for name, value in vars(first.schedule).items():
         other = getattr(second.schedule, name)
         if name in ("target", "limits"):  # an export gives a stopped well a target of zero

@@ -78,7 +78,7 @@ UNSUPPORTED = {
 
 
 def test_all_that_is_unsupported_is_named_at_once(tmp_path):
-    with pytest.raises(InputError, match='(?s)simulator = "flow".*--ignore-unsupported') as raised:
+    with pytest.raises(InputError, match=r'(?s)simulator = "flow".*--ignore-unsupported') as raised:
         read(tmp_path, **UNSUPPORTED)
     lines = deck_text(**UNSUPPORTED).splitlines()
     found = re.findall(r"^  (.*): CASE.DATA, line (\d+)$", str(raised.value), re.MULTILINE)
