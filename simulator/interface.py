@@ -129,9 +129,13 @@ class Input:
 
     def applies(self, field: Field) -> Flags:
         """The report steps in which the column is used."""
-        if self.role is None:
-            return np.ones(field.schedule.steps, bool)
-        return field.schedule.injects[:, self.well_index(field)] == (self.role == "injector")
+        schedule, used = field.schedule, np.ones(field.schedule.steps, bool)
+        if self.role is not None:
+            used &= schedule.injects[:, self.well_index(field)] == (self.role == "injector")
+        if field.gas and self.kind in ("water", "gas"):  # not while it injects the other
+            well = self.well_index(field)
+            used &= ~schedule.injects[:, well] | (schedule.injects_gas[:, well] == (self.kind == "gas"))
+        return used
 
     @property
     def limit(self) -> Limit:
@@ -223,6 +227,13 @@ class Trajectory:
         import pandas as pd
 
         return pd.DataFrame(self.summary_columns())
+
+    def throughput(self, measure: Literal["rate", "volume"]) -> Floats:
+        """(steps, wells): all that passes each well, in or out, as a rough size. Gas counts as a liquid."""
+        total = self[f"oil_{measure}"] + self[f"water_{measure}"] + self[f"injection_{measure}"]
+        if self.field.gas:
+            total += self.field.liquid_per_gas * (self[f"gas_{measure}"] + self[f"gas_injection_{measure}"])
+        return total
 
     def summary_columns(self) -> dict[str, Any]:
         """`summary` as a dictionary of arrays, which does without pandas."""

@@ -11,18 +11,25 @@ COSTS = {
     "royalty": "royalty",
     "water_production_cost": "produced water",
     "water_injection_cost": "injected water",
+    "gas_injection_cost": "injected gas",
     "fixed_cost": "fixed costs",
     "well_cost": "running the wells",
     "capital_cost": "opening and converting wells",
     "tax": "tax",
 }
-PARTS = {"revenue": "oil revenue", **COSTS, "net": "net cash flow", "discounted": "discounted"}
+SALES = {"revenue": "oil revenue", "gas_revenue": "gas revenue"}
+PARTS = {**SALES, **COSTS, "net": "net cash flow", "discounted": "discounted"}
 _BY_QUARTER_UP_TO = 1100  # days
+
+
+def parts_of(point: Evaluation, prices: Prices) -> pd.DataFrame:
+    """The cash flow by report step, with zeros for the parts that the field does not have."""
+    return point.cash_flow(prices).reindex(columns=["DATE", *PARTS], fill_value=0.0)
 
 
 def by_calendar(point: Evaluation, prices: Prices) -> pd.DataFrame:
     """With the days "begin" and "end" of each row. A report step is shared out by its days."""
-    box, flow = point.model.greybox, point.cash_flow(prices)
+    box, flow = point.model.greybox, parts_of(point, prices)
     days = box.days[box.horizon.steps.start :][: len(flow) + 1]
     months, start = 3 if days[-1] - days[0] <= _BY_QUARTER_UP_TO else 12, box.field.start
     years = range(start.year, flow["DATE"].iloc[-1].year + 1)

@@ -71,4 +71,6 @@ def _written(
     facts += [
         (name, f"{figure(list(summary[key])[-1])} {field.units.volume}{past}") for name, key in totals.items()
     ]
+    for name, key in (("Gas produced", "FGPT"), ("Gas injected", "FGIT")) if field.gas else ():
+        facts.append((name, f"{figure(list(summary[key])[-1])} {field.units.gas_volume}{past}"))
     return aligned([*facts, *more, *(("Written", str(folder.path / name)) for name in names)])

@@ -26,6 +26,7 @@ from waterflood.studies.problem import StudyProblem
 from waterflood.verifying_cells import asking_for_cells, put_readings
 
 TOTALS = ["FOPT", "FWPT", "FWIT"]
+GAS_TOTALS = ["FGPT", "FGIT"]
 AGREEMENT = 0.01  # two simulators may differ by this much, so Flow has broken no limit within it
 
 
@@ -73,7 +74,8 @@ def _compared(
     if study.prices:
         a, b = (point.with_outputs(each[:1]).cash_flow(study.prices) for each in (point.outputs, outputs))
         pairs["NPV"] = float(a["discounted"].sum()), float(b["discounted"].sum())
-    pairs |= {name: (float(summary[name].iloc[-1]), float(replay[name].iloc[-1])) for name in TOTALS}
+    totals = TOTALS + GAS_TOTALS * bool(box.field.gas)
+    pairs |= {name: (float(summary[name].iloc[-1]), float(replay[name].iloc[-1])) for name in totals}
 
     judged, objections = point.with_outputs(outputs).constraints, []
     here, there = (point.with_outputs(each[:1]).constraints["value"] for each in (point.outputs, outputs))
@@ -91,7 +93,7 @@ def _compared(
             if (
                 np.isfinite(rows[bound]).any()
                 and all(each.size for each in values)
-                and quantity not in TOTALS
+                and quantity not in totals
             ):
                 a, b = (float(getattr(each, side)()) for each in values)
                 pairs[f"{side} {quantity}"] = a, b

@@ -49,6 +49,8 @@ class Filter(Options, ABC):
                 name: np.clip(update(getattr(members, name), taper), *limits)
                 for name, limits in physical_limits(prior, members).items()
             }
+            if field.gas:
+                changed |= _corrected_gas(members, changed["saturation"], lambda own: update(own, taper))
             return members._replace(**changed, influx=update(members.influx))
 
 
@@ -56,8 +58,9 @@ class Filter(Options, ABC):
 class EnKF(Filter):
     """The ensemble Kalman filter, for a `ClosedLoop`.
 
-    At each report step with data it updates log-permeability, porosity, pressure, saturation and aquifer
-    influx, and goes on from there. That takes one short simulation of each member for each such step.
+    At each report step with data it updates log-permeability, porosity, pressure, saturations, dissolved gas
+    and aquifer influx, and goes on from there. That takes one short simulation of each member for each such
+    step.
 
     Args:
         localization: The distance on the map, in the model's unit of length, at which the influence of a
@@ -139,6 +142,18 @@ def physical_limits(prior: Prior, members: Members) -> dict[str, tuple[Floats | 
             np.minimum(connate, members.saturation.min(axis=0)),
             np.maximum(flooded, members.saturation.max(axis=0)),
         ),
+    }
+
+
+def _corrected_gas(members: Members, water: Floats, update: Callable[[Floats], Floats]) -> dict[str, Floats]:
+    """No cell gains a phase. A trace of free gas would saturate its oil, and so add much gas from nowhere."""
+    free = members.gas_saturation
+    gas = np.where(free > 0, np.clip(update(free), 0, np.maximum(1 - water, 0)), 0.0)
+    without_oil = (free > 0) & (free + members.saturation > 1 - 1e-9)
+    return {
+        "gas_saturation": np.where(without_oil, np.maximum(1 - water, 0), gas),
+        "dissolved_gas": np.maximum(update(members.dissolved_gas), 0),
+        "vaporized_oil": np.maximum(update(members.vaporized_oil), 0),
     }
 
 

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from simulator import Field, InputError, output_columns
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Flags, Floats, Ints
 from simulator.checks import POSITIVE, number
 from simulator.errors import unknown
 
-# What can be measured, by its name in summary.csv.
+# What can be measured, by its name in summary.csv. Stored states number them, so new ones go at the end.
 QUANTITIES = {"WOPR": "oil_rate", "WWPR": "water_rate", "WWIR": "injection_rate", "WBHP": "bhp"}
+QUANTITIES |= {"WGPR": "gas_rate", "WGIR": "gas_injection_rate"}
 
 
 class Reading(NamedTuple):
@@ -67,8 +68,19 @@ class Measurements:
 
     def predicted(self, field: Field, responses: Floats) -> Floats:
         """The counterparts of the readings in responses (..., steps from the first, outputs)."""
-        first = np.array([output_columns(field, name).start for name in QUANTITIES.values()])
+        first = np.array([output_columns(field, name).start for name in self.measurable(field)])
         return responses[..., self.step, first[self.quantity] + self.well]
+
+    @staticmethod
+    def measurable(field: Field) -> list[str]:
+        """The first so many of the quantities."""
+        return [name for name in QUANTITIES.values() if field.gas or not name.startswith("gas")]
+
+    @staticmethod
+    def gauged(field: Field, step: int) -> Flags:
+        """(quantities, wells): the readings that each well's role in this step gives a meaning."""
+        injects, gas = field.schedule.injects[step], field.schedule.injects_gas[step]
+        return np.array([~injects, ~injects, injects & ~gas, np.ones_like(gas), ~injects, injects & gas])
 
     def table(self, field: Field) -> pd.DataFrame:
         """A row for each reading."""
@@ -97,6 +109,8 @@ class Measurements:
             name, _, pattern = (part.strip() for part in str(key).partition(":"))
             if name.upper() not in places:
                 raise unknown("measured quantity", name.upper(), list(QUANTITIES))
+            if places[name.upper()] >= len(Measurements.measurable(field)):
+                raise InputError(f"{name.upper()} is a rate of gas, and the field has only oil and water")
             wells = np.isin(field.well_names, field.wells_matching(pattern or "*"))
             table[places[name.upper()], wells] = number(f"the error of {key}", errors[key], POSITIVE)
         return table

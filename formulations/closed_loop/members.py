@@ -15,6 +15,12 @@ from simulator.arrays import Floats, Ints
 from simulator.interface import with_controls
 
 OPEN = -1.0  # in `closed_since`, for the NaN that a journal does not take
+OF_GAS = (
+    "gas_saturation",
+    "dissolved_gas",
+    "vaporized_oil",
+    "bhp",
+)  # as both `Members` and `State` name them
 
 
 class Members(NamedTuple):
@@ -27,6 +33,11 @@ class Members(NamedTuple):
     saturation: Floats
     influx: Floats
     closed_since: Floats
+    # These four have no columns unless the field has gas.
+    gas_saturation: Floats
+    dissolved_gas: Floats
+    vaporized_oil: Floats
+    bhp: Floats
     responses: Floats  # (rows, report steps so far, outputs), each as it was last simulated
 
     @property
@@ -38,7 +49,7 @@ class Members(NamedTuple):
         return Members._make(each[chosen] for each in self)
 
     def state(self, row: int) -> State:
-        return _state(self.pressure[row], self.saturation[row], self.influx[row], self.closed_since[row])
+        return _state(*(each[row] for each in self[3:-1]))
 
 
 class Forecaster(DerivedPlant):
@@ -50,8 +61,7 @@ class Forecaster(DerivedPlant):
     def __post_init__(self) -> None:
         super().__post_init__()
         field, self.fingerprint = self.field, fingerprint("forecaster", self.base.fingerprint)
-        connections = field.schedule.multiplier.shape[1]
-        self.state_sizes = [field.grid.cells, field.grid.cells, len(field.aquifers), connections]
+        self.state_sizes = [len(each) for each in _arrays(field, field.initial)]
 
     def run(self, inputs: Floats) -> Run:
         plant, cells = self.base, self.field.grid.cells
@@ -143,8 +153,10 @@ def _log_permeability(field: Field) -> Floats:
     return np.log(np.where(along_x > 0, along_x, 1.0))
 
 
-def _state(pressure: Floats, saturation: Floats, influx: Floats, closed_since: Floats) -> State:
-    return State(pressure, saturation, influx, np.where(closed_since == OPEN, np.nan, closed_since))
+def _state(pressure: Floats, saturation: Floats, influx: Floats, closed_since: Floats, *gas: Floats) -> State:
+    closed = np.where(closed_since == OPEN, np.nan, closed_since)
+    of_gas = {name: own for name, own in zip(OF_GAS, gas, strict=True) if len(own)}
+    return State(pressure, saturation, influx, closed, **of_gas)
 
 
 def _arrays(field: Field, state: State) -> list[Floats]:
@@ -152,4 +164,7 @@ def _arrays(field: Field, state: State) -> list[Floats]:
     closed = np.full(field.schedule.multiplier.shape[1], OPEN)
     if state.closed_since is not None:
         closed = np.nan_to_num(state.closed_since, nan=OPEN)
-    return [state.pressure, state.water_saturation, influx, closed]
+    gas: list[Floats] = [np.empty(0)] * len(OF_GAS)
+    if field.gas:
+        gas = [*field.gas_of(state), np.zeros(len(field.wells)) if state.bhp is None else state.bhp]
+    return [state.pressure, state.water_saturation, influx, closed, *gas]

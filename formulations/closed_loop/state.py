@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from formulations.closed_loop.measurements import QUANTITIES, Measurements, Reading
-from formulations.closed_loop.members import Members, Prior
+from formulations.closed_loop.members import OF_GAS, Members, Prior
 from simulator import Field, InputError, SaturationTable
 from simulator.arrays import Floats
 from simulator.reservoir.schedule import Limit
@@ -16,6 +16,7 @@ from simulator.reservoir.schedule import Limit
 _DIMENSIONS = dict.fromkeys(Reading._fields, 1) | dict.fromkeys(Members._fields, 2)
 _DIMENSIONS |= {"source": 1, "responses": 3, "controls": 2}
 _WHOLE = ("source", "step", "quantity", "well")
+_ADDED = OF_GAS  # members' arrays that an earlier release's state lacks, and which then have no columns
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,7 +53,15 @@ class LoopState:
 
     @classmethod
     def from_arrays(cls, origin: dict[str, str], read: Callable[[str], np.ndarray]) -> "LoopState":
-        arrays = {name: read(name) for name in _DIMENSIONS}
+        """`read` raises KeyError for an array that is not there."""
+        arrays: dict[str, np.ndarray] = {}
+        for name in _DIMENSIONS:
+            try:
+                arrays[name] = read(name)
+            except KeyError:
+                if name not in _ADDED:
+                    raise
+                arrays[name] = np.empty((arrays["source"].size, 0))
         if fault := _fault(arrays):
             raise InputError(f"the state is damaged: {fault}")
         members = Members(*(arrays[name] for name in Members._fields))
@@ -74,6 +83,7 @@ class LoopState:
             [each.shape for each in self.members] != shapes
             or self.members.source.max() >= len(prior.plants)
             or self.measurements.well.max(initial=0) >= len(prior.field.wells)
+            or self.measurements.quantity.max(initial=0) >= len(Measurements.measurable(prior.field))
             or self.controls.shape[1] != len(prior.plants[0].columns)
         ):
             raise InputError("the state is damaged: its arrays do not fit the model")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from formulations.closed_loop.controller import Solve
-from formulations.closed_loop.measurements import QUANTITIES, Measurements, Reading
+from formulations.closed_loop.measurements import Measurements, Reading
 from formulations.closed_loop.remainder import controls_of, on_plants, set_controls
 from ocp import Evaluation, Result, Session, evaluate
 from ocp.problem.greybox import greybox
@@ -21,8 +21,8 @@ class Truth:
     Args:
         field: The true reservoir, with the same wells and report steps as the ensemble.
         errors: What is measured, and the standard deviation of its noise in the model's units, such as
-            `{"WOPR": 5, "WBHP:INJ": 10}`. The keys are WOPR, WWPR, WWIR and WBHP, each with an optional
-            `:pattern` of wells. A key that names wells overrides one that does not.
+            `{"WOPR": 5, "WBHP:INJ": 10}`. The keys are WOPR, WWPR, WWIR and WBHP, and with gas WGPR and WGIR,
+            each with an optional `:pattern` of wells. A key that names wells overrides one that does not.
         every: The gauges of open wells are read at the end of every so many report steps.
         seed: Of the noise.
 
@@ -68,14 +68,15 @@ class Twin:
             np.vstack([run.past, run.responses]),
             Measurements.error_table(field, self.truth.errors),
         )
-        readings = []
+        readings, names = [], Measurements.measurable(field)
+        errors = errors[: len(names)]
         for step in steps:
             if (step + 1) % self.truth.every:
                 continue
-            exact = np.array([responses[step, output_columns(field, name)] for name in QUANTITIES.values()])
+            exact = np.array([responses[step, output_columns(field, name)] for name in names])
             noise = np.random.default_rng([self.truth.seed, 2, step]).standard_normal(errors.shape)
-            injects, values = field.schedule.injects[step], exact + errors * noise
-            gauged = np.array([~injects, ~injects, injects, np.ones_like(injects)]) & np.isfinite(errors)
+            values = exact + errors * noise
+            gauged = Measurements.gauged(field, step)[: len(names)] & np.isfinite(errors)
             gauged &= field.schedule.is_open[step]
             readings += [Reading(step, q, w, values[q, w], errors[q, w]) for q, w in np.argwhere(gauged)]
         return Measurements.of(readings, steps.stop)

@@ -258,6 +258,8 @@ def _template(method: Elimination, problem: Problem) -> Injector:
     if problem.wells:
         numbers = [field.well_names.index(name) for name in problem.wells]
         is_open = field.schedule.is_open[steps][:, numbers]
+        if (is_open & field.schedule.injects_gas[steps][:, numbers]).any():
+            raise InputError("elimination places water injectors, and cannot replace a well that injects gas")
         limits = field.schedule.limits[steps][:, numbers]
         totals = np.where(is_open, limits[..., Limit.WATER], 0.0).sum(axis=1)
         if total is None and np.isfinite(totals).all() and np.ptp(totals) <= 1e-9 * totals[0] and totals[0]:

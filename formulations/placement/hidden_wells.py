@@ -91,6 +91,8 @@ def _fold(small: SingleShooting, large: SingleShooting, hosts: list[int]) -> csr
 
 
 def _extended(state: State | None, field: Field) -> State | None:
+    if state is not None and state.bhp is not None:
+        state = replace(state, bhp=np.pad(state.bhp, (0, len(field.wells) - len(state.bhp))))
     if state is None or state.closed_since is None:
         return state
     added = field.schedule.multiplier.shape[1] - len(state.closed_since)

@@ -72,6 +72,11 @@ def lift(m: Any, kind: type[Lifted]) -> pyo.ConcreteModel:
     base, *others = plain_plants(m, kind.name)
     if others:
         raise InputError(f"{kind.name} takes one realization, and the model has {len(others) + 1}")
+    if base.field.gas:
+        raise InputError(
+            f"{kind.name} is for oil and water, since gas that appears or dissolves changes what a cell's "
+            "state consists of; use single shooting"
+        )
     _refuse_economic_limits(base, kind.name)
     # What Newton's method leaves unconverged would be noise in the equalities, which have to close.
     tolerances = {

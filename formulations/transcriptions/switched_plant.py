@@ -54,7 +54,8 @@ class Switched(DerivedPlant):
         base, schedule, steps = self.base, self.base.field.schedule, self.base.horizon.steps
         super().__post_init__()
         self.fingerprint = fingerprint(base.fingerprint, self.levels, self.switches)
-        self.differentiable = not self.field.aquifers  # their influx has no derivative by a step's length
+        # Neither an aquifer's influx nor the limit of DRSDT has a derivative by a step's length.
+        self.differentiable = not (self.field.aquifers or np.isfinite(schedule.dissolving).any())
         counts = [
             self.switches if c in self.levels else base.horizon.periods for c in range(len(base.columns))
         ]

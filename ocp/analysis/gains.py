@@ -109,7 +109,7 @@ def _changed_wells(result: Result, start: Floats) -> list[_ChangedWell]:
 def _volumes(point: Evaluation) -> Floats:
     """(the model's report steps, wells): all that flows, in the first realization."""
     run, box = point.trajectory(), point._box
-    flowed = np.cumsum(sum(run[f"{stream}_volume"] for stream in ("oil", "water", "injection")), axis=0)
+    flowed = np.cumsum(run.throughput("volume"), axis=0)
     ends = run.field.schedule.edges[run.steps.start + 1 : run.steps.stop + 1]  # a switch adds a step
     rows = np.searchsorted(ends, box.days[box.horizon.steps.start + 1 : box.horizon.steps.stop + 1] - 1e-6)
     return np.diff(flowed[rows.clip(max=len(ends) - 1)], axis=0, prepend=0.0)

@@ -85,7 +85,7 @@ def _steady_while_stalled(result: Result) -> Floats:
     )
     if result._box.plant.timetable(result.inputs) is not None:
         return x
-    flowed = sum(run[f"{stream}_volume"] for run in runs for stream in ("oil", "water", "injection"))
+    flowed = np.sum([run.throughput("volume") for run in runs], axis=0)
     flowed = np.add.reduceat(flowed, np.array(box.horizon.edges[:-1]) - box.horizon.steps.start)
     for channel, periods, own in free_controls(result):
         well = channel.input.well_index(box.field)

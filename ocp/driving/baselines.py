@@ -90,8 +90,9 @@ def reactive(
     Args:
         m: A model from `model`.
         prices: They set each report step's economic water cut, `oil / (oil + water_production_cost)`, where
-            `oil` is the price after royalty. A well must also earn its `well_cost`, which lowers that cut
-            by the liquid rate that it has under the initial controls.
+            `oil` is the price after royalty, with that of the gas that comes with the oil. A well must also
+            earn its `well_cost`, which lowers that cut. Its gas-oil ratio and liquid rate are taken to be
+            those that it has under the initial controls.
         close: What is closed for good at that water cut: the "well", or its wettest "interval".
         water_cut: The fraction of water in the liquid at which to close. None is the economic one.
         on: Other realizations to simulate instead of the model's, as for `evaluate`.
@@ -115,7 +116,7 @@ def reactive(
         cut: Any = cuts[r] if water_cut is None else water_cut
         field = with_water_cut_limit(plant.field, cut, close, first_step=steps.start)
         if water_cut is None and least_oil.any():
-            least = np.maximum(field.schedule.min_oil_rate, least_oil * ~field.schedule.injects)
+            least = np.maximum(field.schedule.min_oil_rate, least_oil[r] * ~field.schedule.injects)
             field = replace(field, schedule=replace(field.schedule, min_oil_rate=least))
         plants.append(plant.on(field, plant.state))
     return _evaluation(m, program, box.with_plants(plants), session)
@@ -189,25 +190,29 @@ def _from_first_controls(m: Any) -> Program:
 
 
 def _economic_limits(m: Any, prices: Prices, close: str, session: Session | None) -> tuple[Floats, Floats]:
-    """By realization the water cut, and the oil rate, at which a producer stops paying: (steps, wells)."""
+    """The water cut and the oil rate at which a producer stops paying: (realizations, steps, wells)."""
     box = greybox(m)
     field, steps = box.field, box.horizon.steps
-    oil, water, daily = np.zeros((3, steps.stop, 1))
+    oil, gas, water, daily = np.zeros((4, steps.stop, 1))
     for k in steps:
         now = prices.at(field, k)
-        oil[k], water[k] = now["oil_price"] * (1 - now["royalty"]), now["water_production_cost"]
-        daily[k] = now["well_cost"] / YEAR
+        oil[k], gas[k] = (now[name] * (1 - now["royalty"]) for name in ("oil_price", "gas_price"))
+        water[k], daily[k] = now["water_production_cost"], now["well_cost"] / YEAR
     whole = np.array([well.parent in ("", well.name) for well in field.wells])  # no interval pays alone
     daily = daily * whole / np.maximum(field.schedule.efficiency, 1e-3)
-    margin = np.tile(oil, (len(box.realizations), 1, len(field.wells)))  # of a unit of liquid that is all oil
-    if daily.any() and close == "well":
+    worth = np.tile(oil, (len(box.realizations), 1, len(field.wells)))  # of a unit of oil, with its gas
+    upkeep = np.zeros_like(worth)  # the well's cost for a unit of liquid
+    sells_gas, pays_upkeep = field.gas and gas.any(), daily.any() and close == "well"
+    if sells_gas or pays_upkeep:
         start = _evaluation(m, _from_first_controls(m), box, session)
         names = [realization.name for realization in box.realizations]
         for name, outputs in zip(start.realizations, start.outputs, strict=True):
             run = box.realizations[0].plant.trajectory(start.inputs, outputs)
-            liquid = run["oil_rate"] + run["water_rate"]
-            margin[names.index(name), steps.start :] -= daily[steps.start :] / np.where(
-                liquid > 0, liquid, np.inf
-            )
-    cuts = np.divide(margin, oil + water, out=np.ones_like(margin), where=oil + water > 0)
-    return cuts.clip(0, 1), np.divide(daily, oil, out=np.zeros_like(daily), where=oil > 0)
+            liquid, own = run["oil_rate"] + run["water_rate"], (names.index(name), steps)
+            if pays_upkeep:
+                upkeep[own] = daily[steps] / np.where(liquid > 0, liquid, np.inf)
+            if sells_gas:  # a well that makes gas and no oil is never closed
+                worth[own] += gas[steps] * run["gas_rate"] / np.maximum(run["oil_rate"], 1e-100)
+    cuts = np.divide(worth - upkeep, worth + water, out=np.ones_like(worth), where=worth + water > 0)
+    least_oil = np.divide(daily, worth, out=np.zeros_like(worth), where=(worth > 0) & (worth < 1e50))
+    return cuts.clip(0, 1), least_oil

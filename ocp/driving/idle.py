@@ -39,6 +39,7 @@ def _other_target(point: Evaluation, channel: Channel, periods: np.ndarray) -> s
     field, horizon, kind = point._box.field, point._box.horizon, channel.input.kind
     steps, well = np.array(horizon.steps), channel.input.well_index(field)
     targets, is_open = field.schedule.target[steps, well], field.schedule.is_open[steps, well]
+    is_open &= channel.input.applies(field)[steps]
     other = is_open & ~np.isin(targets, (Limit.BHP, channel.input.limit))
     other &= np.isin(horizon.period_of_step, periods)
     if channel.kind != "rate" or not other.any() or not (is_open & (targets == channel.input.limit)).any():

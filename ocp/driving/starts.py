@@ -104,18 +104,20 @@ class _Wells:
         ]
         self.injects = np.repeat(injects, self.periods)
         self.rates, self.pressures = self.kinds == "rate", self.kinds == "bhp"
+        of_gas = np.repeat([channel.input.kind == "gas" for channel in box.channels], self.periods)
+        self.weight = np.where(of_gas, box.field.liquid_per_gas, 1.0)
         self.count = np.where(self.injects, len(m.injectors), len(m.producers)).clip(min=1)
         shut = self.rates & ~self.injects & (inputs <= NOTHING * self.upper)
         self.idle = idle_inputs(box, realizations, inputs, point.outputs)[0] | shut
 
     def flow(self, inputs: Floats) -> float:
         """Through the field, on average, as far as the rates tell."""
-        sides = [inputs[self.rates & (self.injects == side)].sum() for side in (False, True)]
+        sides = [(self.weight * inputs)[self.rates & (self.injects == side)].sum() for side in (False, True)]
         return float(max(sides)) / self.periods
 
     def even(self, flow: float) -> Floats:
         """With this flow shared out equally, and the other controls at the mean of their kind."""
-        inputs = flow / self.count
+        inputs = flow / self.count / self.weight
         for kind in ("bhp", "valve"):
             for side in (False, True):
                 if (alike := (self.kinds == kind) & (self.injects == side)).any():
@@ -123,7 +125,7 @@ class _Wells:
         return inputs
 
     def sizes(self, flow: float) -> Floats:
-        return np.where(self.rates & (flow > 0), ROOM * flow / self.count, np.inf)
+        return np.where(self.rates & (flow > 0), ROOM * flow / self.count / self.weight, np.inf)
 
     def at(self, share: Floats | float) -> Floats:
         return self.lower + share * (self.upper - self.lower)

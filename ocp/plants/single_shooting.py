@@ -5,6 +5,7 @@ import pickle
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 from uuid import uuid4
 
@@ -168,10 +169,8 @@ class SingleShooting(Plant):
             seeds = seeds[:, steps.start * (seeds.shape[1] // steps.stop) :]
         by_adjoint = np.maximum(last - steps.start + 1, 0).sum() <= (steps.stop - first).sum()
         if by_adjoint or not hasattr(self.simulator, "tangent"):
-            product = self._by_adjoint(tape, seeds, columns, readings)
-        else:
-            product = self._by_tangent(tape, seeds, columns, readings)
-        return csr_array(product)
+            return csr_array(self._by_adjoint(tape, seeds, columns, readings))
+        return csr_array(self._by_tangent(tape, seeds, columns, readings))
 
     def _by_adjoint(self, tape: Any, seeds: csr_array, columns: Ints, readings: Any) -> Floats:
         offsets = np.array(self.horizon.edges[:-1]) - self.horizon.steps.start
@@ -214,11 +213,12 @@ class SingleShooting(Plant):
         return last
 
     def sizes(self, outputs: Floats) -> Floats:
-        """Any rate may get as large as the largest: a dry well may yet make water."""
+        """Any rate may get as large as the largest: a dry well may yet make water. Gas has its own size."""
         rows = np.abs(outputs).reshape(-1, self.width)
         sizes = np.tile(rows.max(axis=0), (len(rows), 1))
-        for kind in ("rate", "volume"):
-            kin = self.layout.kind == kind
+        of_gas = np.char.startswith(self.layout.quantity, "gas")
+        for kind, phase in product(("rate", "volume"), (~of_gas, of_gas)):
+            kin = (self.layout.kind == kind) & phase
             sizes[:, kin] = rows[:, kin].max(initial=0.0)
         return sizes.ravel()
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,12 @@ from simulator.arrays import Flags, Floats
 
 MET = 1e-4  # a rate that is this near its target, as a fraction, meets it; a pressure, a hundredth of that
 AJAR = 1e-3  # a valve that lets a closed well feel its gradient
+_STREAMS = {  # that count against each kind of surface rate
+    "oil": ("oil",),
+    "water": ("water", "injection"),
+    "liquid": ("oil", "water", "injection"),
+    "gas": ("gas", "gas_injection"),
+}
 
 
 class Idleness(NamedTuple):
@@ -34,7 +40,13 @@ class Targets:
     @cached_property
     def _most_flow(self) -> float:
         """A rate against which round-off can be told from flow."""
-        return max(self.run[f"{stream}_rate"].max() for stream in ("oil", "water", "injection")) + MET
+        return self._throughput[0].max() + MET
+
+    @cached_property
+    def _throughput(self) -> tuple[Floats, Floats]:
+        """(steps, wells): at the end of each step, and in the mean while the well is up."""
+        up, last = self.days[:, None] * self.schedule.efficiency[self.steps], self.run.throughput("rate")
+        return last, np.divide(self.run.throughput("volume"), up, out=last.copy(), where=up > 0)
 
     def achieved(self) -> Floats:
         """(periods, columns): the mean over the time that each applies. NaN for a valve, or for no time."""
@@ -68,14 +80,15 @@ class Targets:
         rate = np.maximum(self._at_end(column), self._mean(column))
         acts = rate >= (1 - MET) * target
         if column.kind == "reservoir":  # it is held at another average pressure than it is reported at
-            others = (Input(kind, column.well) for kind in ("oil", "water", "liquid"))
-            capped = np.any([self._at_end(o) >= (1 - MET) * self._limit(o) for o in others], axis=0)
+            kinds: list[Any] = ["oil", "water", "liquid", *["gas"] * bool(self.run.field.gas)]
+            others = (Input(kind, column.well) for kind in kinds)
+            capped = np.any([self._meets_rate(other) for other in others], axis=0)
             acts |= (rate > 0.9 * target) & ~capped & ~self._meets_pressure(Input("bhp", column.well))
-        return acts, target, np.where(rate > MET**2 * self._most_flow, rate, np.nan)
+        weight = self.run.field.liquid_per_gas if column.kind == "gas" else 1.0
+        return acts, target, np.where(weight * rate > MET**2 * self._most_flow, rate, np.nan)
 
     def _of_pressure(self, column: Input) -> tuple[Flags, Floats, Floats]:
-        liquid = Input("liquid", column.well)
-        mean, last = self._mean(liquid), self._at_end(liquid)
+        last, mean = (each[:, column.well_index(self.run.field)] for each in self._throughput)
         # A well that flows and then stalls has met its pressure within the step.
         stalls = (
             (mean > MET**2 * self._most_flow) & (last < MET**2 * mean) & np.isfinite(self._at_end(column))
@@ -87,6 +100,10 @@ class Targets:
         whole = Input("valve", column.well).connections(self.run.field)
         acts = self.schedule.multiplier[self.steps] @ whole > 0
         return acts, np.zeros(len(acts)), np.full(len(acts), AJAR)
+
+    def _meets_rate(self, column: Input) -> Flags:
+        used = column.applies(self.run.field)[self.steps]
+        return used & (self._at_end(column) >= (1 - MET) * self._limit(column))
 
     def _meets_pressure(self, column: Input) -> Flags:
         return np.abs(self._at_end(column) - self._limit(column)) <= MET / 100 * self._limit(column)
@@ -115,9 +132,7 @@ class Targets:
         return np.divide(self._surface(column, "volume"), up, out=self._at_end(column), where=up > 0)
 
     def _surface(self, column: Input, measure: str) -> Floats:
-        streams = {"water": ("water", "injection"), "liquid": ("oil", "water", "injection")}
-        parts = [self._response(column, f"{s}_{measure}") for s in streams.get(column.kind, (column.kind,))]
-        return np.sum(parts, axis=0)
+        return np.sum([self._response(column, f"{s}_{measure}") for s in _STREAMS[column.kind]], axis=0)
 
     def _response(self, column: Input, quantity: str) -> Floats:
         return self.run[quantity][:, column.well_index(self.run.field)]

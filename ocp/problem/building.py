@@ -58,6 +58,8 @@ def model(
       `injection_rate` of injectors, and `reservoir_rate` and `flowing_bhp` of all wells.
     - Volumes over a step, by `[well, k]`, for the history too: `oil_volume`, `water_volume` and
       `injection_volume`. Down time is deducted.
+    - With gas, in m3 or Mscf: `gas_rate` and `gas_volume` of producers, and `gas_injection_rate` and
+      `gas_injection_volume` of injectors. `injection_rate` and `injection_volume` are of water alone.
     - `average_pressure[k]`, weighted by the pore volume that holds oil.
     - The suffix `risk`: `m.risk[component] = measure` gives an objective or a constraint its own `Risk`.
 
@@ -263,6 +265,13 @@ def _add_responses(m: Any, field: Field) -> tuple[list[Any], Ints]:
         "water_volume": (ever_produce, all_steps, units.volume),
         "injection_volume": (ever_inject, all_steps, units.volume),
     }
+    if field.gas:
+        responses |= {
+            "gas_rate": (m.producers, m.steps, units.gas_rate),
+            "gas_injection_rate": (m.injectors, m.steps, units.gas_rate),
+            "gas_volume": (ever_produce, all_steps, units.gas_volume),
+            "gas_injection_volume": (ever_inject, all_steps, units.gas_volume),
+        }
     number = {name: n for n, name in enumerate(field.well_names)}
     outputs: list[Any] = []
     positions: list[int] = []

@@ -27,6 +27,7 @@ def limit_change(
     *,
     role: str | None = None,
     from_history: bool = True,
+    of: str | None = None,
 ) -> pyo.Constraint:
     """Add a limit on how far controls may move, up or down, from one period to the next.
 
@@ -43,6 +44,7 @@ def limit_change(
         role: "producer" or "injector" limits only the controls that apply in that role, and "first" those
             of the role that each well has first. None is all.
         from_history: False leaves the first period free.
+        of: Limits only the rates of this, as in `Rate`. None will do unless some are of gas and some not.
 
     Returns:
         The linear constraint, indexed by the control, such as "INJ1:rate", and the later period.
@@ -57,12 +59,18 @@ def limit_change(
         c.name: c for c in greybox(m).channels if c.well in chosen and c.kind in wanted and not c.switched
     }
     channels = {name: c for name, c in channels.items() if role in (None, *_roles(greybox(m), c))}
+    channels = {name: c for name, c in channels.items() if of in (None, c.input.kind)}
     kinds = sorted({channel.kind for channel in channels.values()})
     if len(kinds) != 1:
         found = (
             f"controls in different units; give kind= one of {kinds}" if kinds else f"no {kind or ''} control"
         )
         raise InputError(f"the change of {wells} cannot be limited: they have {found}")
+    if len({channel.measure for channel in channels.values()}) > 1:
+        raise InputError(
+            f"the change of {wells} cannot be limited: one number cannot serve rates of gas and of liquid; "
+            "choose with `of`"
+        )
 
     rows, past = {}, cache(partial(_past, greybox(m)))
     for channel in channels.values():
@@ -75,7 +83,7 @@ def limit_change(
                 rows[channel.name, period] = -most, variable - before, most
             before = variable if used[period] else None
     constraint = add_limit(m, name, f"{kinds[0]}_change", rows)
-    constraint.limited = Limited(change_of=kinds[0])
+    constraint.limited = Limited(change_of=next(iter(channels.values())).measure)
     note_subjects(m, constraint, {("change", name) for name in channels})
     return constraint
 
@@ -94,7 +102,7 @@ def _before(box: GreyBox, channel: Channel, past: Callable[[], Floats]) -> float
         return None
     if (
         schedule.injects[step, well] != schedule.injects[step + 1, well]
-        or not column.applies(box.field)[step]
+        or not column.applies(box.field)[step : step + 2].all()
     ):
         return None
     if column.kind == "valve":

@@ -17,7 +17,7 @@ from simulator.arrays import Flags, Floats
 from simulator.checks import NOT_NEGATIVE, POSITIVE, number, numbers
 from simulator.reservoir.schedule import Limit
 
-RATES = ("oil", "water", "liquid", "reservoir")
+RATES = ("oil", "water", "gas", "liquid", "reservoir")
 _WORDS = {"min": "min", "max": "max", "initial": "initial value"}
 MOST_STEPS = 1_000_000  # no schedule has more, so a longer list is refused before it is read
 
@@ -34,6 +34,7 @@ class Channel(NamedTuple):
     variables: Sequence[Any] = ()
     switched: bool = False  # its variables, `initial` and `days` are then the days on which it switches
     converted: bool = False  # it is for the role that the well is converted to, which then is in its name
+    alternates: bool = False  # it is the gas rate of an injector that also takes water, and named "I1_gas"
 
     @property
     def kind(self) -> str:
@@ -41,12 +42,17 @@ class Channel(NamedTuple):
         return "rate" if self.input.kind in RATES else self.input.kind
 
     @property
+    def measure(self) -> str:
+        """Controls of one measure are alike in size. A rate of gas is not like that of a liquid."""
+        return "gas rate" if self.input.kind == "gas" else self.kind
+
+    @property
     def well(self) -> str:
         return self.input.well
 
     @property
     def label(self) -> str:
-        return f"{self.well}_{self.input.role}" if self.converted else self.well
+        return self.well + f"_{self.input.role}" * self.converted + "_gas" * self.alternates
 
     @property
     def interval(self) -> int:
@@ -97,7 +103,7 @@ class Control(ABC):
 
     def channels(self, field: Field, horizon: Horizon) -> Iterator[Channel]:
         edges = field.schedule.edges[list(horizon.edges)]
-        unit, middles = unit_of(self.kind, field), (edges[:-1] + edges[1:]) / 2
+        middles = (edges[:-1] + edges[1:]) / 2
         self._check(horizon.periods)
         dates, remarks, found = [date_of(field, day) for day in edges], dict[str, str](), []
         for well in self.chosen(field, horizon):
@@ -109,8 +115,12 @@ class Control(ABC):
                 )
             for column in self.inputs(field, horizon, well):
                 usual, converted = _deck_values(field, horizon, column), column.role not in (None, roles[0])
-                channel = Channel(column, unit, usual, usual, usual, middles, converted=converted)
-                # A period in which the well has only its other role leaves nothing to choose.
+                unit = field.units.gas_rate if column.kind == "gas" else unit_of(self.kind, field)
+                alternates = column.kind == "gas" and len(_injected(field, horizon, column)) > 1
+                channel = Channel(
+                    column, unit, usual, usual, usual, middles, converted=converted, alternates=alternates
+                )
+                # A period in which the well has only its other role or fluid leaves nothing to choose.
                 unused = ~periods_of(field, horizon, column)
                 values = self._values(channel, dates, ~unused, remarks)
                 values[:, unused] = values[2, unused] if column.kind == "bhp" else 0.0
@@ -237,13 +247,16 @@ class Rate(Target):
 
     Args:
         wells: A name, a pattern such as `"P*"`, or a list of them. Each well gets its own variables.
-        bounds: (min, max), in the field's unit of rate, and positive for injectors too. Each is a number; a
-            list by period; values by date, as in `{"2030-01-01": 300, "2032-01-01": 150}`; or a DataFrame by
-            date with columns such as "INJ1:rate:max". Equal bounds fix the control.
+        bounds: (min, max), in the field's unit of rate, which for gas is m3/day or Mscf/day, and positive for
+            injectors too. Each is a number; a list by period; values by date, as in
+            `{"2030-01-01": 300, "2032-01-01": 150}`; or a DataFrame by date with columns such as
+            "INJ1:rate:max". Equal bounds fix the control.
         initial: The start, within the bounds, in the same forms. A DataFrame has columns such as "INJ1:rate",
             as `result.controls` does. None is the deck's value, moved inside the bounds.
-        of: What the rate measures: "oil", "water", "liquid" or "reservoir" volume. None is the rate that the
-            deck controls the well by, or else water for an injector and liquid for a producer.
+        of: What the rate measures: "oil", "water", "gas", "liquid" or "reservoir" volume. None is the rate
+            that the deck controls the well by, or else what an injector injects, and liquid for a producer.
+            An injector that changes between water and gas can have a control of each, which holds while it
+            injects that. The one of gas is then named as in "I1_gas".
         per_interval: Whether each completion interval becomes a well with its own rate, named as in "P1_2".
             This needs the built-in simulator.
         role: "producer" or "injector": control only the wells that have this role, and only while they have
@@ -280,15 +293,26 @@ class Rate(Target):
     def inputs(self, field: Field, horizon: Horizon, well: int) -> list[Input]:
         name, schedule = field.wells[well].name, field.schedule
         role = None if self.of == "reservoir" and self.role is None else self.role_of(field, horizon, well)
-        steps = np.array(horizon.steps)[_in_force(field, horizon, Input("water", name, role=role))]
+        steps = np.array(horizon.steps)[_in_force(field, horizon, Input("bhp", name, role=role))]
+        fluids = _injected(field, horizon, Input("bhp", name, role=role)) or ["water"]
         injects = schedule.injects[steps, well]
         if not len(steps):  # its opening or conversion never comes
             injects = np.array([(role or roles_of(field, horizon, well)[0]) == "injector"])
         targets = [
             Limit(target).name.lower() for target in schedule.target[steps, well] if target != Limit.BHP
         ]
-        kind: Any = self.of or (targets[0] if targets else "water" if injects.all() else "liquid")
-        if self.of is None and (others := sorted(set(targets) - {kind})):
+        kind: Any = self.of or (targets[0] if targets else fluids[0] if injects.all() else "liquid")
+        if kind == "gas" and not field.gas:
+            raise InputError(f"{self}: the field has no gas, so {name} has no gas rate; choose another `of`")
+        if self.of is None and kind in fluids and len(fluids) > 1:
+            (other,) = set(fluids) - {kind}
+            warnings.warn(
+                f"{self}: {name} changes between water and gas, and this holds only while it injects {kind}; "
+                f"say so with of={kind!r}, and add a control with of={other!r} for the rest",
+                InputWarning,
+                stacklevel=2,
+            )
+        elif self.of is None and (others := sorted(set(targets) - {kind})):
             warnings.warn(
                 f"{self}: it is the {kind} rate of {name}, but the deck later goes over to its "
                 f"{others[0]} rate, which stays a limit and may leave the control idle; "
@@ -296,11 +320,10 @@ class Rate(Target):
                 InputWarning,
                 stacklevel=2,
             )
-        if injects.all() and kind not in ("water", "reservoir"):
+        if injects.all() and kind not in (*fluids, "reservoir"):
             raise InputError(
-                f"{self}: {name} is an injector, so its rate is of water or reservoir volume; "
-                "leave out `of`, or give injectors "
-                "a control of their own"
+                f"{self}: {name} is an injector, so its rate is of {', '.join(fluids)} or reservoir volume; "
+                "leave out `of`, or give injectors a control of their own"
             )
         return [Input(kind, name, role=role)]
 
@@ -407,6 +430,14 @@ def periods_of(field: Field, horizon: Horizon, column: Input) -> Flags:
 def _in_force(field: Field, horizon: Horizon, column: Input) -> Flags:
     """The steps of the horizon in which the well is open, and has the input's role."""
     return flowing(field, horizon)[:, column.well_index(field)] & column.applies(field)[horizon.steps]
+
+
+def _injected(field: Field, horizon: Horizon, column: Input) -> list[str]:
+    """What the well injects while it has the input's role, in their order: "water", "gas", both or none."""
+    schedule, well = field.schedule, column.well_index(field)
+    steps = np.array(horizon.steps)[_in_force(field, horizon, Input("bhp", column.well, role=column.role))]
+    of_gas = schedule.injects_gas[steps, well][schedule.injects[steps, well]] & bool(field.gas)
+    return ["gas" if each else "water" for each in dict.fromkeys(of_gas.tolist())]
 
 
 def unit_of(kind: str, field: Field) -> str:

@@ -1,6 +1,7 @@
 """Cash flow and net present value: one ledger, for Pyomo's variables and for simulated numbers alike."""
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,19 @@ from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 from ocp.problem.greybox import GreyBox, greybox
 from ocp.problem.limits import refuse_totals_past_the_end
 from ocp.problem.prices import YEAR, Prices
-from simulator import InputError, output_columns
+from simulator import Field, InputError, InputWarning, output_columns
 from simulator.arrays import Floats, Ints
 from simulator.interface import ResponseLayout
 
 VOLUMES = ("oil_volume", "water_volume", "injection_volume")
+GAS_VOLUMES = ("gas_volume", "gas_injection_volume")
+Volumes = Mapping[str, Mapping[str, Any]]  # by response, such as "oil_volume", and well
 # A well that flows this share of the oil that would pay for it is half open. Solvers need a smooth step.
 TRICKLE = 0.02
 
 
 def cash_flow(m: Any, prices: Prices, step: int) -> Any:
-    """The discounted cash flow of one report step: its oil revenue, less royalty, costs and tax.
+    """The discounted cash flow of one report step: its revenue from oil and gas, less royalty, costs and tax.
 
     Args:
         m: A model from `model`.
@@ -30,15 +33,18 @@ def cash_flow(m: Any, prices: Prices, step: int) -> Any:
     Returns:
         A Pyomo expression, discounted to the start of the optimization.
     """
-    box, wells = greybox(m), (m.producers, m.producers, m.injectors)
+    box = greybox(m)
     if step not in box.horizon.steps:
         raise InputError(
             f"the steps that are optimized are {m.steps.first()} to {m.steps.last()}, not {step}"
         )
-    volumes = [
-        {well: m.component(name)[well, step] for well in own}
-        for name, own in zip(VOLUMES, wells, strict=True)
-    ]
+    volumes = {
+        name: {
+            well: m.component(name)[well, step]
+            for well in (m.injectors if "injection" in name else m.producers)
+        }
+        for name in _volumes_of(box.field)
+    }
     return _entries(box, checked_prices(prices), step, volumes)["discounted"]
 
 
@@ -58,6 +64,8 @@ def npv(m: Any, prices: Prices) -> Any:
     box = greybox(m)
     flows = [cash_flow(m, prices, step) for step in box.horizon.steps]
     refuse_totals_past_the_end(m, prices)
+    for text in _remarks_on_gas(box, prices):
+        warnings.warn(text, InputWarning, stacklevel=2)
     box.prices = prices
     return pyo.quicksum(flows) + _loss_avoided(flows) if prices.economic_life else pyo.quicksum(flows)
 
@@ -65,11 +73,16 @@ def npv(m: Any, prices: Prices) -> Any:
 def ledger(box: GreyBox, prices: Prices, outputs: Floats) -> tuple[dict[str, Floats], Ints]:
     """Each entry as (realizations, optimized steps), and for how many of those steps each field runs."""
     prices, field, steps = checked_prices(prices).at_present(), box.field, box.horizon.steps
-    width = len(ResponseLayout.of(field).well)
+    width, wells = len(ResponseLayout.of(field).well), field.well_names
     responses = outputs[:, : steps.stop * width].reshape(len(outputs), -1, width)
-    streams = [responses[:, :, output_columns(field, name)] for name in VOLUMES]
+    streams = {name: responses[:, :, output_columns(field, name)] for name in _volumes_of(field)}
     rows = [
-        _entries(box, prices, k, [dict(zip(field.well_names, own[:, k].T, strict=True)) for own in streams])
+        _entries(
+            box,
+            prices,
+            k,
+            {name: dict(zip(wells, own[:, k].T, strict=True)) for name, own in streams.items()},
+        )
         for k in steps
     ]
     table = {name: np.array([row[name] + np.zeros(len(outputs)) for row in rows]).T for name in rows[0]}
@@ -86,16 +99,50 @@ def checked_prices(prices: Any) -> Prices:
     return prices
 
 
-def _entries(box: GreyBox, prices: Prices, step: int, volumes: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """One report step's money, from the wells' oil, water and injection. Costs are positive."""
+def _volumes_of(field: Field) -> list[str]:
+    return [*VOLUMES, *GAS_VOLUMES] if field.gas else [*VOLUMES]
+
+
+def _remarks_on_gas(box: GreyBox, prices: Prices) -> Iterator[str]:
+    field, schedule = box.field, box.field.schedule
+    price, cost = prices.span("gas_price"), prices.span("gas_injection_cost")
+    if not field.gas:
+        if price[1] or cost[1]:
+            yield "the field has no gas, so gas_price and gas_injection_cost have no effect"
+        return
+    injects = (schedule.is_open & schedule.injects & schedule.injects_gas)[box.horizon.steps].any()
+    if prices.gas_price is None:
+        yield (
+            "the field produces gas, which counts for nothing in the NPV; "
+            f"give a gas_price for one {field.units.gas_volume}, which may be 0"
+        )
+    if injects and prices.gas_injection_cost is None:
+        yield (
+            "the field injects gas, which costs nothing in the NPV; "
+            f"give a gas_injection_cost for one {field.units.gas_volume}, which may be 0"
+        )
+    elif injects and (cost[0] < price[0] or cost[1] < price[1]):
+        yield (
+            "gas sells for more than it costs to inject, so merely cycling it earns money; "
+            "all gas produced is sold, so gas_injection_cost should include the gas_price"
+        )
+
+
+def _entries(box: GreyBox, prices: Prices, step: int, volumes: Volumes) -> dict[str, Any]:
+    """One report step's money, from what the wells produce and inject. Costs are positive."""
     now, days = prices.at(box.field, step), box.days
-    oil, water, injected = (sum(own.values()) for own in volumes)
+    total = {name: sum(own.values()) for name, own in volumes.items()}
     years = float(days[step + 1] - days[step]) / YEAR
-    revenue = now["oil_price"] * oil
+    sales, of_gas = {"revenue": now["oil_price"] * total["oil_volume"]}, {}
+    if box.field.gas:
+        sales["gas_revenue"] = now["gas_price"] * total["gas_volume"]
+        of_gas["gas_injection_cost"] = now["gas_injection_cost"] * total["gas_injection_volume"]
+    revenue = sum(sales.values())
     costs = {
         "royalty": 0.0 if _is_zero(now["royalty"]) else now["royalty"] * revenue,
-        "water_production_cost": now["water_production_cost"] * water,
-        "water_injection_cost": now["water_injection_cost"] * injected,
+        "water_production_cost": now["water_production_cost"] * total["water_volume"],
+        "water_injection_cost": now["water_injection_cost"] * total["injection_volume"],
+        **of_gas,
         "fixed_cost": now["fixed_cost"] * years,
         "well_cost": _well_costs(box, prices, now["well_cost"] * years, volumes),
         "capital_cost": box.preparation.capital(step),
@@ -103,16 +150,19 @@ def _entries(box: GreyBox, prices: Prices, step: int, volumes: Sequence[Mapping[
     profit = revenue - sum(cost for cost in costs.values() if not _is_zero(cost))
     net = (1 - now["tax"]) * profit
     factor = prices.discount(*(days[step : step + 2] - days[box.horizon.steps.start]).tolist())
-    return {"revenue": revenue, **costs, "tax": now["tax"] * profit, "net": net, "discounted": factor * net}
+    return {**sales, **costs, "tax": now["tax"] * profit, "net": net, "discounted": factor * net}
 
 
-def _well_costs(box: GreyBox, prices: Prices, cost: Any, volumes: Sequence[Mapping[str, Any]]) -> Any:
+def _well_costs(box: GreyBox, prices: Prices, cost: Any, volumes: Volumes) -> Any:
     """A well that was split into intervals pays once."""
     if _is_zero(cost):
         return 0.0
     flows: dict[str, list[Any]] = {}
-    for well in box.field.wells:
-        flows.setdefault(well.parent or well.name, []).extend(v[well.name] for v in volumes if well.name in v)
+    owner = {well.name: well.parent or well.name for well in box.field.wells}
+    for name, by_well in volumes.items():
+        weight = box.field.liquid_per_gas if name in GAS_VOLUMES else 1
+        for well, volume in by_well.items():
+            flows.setdefault(owner[well], []).append(weight * volume)
     trickle = TRICKLE * cost / (prices.span("oil_price")[1] or 1.0) + 1e-9
     return cost * sum(1 - 1 / (1 + (sum(own) / trickle) ** 2) for own in flows.values() if own)
 

@@ -216,9 +216,10 @@ def require_alike(field: Field, first: Field, name: str) -> None:
     a, b = field.schedule, first.schedule
     same = {
         "units": field.units == first.units,
+        "phases": bool(field.gas) == bool(first.gas),
         "wells": field.well_names == first.well_names,
         "report steps": field.start == first.start and np.array_equal(a.days, b.days),
-        "injectors": np.array_equal(a.injects, b.injects),
+        "injectors": np.array_equal(a.injects, b.injects) and np.array_equal(a.injects_gas, b.injects_gas),
         "open wells": np.array_equal(a.status, b.status),
         "efficiency factors": np.array_equal(a.efficiency, b.efficiency),
     }

@@ -191,6 +191,11 @@ class Conversion(WellEvent):
             raise InputError(
                 f"{self}: the deck never makes it an injector, so give its rate and its bhp_limit"
             )
+        if self.rate is not None and (injects & field.schedule.injects_gas[:, well]).any():
+            raise InputError(
+                f"{self}: its rate is of water, and the deck has it inject gas; "
+                "leave that out, and give it a rate control with role='injector'"
+            )
         return int(injects.argmax()) if injects.any() else None
 
     def _roles(self, field: Field, well: int) -> tuple[str, ...]:
@@ -207,7 +212,7 @@ class Conversion(WellEvent):
         s, after = field.schedule, slice(step, None)
         if not injects.any():
             s.injects[after, well], s.status[after, well], s.limits[after, well] = True, _OPEN, np.inf
-            s.observed[after, well] = np.nan
+            s.observed[after, well], s.injects_gas[after, well] = np.nan, False
         if self.rate is not None:
             s.limits[after, well, Limit.WATER], s.target[after, well] = self.rate, Limit.WATER
         if self.bhp_limit is not None:

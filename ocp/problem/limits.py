@@ -24,6 +24,8 @@ TARGETS = {
     "VPR": "reservoir",
     "WIR": "water",
     "VIR": "reservoir",
+    "GPR": "gas",
+    "GIR": "gas",
 }
 NO_PRESSURE = 0.1  # bar or psi; a shut well reports a BHP of zero, and no open one comes near this
 SLACK = 0.01  # how far inside its limit a shut well is taken to be, so that it does not bind
@@ -114,7 +116,7 @@ def limit(
     if not rows and m.greybox.horizon.roles.keys().isdisjoint(wells):  # which an event may yet open
         raise InputError(
             f"{quantity} cannot be limited: no such well is open in the steps that are optimized; "
-            "P in a quantity is for producers, and I for injectors"
+            "P in a quantity is for producers, and I for injectors of that fluid"
         )
 
     sides = {key: next(iter(bounds.values())) if total else bounds[key[-1]] for key in rows}
@@ -181,8 +183,8 @@ def _pressures(m: Any, mnemonic: str, groups: dict[tuple, list[str]], rows: Any)
     if mnemonic[0] == "F" or mnemonic[1:] in TOTALS:
         return {}
     box = m.greybox
-    economic = np.any([plant.field.schedule.workover.any(axis=0) for plant in box.plants], axis=0)
-    economic |= np.any([plant.field.schedule.min_oil_rate.any(axis=0) for plant in box.plants], axis=0)
+    schedules = [plant.field.schedule for plant in box.plants]
+    economic = np.any([(s.workover, s.min_oil_rate, s.min_gas_rate) for s in schedules], axis=(0, 1, 2))
     closable = {well for well, may in zip(box.field.well_names, economic, strict=True) if may}
     return {
         key: [m.flowing_bhp[well, key[-1]] for well in open_wells(m, mnemonic, groups[key[:-1]], key[-1])]

@@ -15,9 +15,10 @@ from simulator.errors import unknown
 
 YEAR = 365.25
 BY_VOLUME = ("oil_price", "water_production_cost", "water_injection_cost")
+OF_GAS = ("gas_price", "gas_injection_cost")  # None is zero, but may be an oversight
 BY_YEAR = ("fixed_cost", "well_cost")
 SHARES = ("royalty", "tax")
-VARYING = (*BY_VOLUME, *BY_YEAR, *SHARES)
+VARYING = (*BY_VOLUME, *OF_GAS, *BY_YEAR, *SHARES)
 _NODES, _WEIGHTS = (each.tolist() for each in np.polynomial.legendre.leggauss(4))
 
 
@@ -41,9 +42,13 @@ class Prices:
         discounting: "end" discounts the cash flow of a report step from its end, and "within" as if it were
             earned evenly through the step. None is "end", with a warning after a solve if the two differ by
             over 1 %.
+        gas_price: For a unit of gas produced: an m3, or an Mscf in FIELD units. None is zero, with a warning
+            if the field has gas.
+        gas_injection_cost: For a unit of gas injected, its purchase included, since all gas produced is sold.
+            None is zero, with a warning if gas is injected.
         fixed_cost: For a year of running the field.
         well_cost: For a year of running one well. It is paid for each report step in which the well flows.
-        royalty: The fraction of the oil revenue that is paid away.
+        royalty: The fraction of the revenue, of oil and gas, that is paid away.
         tax: The fraction that is paid of what is left after the royalty and all costs. A loss is credited.
         currency: Its name or sign, for reports. Nothing is converted.
         economic_life: Whether the field stops for good when it no longer pays: at the report date on which
@@ -56,6 +61,8 @@ class Prices:
     discount_rate: Any = 0.0
     discounting: Literal["end", "within"] | None = None
     _: KW_ONLY
+    gas_price: Any = None
+    gas_injection_cost: Any = None
     fixed_cost: Any = 0.0
     well_cost: Any = 0.0
     royalty: Any = 0.0
@@ -70,7 +77,7 @@ class Prices:
             raise InputError(f'currency is a short name such as "EUR", not {repr(self.currency)[:40]}')
         if not isinstance(self.economic_life, bool | np.bool_):
             raise InputError(f"economic_life is True or False, not {self.economic_life!r}")
-        for name in (*VARYING, "discount_rate"):
+        for name in (*self._stated, "discount_rate"):
             given = getattr(self, name)
             if (dated := Dated.of(name, given)) is not None:
                 object.__setattr__(self, name, given := dated)
@@ -84,6 +91,10 @@ class Prices:
         if _by_step(self.discount_rate) or isinstance(self.discount_rate, Dated):
             raise InputError("discount_rate must be one number")
 
+    @property
+    def _stated(self) -> list[str]:
+        return [name for name in VARYING if name not in OF_GAS or getattr(self, name) is not None]
+
     def discount(self, begin: Any, end: Any) -> Any:
         """The factor on what is earned between these days."""
         if self.discounting != "within":
@@ -96,8 +107,8 @@ class Prices:
 
     def at(self, field: Field, step: int) -> dict[str, Any]:
         """All that may vary, by name, in one of the field's report steps."""
-        found, steps = {}, field.schedule.steps
-        for name in VARYING:
+        found, steps = dict.fromkeys(OF_GAS, 0.0), field.schedule.steps
+        for name in self._stated:
             given = found[name] = getattr(self, name)
             if isinstance(given, Dated):
                 span = (date_of(field, day) for day in field.schedule.edges[step : step + 2])
@@ -115,13 +126,13 @@ class Prices:
 
     def span(self, name: str) -> tuple[float, float]:
         """The lowest and the highest value that one of the amounts has."""
-        values = [pyo.value(value) for value in _each(getattr(self, name))] or [0.0]
+        values = [pyo.value(value) for value in _each(getattr(self, name)) if value is not None] or [0.0]
         return float(min(values)), float(max(values))
 
     def at_present(self) -> "Prices":
         """With the present values of parameters in their place."""
         changes: dict[str, Any] = {}
-        for name in (*VARYING, "discount_rate"):
+        for name in (*self._stated, "discount_rate"):
             given = getattr(self, name)
             values = [pyo.value(value, exception=False) for value in _each(given)]
             if isinstance(given, Dated):

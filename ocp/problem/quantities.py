@@ -22,15 +22,20 @@ RATES = {
     "VPR": (("reservoir_rate",), False),
     "WIR": (("injection_rate",), True),
     "VIR": (("reservoir_rate",), True),
+    "GPR": (("gas_rate",), False),
+    "GIR": (("gas_injection_rate",), True),
 }
 TOTALS = {
     "OPT": ("oil_volume",),
     "WPT": ("water_volume",),
     "LPT": ("oil_volume", "water_volume"),
     "WIT": ("injection_volume",),
+    "GPT": ("gas_volume",),
+    "GIT": ("gas_injection_volume",),
 }
-RATIOS = {"WCT": ("WPR", "LPR"), "VRR": ("VIR", "VPR")}
-MNEMONICS = [s + name for s in "FW" for name in (*RATES, *TOTALS, "WCT")] + ["FVRR", "FPR", "FOE", "WBHP"]
+RATIOS = {"WCT": ("WPR", "LPR"), "VRR": ("VIR", "VPR"), "GOR": ("GPR", "OPR")}
+MNEMONICS = [s + name for s in "FW" for name in (*RATES, *TOTALS, "WCT", "GOR")]
+MNEMONICS += ["FVRR", "FPR", "FOE", "WBHP"]
 TRICKLE = 1e-6  # a rate that is added to denominators, so that a ratio is zero when nothing flows
 
 
@@ -53,6 +58,8 @@ def quantity(m: Any, name: str, step: int | date | str | None = None) -> Any:
     - WIR, VIR: the injection rate of water or reservoir volume.
     - OPT, WPT, LPT, WIT: the total of oil, water or liquid produced, or of water injected, history included.
     - WCT: the water cut.
+    - GPR, GIR, GPT, GIT: with gas, its rate and total, produced and injected, in m3 or Mscf.
+    - GOR: with gas, the ratio of the gas produced to the oil, in m3/m3 or Mscf/stb.
 
     There are also WBHP (bottom-hole pressure), FPR (average pressure), FVRR (voidage replacement ratio) and
     FOE (recovery factor).
@@ -111,9 +118,17 @@ def limited_by(m: Any, bodies: dict[Any, Any]) -> Limited:
     wells = {index[0] for index in met if isinstance(index, tuple)} & set(m.wells)
     for mnemonic in (name for name in MNEMONICS if name != "FOE" or m.greybox.oil is not None):
         own = m.greybox.field.well_names if mnemonic[0] == "F" else list(wells) * (len(wells) == 1)
-        if own and all(_terms(expression_of(m, mnemonic, own, k)) == terms for k, terms in rows.items()):
+        if (
+            own
+            and _has(m, mnemonic)
+            and all(_terms(expression_of(m, mnemonic, own, k)) == terms for k, terms in rows.items())
+        ):
             return Limited(mnemonic, own[0] if mnemonic[0] == "W" else "")
     return Limited()
+
+
+def _has(m: Any, mnemonic: str) -> bool:
+    return mnemonic[1] != "G" or bool(m.greybox.field.gas)
 
 
 def _terms(expression: Any) -> Any:
@@ -129,6 +144,8 @@ def parsed(m: Any, name: str) -> tuple[str, list[str]]:
     mnemonic = mnemonic.upper()
     if mnemonic not in MNEMONICS:
         raise unknown("quantity", mnemonic, MNEMONICS + CELL_MNEMONICS)
+    if not _has(m, mnemonic):
+        raise InputError(f"{mnemonic} is a quantity of gas, and the field has only oil and water")
     if (mnemonic[0] == "W") != bool(pattern):
         example = f"{mnemonic}:{field.well_names[0]}" if mnemonic[0] == "W" else mnemonic
         raise InputError(f"write {example!r}, not {name!r}: W is for one well, and F for the field")
@@ -144,6 +161,8 @@ def open_wells(m: Any, mnemonic: str, wells: list[str], step: int) -> dict[str, 
     field, what = m.greybox.field, mnemonic[1:]
     schedule, injectors = field.schedule, RATES[what][1] if what in RATES else False
     counts = (schedule.is_open[step]) & ((schedule.injects[step] == injectors) | (what == "BHP"))
+    if field.gas and what in ("WIR", "GIR"):
+        counts &= schedule.injects_gas[step] == (what == "GIR")
     chosen = set(wells)
     return {
         name: float(schedule.efficiency[step, n]) if mnemonic[0] == "F" else 1.0

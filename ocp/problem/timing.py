@@ -67,11 +67,14 @@ def retimed(field: Field, edges: Floats) -> Field:
 
 
 def _continued(field: Field, first: int) -> Field:
-    """From that step on, wells that followed a history go on at its last liquid or injection rate."""
+    """From that step on, wells that followed a history go on at its last liquid or injection rate.
+
+    A producer that followed its gas rate keeps that.
+    """
     s = field.schedule
     target, limits, observed = s.target.copy(), s.limits.copy(), s.observed.copy()
     for well in np.flatnonzero(np.isfinite(observed[first]).all(axis=1)):
-        if target[first, well] != Limit.BHP and not s.injects[first, well]:
+        if target[first, well] not in (Limit.BHP, Limit.GAS) and not s.injects[first, well]:
             limits[first:, well, target[first, well]] = np.inf
             limits[first:, well, Limit.LIQUID] = observed[first, well].sum()
             target[first:, well] = Limit.LIQUID

@@ -75,7 +75,7 @@ def working_upper(
     if any(table is None for table in tables):
         return upper
     most = np.fmax.reduce(np.vstack(tables), initial=0.0)  # type: ignore[arg-type]
-    kinds = np.array([channel.kind for channel in box.channels])
+    kinds = np.array([channel.measure for channel in box.channels])
     by_channel = np.array([most[kinds == kind].max() for kind in kinds])
     typical = _by_input(box, np.tile(by_channel, (box.horizon.periods, 1)), len(inputs))[program.columns]
     lower, owners = program.lower[program.owners], program.owners

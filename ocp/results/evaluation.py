@@ -217,6 +217,7 @@ class Evaluation(Portable):
             A table by step. "DAYS" and "DATE" are the step's end. "revenue", less "royalty",
             "water_production_cost", "water_injection_cost", "fixed_cost", "well_cost", "capital_cost" and
             "tax", is "net". "discounted" adds up to the NPV. All are zero once an economic life is over.
+            With gas, "gas_revenue" comes on top of the oil's, and "gas_injection_cost" off it.
             `attrs["currency"]` names the currency.
 
         Raises:

@@ -172,6 +172,13 @@ class Field:
                 found[row] = found[row] if given is None else np.minimum(given, found[row])
         return found
 
+    @property
+    def liquid_per_gas(self) -> float:
+        """The reservoir volume of a unit of gas at first: a weight to set its rates beside a liquid's."""
+        if self.gas is None:
+            return 0.0
+        return 1 / self.gas.pvt[0].gas_inverse_b([self.initial.pressure.mean()], 0.0).item()
+
     def state_vector(self, state: State) -> Floats:
         """The cells' pressures, then their saturations, then the aquifers' influx."""
         influx = np.zeros(len(self.aquifers)) if state.influx is None else state.influx

@@ -39,6 +39,10 @@ class Units:
         return "Mscf" if self.volume == "stb" else self.volume
 
     @property
+    def gas_rate(self) -> str:
+        return f"{self.gas_volume}/day"
+
+    @property
     def gas_unit(self) -> float:
         """One unit of surface gas, in units of liquid."""
         return 1000 * self.volume_per_cube if self.volume == "stb" else 1.0

@@ -16,6 +16,8 @@ from waterflood.files import write_text
 YEAR = 365.25
 # Oil, produced water and injected water: about 70, 5 and 3 dollars a barrel.
 PRICES = {"stb": (70.0, 5.0, 3.0), "m3": (440.0, 30.0, 20.0)}
+# Gas sold, and gas bought and injected: about 3 and 4 dollars an Mscf.
+GAS_PRICES = {"Mscf": (3.0, 4.0), "m3": (0.1, 0.14)}
 BUDGET = 100
 _COMMENTS_AT, _WIDTH = 31, 108
 
@@ -86,6 +88,9 @@ class FirstStudy:
             ("Deck", size),
             ("As it is", f"{oil}: {recovery:.3g} % recovered, at {100 * last['FWCT']:.0f} % water cut"),
         ]
+        if field.gas:
+            gas = f"{figure(last['FGPT'])} {field.units.gas_volume} produced"
+            facts.append(("Gas", gas + f", and {figure(last['FGIT'])} injected" * bool(last["FGIT"])))
         if field.schedule.history_steps:
             facts.append(("History", f"up to {self.begin:%Y-%m-%d}, which stays as it is"))
         span = f"{self.begin:%Y-%m-%d} to {self.end:%Y-%m-%d}"
@@ -101,16 +106,17 @@ class FirstStudy:
             facts.append(
                 (label, f"{names}: {reason if len(wells) == 1 else reason.replace(' its ', ' their ')}")
             )
-        if not self.survey.run["oil_rate"][
-            -1 if self.survey.all_history else field.schedule.history_steps :
-        ].any():
+        ahead = slice(-1 if self.survey.all_history else field.schedule.history_steps, None)
+        sold = ["oil_rate", *["gas_rate"] * bool(field.gas)]
+        if not any(self.survey.run[name][ahead].any() for name in sold):
             facts.append(("Note", "no oil is produced in the forecast, so there are only costs to save"))
         return [*facts, ("Prices", "placeholders; put in your own before you trust the result")]
 
     def _lines(self) -> Iterator[str]:
         units = self.field.units
         yield from _comment(f"A first study of {self.deck.name}, from `waterflood init`. It runs as it is.")
-        yield from _comment(f"Numbers are in the deck's units: {units.rate} and {units.pressure}.")
+        of_gas = f", and {units.gas_rate} of gas" * bool(self.field.gas)
+        yield from _comment(f"Numbers are in the deck's units: {units.rate} and {units.pressure}{of_gas}.")
         yield "#"
         for name, text in self.facts():
             yield from _comment(f"{name + ':':<12}{text}", 12)
@@ -135,6 +141,13 @@ class FirstStudy:
         yield _key("oil_price", oil, f"placeholder, $/{volume}")
         yield _key("water_production_cost", produced, f"placeholder, $/{volume}")
         yield _key("water_injection_cost", injected, f"placeholder, $/{volume}")
+        if self.field.gas:
+            s, unit = self.field.schedule, self.field.units.gas_volume
+            yield _key("gas_price", GAS_PRICES[unit][0], f"placeholder, $/{unit}, for all gas produced")
+            if (s.is_open & s.injects & s.injects_gas).any():
+                yield _key(
+                    "gas_injection_cost", GAS_PRICES[unit][1], f"placeholder, $/{unit}, purchase included"
+                )
         yield _key("discount_rate", 0.1, "placeholder, a year")
         yield _key("discounting", "within", "cash counts from when it is earned")
         dated = f"{{ {self.begin:%Y-%m-%d} = {oil:g}, {self.begin.year + 2}-01-01 = {oil / 2:g} }}"
@@ -167,12 +180,16 @@ class FirstStudy:
             notes = {"max": units.rate if keys["kind"] == "rate" else units.pressure, "bhp_limit": seen}
             if keys.get("of") == "reservoir":
                 notes["max"] = "reservoir volume a day"
+            if keys.get("of") == "gas":
+                notes["max"] = units.gas_rate
             yield from (_key(key, value, notes.get(key, "")) for key, value in keys.items())
 
     def _limits(self) -> Iterator[str]:
         columns = self.survey.run.summary_columns()
         name = "FWPR" if columns["FWPR"].max() > 0.01 * columns["FLPR"].max() else "FLPR"
         name = name if columns[name].max() > 0 else "FWIR"
+        name = "FGPR" if self.field.gas and columns["FGPR"].max() > 0 else name
+        name = name if columns[name].max() > 0 else "FVIR"
         yield from ("", "# Any column of summary.csv can be limited, as can the pressure in the reservoir.")
         yield from ("# [[constraint]]", f"# {_key('quantity', name)}")
         yield f"# {_key('max', rounded(columns[name].max(), up=True), 'about the most in the deck')}"

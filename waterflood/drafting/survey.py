@@ -9,7 +9,7 @@ import numpy as np
 from simulator import Input, Trajectory
 from simulator.arrays import Flags, Floats
 
-KINDS = ("bhp", "oil", "water", "liquid", "reservoir")  # in the order of a schedule's limits
+KINDS = ("bhp", "oil", "water", "liquid", "reservoir", "gas")  # in the order of a schedule's limits
 MORE_RATE = 1.5  # times the highest rate that a well had
 MORE_DRAWDOWN = 0.2  # of the drawdown that it had
 OFTEN = 0.1  # of the time; a limit that holds a well for so long gets a control
@@ -33,8 +33,9 @@ class Survey:
         self.all_history = s.history_steps >= s.steps
         self.ahead = np.arange(s.steps) >= s.history_steps
         oil, water = run["oil_rate"], run["water_rate"] + run["injection_rate"]
-        self.achieved = np.stack([run["bhp"], oil, water, oil + water, run["reservoir_rate"]], axis=2)
-        self.flows = s.is_open & (oil + water > 1e-9 * (oil + water).max())
+        gas = run["gas_rate"] + run["gas_injection_rate"] if self.field.gas else np.zeros_like(oil)
+        self.achieved = np.stack([run["bhp"], oil, water, oil + water, run["reservoir_rate"], gas], axis=2)
+        self.flows = s.is_open & (run.throughput("rate") > 1e-9 * run.throughput("rate").max())
         self.local = self._pressures_at_wells()
 
     def proposals(self) -> Iterator[DraftControl]:
@@ -51,7 +52,8 @@ class Survey:
                 steps = (s.injects[:, well] == injects) & (s.is_open[:, well] if self.all_history else counts)
                 role, (kinds, reason) = Input.ROLES[injects], self._held_by(well, injects, steps)
                 for kind in kinds:
-                    keys = self._control(well, injects, steps & self.flows[:, well], kind)
+                    used = steps & self.flows[:, well] & self._applies(well, kind)
+                    keys = self._control(well, injects, used, kind)
                     yield DraftControl(name, role, {"role": role} | keys if len(roles) > 1 else keys, reason)
                 if not kinds:
                     yield DraftControl(name, role, {}, reason)
@@ -61,12 +63,25 @@ class Survey:
         if not (steps & self.flows[:, well]).any():
             return [], "open, but never flowing"
         if self.all_history:
-            kind = "bhp" if self.schedule.target[-1, well] == 0 else "water" if injects else "liquid"
+            s = self.schedule
+            kind = KINDS[s.target[-1, well]]
+            if kind != "bhp" and injects:
+                kind = "gas" if s.injects_gas[-1, well] else "water"
+            elif kind not in ("bhp", "gas"):
+                kind = "liquid"
+            if not (steps & self.flows[:, well] & self._applies(well, kind)).any():
+                return [], "open, but never flowing"
             return [kind], f"continued at its last {_WORDS[kind]}"
         days = self._time_held(well, steps)
         often = [k for k in (0, 1 + int(days[1:].argmax())) if days[k] >= OFTEN * days.sum()]
+        fluids = {KINDS.index("water"), KINDS.index("gas")}
+        if injects and fluids.intersection(often):  # one that changes between them has a control of each
+            often = [*{*often, *(k for k in fluids if days[k])}]
         kinds = [KINDS[k] for k in sorted(often, key=lambda k: -days[k])] if days.any() else ["bhp"]
         return kinds, "held by its " + ", and at times by its ".join(_WORDS[kind] for kind in kinds)
+
+    def _applies(self, well: int, kind: Any) -> Flags:
+        return Input(kind, self.field.well_names[well]).applies(self.field)
 
     def _control(self, well: int, injects: bool, steps: Flags, kind: str) -> dict[str, Any]:
         if kind == "bhp":
@@ -81,7 +96,8 @@ class Survey:
         """The days for which each limit is the one that holds the well."""
         s = self.schedule
         steps = steps & (self.achieved[:, well, 0] != 0)  # or an economic limit has closed it
-        achieved, limits = self.achieved[steps, well], s.limits[steps, well, : len(KINDS)]
+        used = np.transpose([self._applies(well, kind) for kind in KINDS])
+        achieved, limits = self.achieved[steps, well], np.where(used, s.limits[:, well], np.inf)[steps]
         at_pressure = np.isclose(achieved[:, 0], limits[:, 0], rtol=1e-5)
         used = np.divide(achieved, limits, out=np.zeros_like(limits), where=limits > 0)[:, 1:]
         held = np.where(at_pressure | (used.max(axis=1) < 0.5), 0, 1 + used.argmax(axis=1))

@@ -25,8 +25,10 @@ TIMES = {
 _WELL, _BESIDE = ("well", "wellname"), ("endday", "enddate", "firststep")
 _SIGNS = re.compile(r"^[$€£]\s*|\s*[$€£]$")
 _SCALED = re.compile(r"\b(k|m|mm|thousands?|millions?) ?(\$|€|£|usd|eur|gbp|nok)|[$€£] ?(k|m|mm)\b")
-_OTHER_PRICE = re.compile(r"oilprice|(water(production|injection)|fixed|well)cost|royalty|tax")
-_VOLUMES = {"m3": r"s?m\^?[3³]", "stb": r"stb|bbl|barrel|b"}
+_OTHER_PRICE = re.compile(
+    r"(oil|gas)price|(water(production|injection)|gasinjection|fixed|well)cost|royalty|tax"
+)
+_VOLUMES = {"m3": r"s?m\^?[3³]", "stb": r"stb|bbl|barrel|b", "Mscf": r"ms?cf"}
 
 
 def read_by_date(
@@ -183,15 +185,17 @@ def _first_day(text: str) -> str:
 def _other_unit(unit: str, meaning: str, units: Units) -> str:
     """What the unit should be, if it is not that."""
     meaning, (_, _, per) = re.sub(r"[\s.-]+", "_", meaning), unit.replace(" per ", "/").partition("/")
+    of_gas = re.search(r"(^|[_:])gas|^[fw]g[pi]r\b", meaning)
     if re.search(r"price|cost", meaning):
+        volume = units.gas_volume if of_gas else units.volume
         yearly = bool(re.search(r"fixed|well", meaning))
-        wanted = r"(well[/ ]*)?(y|yr|year|a|annum)?" if yearly else _VOLUMES[units.volume]
+        wanted = r"(well[/ ]*)?(y|yr|year|a|annum)?" if yearly else _VOLUMES[volume]
         if _SCALED.search(unit) or (per and not re.fullmatch(wanted, per.strip())):
-            return f"in whole units of the currency for one {'year' if yearly else units.volume}"
+            return f"in whole units of the currency for one {'year' if yearly else volume}"
         return ""
     pressure = re.search(r"bhp|pressure|^[fbr]pr\b", meaning)
-    if pressure or re.search(r"(?<!discount_)rate|^[fw][owl][pi]r\b", meaning):
-        wanted = units.pressure if pressure else units.rate
+    if pressure or re.search(r"(?<!discount_)rate|^[fw][owlg][pi]r\b", meaning):
+        wanted = units.pressure if pressure else units.gas_rate if of_gas else units.rate
         spelt = re.sub(r"^r(?=m)", "", unit.replace(" ", "")).replace("rb/", "bbl/")
         return "" if re.fullmatch(UNITS[wanted], spelt) else f"in the deck's unit, {wanted}"
     return ""

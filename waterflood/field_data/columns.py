@@ -5,11 +5,11 @@ import warnings
 from difflib import get_close_matches
 
 from formulations import Measurements
-from simulator import InputError, InputWarning, Units
+from simulator import Field, InputError, InputWarning, Units
 from waterflood.field_data.sheet import Cell, Sheet
 
 ERROR = "_error"
-WANTED = "date (or days), well, and any of " + ", ".join(Measurements.QUANTITIES.values())
+WANTED = "date (or days), well, and any of oil_rate, water_rate, injection_rate, bhp and the rates of gas"
 
 _MEASURED = {name.lower(): quantity for name, quantity in Measurements.QUANTITIES.items()} | {
     **{quantity: quantity for quantity in Measurements.QUANTITIES.values()},
@@ -27,6 +27,7 @@ UNITS = {
     "psi": r"psia?",
     "m3/day": r"s?m\^?[3\u00b3]/d(ay)?",
     "stb/day": r"(stb|bbl|b)/d(ay)?|b[ow]?pd",
+    "Mscf/day": r"ms?cf(/d(ay)?|p?d)",
 }
 
 
@@ -38,15 +39,16 @@ def is_header(names: list[str]) -> bool:
     return len({meaning(name) for name in names} - {None}) >= 2
 
 
-def find_columns(sheet: Sheet) -> dict[str, int]:
+def find_columns(sheet: Sheet, field: Field) -> dict[str, int]:
     """The place of each column by its meaning. One that is not understood is passed over, with a warning."""
     places: dict[str, int] = {}
     strange = []
+    known = {key: name for key, name in _SPELLINGS.items() if field.gas or not name.startswith("gas")}
     for place, cell in enumerate(sheet.header):
-        if (name := meaning(cell.text)) is not None:
+        if (name := known.get(spelling(cell.text))) is not None:
             if places.setdefault(name, place) != place:
                 raise sheet.error(cell, f"repeats {sheet.header[places[name]].text!r}")
-        elif close := get_close_matches(spelling(cell.text), _SPELLINGS, 1, 0.8):
+        elif not meaning(cell.text) and (close := get_close_matches(spelling(cell.text), known, 1, 0.8)):
             raise sheet.error(cell, f"is not known; did you mean {_SPELLINGS[close[0]]}?")
         elif any(row[place].text for row in sheet.rows):
             strange.append(repr(cell.text[:40]) if cell.text else f"number {place + 1}")
@@ -74,7 +76,7 @@ def check_units(sheet: Sheet, places: dict[str, int], units: Units) -> None:
             continue
         stated: list[tuple[Cell, str]] = [(first[place], first[place].text.strip("()[]"))] if own_row else []
         stated += units_in(sheet.header[place])
-        wanted = units.pressure if name.startswith("bhp") else units.rate
+        wanted = {"bhp": units.pressure, "gas": units.gas_rate}.get(name[:3], units.rate)
         for cell, unit in stated:
             if unit == "%" and name.endswith(ERROR):
                 for row in sheet.rows[own_row:]:

@@ -38,7 +38,8 @@ def read_measurements(
     Args:
         source: The path of a CSV file, or a DataFrame, with a row for each date and well, in the field's
             units. The columns are `date`, or `days` since the field's start; `well`; and any of `oil_rate`,
-            `water_rate`, `injection_rate` and `bhp`, or WOPR, WWPR, WWIR and WBHP. A column such as
+            `water_rate`, `injection_rate` and `bhp`, or WOPR, WWPR, WWIR and WBHP; and with gas
+            `gas_rate` and `gas_injection_rate`, or WGPR and WGIR, in m3/day or Mscf/day. A column such as
             `oil_rate_error` gives a standard deviation, or a share such as "5%". An empty cell is a gap.
         field: Gives the wells, the units and the report steps. Of an ensemble, any realization.
         errors: Standard deviations in the field's units, such as `{"WOPR": 5, "WBHP:INJ": 10}`. They serve
@@ -79,7 +80,7 @@ def read_measurements(
 
 class _MeasurementSheet:
     def __init__(self, sheet: Sheet, field: Field, errors: Mapping[str, float], decimal: str | None) -> None:
-        self.sheet, self.field, self.places = sheet, field, find_columns(sheet)
+        self.sheet, self.field, self.places = sheet, field, find_columns(sheet, field)
         check_units(sheet, self.places, field.units)
         self.errors = Measurements.error_table(field, errors)
         self.unused: list[Cell] = []
@@ -137,8 +138,12 @@ class _MeasurementSheet:
         schedule, name = self.field.schedule, self.field.wells[well].name
         if not schedule.is_open[step, well]:
             return f"the deck has {name} shut at that time"
-        if quantity != "bhp" and schedule.injects[step, well] != (quantity == "injection_rate"):
-            return f"{name} is {'an injector' if schedule.injects[step, well] else 'a producer'} at that time"
+        if not Measurements.gauged(self.field, step)[
+            Measurements.measurable(self.field).index(quantity), well
+        ]:
+            fluid = f" of {'gas' if schedule.injects_gas[step, well] else 'water'}" * bool(self.field.gas)
+            role = f"an injector{fluid}" if schedule.injects[step, well] else "a producer"
+            return f"{name} is {role} at that time"
         return ""
 
     def _error(self, row: list[Cell], q: int, well: int, value: float) -> float:

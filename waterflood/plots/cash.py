@@ -8,16 +8,13 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from ocp import Evaluation, Prices
-from waterflood.cash import COSTS, PARTS, by_calendar
+from waterflood.cash import COSTS, PARTS, SALES, by_calendar
 from waterflood.plots import layout
 from waterflood.plots.calendar import date_axis
 from waterflood.plots.style import GREY, INK, PURPLE, RED, SKY, looks, styled
 
-COLOURS = dict(
-    zip(
-        ["revenue", *COSTS], ["#6fba9b", PURPLE, SKY, "#1f5f8b", GREY, "#c9a66b", RED, "#e8d36a"], strict=True
-    )
-)
+COLOURS = dict(zip(SALES, ["#6fba9b", "#f0a58f"], strict=True))
+COLOURS |= zip(COSTS, [PURPLE, SKY, "#1f5f8b", "#8f2d1e", GREY, "#c9a66b", RED, "#e8d36a"], strict=True)
 
 
 @styled
@@ -33,7 +30,7 @@ def plot_cash_parts(strategies: Mapping[str, Evaluation], prices: Prices) -> Fig
     inset = 0.08 * (table["end"] - table["begin"])
     across = np.column_stack([table["begin"] + inset, table["end"] - inset])[:, [0, 0, 1, 1]]
     for name in shown:
-        cash = table[name].to_numpy() * (1 if name == "revenue" else -1)
+        cash = table[name].to_numpy() * (1 if name in SALES else -1)
         base = np.where(cash > 0, above, below)
         corners = np.stack([across, np.column_stack([base, base + cash])[:, [0, 1, 1, 0]]], axis=-1)
         entries[PARTS[name]] = parts.add_collection(PolyCollection(list(corners), fc=COLOURS[name], lw=0))

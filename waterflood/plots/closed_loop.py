@@ -19,6 +19,7 @@ from waterflood.plots.style import BLUE, GREY, LIGHT, RED, STRATEGIES, WIDTH, ne
 
 MOST_PANELS = 12
 WORDS = {"oil_rate": "oil", "water_rate": "water", "injection_rate": "injection", "bhp": "pressure"}
+WORDS |= {"gas_rate": "gas", "gas_injection_rate": "gas injection"}
 
 
 @styled
@@ -54,7 +55,7 @@ def plot_match(result: ClosedLoopResult) -> Figure:
         axes.fill_between(days, low, high, fc=LIGHT, ec=GREY, lw=0.3, label="ensemble, 5 to 95 %")
         axes.plot(days, each[-1], color=BLUE, lw=1.2, label="central model")
         axes.errorbar(own["days"], own["value"], own["error"], fmt=".", ms=4, lw=0.7, c=RED, label="measured")
-        unit = field.units.pressure if quantity == "bhp" else field.units.rate
+        unit = {"bhp": field.units.pressure, "gas": field.units.gas_rate}.get(quantity[:3], field.units.rate)
         axes.set_title(f"{shortened(well, 12)} {WORDS[quantity]}, {unit}")
         date_axis(axes, field.start, *axes.get_xlim())
         plain_ticks(axes.xaxis, 4)

@@ -35,7 +35,7 @@ def control_groups(point: Evaluation) -> list[Group]:
     for channel in box.channels:
         if channel.name in shown:
             role = channel.input.role or ("injector" if injects[channel.input.well] else "producer")
-            label = control_label(channel.kind, field.units)._replace(name=control_name(channel))
+            label = control_label(channel.measure, field.units)._replace(name=control_name(channel))
             if channel.input.kind == "reservoir":
                 label = label._replace(unit=f"reservoir {label.unit.replace('stb', 'bbl')}")
             groups.setdefault((role, label), Group(role, label, [])).channels.append(channel)
@@ -124,7 +124,9 @@ def _rows(point: Evaluation, groups: list[Group]) -> Figure:
         axes, rows = layout.place(figure, left, top, width, height), len(group.channels)
         values = table[[channel.name for channel in group.channels]].to_numpy().T
         low, high = _range(point, group)
-        colours = shades("water" if group.role == "injector" else "oil")
+        colours = shades(
+            "gas" if "gas" in group.label.name else "water" if group.role == "injector" else "oil"
+        )
         mesh = axes.pcolormesh(
             days,
             np.arange(rows + 1) - 0.5,

@@ -46,9 +46,8 @@ def plot_flow_graph(result: Found | Trajectory | Mapping[str, Trajectory], reali
     figure, panels = maps.map_panels(field, len(runs), above=layout.LEGEND + 0.1, below=0.1 - layout.BELOW)
     for axes, (name, run) in zip(panels, runs.items(), strict=True):
         _draw(axes, run, {pair: rate for pair, rate in flows[name].items() if rate > FAINT * largest}, width)
-        axes.set_title(
-            f"Flow between wells: {name}" if flows[name] else f"No injected water reaches a producer: {name}"
-        )
+        none = f"No injected {'fluid' if field.gas else 'water'} reaches a producer"
+        axes.set_title(f"{'Flow between wells' if flows[name] else none}: {name}")
     entries = {"injector": Line2D([], [], **maps.INJECTOR), "producer": Line2D([], [], **maps.PRODUCER)}
     if largest > 0:
         rate = float(f"{largest / 2:.1g}")

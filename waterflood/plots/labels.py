@@ -7,6 +7,7 @@ from ocp.problem.controls import Channel
 from simulator import Units
 
 STREAMS = {"OP": "oil", "WP": "produced water", "LP": "liquid", "WI": "injected water"}
+GAS_STREAMS = {"GP": "produced gas", "GI": "injected gas"}
 RATIOS = {"WCT": "water cut", "VRR": "voidage replacement", "OE": "recovery factor"}
 CONTROLS = {"rate": "rate", "bhp": "bottom-hole pressure", "valve": "valve opening"}
 FRACTION = "fraction"
@@ -39,6 +40,8 @@ def control_name(channel: Channel) -> str:
 
 
 def control_label(kind: str, units: Units) -> Label:
+    if kind == "gas rate":
+        return Label(kind, units.gas_rate)
     return Label(CONTROLS[kind], {"rate": units.rate, "bhp": units.pressure, "valve": FRACTION}[kind])
 
 
@@ -52,6 +55,12 @@ def quantity_label(mnemonic: str, units: Units) -> Label | None:
         return None
     if what in RATIOS:
         return Label(RATIOS[what], FRACTION)
+    if what == "GOR":
+        return Label("gas-oil ratio", f"{units.gas_volume}/{units.volume}")
+    if what in ("GPR", "GIR"):
+        return Label("gas rate" if what == "GPR" else "gas injection rate", units.gas_rate)
+    if what in ("GPT", "GIT"):
+        return Label(f"total {GAS_STREAMS[what[:2]]}", units.gas_volume)
     if what in ("PR", "BHP"):
         return Label("average pressure" if what == "PR" else CONTROLS["bhp"], units.pressure)
     if what in ("VPR", "VIR"):

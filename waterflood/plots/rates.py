@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ocp import Evaluation
+from simulator import Field
 from simulator.arrays import Floats
 from waterflood.plots import layout
 from waterflood.plots.calendar import date_axis, shade_history
@@ -23,6 +24,7 @@ ALWAYS = {
     "FWIR": "Water injected",
     "FPR": "Reservoir pressure",
 }
+WITH_GAS = {"FGPR": "Gas produced", "FGOR": "Gas-oil ratio", "FGIR": "Gas injected"}
 MOST_WELL_PANELS = 6
 RANGE = "range of realizations"
 
@@ -48,9 +50,8 @@ def plot_rates(result: Found, baselines: Mapping[str, Evaluation] | None = None)
     (own, point), look = next(iter(strategies.items())), looks(strategies)
     box = point.model.greybox
     limits = [limit for limit in limits_of(point) if limit.mnemonic or limit.cells]
-    of_field = list(
-        dict.fromkeys([*ALWAYS, *(limit.mnemonic for limit in limits if limit.mnemonic[:1] == "F")])
-    )
+    usual = _usual(box.field)
+    of_field = list(dict.fromkeys([*usual, *(each.mnemonic for each in limits if each.mnemonic[:1] == "F")]))
     of_wells = [limit for limit in limits if (limit.wells or limit.cells) and not limit.is_total][
         :MOST_WELL_PANELS
     ]
@@ -88,7 +89,7 @@ def plot_rates(result: Found, baselines: Mapping[str, Evaluation] | None = None)
         label = quantity_label(mnemonic, box.field.units)
         assert label is not None
         past = ", history included" * bool(start > 0 and is_total(mnemonic))
-        axes.set(title=ALWAYS.get(mnemonic, f"{capital(label.name)} of the field{past}"), ylabel=str(label))
+        axes.set(title=usual.get(mnemonic, f"{capital(label.name)} of the field{past}"), ylabel=str(label))
         for limit in limits:
             if limit.mnemonic == mnemonic:
                 entries["limit"] = _draw_limit(axes, limit, point)
@@ -103,6 +104,16 @@ def plot_rates(result: Found, baselines: Mapping[str, Evaluation] | None = None)
             entries["history"] = shade_history(axes, first, start)
     layout.add_legend(figure, {label: entries[label] for label in labels if label in entries})
     return figure
+
+
+def _usual(field: Field) -> dict[str, str]:
+    """The titles of the panels that need no limit. With gas, a fluid that is never injected has none."""
+    if not field.gas:
+        return ALWAYS
+    s = field.schedule
+    fluids = s.injects_gas[s.injects & s.is_open]
+    unused = {"FGIR": not fluids.any(), "FWIR": fluids.all()}
+    return {name: title for name, title in (ALWAYS | WITH_GAS).items() if not unused.get(name)}
 
 
 def _series(point: Evaluation, mnemonics: list[str]) -> tuple[Floats, dict[str, Floats]]:

@@ -6,10 +6,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ocp import Evaluation
-from simulator import Field, output_columns
+from simulator import Field, Trajectory, output_columns
 from simulator.arrays import Flags, Floats
 
 STREAMS = ("oil", "water", "injection")
+GAS_STREAMS = ("gas", "gas_injection")
 # A report asks many times, and a large ensemble takes a while.
 _KNOWN: WeakKeyDictionary[Evaluation, dict[bool, "WellSeries"]] = WeakKeyDictionary()
 
@@ -24,6 +25,7 @@ class WellSeries(NamedTuple):
     rates: dict[str, Floats]  # by stream, at the steps' ends
     volumes: dict[str, Floats]
     bhp: Floats  # NaN while the well is shut
+    flow: Floats  # the mean rate of all that passes the well
 
     @classmethod
     def of(cls, point: Evaluation, *, split: bool = False) -> "WellSeries":
@@ -49,14 +51,17 @@ class WellSeries(NamedTuple):
             return np.asarray(table)[:, output_columns(field, quantity)] @ joining
 
         steps = slice(run.steps.stop - len(rows), run.steps.stop)
+        streams = (*STREAMS, *GAS_STREAMS) if field.gas else STREAMS
+        passed = Trajectory(field, run.steps, np.asarray(mean), run.past).throughput("volume") @ joining
         return cls(
             names,
             field.schedule.edges[steps.start : steps.stop + 1],
             len(run.past),
             field.schedule.injects[steps] @ joining > 0,
-            {stream: joined(mean, f"{stream}_rate") for stream in STREAMS},
-            {stream: joined(mean, f"{stream}_volume") for stream in STREAMS},
+            {stream: joined(mean, f"{stream}_rate") for stream in streams},
+            {stream: joined(mean, f"{stream}_volume") for stream in streams},
             _ratio(joined(mean, "bhp"), joined(is_open, "bhp")),
+            passed / field.schedule.days[steps, None],
         )
 
     @property
@@ -66,9 +71,15 @@ class WellSeries(NamedTuple):
         return _ratio(self.rates["water"], liquid * (liquid > 1e-5 * liquid.max(initial=0.0)))
 
     @property
-    def flow(self) -> Floats:
-        """The mean rate of all that passes the well."""
-        return np.sum(list(self.volumes.values()), axis=0) / np.diff(self.days)[:, None]
+    def gas_oil_ratio(self) -> Floats:
+        """NaN while the well produces no more than a trace of oil."""
+        oil = self.rates["oil"]
+        return _ratio(self.rates["gas"], oil * (oil > 1e-5 * oil.max(initial=0.0)))
+
+    @property
+    def streams(self) -> list[str]:
+        """Those of oil and water, and those of gas that ever flow."""
+        return [stream for stream, volumes in self.volumes.items() if stream in STREAMS or volumes.any()]
 
     def totals(self, stream: str) -> dict[str, float]:
         """By well, without the history."""
@@ -77,6 +88,10 @@ class WellSeries(NamedTuple):
     def with_role(self, injects: bool) -> list[int]:
         """The wells that have it at some time while they are open."""
         return np.flatnonzero(((self.injects == injects) & np.isfinite(self.bhp)).any(axis=0)).tolist()
+
+
+def volume_unit(stream: str, field: Field) -> str:
+    return field.units.gas_volume if stream in GAS_STREAMS else field.units.volume
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:

@@ -24,6 +24,7 @@ STRATEGIES = {"optimized": BLUE, "initial": GREY, "reactive": ORANGE, "nominal":
 _SHADES = {
     "water": ["white", "#9cc9e6", "#1f74ad"],
     "oil": ["white", "#a3d6bf", "#24855f"],
+    "gas": ["white", "#f0b3a3", "#b5402a"],
     "pressure": ["#fdf6ec", "#eeb877", "#8f3c0a"],
 }
 
@@ -87,7 +88,7 @@ def new_figure(height: float, width: float = WIDTH) -> Figure:
 
 
 def shades(name: str) -> Colormap:
-    """For "water", "oil" or "pressure". What has no value is grey."""
+    """For "water", "oil", "gas" or "pressure". What has no value is grey."""
     return LinearSegmentedColormap.from_list(name, _SHADES[name]).with_extremes(bad=LIGHT)
 
 

@@ -36,7 +36,7 @@ def plot_maps(result: Found | Trajectory | Mapping[str, Trajectory], realization
     runs = runs_of(result, realization)
     field = list(runs.values())[-1].field
     left = {
-        name: 100 * maps.from_above(run.field, 1 - run.state().water_saturation, run.field.grid.pore_volume)
+        name: 100 * maps.from_above(run.field, _oil_saturation(run), run.field.grid.pore_volume)
         for name, run in runs.items()
     }
     figure, panels = maps.map_panels(field, 1 + len(runs) + (len(runs) == 2), below=BAR)
@@ -57,6 +57,11 @@ def plot_maps(result: Found | Trajectory | Mapping[str, Trajectory], realization
         _draw(panels[-1], runs[last], after - before, label, cmap=maps.CHANGE, vmin=-most, vmax=most)
         panels[-1].set_title(f"Oil left: {last} less {first}")
     return figure
+
+
+def _oil_saturation(run: Any) -> np.ndarray:
+    state = run.state()
+    return 1 - state.water_saturation - run.field.gas_of(state)[0]
 
 
 def _draw(axes: Axes, run: Trajectory, values: np.ndarray, label: str, **colours: Any) -> None:

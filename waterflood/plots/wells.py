@@ -27,7 +27,7 @@ class _Quantity(NamedTuple):
 
 @styled
 def plot_wells(result: Found, wells: str | Sequence[str] = "*") -> Figure:
-    """Draw each well's rates, water cut and bottom-hole pressure through time.
+    """Draw each well's rates, water cut, gas-oil ratio and bottom-hole pressure through time.
 
     Up to eight producers and eight injectors get a line each, and more a coloured row each. Of an ensemble it
     shows expected values.
@@ -57,20 +57,28 @@ def plot_wells(result: Found, wells: str | Sequence[str] = "*") -> Figure:
 
 
 def _quantities(series: WellSeries, field: Field, injects: bool) -> list[_Quantity]:
-    rate, rates = field.units.rate, series.rates
+    units, rate, rates = field.units, field.units.rate, series.rates
     each = [
         _Quantity(Label("oil rate", rate), rates["oil"], "oil"),
         _Quantity(Label("water rate", rate), rates["water"], "water"),
         _Quantity(Label("water cut", "%"), 100 * series.water_cut, "water"),
     ]
-    each = [_Quantity(Label("injection rate", rate), rates["injection"], "water")] if injects else each
+    if injects:
+        each = [_Quantity(Label("injection rate", rate), rates["injection"], "water")]
+    if injects and "gas_injection" in series.streams:
+        gas = _Quantity(Label("gas injection rate", units.gas_rate), rates["gas_injection"], "gas")
+        each = [*each * bool(rates["injection"].any()), gas]
+    elif not injects and field.gas:
+        each.append(_Quantity(Label("gas rate", units.gas_rate), rates["gas"], "gas"))
+        ratio = Label("gas-oil ratio", f"{units.gas_volume}/{units.volume}")
+        each.append(_Quantity(ratio, series.gas_oil_ratio, "gas"))
     each.append(_Quantity(Label("bottom-hole pressure", field.units.pressure), series.bhp, "pressure"))
     return [own._replace(values=np.where(series.injects == injects, own.values, np.nan)) for own in each]
 
 
 def _lines(series: WellSeries, field: Field, roles: dict[str, tuple[list[int], list[_Quantity]]]) -> Figure:
     height, row = 1.5, layout.ABOVE + 1.5 + layout.DATES
-    figure = layout.sheet(sum(layout.LEGEND + row * len(each) / 2 for _, each in roles.values()))
+    figure = layout.sheet(sum(layout.LEGEND + row * -(-len(each) // 2) for _, each in roles.values()))
     top, width, days = 0.0, (WIDTH - layout.RIGHT) / 2 - layout.LEFT, series.days
     for role, (wells, quantities) in roles.items():
         entries: dict[str, Any] = {}
@@ -93,18 +101,23 @@ def _lines(series: WellSeries, field: Field, roles: dict[str, tuple[list[int], l
             plain_ticks(axes.yaxis, 4)
             date_axis(axes, field.start, days[0], days[-1])
         layout.add_legend(figure, entries, top, columns=MOST_LINES)
-        top += layout.LEGEND + row * len(quantities) / 2
+        top += layout.LEGEND + row * -(-len(quantities) // 2)
     return figure
 
 
 def _rows(series: WellSeries, field: Field, roles: dict[str, tuple[list[int], list[_Quantity]]]) -> Figure:
-    count, days, above, gap = sum(len(wells) for wells, _ in roles.values()), series.days, 0.62, 0.28
+    bands = [  # more than four quantities are too narrow side by side
+        (wells, part)
+        for wells, each in roles.values()
+        for part in ([each[:3], each[3:]] if each[4:] else [each])
+    ]
+    count, days, above, gap = sum(len(wells) for wells, _ in bands), series.days, 0.62, 0.28
     stride, row = -(-count // MOST_NAMED), min(0.14, 0.11 * MOST_NAMED / count)
-    heights = [max(row * len(wells), 0.3) for wells, _ in roles.values()]
-    figure, top = layout.sheet(sum(heights) + len(roles) * (above + layout.DATES)), 0.0
+    heights = [max(row * len(wells), 0.3) for wells, _ in bands]
+    figure, top = layout.sheet(sum(heights) + len(bands) * (above + layout.DATES)), 0.0
     names = [shortened(name, 16) for name in series.names]
     left = max(layout.LEFT, 0.3 + 0.07 * max(map(len, names)))
-    for (wells, quantities), height in zip(roles.values(), heights, strict=True):
+    for (wells, quantities), height in zip(bands, heights, strict=True):
         width = (WIDTH - left - layout.RIGHT - 0.1 + gap) / len(quantities) - gap
         for n, (label, values, colours) in enumerate(quantities):
             axes = layout.place(figure, left + n * (width + gap), top + above, width, height)

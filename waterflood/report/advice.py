@@ -11,7 +11,7 @@ from waterflood.changes import count_changes
 from waterflood.findings import TOLERATED, RunRecord
 from waterflood.plots.labels import capital, currency_of, measured_label
 from waterflood.plots.limits import limits_of
-from waterflood.plots.series import STREAMS, WellSeries
+from waterflood.plots.series import STREAMS, WellSeries, volume_unit
 from waterflood.plots.strategies import own_name
 from waterflood.report.courses import Course, courses_of
 from waterflood.report.markup import Html, joined, tag
@@ -103,9 +103,11 @@ def _worst_limit(point: Evaluation) -> str:
 
 def _volumes(findings: RunRecord) -> str:
     new, old = (WellSeries.of(each) for each in (findings.result, findings.result.initial))
-    unit, parts = findings.result.model.greybox.field.units.volume, []
-    total = sum(volumes[new.first :].sum() for volumes in new.volumes.values())
-    for stream, name in zip(STREAMS, ("oil", "produced water", "injected water"), strict=True):
+    names = "oil", "produced water", "injected water", "produced gas", "injected gas"
+    field, parts = findings.result.model.greybox.field, []
+    for stream, name in zip(new.volumes, names, strict=False):
+        kin = [own for own in new.volumes if (own in STREAMS) == (stream in STREAMS)]
+        unit, total = volume_unit(stream, field), sum(new.volumes[own][new.first :].sum() for own in kin)
         now, before = (sum(series.totals(stream).values()) for series in (new, old))
         if abs(now - before) > 5e-4 * before and max(now, before) > 1e-4 * total:
             size = (

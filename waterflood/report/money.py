@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from ocp import Evaluation, Prices
-from simulator import Units
-from waterflood.cash import COSTS, PARTS, by_calendar
+from simulator import Field
+from waterflood.cash import COSTS, PARTS, by_calendar, parts_of
 from waterflood.plots.labels import Label, capital
 from waterflood.report.markup import Html, folded, joined, note, table
 from waterflood.report.words import amount, date_in_words, listed, number
@@ -15,8 +15,9 @@ MOST_DATES = 6  # of one price, that are listed
 def cash_tables(strategies: Mapping[str, Evaluation], prices: Prices) -> Html:
     (own, point), totals = next(iter(strategies.items())), {}
     for name, strategy in strategies.items():
-        totals[name] = strategy.cash_flow(prices)[list(PARTS)].sum()
-    shown = [part for part in PARTS if part not in COSTS or any(each[part] for each in totals.values())]
+        totals[name] = parts_of(strategy, prices)[list(PARTS)].sum()
+    always = "revenue", "net", "discounted"
+    shown = [part for part in PARTS if part in always or any(each[part] for each in totals.values())]
 
     def signed(part: str, value: float) -> str:
         return number(round(-value if part in COSTS else value, 2) + 0.0)
@@ -42,11 +43,15 @@ def cash_tables(strategies: Mapping[str, Evaluation], prices: Prices) -> Html:
     )
 
 
-def price_facts(prices: Prices, units: Units) -> dict[str, str]:
-    """By title. A cost that is zero throughout is left out, but for those of water."""
+def price_facts(prices: Prices, field: Field) -> dict[str, str]:
+    """By title. A cost that is zero throughout is left out, but for those of water and gas."""
+    units = field.units
     kinds = dict.fromkeys(
         ("oil_price", "water_production_cost", "water_injection_cost"), f" per {units.volume}"
     )
+    if field.gas:
+        of_gas = ["gas_price", *["gas_injection_cost"] * bool(field.schedule.injects_gas.any())]
+        kinds |= dict.fromkeys(of_gas, f" per {units.gas_volume}")
     kinds |= {"fixed_cost": " a year", "well_cost": " a year", "royalty": "", "tax": ""}
     facts, prices = {}, prices.at_present()
     for name, per in kinds.items():

@@ -9,6 +9,7 @@ from ocp import Evaluation, Result
 from ocp.wording import counted
 from waterflood.findings import TOLERATED, RunRecord
 from waterflood.plots.labels import Label, capital, currency_of, maximizes, measured_label, objective_label
+from waterflood.plots.series import volume_unit
 from waterflood.plots.strategies import strategies_of
 from waterflood.report.advice import advice, ranked_courses
 from waterflood.report.markup import Html, folded, joined, note, table, tag
@@ -17,9 +18,11 @@ from waterflood.report.words import amount, day_in_words, number, percent, stand
 
 MOST_WARNINGS = 8  # that are shown unfolded
 TOTALS = {
-    "oil_volume": "Oil produced",
-    "water_volume": "Water produced",
-    "injection_volume": "Water injected",
+    "oil": "Oil produced",
+    "water": "Water produced",
+    "injection": "Water injected",
+    "gas": "Gas produced",
+    "gas_injection": "Gas injected",
 }
 MEANINGS = {
     "initial": "is the schedule that the search started from",
@@ -122,11 +125,15 @@ def strategy_table(findings: RunRecord) -> Html:
     active = point.stated.objective
     secondary = [name for name in point.objectives if name != active]
     limited = not point.stated_limits.empty
+    field, streams = box.field, list(TOTALS)[:3]
+    streams += ["gas"] * bool(field.gas) + ["gas_injection"] * bool(
+        field.gas and field.schedule.injects_gas.any()
+    )
     head = [
         "Strategy",
         str(label),
         *(str(objective_label(point, name)) for name in secondary),
-        *(str(Label(title, box.field.units.volume)) for title in TOTALS.values()),
+        *(str(Label(TOTALS[stream], volume_unit(stream, field))) for stream in streams),
         *["Limits"] * limited,
     ]
     rows = [
@@ -134,7 +141,7 @@ def strategy_table(findings: RunRecord) -> Html:
             capital(name),
             number(each.objective),
             *(number(each.objectives.get(other)) for other in secondary),
-            *map(number, _totals(each)),
+            *map(number, _totals(each, streams)),
             *[_limits(each, each is point and bool(findings.objections))] * limited,
         ]
         for name, each in strategies.items()
@@ -142,9 +149,8 @@ def strategy_table(findings: RunRecord) -> Html:
     text = [f"{capital(name)} {MEANINGS[name]}." for name in strategies if name in MEANINGS]
     start = day_in_words(box.field, box.days[box.horizon.steps.start])
     if label.unit == currency_of(point):
-        text.insert(
-            0, f"NPV, the net present value, is the oil's revenue less the costs, discounted to {start}."
-        )
+        revenue = "the revenue from oil and gas" if field.gas else "the oil's revenue"
+        text.insert(0, f"NPV, the net present value, is {revenue} less the costs, discounted to {start}.")
     if box.horizon.steps.start:
         text.append(f"Volumes leave out the history: they count from {start}.")
     if len(point.realizations) > 1:
@@ -155,10 +161,10 @@ def strategy_table(findings: RunRecord) -> Html:
     return joined([table(head, rows, words=[len(head) - 1] * limited), note(" ".join(text))])
 
 
-def _totals(point: Evaluation) -> list[float]:
+def _totals(point: Evaluation, streams: list[str]) -> list[float]:
     """Over the steps that are optimized."""
     runs = map(point.trajectory, range(len(point.realizations)))
-    each = [[run[volume].sum() for volume in TOTALS] for run in runs]
+    each = [[run[f"{stream}_volume"].sum() for stream in streams] for run in runs]
     return list(point.probability.to_numpy() @ each)
 
 

@@ -133,7 +133,7 @@ def verification_table(pairs: dict[str, dict[str, float]], point: Evaluation) ->
 def basis(findings: RunRecord, record: dict[str, Any]) -> Html:
     """What the figures rest on, and what they cost."""
     study, field = findings.study, findings.result.model.greybox.field
-    facts = price_facts(findings.prices, field.units) if findings.prices else {}
+    facts = price_facts(findings.prices, field) if findings.prices else {}
     if field.source is not None:
         facts["Deck"] = field.source.path.name
     if study is not None:

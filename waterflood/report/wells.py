@@ -8,13 +8,14 @@ from ocp.wording import counted
 from waterflood.changes import changes_of
 from waterflood.findings import TOLERATED, RunRecord
 from waterflood.plots.labels import Label, capital, measured_label
-from waterflood.plots.series import STREAMS, WellSeries
+from waterflood.plots.series import WellSeries, volume_unit
 from waterflood.report.advice import simpler_in_words
 from waterflood.report.courses import Course
 from waterflood.report.markup import Html, folded, joined, long_table, note, table, tag
 from waterflood.report.words import UNKNOWN, date_in_words, listed, number, percent
 
 MOST_CHANGES = 400  # that are listed on the page
+_STREAMS = {"injection": "injected", "gas_injection": "gas injected"}  # where that is not their name
 
 
 def course_list(courses: Sequence[Course]) -> Html:
@@ -86,22 +87,25 @@ def simpler_schedule(findings: RunRecord) -> Html:
 
 def well_table(findings: RunRecord) -> Html:
     result = findings.result
-    series, units = WellSeries.of(result), result.model.greybox.field.units
-    new, old = (
-        [each.totals(stream) for stream in STREAMS] for each in (series, WellSeries.of(result.initial))
-    )
-    trace = 1e-6 * max(max(each.values(), default=0.0) for each in new + old)
+    series, initial, field = WellSeries.of(result), WellSeries.of(result.initial), result.model.greybox.field
+    streams = list(dict.fromkeys(series.streams + initial.streams))
+    new, old = ([each.totals(stream) for stream in streams] for each in (series, initial))
+    most = np.array([max([0.0, *now.values(), *then.values()]) for now, then in zip(new, old, strict=True)])
+    of_gas = np.char.startswith(streams, "gas")
+    traces = [1e-6 * most[of_gas == own].max() for own in of_gas]
     cuts, pressures, rows = series.water_cut[series.first :].T, series.bhp[series.first :].T, []
     for name, cut, bhp in zip(series.names, cuts, pressures, strict=True):
         cut, bhp = cut[np.isfinite(cut)], bhp[np.isfinite(bhp)]
-        volumes = [_volume(now[name], then.get(name, 0.0), trace) for now, then in zip(new, old, strict=True)]
+        volumes = [
+            _volume(now[name], then.get(name, 0.0), trace)
+            for now, then, trace in zip(new, old, traces, strict=True)
+        ]
         span = " to ".join(dict.fromkeys(map(number, (bhp.min(), bhp.max())))) if len(bhp) else "shut"
         rows.append([name, *volumes, percent(cut[-1]) if len(cut) else UNKNOWN, span])
-    rows = [
-        rows[w] for w in np.argsort([new[2][name] > new[0][name] for name in series.names], kind="stable")
-    ]
-    head = ["Well", *(str(Label(name, units.volume)) for name in ("oil", "water", "injected"))]
-    head += ["Last water cut", str(Label("well pressure", units.pressure))]
+    injects = ((2 * series.injects - 1) * series.flow)[series.first :].sum(axis=0) > 0
+    rows = [rows[w] for w in np.argsort(injects, kind="stable")]
+    head = ["Well", *(str(Label(_STREAMS.get(own, own), volume_unit(own, field))) for own in streams)]
+    head += ["Last water cut", str(Label("well pressure", field.units.pressure))]
     text = "Beside each volume is its change from the initial schedule."
     text += " The table leaves out the history." * bool(series.first)
     return joined([long_table(head, rows), note(text)])

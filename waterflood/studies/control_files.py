@@ -32,9 +32,9 @@ def check_control_files(tables: Tables, m: Any) -> None:
             raise file.place.error(f"no column is named for a control; they are {known}")
         for heading in used:
             first, *others = readers[heading]
-            if any(other.kind != first.kind for other in others):
+            if any(other.measure != first.measure for other in others):
                 raise InputError(f"{heading!r} fits two kinds of control; write {first.name}", file.file)
-            sheet.check_unit(heading, first.kind)
+            sheet.check_unit(heading, first.measure)
         unread[file.file] = [name for name in unread.get(file.file, sheet.table) if name not in used]
     for file in csv_files(tables):
         if file.column or file.place.keys[0] not in ("control", "baselines"):

@@ -43,6 +43,8 @@ class EconomicsTable(Table):
     oil_price: Amount = None
     water_production_cost: Amount = None
     water_injection_cost: Amount = None
+    gas_price: Amount = None
+    gas_injection_cost: Amount = None
     fixed_cost: Amount = None
     well_cost: Amount = None
     royalty: Amount = None
@@ -116,7 +118,7 @@ class ControlTable(Table):
     initial: ByPeriod = None
     bhp_limit: Positive | None = None
     max_change: NotNegative | None = None
-    of: Literal["oil", "water", "liquid", "reservoir"] | None = None
+    of: Literal["oil", "water", "gas", "liquid", "reservoir"] | None = None
     role: Literal["producer", "injector"] | None = None
     per_interval: bool | None = None
     intervals: OneOrMore[Count] | None = None
@@ -138,7 +140,9 @@ class ControlTable(Table):
     def limit_change(self, m: Any) -> None:
         if self.max_change is not None:
             with (self.place / "max_change").blame():
-                ocp.limit_change(m, self.max_change, self.wells, self.kind, role=self.role or "first")
+                ocp.limit_change(
+                    m, self.max_change, self.wells, self.kind, role=self.role or "first", of=self.of
+                )
 
 
 class ConstraintTable(Table):

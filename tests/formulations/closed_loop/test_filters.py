@@ -26,7 +26,7 @@ def linear_prior(size, seed=0):
     rows = size + 1
     logs = np.vstack([np.random.default_rng(seed).normal(size=(size, CELLS)), np.zeros(CELLS)])
     constant = [np.full((rows, CELLS), value) for value in (0.2, 200.0, 0.3)]
-    none = [np.empty((rows, 0)), np.empty((rows, 0)), np.empty((rows, 0, output_count(FIELD)))]
+    none = [*[np.empty((rows, 0))] * 6, np.empty((rows, 0, output_count(FIELD)))]
     first = Members(np.arange(rows), logs, *constant, *none)
     return SimpleNamespace(
         field=FIELD, members=first, afresh=lambda _: first, rewound=lambda m: Members(*m[:3], *first[3:])

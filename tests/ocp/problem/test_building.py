@@ -117,7 +117,7 @@ def shut_producer():
         (lambda: ocp.Rate("INJ", (0, None)), "both a min and a max"),
         (lambda: ocp.Rate("INJ", 5), "a pair"),
         (lambda: ocp.Rate("INJ", (0, 1), initial=2), "not between"),
-        (lambda: ocp.Rate("INJ", (0, 1), of="gas"), "not 'gas'"),
+        (lambda: ocp.Rate("INJ", (0, 1), of="steam"), "not 'steam'"),
         (lambda: ocp.Prices(-1), "oil_price must be zero or more"),
         (lambda: ocp.Prices(np.nan), "oil_price"),
         (lambda: problem(controls=[ocp.Rate("INJX", (0, 1))]), "did you mean INJ"),
