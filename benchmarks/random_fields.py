@@ -13,6 +13,7 @@ import numpy as np
 from numpy.random import Generator
 
 import simulator as sim
+from benchmarks.random_gas import with_gas
 from simulator.arrays import Floats
 
 # The share of fields that has each trait.
@@ -32,6 +33,16 @@ CHANCES = {
     "phase_limits": 0.2,  # the first producer has limits on oil and on water, which may be 0
     "voidage": 0.15,  # rates are in reservoir volumes
     "no_crossflow": 0.15,
+}
+GAS_CHANCES = {  # the same, among fields with gas
+    "gas_cap": 0.4,
+    "dead_oil": 0.1,
+    "vaporized": 0.25,
+    "delayed": 0.15,  # DRSDT
+    "stone": 0.25,
+    "gas_capillary": 0.4,
+    "gas_injector": 0.35,
+    "gas_limit": 0.3,
 }
 SCHEDULES = ("inside", "bang-bang", "mixed", "throttled", "resting", "balanced", "shut")
 DATUM, PRESSURE = 2000.0, 200.0
@@ -175,10 +186,17 @@ def _operation(
     return text + "/\n", controls
 
 
-def draw_case(seed: int, number: int, chances: Mapping[str, float] | None = None) -> Case:
-    """A field of at most 300 cells and five wells. `chances` replaces some of `CHANCES`."""
+def _chances(usual: dict[str, float], given: Mapping[str, float] | None) -> list[tuple[str, float]]:
+    return [(name, (given or {}).get(name, chance)) for name, chance in usual.items()]
+
+
+def draw_case(seed: int, number: int, chances: Mapping[str, float] | None = None, gas: bool = False) -> Case:
+    """A field of at most 300 cells and five wells. `chances` replaces some of the usual ones."""
     rng = np.random.default_rng([seed, number])
-    has = {name: bool(rng.random() < chance) for name, chance in (CHANCES | dict(chances or {})).items()}
+    has = {name: bool(rng.random() < chance) for name, chance in _chances(CHANCES, chances)}
+    if gas:
+        has |= {name: bool(rng.random() < chance) for name, chance in _chances(GAS_CHANCES, chances)}
+        has["incompressible"] = has["stiff"] = False
     has["stiff"] &= not has["incompressible"]
     rock = _rock(rng, has)
     viscosity = _between(rng, *((100, 1000) if has["viscous"] else (0.5, 20)))
@@ -199,6 +217,8 @@ def draw_case(seed: int, number: int, chances: Mapping[str, float] | None = None
         f"SOLUTION\n{_solution(rng, has, rock, rate / drawdown)}SUMMARY\nSCHEDULE\n"
         f"{_drilling(rng, has, rock, injectors + producers)}{operation}TSTEP\n{steps}*{days} /\nEND\n"
     )
+    if gas:
+        deck, controls = with_gas(rng, has, deck, controls, rock.corners, viscosity)
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         (path := Path(folder) / f"CASE{number}.DATA").write_text(deck)
         field = sim.read_deck(path)

@@ -1,6 +1,7 @@
 """Random schedules on random hard fields: does every run finish, and how near is it to a tight one?
 
 python -m benchmarks.sweep [SCHEDULES [SEED]]    20,000 by default
+python -m benchmarks.sweep --gas [SCHEDULES]     with live oil and gas caps; 5,000 by default
 python -m benchmarks.sweep --keep N FOLDER       writes schedule N as a deck
 """
 
@@ -23,6 +24,7 @@ from simulator.packing.reservoir import TRICKLE
 from simulator.running.forward import Simulated
 
 PRICES = {"oil_volume": 300, "water_volume": -40, "injection_volume": -20}
+GAS_PRICES = {"gas_volume": 0.1, "gas_injection_volume": -0.15}
 TIGHT = sim.Numerics(tolerance=1e-8, gradient_tolerance=1e-10)
 AIMS = {"pressure": 1.0, "oil": 2e-3, "gradient": 2e-2}  # each to be met by 99 % of the schedules
 
@@ -38,31 +40,29 @@ class Trial(NamedTuple):
 _case = lru_cache(1)(draw_case)
 
 
-def schedule(seed: int, number: int) -> tuple[Case, Floats]:
+def schedule(seed: int, number: int, gas: bool = False) -> tuple[Case, Floats]:
     field, kind = divmod(number, len(SCHEDULES))
-    case = _case(seed, field)
+    case = _case(seed, field, gas=gas)
     return case, draw_schedule(np.random.default_rng([seed, field, kind]), case, SCHEDULES[kind])
 
 
 def cash_seeds(run: sim.Trajectory) -> Floats:
     seeds = np.zeros((1, *run.responses.shape))
-    for quantity, price in PRICES.items():
+    for quantity, price in (PRICES | (GAS_PRICES if run.field.gas else {})).items():
         seeds[..., sim.output_columns(run.field, quantity)] = price
     return seeds
 
 
 def imbalance(run: Simulated) -> float:
-    """The oil or the water that is not accounted for, as a share of the pore volume."""
-    field, end, (pvt,) = run.field, run.state(), run.field.pvt
-
-    def water_in(state: sim.State) -> float:
-        pores = field.grid.pore_volume * pvt.pore_expansion(state.pressure)
-        return float(pores @ (state.water_saturation * pvt.water.inverse_b(state.pressure)))
-
-    oil = field.oil_in_place() - field.oil_in_place(end) - run["oil_volume"].sum()
-    water = water_in(field.initial) - water_in(end) + np.sum(np.asarray(end.influx))
-    water += run["injection_volume"].sum() - run["water_volume"].sum()
-    return max(abs(oil), abs(water)) / field.grid.pore_volume.sum()
+    """The water, oil or gas that is not accounted for, as a share of the pore volume."""
+    field, end = run.field, run.state()
+    lost = (field.in_place(field.initial) - field.in_place(end)).sum(axis=1)
+    lost[0] += np.sum(np.asarray(end.influx)) + run["injection_volume"].sum() - run["water_volume"].sum()
+    lost[1] -= run["oil_volume"].sum()
+    if field.gas:
+        lost[2] += run["gas_injection_volume"].sum() - run["gas_volume"].sum()
+        lost[2] *= run.engine.reservoir.sources.volume_factor[2]
+    return np.abs(lost).max() / field.grid.pore_volume.sum()
 
 
 def _pressures(run: Simulated) -> Floats:
@@ -71,13 +71,15 @@ def _pressures(run: Simulated) -> Floats:
 
 def _fault(run: Simulated, gradient: Floats, case: Case) -> str | None:
     oil, water, injected = (run[name] for name in ("oil_rate", "water_rate", "injection_rate"))
-    rates = np.stack([oil, water + injected, oil + water + injected, run["reservoir_rate"]], axis=2)
+    gas = run["gas_rate"] + run["gas_injection_rate"] if run.field.gas else 0 * oil
+    rates = np.stack([oil, water + injected, oil + water + injected, run["reservoir_rate"], gas], axis=2)
+    rates, limits = (each / [1, 1, 1, 1, 200] for each in (rates, run.field.schedule.limits[..., 1:]))
     factors = [sum(c.factor for c in well.connections) for well in run.field.wells]
     leeway = 1e-4 * case.rate + TRICKLE * np.array(factors)[:, None]
     checks = {
         "not finite": np.isfinite(run.responses).all() and np.isfinite(gradient).all(),
         "out of balance": imbalance(run) < 2e-6,
-        "limit passed": (rates <= run.field.schedule.limits[..., 1:5] + leeway).all(),
+        "limit passed": (rates <= limits + leeway * [1, 1, 1, 1, 2]).all(),
         "negative rate": rates.min() >= -1e-6 * case.rate,
         "absurd pressure": _pressures(run).min() >= 0 and _pressures(run).max() < 1000,
     }
@@ -97,11 +99,11 @@ def _errors(case: Case, usual: tuple[Simulated, Floats], tight: tuple[Simulated,
     }
 
 
-def trials(seed: int, numbers: Iterable[int], usual: sim.Numerics | None = None) -> Iterator[Trial]:
+def trials(seed: int, numbers: Iterable[int], gas: bool = False) -> Iterator[Trial]:
     """Each schedule at the default tolerances and at tight ones. A fault of either run counts."""
     for number in numbers:
-        (case, controls), found, fault = schedule(seed, number), [], None
-        for numerics in (usual or sim.Numerics(), TIGHT):
+        (case, controls), found, fault = schedule(seed, number, gas), [], None
+        for numerics in (sim.Numerics(), TIGHT):
             simulator = sim.Simulator(case.field, case.inputs, numerics=numerics)
             try:
                 run = simulator.run(controls)
@@ -138,15 +140,16 @@ def report(found: list[Trial]) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("schedules", type=int, nargs="?", default=20_000)
+    parser.add_argument("schedules", type=int, nargs="?")
     parser.add_argument("seed", type=int, nargs="?", default=0)
+    parser.add_argument("--gas", action="store_true")
     parser.add_argument("--keep", nargs=2, metavar=("N", "FOLDER"))
     given, found = parser.parse_args(), []
     if given.keep:
-        case, controls = schedule(given.seed, int(given.keep[0]))
+        case, controls = schedule(given.seed, int(given.keep[0]), given.gas)
         print(sim.write_deck(with_controls(case.field, case.inputs, controls), given.keep[1], "CASE"))
         return 0
-    for trial in trials(given.seed, range(given.schedules)):
+    for trial in trials(given.seed, range(given.schedules or (5_000 if given.gas else 20_000)), given.gas):
         found.append(trial)
         if trial.fault:
             print(f"schedule {trial.number} ({', '.join(trial.traits)}) {trial.fault}", flush=True)

@@ -99,7 +99,7 @@ def amended_schedule(field: Field, deck: Deck) -> Iterator[str]:
     origins = _origins(original.schedule, field.schedule, deck)
     original = select_steps(original, origins)
     new, old = field.schedule, original.schedule
-    fixed = ("efficiency", "min_oil_rate", "max_water_cut", "workover", "retest_days")
+    fixed = ("efficiency", "min_oil_rate", "max_water_cut", "workover", "retest_days", "retests")
     if field.wells != original.wells or not all(
         np.array_equal(getattr(new, n), getattr(old, n)) for n in fixed
     ):

@@ -104,7 +104,6 @@ def read_schedule(steps: Sequence[ReportStep], book: Wellbook) -> tuple[tuple[We
                 raise well.record.error(
                     f"report steps x (connections + 10 wells) may be {MAX_SCHEDULE_ENTRIES:,}"
                 )
-            _note_limited_tests(book, well, steps[number:])
             factors = {perforation: perforation.factor for perforation in well.perforations.values()}
             changes.setdefault(well, []).append(
                 _WellChange(number, _entries(book, well), factors, well.reopens)
@@ -137,21 +136,12 @@ def read_schedule(steps: Sequence[ReportStep], book: Wellbook) -> tuple[tuple[We
     )
 
 
-def _note_limited_tests(book: Wellbook, well: WellState, left: Sequence[ReportStep]) -> None:
-    if (record := well.limited_tests) is None or book.reservoir is None:
-        return
-    closes = any(getattr(well, name) != none for name, none in ECONOMIC_LIMITS.items())
-    if closes and (record.integer(4) + 1) * well.retest_days <= sum(step.days for step in left):
-        cause = "tests go on beyond the number in item 4, so a well may reopen that OPM Flow leaves closed"
-        book.notes.setdefault(cause, record)
-
-
 def _follows_history(well: WellState) -> bool:
     return well.control is not None and well.control.is_history and well.status == WellStatus.OPEN
 
 
 def _entries(book: Wellbook, well: WellState) -> dict[str, Any]:
-    entries = {name: getattr(well, name) for name in (*ECONOMIC_LIMITS, "workover", "retest_days")}
+    entries = {name: getattr(well, name) for name in (*ECONOMIC_LIMITS, "workover", "retest_days", "retests")}
     entries |= {"status": well.status, "efficiency": book.efficiency(well)}
     if control := well.control:
         entries |= {"injects": control.injects, "target": control.target}

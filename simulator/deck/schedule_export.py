@@ -319,6 +319,7 @@ def _economic_changes(field: Field, step: int, well: int) -> Iterator[Entry]:
         least = s.min_oil_rate[step, well], s.min_gas_rate[step, well] or None
         ratios = (max(most[step, well], 1e-12) for most in (s.max_gas_oil_ratio, s.max_water_gas_ratio))
         yield "WECON", record_text(name, *least, cut, *ratios, workover)
-    if changed(s.retest_days, None):
-        days = s.retest_days[step, well]
-        yield "WTEST", record_text(name, *((days, "PE") if days < math.inf else (_STALL_TEST_DAYS, "P")))
+    if changed(s.retest_days, None) or changed(s.retests, None):
+        days, count = s.retest_days[step, well], s.retests[step, well]
+        tests = (days, "PE", int(count)) if count < math.inf else (days, "PE")
+        yield "WTEST", record_text(name, *(tests if days < math.inf else (_STALL_TEST_DAYS, "P")))

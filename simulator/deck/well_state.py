@@ -73,7 +73,7 @@ class WellState:
     workover: Workover = Workover.NONE
     test_days: float = math.inf
     test_reasons: str = ""
-    limited_tests: Record | None = None  # a WTEST that gives their number
+    retests: float = math.inf
     reopens: bool = False
 
     @property

@@ -12,7 +12,7 @@ from simulator.kernels.duals import Dual, Number, jacobian, maximum, read, slope
 from simulator.kernels.layout import CLOSED, OIL, SHUT, Contents, Sources, Struct, Structs, Surface
 from simulator.kernels.physics import physics_of
 from simulator.kernels.properties import liquids_alone, unknowns_of
-from simulator.kernels.small import Small, dot, plus, put, repeated, total, unit
+from simulator.kernels.small import Small, at_node, dot, plus, positive, put, repeated, total, unit
 from simulator.kernels.tracing import staged, where
 
 # Within this many bars of zero, a drawdown counts as being in the well's own direction. A well at zero
@@ -83,19 +83,37 @@ def _stretch(
     return head.value
 
 
+@inline
+def first_rate(rock: Contents, sources: Sources) -> int:
+    """Where the connections' rates lie in a state with gas."""
+    return unknowns_of(rock) * (len(rock.cells) + len(sources.wells)) + len(sources.aquifers)
+
+
+@inline
+def even_drawdown(rock: Contents) -> float:
+    return 0.01 * rock.bar
+
+
 @kernel
 def set_heads(
     rock: Contents, sources: Sources, w: int, control: Struct, state: Floats, links: Structs
 ) -> None:
     """The weight of the column between the reference depth and each connection, at the start of a step.
 
-    An injector is full of what it injects. Above each connection of a producer stands the mixture that equal
-    drawdowns would bring in from there to the toe. Gas is weighed at the well's last pressure, if any.
+    An injector is full of what it injects. Above each connection of a producer stands the mixture that enters
+    from there to the toe. For liquids that is what equal drawdowns would bring in, which does not jump as a
+    well comes to rest. With gas the mixture matters far more. So it is what the last step brought in, with a
+    little of the other, and it is weighed at the well's last pressure, if there is one.
     """
     well, bhp = sources.wells[w], state[unknowns_of(rock) * (len(rock.cells) + w)]
     mixture = repeated(0.0, sources.volume_factor)
     for c in range(well.stop - 1, well.first - 1, -1):
-        mixture = plus(mixture, 0.0 if control.injects else links[c].factor, values_of(links[c].mobility))
+        if not control.injects:
+            mixture = plus(mixture, even_drawdown(rock) * links[c].factor, values_of(links[c].mobility))
+            if not liquids_alone(rock):
+                mixture = plus(
+                    mixture, 1.0, positive(at_node(state[first_rate(rock, sources) :], c, mixture))
+                )
         put(links[c].mixture, mixture)
     head, depth, in_bore = 0.0, well.reference_depth, bhp > 0 and not liquids_alone(rock)
     for c in range(well.first, well.stop):

@@ -3,7 +3,7 @@
 The nodes of the linear system are the cells, numbered with K fastest, and after them the wells. Each node
 has as many unknowns as the physics says, one after the other. A cell's begin with oil pressure and water
 saturation. A well's are its bottom-hole pressure and the fractions in its bore, other than oil's. A state is
-all these, followed by each aquifer's cumulative influx.
+all these, followed by each aquifer's cumulative influx, and with gas by each connection's latest rates.
 
 Surface volumes are multiplied by a typical volume factor of their component. The sum of a cell's mass
 balances is then nearly free of saturation: that sum is its first equation, in the place of oil's.
@@ -90,7 +90,8 @@ class Reservoir(NamedTuple):
 
 
 WELL_CONTROL = struct(
-    "efficiency min_oil_rate min_gas_rate max_water_cut max_gas_oil_ratio max_water_gas_ratio retest_days",
+    "efficiency min_oil_rate min_gas_rate max_water_cut max_gas_oil_ratio max_water_gas_ratio "
+    "retest_days retests",
     "injects injected status workover reopens",  # injected: a component; water for a producer
     limits=len(Limit),
     observed=3,  # by component: the rates whose reservoir volume is the target, or NaN
@@ -127,7 +128,7 @@ def link_type(components: int, unknowns: int) -> np.dtype:
         mobility=(components, 1 + unknowns),
         expansion=(components, 1 + unknowns),  # reservoir volume per surface volume
         volume_mobility=1 + unknowns,
-        mixture=components,  # what equal drawdowns bring in between here and the toe
+        mixture=components,  # what enters between here and the toe
         head_dmixture=components,
     )
 

@@ -3,7 +3,7 @@
 from functools import cache
 from typing import Any
 
-from simulator.kernels.duals import Number
+from simulator.kernels.duals import Number, maximum
 from simulator.kernels.lanes import Vector
 from simulator.kernels.layout import Struct
 from simulator.kernels.tracing import Memory, staged, where
@@ -42,6 +42,11 @@ def scaled(factor: Number, a: Small) -> Small:
 @staged
 def add(stored: Small, factor: Number, given: Small) -> None:
     put(stored, plus(stored, factor, given))
+
+
+@staged
+def positive(a: Small) -> Small:
+    return tuple(maximum(each, 0.0) for each in a)
 
 
 @staged

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from simulator.arrays import Floats
 from simulator.kernels.assembly import begin_step
 from simulator.kernels.compiler import entry, kernel
-from simulator.kernels.connections import set_flows, values_of
+from simulator.kernels.connections import first_rate, set_flows, values_of
 from simulator.kernels.duals import Number, clip, maximum
 from simulator.kernels.economics import close_uneconomic, reopen
 from simulator.kernels.krylov import copy
@@ -31,11 +31,12 @@ from simulator.kernels.properties import (
     averages,
     components_of,
     evaluate_cells,
+    liquids_alone,
     note_masses,
     unknowns_at,
     unknowns_of,
 )
-from simulator.kernels.small import Small, dot, plus, put_at_node, unit
+from simulator.kernels.small import Small, dot, get, plus, put_at_node, unit
 from simulator.kernels.tracing import staged, where
 from simulator.kernels.wellbore import is_held_still, solve_well
 
@@ -51,6 +52,7 @@ class ForwardPass(NamedTuple):
     clock: Structs  # one struct
     history: History
     closed_since: Floats
+    tests: Floats  # (report steps, wells): how often it has been tried under its present WTEST
     responses: Floats  # (report steps, outputs)
     debt: Floats  # by equation: the mass that earlier steps have left unbalanced
     scratch: Floats  # (5, length of a state) of zeros
@@ -104,7 +106,15 @@ def _open_step(reservoir: Reservoir, plan: Plan, step: Struct, run: ForwardPass,
     for w in range(len(controls)):
         if first_in_report and controls[w].reopens:
             reopen(sources, w, math.inf, run.closed_since)
-        on_trial = reopen(sources, w, step.time - controls[w].retest_days + 1e-6, run.closed_since)
+        if first_in_report and step.report > 0:
+            own, before = controls[w], plan.controls[step.report - 1, w]
+            same = own.retests == before.retests and own.retest_days == before.retest_days
+            run.tests[step.report, w] = same * run.tests[step.report - 1, w]
+        due = step.time - controls[w].retest_days + 1e-6
+        on_trial = run.tests[step.report, w] < controls[w].retests and reopen(
+            sources, w, due, run.closed_since
+        )
+        run.tests[step.report, w] += on_trial
         while on_trial:
             begin_step(reservoir, plan, step, start, work.surface)
             solve_well(sources, w, controls[w], work.surface, 0.0)
@@ -172,6 +182,8 @@ def _take_step(
         debt[k] = (1 - share) * debt[k] + step.days * work.residual[k]
     for k in range(len(work.surface.influx)):
         new[len(work.residual) + k] += step.days * work.surface.influx[k].rate
+    for c in range(0 if liquids_alone(rock) else len(work.surface.flows)):
+        put_at_node(new[first_rate(rock, reservoir.sources) :], c, get(work.surface.flows[c].rate))
     copy(history.closed_since[n + 1], run.closed_since)
     bores = work.surface.wellbores
     record_responses(reservoir, controls, step, (new, properties), bores, run.responses[step.report])

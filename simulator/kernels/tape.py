@@ -16,6 +16,7 @@ from simulator.kernels import layout
 from simulator.kernels.aquifers import contact_rate
 from simulator.kernels.assembly import assemble, begin_step, by_well, into_cell
 from simulator.kernels.compiler import inline, kernel
+from simulator.kernels.connections import even_drawdown, first_rate
 from simulator.kernels.decoupling import decouple
 from simulator.kernels.layout import (
     CLOSED,
@@ -131,17 +132,22 @@ def _averages(
 
 
 @kernel
-def _heads(tape: Tape, at: Slots, reservoir: Reservoir, w: int, injects: bool, links: Structs) -> None:
+def _heads(
+    tape: Tape, at: Slots, reservoir: Reservoir, w: int, injects: bool, state: Floats, links: Structs
+) -> None:
     """The derivative of `set_heads`."""
     sources, n, count = reservoir.sources, unknowns_of(reservoir.rock), len(reservoir.sources.volume_factor)
     well, bhp = sources.wells[w], at.old + n * (len(reservoir.rock.cells) + w)
+    drawdown, rates = even_drawdown(reservoir.rock), first_rate(reservoir.rock, sources)
     for c in range(well.stop - 1, well.first - 1, -1):
         link, cell = links[c], at.old + n * sources.connections[c].cell
         for a in range(count if total(link.mixture) > 0 and not injects else 0):
             amount = at.mixture + count * c + a
             _one(tape, amount, amount + count, 1.0 if c + 1 < well.stop else 0.0)
-            _one(tape, amount, at.factor + c, link.mobility[a, 0])
-            _row(tape, amount, cell, scaled(link.factor, link.mobility)[a][1:])
+            _one(tape, amount, at.factor + c, drawdown * link.mobility[a, 0])
+            _row(tape, amount, cell, scaled(drawdown * link.factor, link.mobility)[a][1:])
+            if not liquids_alone(reservoir.rock) and state[rates + count * c + a] > 0:
+                _one(tape, amount, at.old + rates + count * c + a, 1.0)
     for c in range(well.first, well.stop):
         link, cell = links[c], at.old + n * sources.connections[c].cell
         _row(tape, at.head + c, at.mixture + count * c, get(link.head_dmixture))
@@ -208,6 +214,20 @@ def _responses(
         target = at.outputs + layout.RESERVOIR_RATE * wells + w
         _row(tape, target, rate, voidage_weights(control, bore))
         _row(tape, target, at.average, _voidage_slopes(control, bore))
+
+
+@kernel
+def _connection_rates(tape: Tape, at: Slots, reservoir: Reservoir, w: int, surface: Surface) -> None:
+    """Those that the new state keeps for the heads."""
+    rock, sources, n = reservoir.rock, reservoir.sources, unknowns_of(reservoir.rock)
+    for c in range(sources.wells[w].first, sources.wells[w].stop):
+        flow = surface.flows[c]
+        for a in range(len(flow.rate)):
+            rate = at.new + first_rate(rock, sources) + len(flow.rate) * c + a
+            _row(tape, rate, at.new + n * sources.connections[c].cell, get(flow.by_cell)[a])
+            _row(tape, rate, at.new + n * (len(rock.cells) + w), by_well(flow, surface.wellbores[w])[a])
+            _one(tape, rate, at.head + c, flow.by_well[a, 0])
+            _one(tape, rate, at.factor + c, flow.per_factor[a])
 
 
 @kernel
@@ -287,7 +307,7 @@ def linearize(
         for c in range(sources.wells[w].first, sources.wells[w].stop):
             if wiring.valve[c] >= 0 and controls[w].status != SHUT and math.isnan(now.closed_since[c]):
                 _one(tape, at.factor + c, at.inputs + wiring.valve[c], wiring.valve_factor[step.report, c])
-        _heads(tape, at, reservoir, w, controls[w].injects != 0, surface.links)
+        _heads(tape, at, reservoir, w, controls[w].injects != 0, now.old_state, surface.links)
     note_masses(cells, old, terms, step.days, now.old_mass)
     for tie in (0.0, _TIE * sources.bar):
         if not tie or _at_rest(surface, tie):
@@ -316,6 +336,8 @@ def linearize(
     for w in range(len(controls)):
         if surface.wellbores[w].mode != CLOSED:
             _responses(tape, at, sources, w, (step, controls[w], surface), cells + w, days)
+            if not liquids_alone(rock):
+                _connection_rates(tape, at, reservoir, w, surface)
     _aquifers(tape, at, sources, step, now.properties, work, True)
     if step.closes and wiring.averaged[step.report]:
         target = at.outputs + layout.AVERAGE_PRESSURE * len(controls)
@@ -329,9 +351,9 @@ def _sizes(work: Workspace) -> tuple[int, int, int]:
     return *bore["weights"].shape, bore["voidage"].shape[0] - 1
 
 
-def slots_for(work: Workspace, inputs: int, outputs: int) -> Slots:
+def slots_for(work: Workspace, state: int, inputs: int, outputs: int) -> Slots:
     (wells, connections, _, aquifers), (_, components, conditions) = map(len, work.surface), _sizes(work)
-    sizes = [len(work.residual) + aquifers] * 3 + [inputs, outputs, connections, connections]
+    sizes = [state] * 3 + [inputs, outputs, connections, connections]
     sizes += [components * connections, components * wells, aquifers, conditions]
     return Slots(0, *np.cumsum(sizes).tolist())
 
@@ -340,7 +362,7 @@ def blank_tape(reservoir: Reservoir, work: Workspace) -> Tape:
     """With room to spare for any step."""
     sources, (n, _, conditions) = reservoir.sources, _sizes(work)
     length = n * (n + conditions + 4) * len(reservoir.rock.cells) + (n + 4) * len(sources.contacts)
-    length += 12 * n * n * (len(sources.connections) + len(sources.wells)) + 2 * len(sources.aquifers) + 2
+    length += 16 * n * n * (len(sources.connections) + len(sources.wells)) + 2 * len(sources.aquifers) + 2
     return Tape(np.zeros(length, TERM), np.zeros(1, EXTENT))
 
 

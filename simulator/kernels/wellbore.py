@@ -29,7 +29,7 @@ from simulator.kernels.layout import (
     Surface,
 )
 from simulator.kernels.physics import physics_of
-from simulator.kernels.small import Small, dot, plus, put, repeated, scaled, total, unit
+from simulator.kernels.small import Small, dot, plus, positive, put, repeated, scaled, total, unit
 from simulator.kernels.tracing import staged, where
 
 _TRACE = 0.01  # of the other components' mobility
@@ -99,11 +99,6 @@ def is_held_still(control: Struct, bore: Struct) -> bool:
     )
 
 
-@staged
-def _positive(amounts: Small) -> Small:
-    return tuple(maximum(each, 0.0) for each in amounts)
-
-
 @kernel
 def _rates(well: Struct, control: Struct, links: Structs, bar: float, bhp: float) -> tuple[Small, Small]:
     """Each component's net flow into the wellbore at this pressure, and the amounts that mix in it."""
@@ -113,8 +108,8 @@ def _rates(well: Struct, control: Struct, links: Structs, bar: float, bhp: float
         drawdown = links[c].pressure - bhp - links[c].head
         if enters(drawdown, injects, bar) and (well.crossflow or not injects):
             inflow = plus(inflow, links[c].factor * drawdown, values_of(links[c].mobility))
-    mixed = total(_positive(inflow)) > 0
-    amounts, times = _positive(inflow) if mixed else pure, 0.0
+    mixed = total(positive(inflow)) > 0
+    amounts, times = positive(inflow) if mixed else pure, 0.0
     for _ in range(30 if injects or well.crossflow else 0):
         times = slope = 0.0  # how many times those amounts leave in a day, and its fall with dilution
         for c in range(well.first, well.stop):

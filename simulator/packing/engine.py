@@ -31,10 +31,11 @@ class Engine:
         self.reservoir = pack_reservoir(field, self.network, self.physics)
         self.cells, self.width = field.grid.cells, len(self.physics.unknowns)  # the unknowns of a node
         self.unknowns = self.width * (self.cells + len(field.wells))
-        self.state_size = self.unknowns + len(field.aquifers)
+        self._rates = self.unknowns + len(field.aquifers)  # where those of the connections begin
+        self.state_size = self._rates + (3 * len(self.reservoir.sources.connections) if field.gas else 0)
         # Where the cells' pressures, their water saturations and the aquifers' influx lie in a kernel state.
         first = self.width * self.network.node
-        self.positions = np.concatenate([first, first + 1, np.arange(self.unknowns, self.state_size)])
+        self.positions = np.concatenate([first, first + 1, np.arange(self.unknowns, self._rates)])
         self.steps_per_call = max(_WORK_PER_CALL // self.cells, 2)
         self.work = self._workspace()
         self._krylov: dict[np.dtype, Krylov] = {}
@@ -104,6 +105,10 @@ class Engine:
             )
             nodes[self.network.node, 2:] = gas_unknowns(field, state, self.physics, factor)
             nodes[cells:, 0] = 0.0 if state.bhp is None else state.bhp
+            # Wells that were added since have none. For any other change, the heads do without for a step.
+            if state.connection_rates is not None and len(state.connection_rates) <= connections:
+                rates = np.ravel(state.connection_rates * np.array(factor))
+                packed[self._rates :][: len(rates)] = rates
         return packed
 
     def unpacked(self, packed: Floats, **more: Any) -> State:
@@ -111,8 +116,11 @@ class Engine:
         cells = nodes[self.network.node]
         if field.gas:
             more |= gas_state(field.gas, field.pvt_region, cells, self.reservoir.sources.volume_factor)
-            more["bhp"] = nodes[self.cells :, 0]
-        return State(cells[:, 0].copy(), cells[:, 1].copy(), np.array(packed[self.unknowns :]), **more)
+            rates = packed[self._rates :].reshape(-1, 3) / self.reservoir.sources.volume_factor
+            more |= {"bhp": nodes[self.cells :, 0], "connection_rates": rates}
+        return State(
+            cells[:, 0].copy(), cells[:, 1].copy(), np.array(packed[self.unknowns : self._rates]), **more
+        )
 
     def simulates_as(self, other: "Engine") -> bool:
         """Whether both have the same reservoir, as after a field was copied or read again."""

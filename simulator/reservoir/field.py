@@ -39,6 +39,8 @@ class State:
         vaporized_oil: Rv by active cell, in m3/m3 or stb/Mscf. None is saturated, as gas beside oil is.
         bhp: By well, as a run's `state` gives it. With gas, the weight of the fluid in a well depends on it.
             None, or 0 for a well, is the pressure of its cells.
+        connection_rates: (connections, 3), likewise: the water, oil and gas that entered. None is nothing.
+        well_tests: By well, how many of the tests that WTEST allows it has had. None is none.
     """
 
     pressure: Floats
@@ -50,6 +52,8 @@ class State:
     dissolved_gas: Floats | None = None
     vaporized_oil: Floats | None = None
     bhp: Floats | None = None
+    connection_rates: Floats | None = None
+    well_tests: Floats | None = None
 
     def past_of(self, steps: int, outputs: int) -> Floats | None:
         """The responses of so many report steps; None if they are not known."""

@@ -66,6 +66,7 @@ class Schedule:
     max_water_gas_ratio: Floats  # the same
     workover: Ints  # a Workover
     retest_days: Floats  # between tries to reopen what an economic limit closed; infinity is never
+    retests: Floats  # the most such tries, counted anew when this or `retest_days` changes
     reopens: Flags  # a keyword at the start of this step undoes the well's economic closures
     dissolving: Floats  # (steps,): the most by which Rs may rise in a day (DRSDT), or infinity
     dissolving_free: Flags  # (steps,): that limit holds only in cells with free gas
@@ -101,6 +102,7 @@ class Schedule:
             max_water_gas_ratio=np.full(shape, np.inf),
             workover=np.full(shape, Workover.NONE, np.int8),
             retest_days=np.full(shape, np.inf),
+            retests=np.full(shape, np.inf),
             reopens=np.zeros(shape, bool),
             dissolving=np.full(len(days), np.inf),
             dissolving_free=np.zeros(len(days), bool),

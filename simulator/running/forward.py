@@ -28,6 +28,7 @@ class Simulated(Trajectory):
     plan: Plan
     history: History
     closed_at_end: Floats
+    well_tests: Floats  # (report steps, wells), as in a `State`
     before: Floats | None  # the responses of all earlier steps, if the state that it began from knew them
     time_step_error: float | None = dataclasses.field(default=None, kw_only=True)  # set by `simulate`
 
@@ -56,7 +57,10 @@ class Simulated(Trajectory):
         closed = self.closed_at_end if n == len(self.history.steps) else self.history.closed_since[n + 1]
         own = self.responses[: None if step is None else step + 1 - self.steps.start]
         past = None if self.before is None else np.vstack([self.before, own])
-        return self.engine.unpacked(self.history.states[n], closed_since=closed.copy(), past=past)
+        tests = self.well_tests[self.history.steps["report"][n - 1]].copy()
+        return self.engine.unpacked(
+            self.history.states[n], closed_since=closed.copy(), past=past, well_tests=tests
+        )
 
     def fluxes(self, step: int | None = None) -> tuple[Floats, Floats]:
         """Reservoir volume per day at the end of a report step, by face and into each well connection."""
@@ -116,8 +120,11 @@ def run_forward(
     )
     plan = pack_plan(field.schedule, steps, engine.reservoir.sources)
     responses = np.zeros((len(steps), output_count(field)))
+    tests = np.zeros((len(steps), len(field.wells)))
+    if start.well_tests is not None and len(start.well_tests) <= len(field.wells):
+        tests[0, : len(start.well_tests)] = start.well_tests
     debt, scratch = np.zeros(engine.unknowns), np.zeros((5, engine.state_size))
-    run = stepping.ForwardPass(planned, clock, history, closed, responses, debt, scratch)
+    run = stepping.ForwardPass(planned, clock, history, closed, tests, responses, debt, scratch)
     work, krylov = engine.fresh_solver(responses.dtype)
     while clock["outcome"][0] == stepping.RUNNING:
         if clock["taken"][0] == len(run.history.steps):
@@ -135,4 +142,6 @@ def run_forward(
     }
     history = History(run.history.steps[:taken], *(each[: taken + 1] for each in run.history[1:]))
     before = start.past_of(steps.start, responses.shape[1])
-    return Simulated(field, steps, responses, responses[:0], effort, engine, plan, history, closed, before)
+    return Simulated(
+        field, steps, responses, responses[:0], effort, engine, plan, history, closed, tests, before
+    )

@@ -202,7 +202,9 @@ class Equations:
 
     @cached_property
     def _slots(self) -> Slots:
-        return slots_for(self._engine.work, len(self.inputs), output_count(self.field))
+        return slots_for(
+            self._engine.work, self._engine.state_size, len(self.inputs), output_count(self.field)
+        )
 
 
 def _matrix(terms: Sequence[Structs], slots: int) -> csr_array:

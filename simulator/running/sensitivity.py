@@ -94,7 +94,7 @@ class _Carrier:
     ) -> None:
         self.engine, self.run, self.wiring, self.backwards = engine, run, wiring, backwards
         self.tolerance = numerics.on_grid(engine.cells).gradient_tolerance
-        self.slots = slots_for(engine.work, *sizes)
+        self.slots = slots_for(engine.work, engine.state_size, *sizes)
         self.readings, self.responses = readings, run.responses.shape[1]
         self.found_columns = sizes[0] if backwards else sizes[1]
 

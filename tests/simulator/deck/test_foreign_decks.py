@@ -256,10 +256,12 @@ def test_declared_gas_is_a_phase_once_it_can_appear(tmp_path, change):
     assert read(tmp_path, **GAS | change).gas is not None
 
 
-def test_a_number_of_tests_that_can_run_out_is_pointed_out(tmp_path):
-    read(tmp_path, controls=CONTROLS + lists(WECON="P1 5", WTEST="P1 10 E 6"))
-    with pytest.warns(InputWarning, match="beyond the number in item 4"):
-        read(tmp_path, controls=CONTROLS + lists(WECON="P1 5", WTEST="P1 10 E 3"))
+def test_a_well_is_tested_no_more_often_than_its_wtest_says(tmp_path):
+    """No test can succeed, so the well stays closed since the day of its last."""
+    fields = (read(tmp_path, controls=CONTROLS + lists(WECON="P1 1e6", WTEST=f"P1 10 E {n}")) for n in (3, 0))
+    limited, free = (simulate(field).state() for field in fields)
+    assert limited.well_tests.max() == 3 < free.well_tests.max()
+    assert np.nanmax(limited.closed_since) < 60 < np.nanmax(free.closed_since)
 
 
 def oil_table(rows):
