@@ -15,7 +15,7 @@ from ocp.solvers.nlp import Derivatives, Nlp
 from ocp.solvers.optimality import optimality
 from ocp.solvers.outcome import Iteration, Point, Stop
 from ocp.solvers.presolve import Presolved
-from ocp.solvers.scouting import EVALUATIONS, Start, scout
+from ocp.solvers.scouting import EVALUATIONS, Start, loosened, scout
 from ocp.solvers.search import Halt, Search
 from ocp.solvers.wrapper import Derived, Wrapper
 from simulator.arrays import Floats
@@ -74,7 +74,8 @@ class Rounds:
         return self.search.best
 
     def _settle(self) -> None:
-        moves = self._go_outward, self._follow_rival, self._revive, self._polish, self._average, self._retreat
+        moves = [self._go_outward, self._follow_rival, self._revive, self._loosen, self._polish]
+        moves += [self._average, self._retreat]
         while any(self._gains(move) for move in moves):
             pass
 
@@ -195,6 +196,14 @@ class Rounds:
         if (start := self.revived(self.best)) is not None:
             self._again(start)
 
+    def _loosen(self) -> None:
+        if (
+            self.may_polish
+            and self.best.feasible
+            and (start := loosened(self.search, self.best, self._small))
+        ):
+            self._try(start)
+
     def _follow_rival(self) -> None:
         rival, best = self.rival, self.best
         behind = not best.feasible or best is rival or best.objective > self.leads.to_beat
@@ -304,7 +313,7 @@ class _Lookout:
         if not earlier or not (before := inner.history[earlier - 1].best).feasible:
             return False
         small = inner.rule.tolerance * abs(best.objective)
-        astray = inner.history[-1].current.objective > best.objective + 10 * small
+        astray = abs(inner.history[-1].current.objective - best.objective) > 10 * small
         if astray or not 0 <= before.objective - best.objective <= small:
             return False
         with suppress(EvaluationError):

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from ocp.errors import EvaluationError
-from ocp.solvers.nlp import Nlp
+from ocp.solvers.nlp import Derivatives, Nlp
+from ocp.solvers.optimality import optimality
 from ocp.solvers.outcome import Iteration, Point, Stop
 from ocp.solvers.presolve import Presolved
 from ocp.solvers.search import Halt, Search
@@ -19,6 +20,7 @@ from simulator.arrays import Floats
 
 EVALUATIONS = 40  # of one descent, at most
 NEARLY = 0.01  # a violation that a few more steps would remove
+FREE = 1e4  # the size at which a variable's moves cost nothing
 SPAN, HOPE = 3, 8  # the gap must be within this many times the gain of so many iterations
 
 
@@ -52,6 +54,29 @@ def scout(search: Search, start: Start, feasibility: float) -> Point | None:
     return search.point(trail[-1].x * start.sizes) if trail else None
 
 
+def loosened(search: Search, point: Point, worthwhile: float) -> Start | None:
+    """The point, with sizes for the unbounded variables that equalities tie to the others.
+
+    One that is scaled too small makes every step look long, and a slope look like an optimum. None if there
+    is no such variable, or no gain.
+    """
+    s = search.structure
+    equalities = (s.constraint_lower == s.constraint_upper).astype(float)
+    tied = np.isinf(s.upper - s.lower) & (equalities @ abs(s.sparsity) > 0)
+    if not tied.any() or tied.all():
+        return None
+    free = _Stretched(search, np.where(tied, FREE, 1.0))
+    x = point.x / free.sizes
+    measured = optimality(
+        free.structure, replace(point, x=x), free.stretched(search.tangent(point).derivatives)
+    )
+    if measured is None or measured.gain <= worthwhile:
+        return None
+    moves = np.abs(measured.step * free.sizes)
+    sizes = np.where(tied, np.maximum(moves / max(moves[~tied].max(), 1e-9), 1), 1.0)
+    return Start([point.x], sizes) if sizes.max() > 10 else None
+
+
 def _is_hopeless(trail: list[Point], goal: float) -> bool:
     if len(trail) <= SPAN:
         return False
@@ -67,6 +92,9 @@ class _Stretched(Substituted):
         self.sizes, self.diagonal = sizes, sparse.diags_array(sizes, format="csr")
         bounds = {name: getattr(s, name) / sizes for name in ("lower", "upper", "start")}
         super().__init__(nlp, replace(s, **bounds, sparsity=s.sparsity @ self.diagonal))
+
+    def stretched(self, derivatives: Derivatives) -> Derivatives:
+        return Derivatives(derivatives.gradient * self.sizes, derivatives.jacobian @ self.diagonal)
 
     def original(self, x: Floats) -> Floats:
         return self.sizes * x

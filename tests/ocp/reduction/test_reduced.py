@@ -90,8 +90,8 @@ def test_the_cheaper_sweep_is_taken_and_both_agree(controls, sweep, monkeypatch)
     monkeypatch.setattr(single_shooting, "SWEEP_BYTES", 500)  # several batches
     plant, columns = nlp.plant, np.array([2, 0])
     run, seeds = plant.run(nlp.program.constant_inputs), nlp.algebra.seeds(nlp.program.start, np.zeros(0))
-    by_tangent = plant._by_tangent(run.tape, seeds, columns)
-    assert plant._by_adjoint(run.tape, seeds, columns) == pytest.approx(by_tangent, rel=1e-3, abs=1e-5)
+    by_tangent = plant._by_tangent(run.tape, seeds, columns, None)
+    assert plant._by_adjoint(run.tape, seeds, columns, None) == pytest.approx(by_tangent, rel=1e-3, abs=1e-5)
 
 
 def test_a_weighted_gradient_takes_one_vector():

@@ -61,11 +61,12 @@ def test_refused(edit, cause):
         ocp.check(m)
 
 
-def test_a_discretized_tank_does_not_overflow():
+@pytest.mark.parametrize("solver", ["ipopt", "sqp"])
+def test_a_discretized_tank_does_not_overflow(solver):
     m = problem()
     tank(m)
     pyo.TransformationFactory("dae.finite_difference").apply_to(m, nfe=6)
-    result = ocp.solve(m)
+    result = ocp.solve(m, solver)
     assert (120 * (result.summary["FWPR"] - 2)).sum() == pytest.approx(1000, rel=1e-2)
 
 
