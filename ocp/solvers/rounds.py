@@ -45,6 +45,8 @@ class Leads(NamedTuple):
 class Rounds:
     """Runs a solver, and again from wherever there is reason to expect more."""
 
+    stop: Stop  # of the run that stands
+
     def __init__(self, solver: Solver, leads: Callable[[], Leads]) -> None:
         self.solver, self.find_leads, self.worthwhile = solver, leads, WORTHWHILE * solver.tolerance
         self.polish: Polish | None = None  # the last
