@@ -59,6 +59,7 @@ nav:
       - studies.md
       - dates.md
       - economics.md
+      - gas.md
       - models.md
       - report.md
       - clusters.md

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simulator import Numerics
+from simulator import Numerics, OilAndGas
 from simulator.modelling.building import Fluids, Uniform, build_field, build_grid, cartesian
 from simulator.modelling.well_plans import Injector, Producer
 from simulator.reservoir.equilibrium import Equilibrium
@@ -72,3 +72,22 @@ def core(cells=50, steps=20, pore_volumes=0.5):
     ]
     fluids = Fluids(oil_compressibility=1e-8, water_compressibility=1e-8, rock_compressibility=0)
     return build_field(grid, wells, days=[100 / steps] * steps, initial=Uniform(200), fluids=fluids)
+
+
+def live_oil(phase="water", steps=6, seed=0):
+    """250 x 250 x 5 m in 5 x 5 cells, 20 bar above its bubble point, over 720 days.
+
+    INJ injects 30 m3/day of water or 5,000 of gas, up to 400 bar. The 120 bar of P1 and P2 free gas.
+    """
+    shape = (5, 5, 1)
+    grid = build_grid(
+        cartesian(shape, (50, 50, 5), top=2000), permeability=permeability(shape, seed) / 4, porosity=0.2
+    )
+    rate = np.where(np.equal(phase, "gas"), 5000.0, 30.0)
+    wells = [
+        Injector("INJ", (1, 1), rate=rate, bhp=400, phase=phase),
+        Producer("P1", (5, 5), bhp=120),
+        Producer("P2", (3, 1), bhp=120),
+    ]
+    initial = Uniform(200, bubble_point=180)
+    return build_field(grid, wells, days=[720 / steps] * steps, initial=initial, gas=OilAndGas.correlated())

@@ -168,3 +168,14 @@ def own_solver(s):
     own, ipopt = (s.comparison.results[name, 0] for name in ("spectral-gradient", "ipopt"))
     assert own.usable and own.simulations <= 30
     assert own.objective - own.initial_objective > 0.97 * (ipopt.objective - ipopt.initial_objective)
+
+
+@lesson
+def bubble_point(s):
+    dead, live = s.results.values()
+    assert dead.objective < 1.01 * dead.initial_objective and dead.controls.median(axis=None) < 62
+    assert live.objective > 1.08 * live.initial_objective and live.controls.median(axis=None) > 100
+    pressure = live.summary["FPR"]
+    assert abs(pressure.median() - 160) < 20 and live.initial.summary["FPR"].median() < 115
+    assert pressure.iloc[-1] < pressure.iloc[-4] - 20  # the blowdown
+    assert live.summary["FGOR"].max() < 0.5 * live.initial.summary["FGOR"].max()

@@ -202,7 +202,7 @@ class _Relocation:
         schedule, (a, b) = self.field.schedule, map(self.field.well_names.index, (first, second))
         alike = all(
             np.array_equal(own[:, a], own[:, b])
-            for own in (schedule.injects, schedule.status, schedule.target)
+            for own in (schedule.injects, schedule.injects_gas, schedule.status, schedule.target)
         )
         return alike and np.abs(np.subtract(layout.at[first], layout.at[second])).max() <= 1
 
@@ -232,8 +232,9 @@ def _inherited(field: Field, gone: str, heir: str) -> Field:
 def _with_both_rates(m: Any, controls: Any, gone: str, heir: str) -> Any:
     """The same for a rate that is a control, as far as its bounds allow."""
     for channel in greybox(m).channels:
-        if channel.name == f"{heir}:rate" and f"{gone}:rate" in controls:
-            for variable, more in zip(channel.variables, controls[f"{gone}:rate"], strict=True):
+        other = gone + channel.name.removeprefix(heir)
+        if channel.well == heir and channel.kind == "rate" and other in controls:
+            for variable, more in zip(channel.variables, controls[other], strict=True):
                 if not variable.fixed:
                     variable.set_value(min(variable.value + more, variable.ub))
     return m

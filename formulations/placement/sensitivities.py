@@ -93,6 +93,10 @@ def _pseudo_wells(run: Trajectory, number: int, name: str, at: Site) -> list[_Ps
                     plan = kind(
                         "", at, reservoir_rate=0.0, layers=(k + 1, k + 1), diameter=bore, start=steps.start
                     )
+                    if isinstance(plan, Injector):
+                        plan = replace(
+                            plan, phase=np.where(schedule.injects_gas[:, w], "gas", "water").tolist()
+                        )
                     group = number, well.name, injects
                     found.append(_PseudoWell(plan, well.name, group, flow, schedule.multiplier[steps, c]))
     return found

@@ -43,7 +43,7 @@ def multiple_shooting(m: Any) -> pyo.ConcreteModel:
 
     Raises:
         InputError: The model is too large, has only one period, or has an ensemble, an external simulator,
-            economic limits (WECON) or switching times.
+            gas, economic limits (WECON) or switching times.
     """
     return lift(m, MultipleShooting)
 

@@ -39,8 +39,8 @@ def full_space(m: Any) -> pyo.ConcreteModel:
         others. Cells are the active ones, counted from 0. Its `nodes` are the time steps, from 0.
 
     Raises:
-        InputError: The model is too large, or has an ensemble, an external simulator, economic limits (WECON)
-            or switching times.
+        InputError: The model is too large, or has an ensemble, an external simulator, gas, economic limits
+            (WECON) or switching times.
     """
     return lift(m, FullSpace)
 

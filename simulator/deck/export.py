@@ -74,7 +74,9 @@ def _texts(field: Field) -> tuple[Iterable[str], Iterable[str]]:
         deck = parse(source.path, dict(source.replace))
         if deck.digest != source.digest:
             raise InputError("the deck has changed since its wells were read; read it again", source.path)
-        return chain(_whole_text(deck), [summary_text(deck, None)]), amended_schedule(field, deck)
+        return chain(_whole_text(deck), [summary_text(deck, None, field.gas is not None)]), amended_schedule(
+            field, deck
+        )
     field = _with_wells_in_groups(field)
     if (own := _own_deck(field)) is None:
         model = model_text(field, cell_sections(field), _well_sizes(field))

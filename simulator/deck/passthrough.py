@@ -30,18 +30,21 @@ from simulator.errors import InputError, InputWarning
 from simulator.modelling.building import cartesian
 from simulator.modelling.editing import select_steps
 from simulator.reservoir.field import Field, State
+from simulator.reservoir.gas import Gas
 from simulator.reservoir.grid import Grid, Links
 from simulator.reservoir.schedule import Schedule
 
 _SMALLEST_VALVE = 1e-12  # WPIMULT cannot undo a factor of zero
 
 
-def read_wells(path: Path | str, *, replace: Replacements | None = None) -> Field:
+def read_wells(path: Path | str, *, replace: Replacements | None = None, gas: bool = False) -> Field:
     """Read only the wells and schedule of a deck, whatever its physics, for another simulator to run.
 
     Args:
         path: The .DATA file, in METRIC or FIELD units.
         replace: Maps the name of an included file to another file to read instead. None reads the deck's own.
+        gas: Whether the field has the rates and responses of gas, if the deck has that phase. Without them
+            gas cannot be priced or limited, and the rate of any injector counts as one of "water".
 
     Returns:
         A field for `FlowSimulator` or another `ExternalSimulator`. It has no fluids, and its grid holds only
@@ -53,17 +56,18 @@ def read_wells(path: Path | str, *, replace: Replacements | None = None) -> Fiel
     """
     deck = parse(path, replace)
     source = dataclasses.replace(source_of(deck, replace), wells_only=True)
-    return dataclasses.replace(_wells_of(deck), source=source)
+    return dataclasses.replace(_wells_of(deck, gas), source=source)
 
 
-def _book(deck: Deck) -> Wellbook:
+def _book(deck: Deck, gas: bool) -> Wellbook:
     if other := deck.find("LAB") or deck.find("PVT-M"):
         raise other.error("only METRIC and FIELD units are supported")
-    return Wellbook(Runspec.of(deck), None, Refusals(deck.path, ignore=True))
+    gas = gas and bool(deck.find("GAS") or deck.find("BLACKOIL"))
+    return Wellbook(Runspec.of(deck), None, Refusals(deck.path, ignore=True), reads_gas=gas)
 
 
-def _wells_of(deck: Deck) -> Field:
-    book = _book(deck)
+def _wells_of(deck: Deck, gas: bool) -> Field:
+    book = _book(deck, gas)
     spec = book.spec
     wells, schedule = read_schedule(steps_of(deck, spec), book)
     places = [place for well in wells for place in book.wells[well.name].perforations]
@@ -76,7 +80,8 @@ def _wells_of(deck: Deck) -> Field:
     )
     grid = _bare_grid(spec, np.array(places, int).reshape(-1, 3) - 1)
     region, unknown = np.zeros(grid.cells, int), State(grid.porosity, grid.porosity)
-    return Field(spec.title, spec.units, spec.start, grid, (), region, (), region, unknown, wells, schedule)
+    field = Field(spec.title, spec.units, spec.start, grid, (), region, (), region, unknown, wells, schedule)
+    return dataclasses.replace(field, gas=Gas((), (), grid.porosity)) if book.has_gas else field
 
 
 def _bare_grid(spec: Runspec, ijk: Ints) -> Grid:
@@ -95,7 +100,7 @@ def _bare_grid(spec: Runspec, ijk: Ints) -> Grid:
 def amended_schedule(field: Field, deck: Deck) -> Iterator[str]:
     """The deck's own SCHEDULE section, with the field's controls, valves and step lengths added."""
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        original = _wells_of(deck)
+        original = _wells_of(deck, bool(field.gas))
     origins = _origins(original.schedule, field.schedule, deck)
     original = select_steps(original, origins)
     new, old = field.schedule, original.schedule
@@ -113,7 +118,7 @@ def amended_schedule(field: Field, deck: Deck) -> Iterator[str]:
     if (valves != 1).any() and (local := deck.find("COMPDATL")):
         raise local.error("valves cannot be set in a deck with wells in local grids")
 
-    book = _book(deck)
+    book = _book(deck, bool(field.gas))
     own = steps_of(deck, book.spec)
     steps = [
         dataclasses.replace(own[n], keywords=()) if n == before else own[n]

@@ -128,7 +128,7 @@ def read_schedule(steps: Sequence[ReportStep], book: Wellbook) -> tuple[tuple[We
         first += len(track)
     if not np.isfinite(schedule.multiplier).all():
         raise InputError("WPIMULT makes a connection factor infinite", book.refusals.deck)
-    if book.has_gas:
+    if book.has_gas and book.reservoir is not None:
         _limit_dissolving(schedule, steps)
     wells = tuple(_well(well, track) for well, track in tracks.items())
     return wells, replace(

@@ -99,11 +99,12 @@ class Wellbook:
     group_efficiency: dict[str, float] = field(default_factory=dict)
     history_mode: str | None = None  # from WHISTCTL
     notes: dict[str, Record] = field(default_factory=dict)  # warnings, each with its first occasion
+    reads_gas: bool = False  # although only the wells are read
 
     @property
     def has_gas(self) -> bool:
         """If not, gas items are passed over, and the rate of any injector counts as one of water."""
-        return self.reservoir is not None and self.reservoir.gas is not None
+        return self.reads_gas if self.reservoir is None else self.reservoir.gas is not None
 
     def select(self, record: Record, item: int = 1) -> list[WellState]:
         """The wells that an item names, by name, pattern or list. They count as changed."""

@@ -181,6 +181,8 @@ class Field:
         """The reservoir volume of a unit of gas at first: a weight to set its rates beside a liquid's."""
         if self.gas is None:
             return 0.0
+        if not self.gas.pvt:  # only its wells were read; this is usual at 200 bar
+            return 0.005 * self.units.gas_unit
         return 1 / self.gas.pvt[0].gas_inverse_b([self.initial.pressure.mean()], 0.0).item()
 
     def state_vector(self, state: State) -> Floats:

@@ -10,12 +10,11 @@ import numpy as np
 from simulator.arrays import Floats
 from simulator.errors import InputError
 from simulator.interface import (
-    FIELD_OUTPUTS,
-    WELL_OUTPUTS,
     Input,
     Trajectory,
     output_columns,
     output_count,
+    outputs_of,
     with_controls,
 )
 from simulator.reservoir.field import Field
@@ -87,7 +86,7 @@ class ExternalSimulator(ABC):
             raise InputError(f"controls must be numbers in an array of (steps, inputs) = {shape}")
         field = with_controls(self.field, self.inputs, controls, self.steps.start)
         found, rows = self.simulate(field), np.zeros((field.schedule.steps, output_count(field)))
-        for name in WELL_OUTPUTS | FIELD_OUTPUTS:
+        for name in outputs_of(field):
             own = rows[:, output_columns(field, name)]
             if (isinstance(found, dict) and name not in found) or np.shape(found[name]) not in (
                 own.shape,

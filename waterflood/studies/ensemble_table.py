@@ -85,14 +85,14 @@ class EnsembleTable(Table):
     def risks(self) -> dict[str, Any]:
         return {key: choice.measure() for key, choice in self.given("risk", "constraint_risk").items()}
 
-    def ensembles(self, model: ModelTable, flow: Flow | None) -> tuple[Ensemble, Ensemble | None]:
+    def ensembles(self, model: ModelTable, flow: Flow | None, gas: bool) -> tuple[Ensemble, Ensemble | None]:
         """The realizations to optimize on, and those held out."""
         files = self.decks or self.with_
         members: Iterator[Field | ExternalSimulator]
         if files:
             files = files[: self._count(len(files))]
             decks = ((file, None) if self.decks else (model.deck, {self.replace: file}) for file in files)
-            members = (read_member(model, flow, *deck) for deck in decks)
+            members = (read_member(model, flow, gas, *deck) for deck in decks)
         else:
             field = read_deck(str(model.deck), ignore_unsupported=model.ignore_unsupported)
             rocks = self._generated(field) if self.variogram or self.channels else self._stored()
@@ -144,11 +144,11 @@ class EnsembleTable(Table):
 
 
 def read_member(
-    model: ModelTable, flow: Flow | None, deck: Any, replace: Any = None
+    model: ModelTable, flow: Flow | None, gas: bool, deck: Any, replace: Any = None
 ) -> Field | ExternalSimulator:
     """A deck as the study's simulator needs it. Flow is handed the deck itself, whatever its physics."""
     if flow is not None:
-        return FlowSimulator(read_wells(deck, replace=replace), flow)
+        return FlowSimulator(read_wells(deck, replace=replace, gas=gas), flow)
     return read_deck(deck, ignore_unsupported=model.ignore_unsupported, replace=replace)
 
 

@@ -184,9 +184,9 @@ class StudyProblem:
         model, flow = self.tables.model, self.flow if self.uses_flow else None
         with keeping_warnings(self.warnings):
             if self.tables.ensemble:
-                return self.tables.ensemble.ensembles(model, flow)
+                return self.tables.ensemble.ensembles(model, flow, self.tables.names_gas)
             with model.place.blame():
-                return read_member(model, flow, model.deck), None
+                return read_member(model, flow, self.tables.names_gas, model.deck), None
 
     @cached_property
     def _prices(self) -> list[ocp.Prices | None]:

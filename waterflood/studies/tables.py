@@ -76,6 +76,16 @@ class Tables(Table):
     def known_keys(cls) -> list[str]:
         return [*super().known_keys(), *WORKFLOWS]
 
+    @property
+    def names_gas(self) -> bool:
+        """Only then is gas read from Flow. Other studies control a gas injector by its rate of "water"."""
+        quantities = [table.quantity for table in self.constraint] + [own.quantity for own in self.objective]
+        return (
+            any(own.given("gas_price", "gas_injection_cost") for own in (self.economics, *self.objective))
+            or any(table.of == "gas" for table in self.control)
+            or any(name and name.strip().upper()[:2] in ("FG", "WG") for name in quantities)
+        )
+
     def _check(self) -> None:
         if self.model.deck is None and not (self.ensemble and self.ensemble.decks):
             raise self.model.place.error('the key deck is missing; add deck = "MY.DATA"')
