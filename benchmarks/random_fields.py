@@ -197,6 +197,7 @@ def draw_case(seed: int, number: int, chances: Mapping[str, float] | None = None
     if gas:
         has |= {name: bool(rng.random() < chance) for name, chance in _chances(GAS_CHANCES, chances)}
         has["incompressible"] = has["stiff"] = False
+        has["gas_cap"] |= has["dead_oil"]  # or there might be no gas at all
     has["stiff"] &= not has["incompressible"]
     rock = _rock(rng, has)
     viscosity = _between(rng, *((100, 1000) if has["viscous"] else (0.5, 20)))

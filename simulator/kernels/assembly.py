@@ -6,7 +6,7 @@
 from simulator.arrays import Floats
 from simulator.kernels.aquifers import assemble_aquifers, prepare_aquifers
 from simulator.kernels.compiler import kernel
-from simulator.kernels.connections import open_connections, read_cells, set_flows, set_heads
+from simulator.kernels.connections import STILL, open_connections, read_cells, set_flows, set_heads
 from simulator.kernels.duals import Number
 from simulator.kernels.faces import assemble_faces
 from simulator.kernels.layout import (
@@ -136,6 +136,8 @@ def _assemble_wells(reservoir: Reservoir, controls: Structs, work: Workspace, ti
         for c in range(well.first, well.stop):
             by_bhp = plus(by_bhp, 1.0, by_pressure(surface.flows[c]))
             turnover += abs(total(surface.flows[c].rate))
+        if turnover < 0.01 * STILL * sources.bar * bore.productivity:  # round-off sets no mixture
+            bore.mixing = 0
         own = _pose_well(control, sources.volume_factor, bore, by_bhp, turnover)
         weights = into_cell(reservoir.rock, control.efficiency)
         for c in range(well.first, well.stop):

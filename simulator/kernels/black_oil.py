@@ -113,6 +113,13 @@ class BlackOil(Physics):
         rv = where(no_oil, maximum(x - OFFSET + dx, 0.0), most_rv)
         no_gas = where(both, (sg < 0) & (room > TRACE), no_gas & (rs <= most_rs) & (room > _NONE))
         no_oil = where(both, (sg > room) & (room > TRACE), no_oil & (rv <= most_rv) & (room > _NONE))
+
+        def keeping_the_gas() -> Number:
+            _, oil, gas = self._fluids(rock.tables, cell.pvt, (pressure, most_rs, most_rv))
+            return maximum(most_rs + sg * gas[0] / ((room - sg) * oil[0]), 0.0)
+
+        # The first oil in a cell is far from saturated, and its weight decides whether more comes in.
+        rs = branch(both & no_gas & (room < 0.01), keeping_the_gas, lambda: rs)
         sg = where(room > TRACE, clip(sg, 0.0, room), clip(sg, -10 * TRACE, 10 * TRACE))
         x = where(no_gas, rs - OFFSET, where(no_oil & self.vaporizes, rv + OFFSET, sg))
         return (pressure, sw, x, *cap), largest

@@ -118,12 +118,10 @@ def set_heads(
     head, depth, in_bore = 0.0, well.reference_depth, bhp > 0 and not liquids_alone(rock)
     for c in range(well.first, well.stop):
         link, below = links[c], sources.connections[c].depth
-        link.weighed_in_bore = in_bore
+        link.weighed_in_bore, region = in_bore, rock.cells[sources.connections[c].cell].pvt
         filler = 0.0 if total(link.mixture) > 0 else 1.0
         mixture = plus(link.mixture, filler, unit(control.injected, mixture))
-        head += _stretch(
-            rock, well.pvt, link, mixture, bhp + head if in_bore else link.pressure, below - depth
-        )
+        head += _stretch(rock, region, link, mixture, bhp + head if in_bore else link.pressure, below - depth)
         link.head, depth = head, below
 
 

@@ -145,7 +145,7 @@ def wellbore_type(components: int, unknowns: int, conditions: int) -> np.dtype:
         "mode mixing noted_mode",
         rate=components,
         mixture=components,
-        least_limit=components,  # what any lower limit on its rate is raised to
+        least_limit=len(Limit),  # what any lower limit on a rate is raised to
         expansion=(components, 1 + conditions),  # at the field's averages, and with derivatives by those
         voidage=1 + conditions,  # of the observed rates, likewise
         weights=(unknowns, components),  # of the rates in its equations

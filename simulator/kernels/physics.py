@@ -6,7 +6,7 @@ The physics is told by the types of a kernel's arguments: some structs have a fi
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numba.extending import overload
@@ -18,8 +18,6 @@ from simulator.kernels.small import total
 from simulator.kernels.tracing import where
 
 LARGEST_CHANGE = 0.2  # of a saturation in one update
-
-_KNOWN: dict[str, "Physics"] = {}
 
 
 class Phase(NamedTuple):
@@ -55,9 +53,10 @@ class Physics(ABC):
     # Liquids alone. Their masses add up to a pressure equation, in which little may hold the level of
     # pressure; fronts can be followed at fixed total fluxes; and a well's head needs no well pressure.
     liquids: bool
+    known: ClassVar[dict[str, "Physics"]] = {}  # not in the module, whose constants key the cache
 
     def __init__(self) -> None:
-        _KNOWN[self.name] = self
+        self.known[self.name] = self
 
     @abstractmethod
     def phases(self, rock: Contents, i: Number, unknowns: Sequence[Number]) -> tuple[tuple, list[Phase]]:
@@ -155,7 +154,7 @@ def physics_of(holder: Any) -> Physics:
 
 
 def _named(fields: Any) -> Physics:
-    return next(_KNOWN[name] for name in fields if name in _KNOWN)
+    return next(Physics.known[name] for name in fields if name in Physics.known)
 
 
 def only_where(applies: Callable[[Physics], bool]) -> Callable[[Function], Function]:

@@ -32,7 +32,7 @@ from simulator.kernels.physics import physics_of
 from simulator.kernels.small import Small, dot, plus, positive, put, repeated, scaled, total, unit
 from simulator.kernels.tracing import staged, where
 
-_TRACE = 0.01  # of the other components' mobility
+_TRACE = 0.01  # of the mobility
 _LIMIT_OF = {WATER: WATER_LIMIT, OIL: OIL_LIMIT, GAS: GAS_LIMIT}
 
 
@@ -48,29 +48,35 @@ def set_voidage(
     bore.expansion, bore.voidage = [spelled(e, len(means)) for e in expansions], spelled(voidage, len(means))
 
 
+@staged
+def _counted(mode: Number, like: Small) -> Small:
+    """Which components a producer's limit on a surface rate counts."""
+    counts = ((mode == _LIMIT_OF[c]) | ((mode == LIQUID_LIMIT) & (c != GAS)) for c in range(len(like)))
+    return tuple(where(each, 1.0, 0.0) for each in counts)
+
+
 @kernel
 def allow_trickles(sources: Sources, w: int, injects: bool, surface: Surface) -> None:
-    """Let a producer pass a trickle of a component of which some connection has no more than a trace.
+    """Let a producer pass a trickle of whatever some connection has no more than a trace of.
 
     Under a limit of zero its rate would jump from full to none with the first drop, and a step could have
     no solution.
     """
-    well, bore = sources.wells[w], surface.wellbores[w]
-    for a in range(len(sources.volume_factor)):
-        bore.least_limit[a] = 0.0
+    well, bore, factor = sources.wells[w], surface.wellbores[w], sources.volume_factor
+    for mode in range(OIL_LIMIT, STALLED):
+        bore.least_limit[mode], counted = 0.0, _counted(mode, factor)
         for c in range(well.first, well.stop):
             mobility = values_of(surface.links[c].mobility)
-            if not injects and mobility[a] < _TRACE * (total(mobility) - mobility[a]):
-                bore.least_limit[a] = well.trickle / sources.volume_factor[a]
+            if not injects and total(counted) > 0 and dot(counted, mobility) < _TRACE * total(mobility):
+                bore.least_limit[mode] = well.trickle * total(counted) / dot(counted, factor)
 
 
 @staged
 def rate_weights(mode: Number, control: Struct, factor: Small, bore: Struct) -> Small:
     """What the components into the wellbore are multiplied by, to give the rate that `mode` limits."""
     weights = []
-    for c, own in enumerate(factor):
-        counts = (mode == _LIMIT_OF[c]) | ((mode == LIQUID_LIMIT) & (c != GAS)) | (control.injects != 0)
-        at_surface = where(mode == STALLED, 1.0, where(counts, 1 / own, 0.0))
+    for c, (own, counted) in enumerate(zip(factor, _counted(mode, factor), strict=True)):
+        at_surface = where(mode == STALLED, 1.0, where(control.injects != 0, 1.0, counted) / own)
         weights.append(where(mode == RESERVOIR_LIMIT, bore.expansion[c, 0], at_surface))
     injected = -dot(weights, unit(control.injected, factor))
     return tuple(where(control.injects != 0, injected, weight) for weight in weights)
@@ -81,15 +87,13 @@ def _rate_limit(control: Struct, mode: Number, bore: Struct) -> Number:
     limit = where(
         (mode == RESERVOIR_LIMIT) & (control.observed[OIL] >= 0), bore.voidage[0], control.limits[mode]
     )
-    for c, least in enumerate(bore.least_limit):
-        limit = where(mode == _LIMIT_OF[c], maximum(limit, least), limit)
     # An injector that changes between water and gas has a limit for each.
     other = (
         (control.injects != 0)
         & ((mode == GAS_LIMIT) != (control.injected == GAS))
         & (mode != RESERVOIR_LIMIT)
     )
-    return where(other, math.inf, limit)
+    return where(other, math.inf, maximum(limit, bore.least_limit[mode]))
 
 
 @inline
