@@ -104,9 +104,9 @@ class Input:
 
     Args:
         kind: What the column sets. `"bhp"` is the bottom-hole pressure. `"oil"`, `"water"`, `"gas"` and
-            `"liquid"` are surface rates; an injector's is `"water"` or `"gas"`. `"reservoir"` is the rate in
-            reservoir volume. `"valve"` multiplies the connection factors, and 0 is shut. `"days"` is the
-            length of the step.
+            `"liquid"` are surface rates; an injector's is `"water"` or `"gas"`, each used only in the steps
+            in which it injects that. `"reservoir"` is the rate in reservoir volume. `"valve"` multiplies the
+            connection factors, and 0 is shut. `"days"` is the length of the step.
         well: The well's name. Leave it empty for `"days"`.
         interval: For a valve, the completion interval, from 1, or a tuple of those that share it. None is the
             whole well.

@@ -106,7 +106,8 @@ class Controller:
         field, step = self.prior.field, self.members.step
         if not isinstance(new, Measurements):
             raise InputError(f"expected what waterflood.read_measurements gives, not {type(new).__name__}")
-        if new.steps > field.schedule.steps or new.well.max(initial=0) >= len(field.wells):
+        of_gas = new.quantity.max(initial=0) >= len(Measurements.measurable(field))
+        if new.steps > field.schedule.steps or new.well.max(initial=0) >= len(field.wells) or of_gas:
             raise InputError("these measurements were read for another field")
         known = {reading[:3]: reading for reading in self.measurements.readings}
         for reading in new.between(0, step).readings:

@@ -202,6 +202,7 @@ def _economic_limits(m: Any, prices: Prices, close: str, session: Session | None
     daily = daily * whole / np.maximum(field.schedule.efficiency, 1e-3)
     worth = np.tile(oil, (len(box.realizations), 1, len(field.wells)))  # of a unit of oil, with its gas
     upkeep = np.zeros_like(worth)  # the well's cost for a unit of liquid
+    gas_alone = np.zeros(worth.shape, bool)  # then neither the cut nor the oil rate says whether it pays
     sells_gas, pays_upkeep = field.gas and gas.any(), daily.any() and close == "well"
     if sells_gas or pays_upkeep:
         start = _evaluation(m, _from_first_controls(m), box, session)
@@ -211,8 +212,10 @@ def _economic_limits(m: Any, prices: Prices, close: str, session: Session | None
             liquid, own = run["oil_rate"] + run["water_rate"], (names.index(name), steps)
             if pays_upkeep:
                 upkeep[own] = daily[steps] / np.where(liquid > 0, liquid, np.inf)
-            if sells_gas:  # a well that makes gas and no oil is never closed
-                worth[own] += gas[steps] * run["gas_rate"] / np.maximum(run["oil_rate"], 1e-100)
+            if sells_gas:
+                sales, wet = gas[steps] * run["gas_rate"], run["oil_rate"] > 0
+                worth[own] += sales / np.where(wet, run["oil_rate"], np.inf)
+                gas_alone[own] = ~wet & (sales > 0)
     cuts = np.divide(worth - upkeep, worth + water, out=np.ones_like(worth), where=worth + water > 0)
-    least_oil = np.divide(daily, worth, out=np.zeros_like(worth), where=(worth > 0) & (worth < 1e50))
-    return cuts.clip(0, 1), least_oil
+    least_oil = np.divide(daily, worth, out=np.zeros_like(worth), where=worth > 0)
+    return np.where(gas_alone, 1.0, cuts.clip(0, 1)), np.where(gas_alone, 0.0, least_oil)

@@ -11,6 +11,7 @@ import waterflood
 from simulator import InputError, InputWarning, write_deck
 from tests.models import five_spot, live_oil
 from waterflood import plots
+from waterflood.report.words import about
 
 ALTERNATING = ["water", "water", "gas", "gas", "water", "gas"]
 
@@ -37,6 +38,10 @@ def test_the_figures_and_the_report_show_gas(study):
     for words in ("Gas revenue", "Injected gas", "Gas price", "Gas produced, m3", "Gas injected, m3"):
         assert words in page
     assert {"FGPR", "FGPT", "FGIR", "FGIT", "FGOR", "WGOR:P1"} <= set(pd.read_csv("out/summary.csv"))
+
+
+def test_a_large_rate_of_gas_is_written_out():
+    assert about(1_234_567, 1.5e6) == "1,230,000"
 
 
 def test_rates_of_gas_are_measurements_only_of_a_field_with_gas():

@@ -64,7 +64,9 @@ def _quantities(series: WellSeries, field: Field, injects: bool) -> list[_Quanti
         _Quantity(Label("water cut", "%"), 100 * series.water_cut, "water"),
     ]
     if injects:
-        each = [_Quantity(Label("injection rate", rate), rates["injection"], "water")]
+        each = [
+            _Quantity(Label("water " * bool(field.gas) + "injection rate", rate), rates["injection"], "water")
+        ]
     if injects and "gas_injection" in series.streams:
         gas = _Quantity(Label("gas injection rate", units.gas_rate), rates["gas_injection"], "gas")
         each = [*each * bool(rates["injection"].any()), gas]

@@ -12,7 +12,7 @@ from waterflood.plots.series import WellSeries, volume_unit
 from waterflood.report.advice import simpler_in_words
 from waterflood.report.courses import Course
 from waterflood.report.markup import Html, folded, joined, long_table, note, table, tag
-from waterflood.report.words import UNKNOWN, date_in_words, listed, number, percent
+from waterflood.report.words import UNKNOWN, date_in_words, listed, number, percent, setting
 
 MOST_CHANGES = 400  # that are listed on the page
 _STREAMS = {"injection": "injected", "gas_injection": "gas injected"}  # where that is not their name
@@ -71,8 +71,8 @@ def simpler_schedule(findings: RunRecord) -> Html:
             date_in_words(date),
             well,
             capital(control),
-            f"{value:,.6g} {unit}".strip(),
-            "" if np.isnan(before) else tag("small", f"from {before:,.6g}"),
+            f"{setting(value)} {unit}".strip(),
+            "" if np.isnan(before) else tag("small", f"from {setting(before)}"),
         ]
         for date, well, control, before, value, unit in changes[:MOST_CHANGES].itertuples(index=False)
     ]

@@ -91,7 +91,14 @@ def amount(value: float, unit: str, *, signed: bool = False, brief: bool = False
 
 def about(value: float, scale: float) -> str:
     """To a power of ten that is at most 4 % of the scale."""
-    return f"{round(value, 1 - math.floor(math.log10(scale / 2.5))) + 0.0:,g}" if scale > 0 else number(value)
+    return (
+        setting(round(value, 1 - math.floor(math.log10(scale / 2.5))) + 0.0) if scale > 0 else number(value)
+    )
+
+
+def setting(value: float) -> str:
+    """Without trailing zeros, or the exponent that a rate of gas would get."""
+    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,g}"
 
 
 def date_in_words(date: datetime) -> str:
