@@ -1,7 +1,7 @@
 """The small layered deck with gas, and a case of it for each feature of black oil."""
 
 from tests.simulator.deck.decks import PARTS as OIL_AND_WATER
-from tests.simulator.deck.decks import QUARTER, SWOF, WELLS, deck_text, lists
+from tests.simulator.deck.decks import SWOF, WELLS, deck_text, lists
 
 WATER_AND_ROCK = "DENSITY\n850 1020 0.9 /\nPVTW\n200 1.01 4e-5 0.6 0 /\nROCK\n200 4e-5 /\n"
 PVTO = """PVTO
@@ -49,9 +49,11 @@ SOF3
 LIVE, WET = "GAS\nDISGAS\nEQLDIMS\n1 /\n", "GAS\nDISGAS\nVAPOIL\nEQLDIMS\n1 /\n"
 DEAD_OIL = "PVDO\n50 1.12 2.8\n200 1.1 3\n400 1.08 3.4 /\n"
 GAS_CAP = "EQUIL\n2004 200 2030 0 2004 0 2* 0 /\n"
-HALF_YEAR = "TSTEP\n 18*10 /\n"
+# Flow takes steps of a day as they are.
+MONTH, SEASON = "TSTEP\n 30*1 /\n", "TSTEP\n 90*1 /\n"
 _DEPLETION = lists(WCONINJE="INJ WATER OPEN RATE 30 1* 300", WCONPROD="'P*' OPEN LRAT 3* 60 1* 110")
 _GAS_INJECTION = lists(WCONINJE="INJ GAS OPEN RATE 15000 1* 330", WCONPROD="'P*' OPEN BHP 5* 185")
+_REPRESSURING = lists(WCONINJE="INJ GAS OPEN RATE 15000 1* 330", WCONPROD="'P*' OPEN LRAT 3* 15 1* 150")
 
 PARTS = {
     "runspec": LIVE,
@@ -59,7 +61,7 @@ PARTS = {
     "tables": SWOF + SGOF,
     "solution": "EQUIL\n2000 200 2030 0 1900 0 1 1* 0 /\nRSVD\n1990 80\n2020 72 /\n",
     "controls": _DEPLETION,
-    "schedule": HALF_YEAR,
+    "schedule": SEASON,
 }
 _VECTORS = "FGPT\nFGIT\nWGPT\n/\nWGIT\n/\nSCHEDULE\nRPTRST\nBASIC=2 /\n"
 
@@ -156,62 +158,62 @@ RESERVOIRS = {
 
 _FAULTED = {"runspec": LIVE + "FAULTDIM\n2 /\nGRIDOPTS\nYES /\n"}
 MULTIPLIERS = (
-    QUARTER
+    MONTH
     + lists(MULTFLT="F 0.1")
     + "BOX\n1 6 2 2 1 4 /\nMULTY\n24*0.2 /\nENDBOX\n"
-    + QUARTER
+    + MONTH
     + lists(MULTFLT="F 0.2")
     + "MULTX-\n60*1 60*3 /\nBOX\n1 6 2 2 1 4 /\nMULTY\n24*0.5 /\nENDBOX\n"
-    + QUARTER
+    + MONTH
 )
 FAULT = lists(FAULTS="F 3 3 1 4 1 4 X", MULTFLT="F 0.5")
 
 SCHEDULES = {
     "gas injection": {"controls": _GAS_INJECTION},
-    "gas rate": {"solution": GAS_CAP, "schedule": lists(WCONPROD="P1 OPEN GRAT 2* 9000 2* 100") + HALF_YEAR},
+    "gas rate": {"solution": GAS_CAP, "schedule": lists(WCONPROD="P1 OPEN GRAT 2* 9000 2* 100") + SEASON},
     "reservoir rates": {
         "solution": GAS_CAP,
         "controls": lists(WCONPROD="'P*' OPEN RESV 4* 60 100", WCONINJE="INJ GAS OPEN RESV 1* 90 400"),
     },
     "water and gas in turns": {
-        "schedule": QUARTER
-        + _GAS_INJECTION
-        + QUARTER
+        "schedule": MONTH
+        + lists(WCONINJE="INJ GAS OPEN RATE 15000 1* 330")
+        + MONTH
         + lists(WCONINJE="INJ WATER OPEN RATE 80 1* 330")
-        + QUARTER
+        + MONTH
     },
     "new targets": {
         "controls": _GAS_INJECTION,
-        "schedule": QUARTER + lists(WELTARG="INJ GRAT 9000; P2 GRAT 3000") + QUARTER,
+        "schedule": MONTH + lists(WELTARG="INJ GRAT 9000; P2 GRAT 3000") + MONTH,
     },
     "history": {
         "controls": lists(
             WCONHIST="P1 OPEN GRAT 30 0 3000; P2 OPEN RESV 25 2 2500", WCONINJH="INJ GAS OPEN 8000"
         ),
-        "schedule": QUARTER
+        "schedule": MONTH
         + lists(WCONHIST="P1 OPEN RESV 30 10 9000; P2 OPEN ORAT 30 1 100", WCONINJH="INJ WATER OPEN 85")
-        + QUARTER,
+        + MONTH,
     },
     "gas-oil ratio shuts the well": {
         "controls": _GAS_INJECTION,
-        "schedule": lists(WECON="P2 3* 150 1* WELL") + HALF_YEAR,
+        "schedule": lists(WECON="P2 3* 150 1* WELL") + SEASON,
     },
     "gas-oil ratio shuts connections": {
         "solution": GAS_CAP,
-        "schedule": lists(WECON="'P*' 3* 150 1* CON") + HALF_YEAR,
+        "schedule": lists(WECON="'P*' 3* 150 1* CON") + SEASON,
     },
     "lowest gas rate": {
         "controls": lists(WCONINJE="INJ WATER OPEN RATE 30 1* 300", WCONPROD="'P*' OPEN BHP 5* 185"),
-        "schedule": lists(WECON="P2 1* 1200") + HALF_YEAR,
+        "schedule": lists(WECON="P2 1* 1200") + SEASON,
     },
     "no crossflow, and a stopped well": {
         "wells": WELLS.replace("6 1 1* OIL", "6 1 1* OIL 3* NO"),
         "solution": GAS_CAP,
-        "schedule": QUARTER + lists(WELOPEN="P1 STOP") + QUARTER,
+        "schedule": MONTH + lists(WELOPEN="P1 STOP") + MONTH,
     },
     "aquifer": {"aquifers": lists(AQUFETP="1 2010 1* 5e6 1e-4 2", AQUANCON="1 1 1 1 5 1 4 I-")},
-    "gas that does not dissolve": {"controls": "DRSDT\n0 /\n" + _GAS_INJECTION},
-    "gas that dissolves slowly": {"controls": "DRSDT\n0.05 FREE /\n" + _GAS_INJECTION},
+    "gas that does not dissolve": {"controls": "DRSDT\n0 /\n" + _REPRESSURING},
+    "gas that dissolves slowly": {"controls": "DRSDT\n0.05 FREE /\n" + _REPRESSURING},
     "dry gas into a condensate": RESERVOIRS["vaporized oil"] | {"controls": _GAS_INJECTION},
     "multipliers": _FAULTED | {"grid": OIL_AND_WATER["grid"] + FAULT, "schedule": MULTIPLIERS},
 }

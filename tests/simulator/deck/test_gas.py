@@ -108,7 +108,7 @@ def test_a_defaulted_threshold_is_the_largest_drop_of_a_mobile_phase(tmp_path):
 
 def test_multipliers_in_the_schedule_build_on_each_other(tmp_path):
     field = read(tmp_path, **FEATURES["multipliers"])
-    changes, rows = field.face_changes, field.schedule.face_change[::9]
+    changes, rows = field.face_changes, field.schedule.face_change[::30]
 
     def between(first, second):
         pair = sorted(field.grid.index[cell] for cell in (first, second))
@@ -118,7 +118,7 @@ def test_multipliers_in_the_schedule_build_on_each_other(tmp_path):
     assert_allclose(between((2, 0, 3), (3, 0, 3)), [1, 0.1, 0.06])
     assert_allclose(between((0, 1, 0), (0, 2, 0)), [1, 0.2, 0.1])
     assert not len(between((0, 0, 0), (0, 1, 0)))
-    backwards = read_deck(write_deck(select_steps(field, [20, 10, 0]), tmp_path / "out"))
+    backwards = read_deck(write_deck(select_steps(field, [60, 30, 0]), tmp_path / "out"))
     assert_allclose(backwards.face_changes.multiplier[1:], changes.multiplier[::-1])
 
 
