@@ -1,6 +1,7 @@
 """The text on a field's gas, and on the thresholds between its regions."""
 
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from simulator.reservoir.end_points import without_rise
 from simulator.reservoir.field import Thresholds
 from simulator.reservoir.gas import Branches, Gas, dissolves, vaporizes
 from simulator.reservoir.gas_tables import rows_at
+
+_JUMP, _MOST_PARTS = 1e-5, 12  # see `_refined`
 
 
 def phases_text(gas: Gas | None) -> str:
@@ -23,7 +26,7 @@ def phases_text(gas: Gas | None) -> str:
 
 def most_rows(gas: Gas) -> int:
     """Of any PVT table, or any of its branches."""
-    tables = [table for pvt in gas.pvt for table in (pvt.oil, pvt.gas)]
+    tables = [table for pvt in gas.pvt for table in (_refined(pvt.oil), pvt.gas)]
     return max(max(len(t.nodes), *(len(b.inverse_b.knots) for b in t.branches)) for t in tables)
 
 
@@ -35,13 +38,32 @@ def gas_oil_rows(gas: Gas) -> list[Floats]:
 
 def gas_props_text(gas: Gas) -> str:
     """All but dead oil and the densities."""
-    text = _nested("PVTO", (pvt.oil for pvt in gas.pvt), np.add) if dissolves(gas) else ""
+    text = _nested("PVTO", (_refined(pvt.oil) for pvt in gas.pvt), np.add) if dissolves(gas) else ""
     if vaporizes(gas):
         text += _nested("PVTG", (pvt.gas for pvt in gas.pvt), lambda most, distance: most * (1 - distance))
     else:
         text += tables_text("PVDG", (_dry_rows(pvt.gas) for pvt in gas.pvt))
     model = "" if gas.oil_model == "default" else f"{gas.oil_model.upper()}\n\n"
     return text + tables_text("SGOF", gas_oil_rows(gas)) + model
+
+
+def _refined(oil: Branches) -> Branches:
+    """The same oil, with further values of Rs between its own.
+
+    Flow 2022.10 interpolates undersaturated oil at equal pressure, not at an equal distance from the bubble
+    point. So its volume factor jumps as gas appears, and on a coarse table no time step may converge. The
+    jump falls with the square of the spacing.
+    """
+    nodes, branches = [oil.nodes[0]], [oil.branches[0]]
+    for k, (low, high) in enumerate(pairwise(oil.branches)):
+        half = (oil.saturated[k + 1] - oil.saturated[k]) / 2
+        jump = (low.inverse_b(half) + high.inverse_b(-half)) / (low.inverse_b(0.0) + high.inverse_b(0.0)) - 1
+        parts = int(np.clip(np.ceil(np.sqrt(abs(jump) / _JUMP)), 1, _MOST_PARTS))
+        for node in np.linspace(oil.nodes[k], oil.nodes[k + 1], parts + 1)[1:-1]:
+            if (branch := oil.branch_at(node)).inverse_b_mu.coefficients[:, 0].min() > 0:
+                nodes, branches = [*nodes, node], [*branches, branch]
+        nodes, branches = [*nodes, oil.nodes[k + 1]], [*branches, high]
+    return Branches(np.array(nodes), oil.saturated_at(nodes), tuple(branches))
 
 
 def _dry_rows(gas: Branches) -> Floats:

@@ -3,7 +3,7 @@
 Surface gas is in the deck's unit, m3 or Mscf. So is that in the ratios Rs (gas in oil) and Rv (oil in gas).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -33,6 +33,18 @@ class Branches:
 
     def saturated_at(self, node: ArrayLike) -> Floats:
         return _linear(self.nodes, self.saturated, node)
+
+    def branch_at(self, node: float) -> Liquid:
+        """The branch that interpolation gives there."""
+        k = int(np.clip(np.searchsorted(self.nodes, node) - 1, 0, len(self.nodes) - 2))
+        (low, high), share = self.branches[k : k + 2], (node - self.nodes[k]) / np.diff(self.nodes)[k]
+        knots = np.union1d(low.inverse_b.knots.round(6), high.inverse_b.knots.round(6))
+        return Liquid.through(
+            low.surface_density,
+            knots,
+            (1 - share) * low.inverse_b(knots) + share * high.inverse_b(knots),
+            (1 - share) * low.inverse_b_mu(knots) + share * high.inverse_b_mu(knots),
+        )
 
     def inverse_b(self, node: Floats, distance: Floats) -> Floats:
         k = np.clip(np.searchsorted(self.nodes, node, "right") - 1, 0, len(self.nodes) - 2)
@@ -94,16 +106,9 @@ class Hydrocarbons:
         """The oil as it would be if it kept this much gas at every pressure."""
         if not self.dissolves:
             return self.oil.branches[0]
-        nodes = self.oil.nodes
-        k = int(np.clip(np.searchsorted(nodes, rs) - 1, 0, len(nodes) - 2))
-        (low, high), share = self.oil.branches[k : k + 2], (rs - nodes[k]) / (nodes[k + 1] - nodes[k])
-        above = np.union1d(low.inverse_b.knots.round(6), high.inverse_b.knots.round(6))
-        return Liquid.through(
-            self.oil_density + rs * self.gas_density,
-            above + self.oil.saturated_at(rs),
-            (1 - share) * low.inverse_b(above) + share * high.inverse_b(above),
-            (1 - share) * low.inverse_b_mu(above) + share * high.inverse_b_mu(above),
-        )
+        branch, bubble_point = self.oil.branch_at(rs), self.oil.saturated_at(rs)
+        curves = (replace(c, knots=c.knots + bubble_point) for c in (branch.inverse_b, branch.inverse_b_mu))
+        return Liquid(self.oil_density + rs * self.gas_density, *curves)
 
 
 @dataclass(frozen=True, eq=False)

@@ -149,7 +149,15 @@ def assert_same_gas(first, second):
     for name in ("thresholds", "face_changes"):
         assert_same_parts(getattr(first, name), getattr(second, name))
     if first.gas or second.gas:
-        assert_same_parts(replace(first.gas, scaling=None), replace(second.gas, scaling=None))
+        assert_same_parts(*(replace(f.gas, scaling=None, pvt=()) for f in (first, second)))
+        for a, b in zip(first.gas.pvt, second.gas.pvt, strict=True):
+            assert_same_parts(replace(a, oil=None), replace(b, oil=None))
+            pressure = first.initial.pressure.mean() * np.array([0.3, 1, 1.4, 2.5])
+            for rs in np.linspace(*a.oil.nodes[[0, -1]], 7):  # an export adds values of Rs to the table
+                oils = a.oil_at(rs), b.oil_at(rs)
+                np.testing.assert_allclose(
+                    *([o.density(pressure), o.inverse_b_mu(pressure)] for o in oils), rtol=1e-8
+                )
         for curve, saturation in product(range(3), (0.03, 0.1, 0.27, 0.5, 0.72, 0.9)):
             at = curve, np.full(first.grid.cells, saturation)
             for one, other in ((first, second), (first.gas, second.gas)):

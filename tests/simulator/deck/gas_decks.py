@@ -51,7 +51,7 @@ DEAD_OIL = "PVDO\n50 1.12 2.8\n200 1.1 3\n400 1.08 3.4 /\n"
 GAS_CAP = "EQUIL\n2004 200 2030 0 2004 0 2* 0 /\n"
 # Flow takes steps of a day as they are.
 MONTH, SEASON = "TSTEP\n 30*1 /\n", "TSTEP\n 90*1 /\n"
-_DEPLETION = lists(WCONINJE="INJ WATER OPEN RATE 30 1* 300", WCONPROD="'P*' OPEN LRAT 3* 60 1* 110")
+_DEPLETION = lists(WCONINJE="INJ WATER OPEN RATE 30 1* 300", WCONPROD="'P*' OPEN LRAT 2* 12000 60 1* 110")
 _GAS_INJECTION = lists(WCONINJE="INJ GAS OPEN RATE 15000 1* 330", WCONPROD="'P*' OPEN BHP 5* 185")
 _REPRESSURING = lists(WCONINJE="INJ GAS OPEN RATE 15000 1* 330", WCONPROD="'P*' OPEN LRAT 3* 15 1* 150")
 
@@ -105,7 +105,7 @@ RESERVOIRS = {
     "gas on water": {"solution": "EQUIL\n2009 200 2009 0 2009 0 2* -4 /\n"},
     "dead oil and dry gas": {
         "runspec": "GAS\nEQLDIMS\n1 /\n",
-        "fluids": WATER_AND_ROCK.replace("DENSITY\n850 1020 0.9", "GRAVITY\n35 1.02 0.75") + DEAD_OIL + PVDG,
+        "fluids": WATER_AND_ROCK + DEAD_OIL + PVDG,
         "solution": GAS_CAP,
     },
     "liquid saturations": {"tables": SWOF + SLGOF, "solution": GAS_CAP},
@@ -150,9 +150,7 @@ RESERVOIRS = {
         "PVTO\n0.03 150 1.05 2.6 /\n0.36 2200 1.21 1.5 /\n0.73 4400 1.39 1 7000 1.355 1.25 /\n/\n"
         "PVDG\n150 21 0.012\n1200 2.4 0.015\n3000 0.93 0.021\n5800 0.59 0.031 /\n",
         "solution": "EQUIL\n6513 3000 6600 0 6513 0 2* 0 /\n",
-        "controls": lists(
-            WCONINJE="INJ GAS OPEN RATE 300 1* 5000", WCONPROD="'P*' OPEN ORAT 300 1* 500 2* 1500"
-        ),
+        "controls": lists(WCONINJE="INJ GAS OPEN RATE 300 1* 5000", WCONPROD="'P*' OPEN GRAT 2* 500 2* 1500"),
     },
 }
 
@@ -196,7 +194,7 @@ SCHEDULES = {
     },
     "gas-oil ratio shuts the well": {
         "controls": _GAS_INJECTION,
-        "schedule": lists(WECON="P2 3* 150 1* WELL") + SEASON,
+        "schedule": lists(WECON="P2 3* 100 1* WELL") + SEASON,
     },
     "gas-oil ratio shuts connections": {
         "solution": GAS_CAP,

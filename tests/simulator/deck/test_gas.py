@@ -75,6 +75,11 @@ def test_regions_repeat_empty_tables_and_follow_the_rock(tmp_path):
     assert_same_model(field, read_deck(write_deck(field, tmp_path / "out")))
 
 
+def test_gravities_are_relative_to_water_and_air(tmp_path):
+    pvt = read(tmp_path, **fluids("DENSITY\n850 1020 0.9", "GRAVITY\n10 1.02 0.5")).gas.pvt[0]
+    assert_allclose([pvt.oil_density, pvt.gas_density], [999.014, 0.61])
+
+
 def test_the_forms_of_a_stated_state_agree(tmp_path):
     state = {"PRESSURE": [200] * 4, "SWAT": [0.25] * 4}
     first = read(tmp_path, solution=by_layer(**state, SGAS=(0.3, 0, 0, 0), RS=(1, 65, 35, 500)))
