@@ -15,6 +15,13 @@ from simulator.reservoir.well_names import match_wells
 from simulator.reservoir.wells import Well
 
 _NAME_LENGTH = 8
+# What a state holds of the wells: whether that is by connection, and its value for a new well.
+_OF_WELLS = {
+    "closed_since": (True, np.nan),
+    "connection_rates": (True, 0.0),
+    "bhp": (False, 0.0),
+    "well_tests": (False, 0.0),
+}
 
 
 class _Successor(NamedTuple):
@@ -57,11 +64,10 @@ def add_wells(field: Field, wells: Sequence[WellPlan]) -> Field:
             raise InputError(
                 f"well {plan.name} has a gas rate or injects gas, and the field has no gas phase"
             )
-    if initial.bhp is not None:
-        initial = replace(initial, bhp=np.pad(initial.bhp, (0, len(wells))))
-    if (closed := initial.closed_since) is not None:
-        added = np.full(schedule.multiplier.shape[1] - len(closed), np.nan)
-        initial = replace(initial, closed_since=np.append(closed, added))
+    for name, (by_connection, unknown) in _OF_WELLS.items():
+        if (values := getattr(initial, name)) is not None:
+            added = (schedule.multiplier.shape[1] if by_connection else len(everyone)) - len(values)
+            initial = replace(initial, **{name: np.insert(values, [len(values)] * added, unknown, axis=0)})
     return replace(field, wells=everyone, schedule=schedule, initial=initial)
 
 
@@ -196,9 +202,8 @@ def _succeeded(field: Field, successors: Sequence[_Successor]) -> Field:
         for name, values in vars(old).items()
         if np.ndim(values) > 1
     }
-    if initial.closed_since is not None:
-        initial = replace(initial, closed_since=initial.closed_since[connections])
-    if initial.bhp is not None:
-        initial = replace(initial, bhp=initial.bhp[origins])
+    for name, (by_connection, _) in _OF_WELLS.items():
+        if (values := getattr(initial, name)) is not None:
+            initial = replace(initial, **{name: values[connections if by_connection else origins]})
     wells = tuple(successor.well for successor in successors)
     return replace(field, wells=wells, schedule=replace(old, **columns), initial=initial)

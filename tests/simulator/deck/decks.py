@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.deck.reader import read_deck
 from simulator.reservoir.curves import curve_values
-from simulator.reservoir.schedule import WellStatus
+from simulator.reservoir.schedule import Limit, WellStatus
 
 _PERMEABILITY = np.random.default_rng(0).lognormal(0, 0.4, (4, 30)) * [[40], [250], [20], [90]]
 PERMX = (
@@ -190,7 +190,11 @@ def assert_same_model(first, second):
     for name, value in vars(first.schedule).items():
         other = getattr(second.schedule, name)
         if name in ("target", "limits"):  # an export gives a stopped well a target of zero
-            value, other = (each[first.schedule.status != WellStatus.STOP] for each in (value, other))
+            compared = first.schedule.status != WellStatus.STOP
+            if name == "target":  # and has no mode for a well that awaits a history of reservoir rates
+                awaits = first.schedule.is_shut & np.isnan(first.schedule.observed[..., 0])
+                compared &= ~(awaits & (value == Limit.RESERVOIR))
+            value, other = value[compared], other[compared]
         if name != "reopens":  # which matters only beside economic limits
             np.testing.assert_allclose(value, other, rtol=1e-9, err_msg=name)
     economic = (first.schedule.max_water_cut < 1) | (first.schedule.min_oil_rate > 0)

@@ -106,7 +106,7 @@ RESERVOIRS = {
     "dead oil and dry gas": {
         "runspec": "GAS\nEQLDIMS\n1 /\n",
         "fluids": WATER_AND_ROCK + DEAD_OIL + PVDG,
-        "solution": GAS_CAP,
+        "solution": "EQUIL\n2004 200 2015 0 2004 0 2* 0 /\n",
     },
     "liquid saturations": {"tables": SWOF + SLGOF, "solution": GAS_CAP},
     "second family": {"tables": SECOND_FAMILY, "solution": GAS_CAP},
@@ -147,7 +147,8 @@ RESERVOIRS = {
         "units": "FIELD\n",
         "grid": "DXV\n6*100 /\nDYV\n5*100 /\nDZ\n120*13 /\nTOPS\n30*6500 /\nPORO\n120*0.2 /\n",
         "fluids": "DENSITY\n53 63 0.056 /\nPVTW\n3000 1.01 3e-6 0.6 /\nROCK\n3000 3e-6 /\n"
-        "PVTO\n0.03 150 1.05 2.6 /\n0.36 2200 1.21 1.5 /\n0.73 4400 1.39 1 7000 1.355 1.25 /\n/\n"
+        "PVTO\n0.03 150 1.05 2.6 /\n0.36 2200 1.21 1.5 /\n0.44 2700 1.25 1.4 /\n0.48 2900 1.27 1.35 /\n"
+        "0.52 3100 1.29 1.3 /\n0.73 4400 1.39 1 7000 1.355 1.25 /\n/\n"
         "PVDG\n150 21 0.012\n1200 2.4 0.015\n3000 0.93 0.021\n5800 0.59 0.031 /\n",
         "solution": "EQUIL\n6513 3000 6600 0 6513 0 2* 0 /\n",
         "controls": lists(WCONINJE="INJ GAS OPEN RATE 300 1* 5000", WCONPROD="'P*' OPEN GRAT 2* 500 2* 1500"),

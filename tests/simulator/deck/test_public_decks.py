@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.agreement import DECKS, TOTALS, compare
+from benchmarks.agreement import DECKS, GAS_DECKS, TOTALS, compare, compare_with_flow
 from simulator.deck.export import write_deck
 from simulator.deck.passthrough import read_wells
 from simulator.deck.reader import read_deck
@@ -42,13 +42,24 @@ def test_the_gap_to_flow_closes_when_both_take_short_steps(public_data, flow, tm
     np.testing.assert_allclose(ours[TOTALS].iloc[-1], theirs[TOTALS].iloc[-1], rtol=2e-4)
 
 
+@pytest.mark.slow
+def test_spe1_agrees_with_flow_on_equal_steps(public_data, flow):
+    # Flow 2022.10 fails on these steps unless the export refines PVTO.
+    assert compare_with_flow(public_data / "black_oil/opm_spe1/SPE1CASE2.DATA", 8).max(axis=None) < 0.002
+
+
+@pytest.mark.slow
+def test_spe9_matches_its_reference(public_data):
+    assert compare(public_data / "black_oil/opm_spe9/SPE9_CP.DATA")["error"].abs().max() < 0.001
+
+
 def test_corner_point_egg_is_cartesian_egg(public_data):
     cartesian, corner_point = (read_deck(public_data / deck) for deck in DECKS[:2])
     # The two decks differ in their report steps, and in nothing else.
     assert_same_model(cartesian, replace(corner_point, schedule=cartesian.schedule))
 
 
-@pytest.mark.parametrize("deck", [deck for deck in DECKS if "cornerpoint" not in deck])
+@pytest.mark.parametrize("deck", [deck for deck in (*DECKS, *GAS_DECKS) if "cornerpoint" not in deck])
 def test_an_export_reads_back(public_data, tmp_path, deck):
     field = read_deck(public_data / deck)
     assert_same_model(field, read_deck(write_deck(field, tmp_path)))

@@ -84,10 +84,16 @@ def test_an_injector_takes_water_and_gas_in_turns():
 
 def test_edits_carry_the_gas_along(tmp_path):
     model = field(sim.Uniform(200, gas_saturation=[0.3, 0, 0, 0], bubble_point=170))
-    model = replace(model, initial=replace(model.initial, bhp=np.array([210.0, 190])))
+    model = replace(
+        model,
+        initial=replace(
+            model.initial, bhp=np.array([210.0, 190]), connection_rates=np.arange(24.0).reshape(8, 3)
+        ),
+    )
     model = sim.add_wells(sim.split_wells(model, "PROD"), [sim.Producer("NEW", (2, 2), bhp=150)])
     model = sim.with_rock(sim.select_steps(sim.remove_wells(model, "PROD_1"), [1, 1, 2]), porosity=0.25)
     assert_array_equal(model.initial.bhp, [210, 190, 190, 190, 0])
+    assert_array_equal(model.initial.connection_rates[:, 1], [1, 4, 7, 10, 16, 19, 22, 0, 0, 0, 0])
     assert_allclose(model.schedule.limits[0, :, Limit.GAS], [9000, 2000, 2000, 2000, np.inf])
     assert_same_model(model, sim.read_deck(sim.write_deck(model, tmp_path)))
 
