@@ -13,6 +13,7 @@ from simulator.arrays import Floats
 from simulator.kernels.duals import Number, clip, maximum, minimum, value
 from simulator.kernels.layout import GAS, OIL, WATER, Contents, Struct, Structs, struct
 from simulator.kernels.physics import LARGEST_CHANGE, Phase, Physics, Properties, moved_water
+from simulator.kernels.small import Small, dot
 from simulator.kernels.tables import CAPILLARY_CURVE, OIL_CURVE, OWN_CURVE, Curves, curves_at, liquid_at
 from simulator.kernels.tracing import bisect, branch, where
 
@@ -72,10 +73,7 @@ class BlackOil(Physics):
         ]
 
     def expansions(self, rock: Contents, region: Number, conditions: Sequence[Number]) -> tuple:
-        water, oil, gas = (1 / inverse_b for inverse_b, _ in self._fluids(rock.tables, region, conditions))
-        _, rs, rv = conditions
-        shared = 1 / (1 - rs * rv)
-        return water, (oil - rs * gas) * shared, (gas - rv * oil) * shared
+        return _expansions(self._fluids(rock.tables, region, conditions), conditions)
 
     def saturated(self, rock: Contents, region: Number, pressure: Number) -> tuple:
         tables, span = rock.tables, rock.tables.spans[region]
@@ -84,10 +82,12 @@ class BlackOil(Physics):
         rv = _saturated_at(tables, span.first_gas, span.last_gas, pressure)[1] if self.vaporizes else 0.0
         return pressure, maximum(rs, 0.0), maximum(rv, 0.0)
 
-    def short_of(self, conditions: Sequence[Number], amounts: Sequence[Number]) -> Sequence[Number]:
-        (pressure, rs, rv), (_, oil, gas) = conditions, amounts
-        rs = where(gas < rs * oil, gas / oil, rs)
-        return pressure, rs, where(oil < rv * gas, oil / gas, rv) if self.vaporizes else rv
+    def volume(
+        self, rock: Contents, region: Number, conditions: tuple, amounts: Small, whole: Small
+    ) -> Number:
+        """The phases have the volume factors of the whole, as they have in Flow's wells."""
+        fluids = self._fluids(rock.tables, region, self._short_of(conditions, whole))
+        return dot(_expansions(fluids, self._short_of(conditions, amounts)), amounts)
 
     def carried(self, cell: Properties, unknowns: tuple, terms: Struct, days: Number) -> tuple:
         if not self.delayed:
@@ -124,6 +124,12 @@ class BlackOil(Physics):
         x = where(no_gas, rs - OFFSET, where(no_oil & self.vaporizes, rv + OFFSET, sg))
         return (pressure, sw, x, *cap), largest
 
+    def _short_of(self, conditions: tuple, amounts: Small) -> tuple:
+        """The conditions, with no more dissolved or vaporized than there is."""
+        (pressure, rs, rv), (_, oil, gas) = conditions, amounts
+        rs = where(gas < rs * oil, gas / oil, rs)
+        return pressure, rs, where(oil < rv * gas, oil / gas, rv) if self.vaporizes else rv
+
     def _absent(self, x: Number) -> tuple[Number, Number]:
         return x < -OFFSET / 2, self.vaporizes and x > OFFSET / 2
 
@@ -142,6 +148,12 @@ class BlackOil(Physics):
 @cache
 def black_oil(vaporizes: bool, delayed: bool) -> BlackOil:
     return BlackOil(vaporizes, delayed)
+
+
+def _expansions(fluids: list[tuple], conditions: Sequence[Number]) -> tuple:
+    (water, oil, gas), (_, rs, rv) = (1 / inverse_b for inverse_b, _ in fluids), conditions
+    shared = 1 / (1 - rs * rv)
+    return water, (oil - rs * gas) * shared, (gas - rv * oil) * shared
 
 
 def _saturated_at(tables: BlackOilTables, first: Number, last: Number, node: Number) -> tuple[Number, Number]:

@@ -8,7 +8,7 @@ import math
 
 from simulator.arrays import Floats
 from simulator.kernels.compiler import inline, kernel
-from simulator.kernels.duals import Dual, Number, jacobian, maximum, read, slope, spelled, values, variables
+from simulator.kernels.duals import Dual, Number, jacobian, maximum, read, spelled, values, variables
 from simulator.kernels.layout import CLOSED, OIL, SHUT, Contents, Sources, Struct, Structs, Surface
 from simulator.kernels.physics import physics_of
 from simulator.kernels.properties import liquids_alone, unknowns_of
@@ -54,33 +54,40 @@ def values_of(duals: Small) -> Small:
     return tuple(row[0] for row in duals)
 
 
-def volume_of(rock: Contents, region: Number, conditions: tuple, amounts: Small) -> Number:
-    """That these surface volumes take up, if as much dissolves as the conditions allow."""
-    physics = physics_of(rock)
-    return dot(physics.expansions(rock, region, physics.short_of(conditions, amounts)), amounts)
-
-
 @staged
 def _stretch(
-    rock: Contents, region: Number, link: Struct, mixture: Small, top: float, length: float
+    rock: Contents, region: Number, link: Struct, mixtures: Small, top: float, length: float
 ) -> float:
-    """The head of this length of a mixture, whose derivatives go into the link. `top` is a pressure."""
-    physics, (*amounts, pressure) = physics_of(rock), variables((*mixture, top))
+    """The head of this length of a mixture, whose derivatives go into the link.
+
+    The second of the `mixtures` is the whole well's, and `top` is a pressure.
+    """
+    physics, count = physics_of(rock), len(mixtures[0])
+    own, whole, (pressure,) = (
+        variables(mixtures[0]),
+        variables(mixtures[1], count),
+        variables([top], 2 * count),
+    )
 
     def head_at(pressure: Number) -> Number:
         conditions = physics.saturated(rock, region, maximum(pressure, rock.bar))
         return (
-            length * dot(rock.regions[region].weight, amounts) / volume_of(rock, region, conditions, amounts)
+            length
+            * dot(rock.regions[region].weight, own)
+            / physics.volume(rock, region, conditions, own, whole)
         )
 
     head = head_at(pressure)
     if not physics.liquids:
         head = head_at(pressure + 0.5 * link.weighed_in_bore * head)
-    link.head_dmixture, link.head_dp = (
-        [slope(head, k) for k in range(len(amounts))],
-        slope(head, len(amounts)),
-    )
+    slopes = spelled(head, 2 * count + 1)[1:]
+    link.head_dmixture, link.head_dwhole, link.head_dp = slopes[:count], slopes[count:-1], slopes[-1]
     return head.value
+
+
+@staged
+def _filled(mixture: Small, control: Struct) -> Small:
+    return plus(mixture, where(total(mixture) > 0, 0.0, 1.0), unit(control.injected, mixture))
 
 
 @inline
@@ -119,9 +126,10 @@ def set_heads(
     for c in range(well.first, well.stop):
         link, below = links[c], sources.connections[c].depth
         link.weighed_in_bore, region = in_bore, rock.cells[sources.connections[c].cell].pvt
-        filler = 0.0 if total(link.mixture) > 0 else 1.0
-        mixture = plus(link.mixture, filler, unit(control.injected, mixture))
-        head += _stretch(rock, region, link, mixture, bhp + head if in_bore else link.pressure, below - depth)
+        own, whole = _filled(link.mixture, control), _filled(links[well.first].mixture, control)
+        head += _stretch(
+            rock, region, link, (own, whole), bhp + head if in_bore else link.pressure, below - depth
+        )
         link.head, depth = head, below
 
 

@@ -130,6 +130,7 @@ def link_type(components: int, unknowns: int) -> np.dtype:
         volume_mobility=1 + unknowns,
         mixture=components,  # what enters between here and the toe
         head_dmixture=components,
+        head_dwhole=components,  # by the first connection's mixture
     )
 
 

@@ -14,7 +14,7 @@ from numba.extending import overload
 from simulator.kernels.compiler import Function, kernel
 from simulator.kernels.duals import Dual, Number, clip, maximum, minimum, slopes_of, value
 from simulator.kernels.layout import OIL, WATER, Contents, Struct, struct
-from simulator.kernels.small import total
+from simulator.kernels.small import Small, dot, total
 from simulator.kernels.tracing import where
 
 LARGEST_CHANGE = 0.2  # of a saturation in one update
@@ -74,9 +74,11 @@ class Physics(ABC):
         """The conditions at this pressure, with as much of each component dissolved as can be."""
         return (pressure,)
 
-    def short_of(self, conditions: Sequence[Number], amounts: Sequence[Number]) -> Sequence[Number]:
-        """The conditions, with no more dissolved than these amounts allow."""
-        return conditions
+    def volume(
+        self, rock: Contents, region: Number, conditions: tuple, amounts: Small, whole: Small
+    ) -> Number:
+        """That these amounts take up, as part of a `whole`, if as much dissolves as the conditions allow."""
+        return dot(self.expansions(rock, region, conditions), amounts)
 
     def carried(self, cell: Properties, unknowns: tuple, terms: Struct, days: Number) -> tuple:
         """The masses from which a time step starts, given its report step's `terms`."""

@@ -151,6 +151,7 @@ def _heads(
     for c in range(well.first, well.stop):
         link, cell = links[c], at.old + n * sources.connections[c].cell
         _row(tape, at.head + c, at.mixture + count * c, get(link.head_dmixture))
+        _row(tape, at.head + c, at.mixture + count * well.first, get(link.head_dwhole))
         _one(tape, at.head + c, bhp if link.weighed_in_bore else cell, link.head_dp)
         if c > well.first:
             _one(tape, at.head + c, at.head + c - 1, 1 + link.weighed_in_bore * link.head_dp)

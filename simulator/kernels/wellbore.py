@@ -7,7 +7,7 @@ which limit is active.
 import math
 
 from simulator.kernels.compiler import inline, kernel
-from simulator.kernels.connections import STILL, enters, values_of, volume_of
+from simulator.kernels.connections import STILL, enters, values_of
 from simulator.kernels.duals import Number, maximum, spelled, variables
 from simulator.kernels.layout import (
     BHP_LIMIT,
@@ -44,7 +44,9 @@ def set_voidage(
     conditions = variables(means)
     expansions = physics_of(rock).expansions(rock, region, conditions)
     observed = [control.observed[c] * own for c, own in enumerate(factor)]
-    voidage = where(observed[OIL] >= 0, volume_of(rock, region, conditions, observed), 0.0)
+    voidage = where(
+        observed[OIL] >= 0, physics_of(rock).volume(rock, region, conditions, observed, observed), 0.0
+    )
     bore.expansion, bore.voidage = [spelled(e, len(means)) for e in expansions], spelled(voidage, len(means))
 
 
