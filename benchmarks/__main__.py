@@ -12,7 +12,7 @@ from pathlib import Path
 
 from benchmarks.measuring import study
 
-PERFORMANCE = ["speed", "growth", "kernels", "reduction", "qp", "reading", "report"]
+PERFORMANCE = ["speed", "black_oil", "growth", "kernels", "reduction", "qp", "reading", "report"]
 VALIDATION = [
     "agreement",
     "sweep",
