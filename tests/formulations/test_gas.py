@@ -51,6 +51,12 @@ def test_a_pseudo_well_injects_what_its_host_does():
     assert slope == approx((ocp.evaluate(problem(beside, [])).objective - point.objective) / 1e-3, rel=0.03)
 
 
+def test_elimination_does_not_replace_an_injector_of_gas():
+    method = formulations.Elimination(wells="INJ", drilling_cost=1e5)
+    with pytest.raises(InputError, match="injects gas"):
+        formulations.place_wells(lambda field: problem(field, []), live_oil("gas"), method)
+
+
 def test_a_front_trades_npv_against_gas():
     m = problem(live_oil("gas"))
     m.gas = pyo.Objective(expr=ocp.quantity(m, "FGPT"))
