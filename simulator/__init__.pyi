@@ -1,3 +1,4 @@
+from .coarsening.merging import coarsen as coarsen
 from .deck.export import write_deck as write_deck
 from .deck.passthrough import read_wells as read_wells
 from .deck.reader import read_deck as read_deck

@@ -1,0 +1,1 @@
+"""A copy of a field with fewer, larger cells."""
