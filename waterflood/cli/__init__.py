@@ -8,6 +8,7 @@ from functools import partial
 
 from waterflood.cli import commands
 from waterflood.cli.arguments import parser
+from waterflood.cli.startup import defer_unused_imports
 from waterflood.cli.terminal import USABLE, plainly, say
 
 
@@ -33,5 +34,6 @@ def run(words: Sequence[str]) -> int:
     elif given.command is None:
         top.print_help()
     else:
+        defer_unused_imports()
         return plainly(partial(getattr(commands, given.command.replace("-", "_")), given))
     return USABLE
