@@ -66,6 +66,7 @@ nav:
   - Optimization:
       - problems.md
       - solvers.md
+      - coarse.md
       - formulations.md
       - uncertainty.md
       - gradients.md

@@ -18,6 +18,7 @@ VALIDATION = [
     "sweep",
     "ensemble_gradients",
     "optimizers",
+    "coarse",
     "hierarchies",
     "closed_loop",
     "placement",

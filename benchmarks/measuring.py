@@ -59,11 +59,16 @@ def in_turns(**measures: Callable[[], float]) -> dict[str, float]:
 
 def command(out: str, *words: object) -> float:
     """Run `waterflood` in a process of its own, and return its peak memory in MB."""
-    line = [sys.executable, "-m", "waterflood", *map(str, words), "--out", out]
+    return process(sys.executable, "-m", "waterflood", *words, "--out", out)[1]
+
+
+def process(*words: object) -> tuple[float, float]:
+    """Run a program, and return its CPU seconds and its peak memory in MB."""
+    line = list(map(str, words))
     _, status, usage = os.wait4(subprocess.Popen(line, stdout=subprocess.DEVNULL).pid, 0)
     if status:
         raise RuntimeError(f"{line} failed")
-    return megabytes(usage.ru_maxrss)
+    return usage.ru_utime + usage.ru_stime, megabytes(usage.ru_maxrss)
 
 
 def megabytes(maxrss: int) -> float:

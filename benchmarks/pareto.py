@@ -20,7 +20,7 @@ economics = { oil_price = 126.0, water_production_cost = 19.0, water_injection_c
 control = [{ wells = "INJECT*", kind = "rate", min = 1.0, max = 79.5 }]
 objective = [{ name = "long_term", discount_rate = 0.0 }, { name = "short_term", discount_rate = 0.25 }]
 pareto = { method = "nbi", points = 11 }
-solver = { name = "ipopt", max_simulations = 700 }
+solver = { name = "ipopt", max_simulations = 700, coarse = false }
 """
 
 

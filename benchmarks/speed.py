@@ -33,7 +33,7 @@ def _costs(what: str, ours: float, count: float, unit: str) -> None:
 def _optimize_egg(objectives: list[float]) -> float:
     """The seconds of one run, whose NPV is appended to `objectives`."""
     with tempfile.TemporaryDirectory() as out:
-        words = "optimize", study("egg"), "--max-simulations", SIMULATIONS
+        words = "optimize", study("egg"), "--max-simulations", SIMULATIONS, "--set", "solver.coarse=false"
         spent = seconds(lambda: command(out, *words), repeats=1)
         objectives.append(read_result(out)["objective"])
     return spent

@@ -79,8 +79,6 @@ class Refinement:
             ]
             return tuple(numbers.setdefault(key, len(numbers)) for key in keys)
 
-        return Staged(
-            SOLVERS.choose(solver),
-            stages=tuple(groups(count) for count in counts if count < finest),
-            iterations=whole("iterations", self.iterations, 1),
-        )
+        stages = tuple(groups(count) for count in counts if count < finest)
+        iterations = whole("iterations", self.iterations, 1)
+        return SOLVERS.choose(solver).wrapped(lambda own: Staged(own, stages=stages, iterations=iterations))

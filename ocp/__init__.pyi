@@ -7,6 +7,7 @@ from .driving.baselines import reactive as reactive
 from .driving.checking import check_gradient as check_gradient
 from .driving.gradient_quality import gradient_quality as gradient_quality
 from .driving.loop import Loop as Loop
+from .driving.multilevel import Multilevel as Multilevel
 from .driving.nominal import nominal as nominal
 from .driving.solving import check as check
 from .driving.solving import solve as solve

@@ -179,3 +179,11 @@ def bubble_point(s):
     assert abs(pressure.median() - 160) < 20 and live.initial.summary["FPR"].median() < 115
     assert pressure.iloc[-1] < pressure.iloc[-4] - 20  # the blowdown
     assert live.summary["FGOR"].max() < 0.5 * live.initial.summary["FGOR"].max()
+
+
+@lesson
+def coarse_model(s):
+    assert abs(s.peaks["corrected"] - s.peaks["fine"]) < abs(s.peaks["coarse"] - s.peaks["fine"]) / 2
+    assert s.both.objective > s.coarse_only.objective
+    assert s.both.objective == approx(s.plain.objective, rel=2e-3)
+    assert s.both.simulations < s.plain.simulations / 2

@@ -12,6 +12,7 @@ from waterflood.studies.problem import StudyProblem
 
 SHARE = 0.2  # of the search's simulations, an adjoint counting as half of one
 FEWEST = 4
+CHEAPER = 10  # runs of a coarse model, in place of each of the user's own
 FREE = 1e6  # cells times time steps, which take well under a second
 MORE = "analysis_simulations in [baselines] allows more"
 
@@ -40,9 +41,12 @@ def add_analyses(
     else:
         findings.why_no_simpler = f"trying one would take {members} simulations; {MORE}"
     left = most - (session.other_simulations - before)
-    if left > 0 and not isinstance(result, Placement):
+    coarse = result.coarse_simulations > 0 and study.tables.baselines.analysis_simulations is None
+    if (left > 0 or coarse) and not isinstance(result, Placement):
         with sparing_the_result("the gain by well"):
-            findings.gain_by_well = ocp.gain_by_well(result, max_simulations=left, session=session)
+            findings.gain_by_well = ocp.gain_by_well(
+                result, max_simulations=CHEAPER * most if coarse else left, session=session, coarse=coarse
+            )
 
 
 def allowance(study: StudyProblem, findings: Findings) -> int:

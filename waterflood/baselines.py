@@ -27,7 +27,7 @@ def add_baselines(
         announce("Optimizing the first realization alone, for the nominal strategy")
         with sparing_the_result("the nominal strategy"):
             findings.baselines["nominal"] = ocp.nominal(
-                m, study.solver, study.gradient, max_simulations=wanted.nominal_simulations, session=session
+                m, study.searcher, study.gradient, max_simulations=wanted.nominal_simulations, session=session
             )
     if study.held_out is not None and not findings.held_out:
         announce(f"Simulating the {len(study.held_out)} realizations held out")

@@ -104,7 +104,7 @@ def _race(run: StudyRun, setups: Sequence[Setup] | None, seeds: int) -> Findings
 
 def _contender(study: Study, setup: Setup, found: dict[int, Findings]) -> Contender:
     own = setup if isinstance(setup, ocp.Solver) else None
-    name, changes = (setup.label, {}) if isinstance(setup, ocp.Solver) else _changes(study, setup)
+    name, changes = _changes(study, {"name": setup.label} if isinstance(setup, ocp.Solver) else setup)
     try:
         variant = study.variant(changes | {"solver": _for_tables(study, changes.get("solver", {}))})
         _inherit_edits(variant, study, changes.get("solver", {}))
@@ -183,11 +183,13 @@ def _changes(study: Study, setup: str | Mapping[str, Any]) -> tuple[str, dict[st
     own, gradient = study.tables.solver.gradient, solver_changes.get("gradient")
     if own and isinstance(gradient, Mapping) and gradient.get("name", own.name) != own.name:
         solver_changes = {**solver_changes, "gradient": dict.fromkeys(own.model_extra or ()) | dict(gradient)}
-    return name, changes | {"solver": solver_changes}
+    plain = {} if study.tables.solver.given("coarse") else {"coarse": False}  # solvers race as they are
+    return name, changes | {"solver": plain | dict(solver_changes)}
 
 
 def _name(variant: Study, changes: dict[str, Any]) -> str:
     parts = [variant.method]
+    parts += ["coarse"] * bool(variant.tables.solver.coarse)
     parts += ["refined"] * bool(variant.tables.schedule.refine)
     parts += [str(changes[key].get("method", key)) for key in WORKFLOWS if changes.get(key) is not None]
     return ", ".join(parts)
@@ -197,6 +199,7 @@ def _add_comparison(findings: Findings, comparison: Comparison, best: str, resum
     runs = comparison.runs
     findings.comparison = comparison
     findings.tables |= {"comparison.csv": comparison.table, "runs.csv": runs, "curves.csv": comparison.curves}
+    findings.entries["coarse_simulations"] = sum(r.coarse_simulations for r in comparison.results.values())
     findings.entries |= {name: runs[name].sum() for name in ("simulations", "adjoints", "seconds")}
     findings.entries |= {"best_setup": best, "runs": runs.to_dict("records")}
     findings.notes.append(f"The controls and the deck are those of the best run, by {best}.")

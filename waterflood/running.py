@@ -72,7 +72,7 @@ def optimize(study: Study | Path | str, out: Path | str | None = None, **options
             session.earlier_controls = run.stored_controls(m)
             findings = run.study.run(m, session)
             findings.history = session.history
-            counts = ("simulations", "adjoints", "iterations", "seconds", "replayed")
+            counts = ("simulations", "coarse_simulations", "adjoints", "iterations", "seconds", "replayed")
             findings.entries = {name: getattr(session, name) for name in counts} | findings.entries
             run.add_baselines(findings, session)
         return run.finish(findings)

@@ -98,6 +98,11 @@ class Study(StudyProblem):
         loops = [workflow for workflow in self.workflows if workflow.loops]
         return loops[0] if loops else Workflow.read(self.place, {})
 
+    @property
+    def searcher(self) -> ocp.Solver:
+        unproven = self.tables.solver.coarse == "auto" and not self.workflow.coarse_pays
+        return self.solver if unproven else super().searcher
+
     def formulate(self) -> pyo.ConcreteModel:
         """The model, posed as tables such as [transcription] ask."""
         m = self.model
@@ -125,7 +130,7 @@ class Study(StudyProblem):
         m = self.formulate()
         if self.tables.control:
             with self.tables.solver.place.blame():
-                check(m, self.solver, self.gradient)
+                check(m, self.searcher, self.gradient)
         if self.refinement:
             with (self.tables.schedule.place / "refine").blame():
                 self.refinement.check(m, self.solver, self.gradient)

@@ -1,6 +1,7 @@
 """Which wells a gain comes from: each is set back to its initial controls, and the others left optimized."""
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,11 @@ class _ChangedWell(NamedTuple):
 
 
 def gain_by_well(
-    result: Result, *, max_simulations: int | None = None, session: Session | None = None
+    result: Result,
+    *,
+    max_simulations: int | None = None,
+    session: Session | None = None,
+    coarse: bool = False,
 ) -> pd.DataFrame:
     """Find what each well's new controls are worth, by setting them back to the initial ones.
 
@@ -41,13 +46,15 @@ def gain_by_well(
             represented by some of its realizations, and the wells that changed least are set back in groups.
             None is no limit.
         session: For its workers and journal. None is the default workers, and no journal.
+        coarse: Whether to estimate the gains on a coarse copy of the reservoir, whose runs `max_simulations`
+            then counts. The violations are the result's own, plus the change on that copy.
 
     Returns:
         A DataFrame with a row for each well or group whose controls changed, from the largest gain down.
         "wells" is a tuple of their names. "gain" is by how much the objective gets worse, in its units, or
         NaN if the simulation failed. "max_violation" is the most by which a limit is then exceeded, as a
         fraction. `attrs["realizations"]` names those that were simulated; if they are not all, "gain" is
-        their mean.
+        their mean. `attrs["coarse"]` says whether they were coarse copies.
 
     Raises:
         InputError: This is no result of a solve, or its wells are not where they were at the start.
@@ -68,7 +75,8 @@ def gain_by_well(
         own = [variable for well in group for variable in well.variables]
         point[own] = start[own]
     with session_for(result.model, session) as session:
-        found = Trials(result, session, members).evaluate(points)
+        trials = Trials(result, session, members)
+        found = _on_coarse_copies(trials, points, members) if coarse else trials.evaluate(points)
 
     def loss(trial: Evaluation) -> float:
         if members is None:
@@ -84,7 +92,26 @@ def gain_by_well(
         pd.Index(list(groups), name="set_back"),
     ).sort_values("gain", ascending=False, kind="stable")
     table.attrs["realizations"] = [result.realizations[r] for r in members or range(count)]
+    table.attrs["coarse"] = coarse
     return table
+
+
+def _on_coarse_copies(
+    trials: Trials, points: list[Floats], members: list[int] | None
+) -> list[Evaluation | None]:
+    """The result's own responses, moved by as much as the copies' are."""
+    result = trials.result
+    if result._box.plant.external is not None or result._box.plant.state_count:
+        raise InputError("a coarse copy needs the built-in simulator, and single shooting")
+    trials.coarsen()
+    base, *found = trials.evaluate([result._point.x, *points])
+    own = result.outputs[members or slice(None)]
+    return [
+        replace(trial, _point=trial._point._replace(outputs=own + trial.outputs - base.outputs))
+        if trial and base
+        else None
+        for trial in found
+    ]
 
 
 def _changed_wells(result: Result, start: Floats) -> list[_ChangedWell]:

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 from ocp.errors import EvaluationError
 from ocp.execution.jobs import Job, Sweep
 from ocp.execution.session import Session
+from ocp.multilevel.models import coarse_runner
 from ocp.problem.controls import Channel
 from ocp.reduction.runner import Runner
 from ocp.results.evaluation import Evaluation
@@ -29,13 +30,17 @@ class Trials:
             replace(result._box, realizations=tuple(chosen), may_drop=0, left_out={}), session
         )
 
+    def coarsen(self) -> None:
+        """From now on, run coarse copies of the realizations."""
+        self.runner = coarse_runner(self.runner)
+
     def evaluate(self, points: Sequence[Floats]) -> list[Evaluation | None]:
         """At these values of the free variables. None where a simulation fails."""
         plants = [realization.plant for realization in self.runner.realizations]
         with self.session.uncounted():
             inputs = [plants[0].without_states(self.program.inputs(x)) for x in points]
             if len(inputs) > 1:  # side by side; the session then knows them all
-                self.session.run([Job(plant, own) for own in inputs for plant in plants])
+                self.runner.session.run([Job(plant, own) for own in inputs for plant in plants])
             return [self._evaluation(x) for x in points]
 
     def slopes(self, rows: Ints) -> Floats:

@@ -83,7 +83,7 @@ class Loop:
             stack.enter_context(session.limit(self._given[1]))
             self._stack = stack.pop_all()
         self._before = session.simulations, session.adjoints, session.seconds, len(session.log)
-        self._warned = len(session.warnings)
+        self._warned, self._coarse = len(session.warnings), session.coarse_simulations
         if reminder and self._given[0] is None:  # whoever brings a session may well be resuming
             session.warn(reminder)
         return self
@@ -254,6 +254,7 @@ class Loop:
             "iterations": sum(row.iteration > 0 for row in session.log[rows:]),
             "simulations": session.simulations - simulations,
             "adjoints": session.adjoints - adjoints,
+            "coarse_simulations": session.coarse_simulations - self._coarse,
             "seconds": session.seconds - seconds,
             "warnings": list(dict.fromkeys([*session.warnings[self._warned :], *said])),
             "time_step_error": errors and errors.objective,

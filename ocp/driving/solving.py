@@ -1,12 +1,13 @@
 """`solve`: reduce a model, hand it to a solver, and bring the answer back in the user's units."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ocp.driving.baselines import as_stated, evaluate
+from ocp.driving.baselines import _from_first_controls, as_stated, evaluate
 from ocp.driving.leads import Strategies
 from ocp.driving.loop import Loop
 from ocp.driving.ranges import Ranges, Rescale
@@ -17,6 +18,9 @@ from ocp.errors import EvaluationError
 from ocp.execution.session import Progress, Session
 from ocp.gradients.catalog import as_gradient
 from ocp.gradients.estimation import Gradient
+from ocp.multilevel.levels import Hooks, Levels
+from ocp.multilevel.models import Models
+from ocp.multilevel.options import TwoLevel
 from ocp.problem.greybox import GreyBox, greybox
 from ocp.reduction.algebra import SimulatedPoint
 from ocp.reduction.program import Program, read_program
@@ -27,8 +31,8 @@ from ocp.results.result import Result
 from ocp.solvers.base import Solver
 from ocp.solvers.catalog import SOLVERS
 from ocp.solvers.driver import minimize, require_fit
-from ocp.solvers.outcome import Ending, Iteration, Outcome, Status
-from ocp.solvers.rounds import Leads
+from ocp.solvers.outcome import Ending, Iteration, Outcome, Point, Status
+from ocp.solvers.rounds import Leads, Rounds
 from ocp.solvers.scouting import Start
 from simulator import InputError, SimulationError
 from simulator.arrays import Floats
@@ -107,6 +111,11 @@ class _Solve:
     ) -> None:
         self.m, self.box, self.session, self.label = m, greybox(m), session, label
         self.solver, self.gradient = SOLVERS.choose(solver), as_gradient(gradient)
+        self.levels: TwoLevel | None = None
+        self.on_levels: Levels | None = None  # the latest such search
+        if isinstance(self.solver, TwoLevel):
+            self.levels = self.solver if self.solver.suits(self.box, self.gradient) else None
+            self.solver = self.solver.solver
         self.iterations, self.resumes = 0, False
         self.kept: dict[str, SimulatedPoint] = {}
         self.latest: Floats | None = None  # the last iterate
@@ -125,7 +134,7 @@ class _Solve:
 
     def identity(self) -> tuple:
         plants = [(r.weight, r.plant.fingerprint) for r in self.box.realizations]
-        return plants, self.program.identity, self.program.start, self.solver, self.gradient
+        return plants, self.program.identity, self.program.start, self.levels or self.solver, self.gradient
 
     def search(self, outermost: bool) -> Outcome:
         """Minimize; and again from the best point, if the realizations, ranges or time steps must change."""
@@ -140,6 +149,8 @@ class _Solve:
         while True:
             outcome = self._minimize()
             x = self.nlp.unscaled(outcome.best.x) if outcome.best else self.nlp.program.start
+            if self.on_levels and isinstance(outcome.error, Rescale) and self.latest is not None:
+                x = self.latest  # its rounds stay a little outside the limits, far ahead of the best point
             if isinstance(outcome.error, Dropped):
                 self.kept.clear()
             elif outcome.best is None and on_longer_steps:  # better that point than none
@@ -162,7 +173,7 @@ class _Solve:
     def _mention_costly_jacobian(self) -> None:
         rows, controls = int(self.program.algebra.simulated[1:].sum()), self.program.controls
         swept = self.gradient is None and self.solver.uses_derivatives and self.solver.uses_jacobian
-        if swept and min(rows, controls) > MANY_SWEEPS and not self.box.plant.state_count:
+        if swept and not self.levels and min(rows, controls) > MANY_SWEEPS and not self.box.plant.state_count:
             self.session.warn(
                 f"with {rows:,} limits on responses and {controls:,} controls, each iteration of "
                 f"{self.solver.name} takes {min(rows, controls):,} derivative sweeps; auglag takes one, and "
@@ -223,11 +234,14 @@ class _Solve:
         self.nlp = self._reduce(replace(p, start=np.clip(start, p.lower, upper), upper=upper))
 
     def _reduce(self, program: Program) -> ReducedNlp:
+        eager = self._eager(program) and not self.levels  # on two levels, the start needs no derivatives
+        return reduced(self.box, program, self.gradient, self.session, eager=eager)
+
+    def _eager(self, program: Program) -> bool:
         # To sweep for a few functions at once is cheaper than to simulate again for their weighted sum.
-        eager = self.solver.uses_derivatives and (
+        return self.solver.uses_derivatives and (
             self.solver.uses_jacobian or program.algebra.inner.count <= 2
         )
-        return reduced(self.box, program, self.gradient, self.session, eager=eager)
 
     def _minimize(self) -> Outcome:
         try:
@@ -240,7 +254,32 @@ class _Solve:
             }
             return Outcome(status, cause.get(status, "") + message, None, None, 0, error=error)
         start = self._keep("start", self.nlp.program.start)
-        return minimize(self.nlp, self.solver, self._report, lambda: self._leads(start))
+        return minimize(self.nlp, self.solver, self._report, lambda: self._leads(start), self._method)
+
+    def _method(self, solver: Solver, leads: Callable[[], Leads]) -> Rounds:
+        nlp, levels = self.nlp, self.levels
+        models = levels and nlp.sweeps and Models(nlp, levels.cells, levels.batch)
+        if not (models and (models.is_coarse or models.batch)):
+            nlp.eager = self._eager(nlp.program) and nlp.may_be_eager
+            return Rounds(solver, leads)
+        first = _from_first_controls(self.m).start[: self.program.controls]
+        warm = self.resumes or not np.allclose(first, nlp.program.start[: len(first)])
+        hooks = Hooks(self._show_cheap, self._check_steps)
+        learnt = self.on_levels.trust.curvature if self.on_levels else 0.0
+        self.on_levels = Levels(solver, leads, models, hooks, warm=warm, curvature=learnt)
+        return self.on_levels
+
+    def _check_steps(self, point: Point) -> None:
+        if self._needs_shorter_steps(self.nlp.unscaled(point.x)):
+            raise Rescale
+
+    def _show_cheap(self, what: str, iteration: int, objective: float, violation: float) -> None:
+        """In the progress, but not in the history: that holds only what the user's own model has said."""
+        session, label = self.session, ", ".join(filter(None, [self.label, what]))
+        if session.progress is not None:
+            counts = session.simulations, session.adjoints, session.seconds
+            value = float(objective * self.nlp.scales.size[0])
+            session.progress(Progress(label, iteration, value, violation, None, *counts))
 
     def _leads(self, start: SimulatedPoint) -> Leads:
         nlp, strategies = self.nlp, self.strategies

@@ -18,7 +18,7 @@ from ocp.problem.oil_in_place import plain
 from ocp.results.evaluation import Evaluation
 from simulator import InputError, subdivide_steps
 from simulator.arrays import Floats
-from simulator.interface import output_count
+from simulator.interface import ResponseLayout
 
 _SAMPLE = 3  # realizations
 _WORTHWHILE = 10  # evaluations, for a search on shorter steps
@@ -102,7 +102,7 @@ def remarks(point: Evaluation, errors: StepErrors | None, session: Session) -> l
 
 def _responses(box: GreyBox) -> int:
     """How many of the outputs are by report step. A transcription may add others, by time step."""
-    return box.horizon.steps.stop * output_count(box.field)
+    return box.horizon.steps.stop * len(ResponseLayout.of(box.field).well)
 
 
 def _worst_limit(point: Evaluation, change: Floats) -> tuple[float, str]:

@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
@@ -18,7 +19,7 @@ from ocp.execution.jobs import Answer, Job, work, work_and_forget
 from ocp.execution.journal import Journal
 from ocp.execution.pool import WorkerLost
 from ocp.fingerprint import fingerprint
-from ocp.plants.plant import Run
+from ocp.plants.plant import Plant, Run
 from simulator import InputError, InputWarning, SimulationError
 from simulator.arrays import Floats
 
@@ -80,6 +81,7 @@ class Session:
         simulations: The runs of one realization that have counted against the budget.
         adjoints: The derivative sweeps of one realization, adjoint or tangent. A sweep for several functions
             counts once.
+        coarse_simulations: The runs of coarse copies of a realization, which lie outside the budget.
         replayed: How many of `simulations` were read from the journal.
         remaining: The simulations that are left; infinite if there is no budget.
         history: A DataFrame with a row for each iteration of each solve, and the columns of `Progress`.
@@ -111,6 +113,7 @@ class Session:
         self.log: list[Progress] = []
         self.warnings: list[str] = []
         self.archive = Archive()
+        self.coarse_plants: dict[tuple[bytes, int], Plant] = {}  # by the plant's fingerprint, and cells
         self.solves = 0
         self.may_shorten_steps = True  # not where results are set side by side
         self._limit = math.inf if max_simulations is None else max_simulations
@@ -133,6 +136,17 @@ class Session:
     def remaining(self) -> float:
         """Simulations left; infinite if there is no budget."""
         return self._limit - self.simulations if self._counting else math.inf
+
+    @cached_property
+    def coarse(self) -> "Session":
+        """For coarse copies: on these workers and with this journal, but with its own counts and memory."""
+        other = Session(workers=1)
+        other.pool, other._journal = self.pool, self._journal
+        return other
+
+    @property
+    def coarse_simulations(self) -> int:
+        return self.coarse.simulations if "coarse" in vars(self) else 0
 
     @property
     def seconds(self) -> float:
@@ -302,12 +316,15 @@ class Session:
         self.replayed += simulates and self._counting
         return answer
 
+    def shortage(self, needed: int) -> str:
+        if self.remaining > 0:
+            left = f"{self.remaining:g} of its {self._allowance} simulations left"
+            return f"the budget has {left}, and the next step needs {needed}"
+        return f"the budget of {self._allowance} simulations is spent"
+
     def _afford(self, simulations: int) -> None:
         if simulations > self.remaining:
-            if self.remaining > 0:
-                left = f"{self.remaining:g} of its {self._allowance} simulations left"
-                raise BudgetSpent(f"the budget has {left}, and the next step needs {simulations}")
-            raise BudgetSpent(f"the budget of {self._allowance} simulations is spent")
+            raise BudgetSpent(self.shortage(simulations))
 
     def _settle(self, job: Job, answer: Answer, simulates: bool) -> None:
         if self._counting:

@@ -1,6 +1,7 @@
 """The reduced problem: responses are simulated, and the partials of the user's functions seed the adjoint."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -57,9 +58,13 @@ class ReducedNlp(Nlp):
         self.algebra, self.plant = program.algebra, runner.realizations[0].plant
         self.members = len(runner.realizations)
         self.sweeps = bool(self.algebra.simulated.any()) and len(program.columns) > 0
-        self.eager = eager and self.sweeps and estimator is None and self.members > 1
+        self.eager = eager and self.may_be_eager
         self._visits: dict[bytes, _Visit] = {}
         self._use(Scales.of_bounds(program))
+
+    @property
+    def may_be_eager(self) -> bool:
+        return self.sweeps and self.estimator is None and self.members > 1
 
     def calibrate(self, *, guess_states: bool = True) -> None:
         if self.plant.state_count and guess_states:  # begin with the states that the controls lead to
@@ -71,6 +76,14 @@ class ReducedNlp(Nlp):
             name = self.program.rows[undefined[0] - 1].name if undefined[0] else "the objective"
             raise EvaluationError(f"{name} is not a finite number there; look for a logarithm or a division")
         self._use(Scales.at(self.program, point, self.plant))
+
+    def on(self, runner: Runner) -> "ReducedNlp":
+        """The same problem in the same scales, on other realizations."""
+        other, members = copy(self), len(runner.realizations)
+        other.runner, other.plant, other.members = runner, runner.realizations[0].plant, members
+        other.eager = other.may_be_eager
+        other._visits, other._constant = {}, None
+        return other
 
     def unscaled(self, x: Floats) -> Floats:
         """The variables in the user's units. The start and the bounds come back to the last bit."""

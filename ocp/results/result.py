@@ -41,6 +41,7 @@ class Result(Evaluation):
         iterations: How many the solver took.
         simulations: The runs of one realization that counted against the budget.
         adjoints: The derivative sweeps of one realization, adjoint or tangent.
+        coarse_simulations: The runs of coarse copies, in a multilevel search. They lie outside the budget.
         seconds: The wall time.
         warnings: The texts of all that the solve warned of, whatever its status.
         time_step_error: How far the objective is from that on very short time steps, as a fraction. None for
@@ -62,6 +63,7 @@ class Result(Evaluation):
     warnings: list[str] = field(default_factory=list)
     metrics: dict[str, float] = field(default_factory=dict)
     time_step_error: float | None = field(default=None, kw_only=True)
+    coarse_simulations: int = field(default=0, kw_only=True)
 
     ranked_by: ClassVar[str | None] = None  # a metric that says more than the objective; more is better
 
@@ -165,13 +167,14 @@ class Result(Evaluation):
 
         Returns:
             "status", "message", "objective", "initial_objective", "max_violation", "simulations", "adjoints",
-            "iterations", "seconds", "warnings" and "time_step_error"; also "objectives" if there are several,
-            and "dropped" if any realization was. A number that is not known is None.
+            "coarse_simulations", "iterations", "seconds", "warnings" and "time_step_error"; also "objectives"
+            if there are several, and "dropped" if any realization was. An unknown number is None.
         """
         figures = ("objective", "initial_objective", "max_violation")
         plain: dict[str, Any] = {"status": str(self.status), "message": self.message}
         plain |= {name: _known(getattr(self, name)) if self.has_point else None for name in figures}
         plain |= {name: getattr(self, name) for name in ("simulations", "adjoints", "iterations", "seconds")}
+        plain["coarse_simulations"] = self.coarse_simulations
         plain |= {"warnings": list(self.warnings), "time_step_error": self.time_step_error}
         if len(self.objectives) > 1:
             plain["objectives"] = {name: _known(value) for name, value in self.objectives.items()}
@@ -203,6 +206,7 @@ class Result(Evaluation):
             facts.append(("binding", ", ".join(f"{name} ({n})" for name, n in binding.items()) or "none"))
         facts += [("warning", text) for text in self.warnings]
         cost = f"{self.simulations} simulations, {self.adjoints} adjoints, {self.seconds:.1f} s"
+        cost += f"; {self.coarse_simulations} coarse simulations" * bool(self.coarse_simulations)
         return [*facts, ("cost", f"{self.iterations} iterations, {cost}")]
 
     def _members(self, limit: Any) -> list[tuple[Any, str]]:

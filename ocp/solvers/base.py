@@ -61,6 +61,10 @@ class Solver(Named, ABC):
         """The solver with which to go on from a point that this one has found."""
         return self
 
+    def wrapped(self, wrap: Callable[["Solver"], "Solver"]) -> "Solver":
+        """Inside a wrapper. One that must stay the outermost puts the wrapper inside itself instead."""
+        return wrap(self)
+
     def further_starts(self) -> int | None:
         """The most that a solve may try after this solver's optimum. None leaves that to the solve."""
         return 0

@@ -30,6 +30,7 @@ def minimize(
     solver: Solver,
     callback: Callable[[Iteration], None] | None = None,
     leads: Callable[[], Leads] = Leads,
+    method: Callable[[Solver, Callable[[], Leads]], Rounds] = Rounds,
 ) -> Outcome:
     """Raises InputError, before any evaluation, if the solver cannot take the problem.
 
@@ -37,7 +38,7 @@ def minimize(
     together with the best point so far.
     """
     require_fit(nlp.structure, solver)
-    rounds, search = Rounds(solver, leads), solver.search(nlp, callback)
+    rounds, search = method(solver, leads), solver.search(nlp, callback)
     search.method = rounds.run
     error: BaseException | None = None
     multipliers = None
@@ -48,7 +49,9 @@ def minimize(
             stop = Stop("exhausted", Ending.of(spent).message)
         tangent = _tangent(search, stop)
         status, reason = _judge(rounds, search, stop, tangent)
-        multipliers = tangent and _multipliers(search, tangent, status)
+        multipliers = tangent and _multipliers(
+            search, tangent, status is Status.CONVERGED and rounds.ends_on_limits
+        )
     except (Exception, KeyboardInterrupt) as caught:  # noqa: BLE001 - handed on with the best point
         status, reason, error = Ending.of(caught)
     initial = search.history[0].current if search.history else None
@@ -70,10 +73,10 @@ def _tangent(search: Search, stop: Stop) -> Tangent | None:
     return derivatives and Tangent(best, derivatives)
 
 
-def _multipliers(search: Search, tangent: Tangent, status: Status) -> Multipliers | None:
+def _multipliers(search: Search, tangent: Tangent, at_optimum: bool) -> Multipliers | None:
     """Found in the same way for every solver. Short of an optimum, limits close ahead have a price too."""
     s = search.structure
-    if status is Status.CONVERGED and not s.states:
+    if at_optimum and not s.states:
         bundle = Bundle(s, tangent, search.tangents if s.exact_derivatives else ())
         if move := bundle.move(bundle.stiffness, priced=True):
             return move.multipliers
@@ -92,7 +95,7 @@ def _judge(rounds: Rounds, search: Search, stop: Stop, tangent: Tangent | None) 
     if stop.ending == "exhausted":
         return Status.BUDGET, stop.reason
     trusted = search.structure.exact_derivatives and rounds.solver.seeks_stationary_point
-    unexplained = trusted and (rounds.polish is None or rounds.polish.contradicted)
+    unexplained = trusted and not rounds.explains_stall
     measured = optimality(search.structure, *tangent) if tangent and unexplained else None
     if measured and measured.gain > STUCK * max(abs(best.objective), 1.0):
         return Status.FAILED, f"stuck where the gradient still promises a clear gain: {stop.reason}"

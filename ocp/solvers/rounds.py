@@ -75,6 +75,16 @@ class Rounds:
         assert self.search.best is not None
         return self.search.best
 
+    @property
+    def explains_stall(self) -> bool:
+        """Whether it is known why a step down the gradient would not deliver."""
+        return self.polish is not None and not self.polish.contradicted
+
+    @property
+    def ends_on_limits(self) -> bool:
+        """False if a converged point may lie a little inside limits that have a price."""
+        return True
+
     def _settle(self) -> None:
         moves = [self._go_outward, self._follow_rival, self._revive, self._loosen, self._polish]
         moves += [self._average, self._retreat]

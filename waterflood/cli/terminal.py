@@ -104,12 +104,12 @@ class ProgressLines:
         self.lines, self.shown_at = 0, 0.0
 
     def __call__(self, progress: "Progress") -> None:
-        if progress.label != self.label:
+        if new := progress.label != self.label:
             self.finish()
             say(f"{self.HEADER}   {progress.label}".rstrip())
             self.label = progress.label
         self.unshown = progress
-        if self.lines < self.FIRST_FEW or time.monotonic() - self.shown_at > 1:
+        if new or self.lines < self.FIRST_FEW or time.monotonic() - self.shown_at > 1:
             self._show()
 
     def announce(self, text: str) -> None:

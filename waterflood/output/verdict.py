@@ -38,6 +38,8 @@ def verdict(findings: RunRecord, *, warned: bool = False) -> str:
     cost = f"{record['simulations']} simulations, {record['adjoints']} adjoints, {record['seconds']:.1f} s"
     if record.get("replayed"):
         cost += f"; {record['replayed']} of the simulations came from the journal"
+    if record.get("coarse_simulations"):
+        cost += f"; {record['coarse_simulations']} on a coarse model"
     if record.get("other_simulations"):
         cost += f"; {record['other_simulations']} more for comparison"
     return aligned([*facts, ("Cost", cost)])
@@ -60,7 +62,8 @@ def _strategies(findings: RunRecord, record: dict[str, Any]) -> Iterator[tuple[s
         changes = f"{count_changes(simpler):,} instead of {count_changes(findings.result):,}"
         yield "Simpler", f"{figure(simpler.objective)}, in round numbers; changes after the start: {changes}"
     if (gains := findings.gain_by_well) is not None and len(gains := gains["gain"][gains["gain"] > 0]):
-        yield "Gain from", "; ".join(f"{name} {figure(gain)}" for name, gain in gains[:4].items())
+        roughly = " (estimated on a coarse model)" * bool(gains.attrs.get("coarse"))
+        yield "Gain from", "; ".join(f"{name} {figure(gain)}" for name, gain in gains[:4].items()) + roughly
     if objectives := record.get("objectives"):
         yield "Objectives", ", ".join(f"{name} {figure(value)}" for name, value in objectives.items())
 

@@ -142,6 +142,10 @@ def basis(findings: RunRecord, record: dict[str, Any]) -> Html:
     facts |= {"Effort": effort, "Time": duration(record["seconds"])}
     if record["status"] == "converged" and record["message"]:
         facts["Why the search ended"] = record["message"]
+    if record.get("coarse_simulations"):
+        facts["Effort"] += (
+            f"; {record['coarse_simulations']:,} simulations of a coarse model, which only proposes"
+        )
     if record.get("other_simulations"):
         facts["Effort"] += f"; {record['other_simulations']:,} more simulations for checks and comparisons"
     facts["Written by"] = f"waterflood-ocp {version('waterflood-ocp')}"

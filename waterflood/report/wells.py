@@ -50,7 +50,7 @@ def gain_table(findings: RunRecord) -> Html:
     text += " A change that keeps a limit may be worth less than nothing." * bool(
         limited and (gains["gain"] < 0).any()
     )
-    spared = []
+    spared = ["the figures are estimates from a coarse model"] * bool(gains.attrs.get("coarse"))
     if any(len(wells) > 1 for wells in gains["wells"]):
         spared.append("the wells that change least were set back in groups")
     if len(used := gains.attrs["realizations"]) < len(result.realizations):

@@ -142,7 +142,12 @@ class StudyProblem:
 
     def solve(self, m: pyo.ConcreteModel, session: ocp.Session) -> ocp.Result:
         """Solve a model as [solver] says, refining its periods if [schedule] asks for that."""
-        return (self.refinement or ocp.solve)(m, self.solver, self.gradient, session=session)
+        return (self.refinement or ocp.solve)(m, self.searcher, self.gradient, session=session)
+
+    @property
+    def searcher(self) -> ocp.Solver:
+        """The solver, with a coarse model if [solver] wants one."""
+        return self.tables.solver.on_levels(self.solver)
 
     @property
     def files(self) -> set[Path]:

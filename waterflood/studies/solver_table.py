@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from ocp import Gradient, LogTransform, Lumped, MultiStart, Solver, SquareTransform
+from ocp import Gradient, LogTransform, Lumped, Multilevel, MultiStart, Solver, SquareTransform
 from ocp.gradients.catalog import GRADIENTS
 from ocp.solvers.catalog import SOLVERS
 from waterflood.studies.table import Choice, Count, Seed, read_options
@@ -20,6 +20,7 @@ class SolverTable(Choice):
     bounds: Literal["native", "log", "square"] = "native"
     lumping: bool | dict[str, Any] = False
     starts: Count = 1
+    coarse: Literal["auto"] | bool = "auto"
 
     def solver(self) -> Solver:
         return self._wrapped(self.build(self.among(SOLVERS, "solver"), seed=self.seed))
@@ -28,6 +29,9 @@ class SolverTable(Choice):
         """A script's solver, with what this table says beside a name."""
         solver = solver.with_options(**self.model_extra) if self.model_extra else solver
         return self._wrapped(solver.seeded(self.seed) if self.given("seed") else solver)
+
+    def on_levels(self, solver: Solver) -> Solver:
+        return Multilevel(where_it_pays=self.coarse == "auto").around(solver) if self.coarse else solver
 
     def _wrapped(self, solver: Solver) -> Solver:
         if self.bounds in TRANSFORMS:

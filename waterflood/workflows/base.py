@@ -20,6 +20,7 @@ class Workflow(Table):
 
     needs_controls: ClassVar[bool] = True
     stands_alone: ClassVar[bool] = False  # whether it takes no other workflow beside it
+    coarse_pays: ClassVar[bool] = True  # whether `coarse = "auto"` may choose a coarse model
 
     @property
     def loops(self) -> bool:

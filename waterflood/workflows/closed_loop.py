@@ -28,6 +28,7 @@ POOR_MATCH = 3.0  # a misfit above this is worth a warning
 
 class ClosedLoopTable(Workflow):
     stands_alone = True
+    coarse_pays = False
 
     filter: Choice | None = None
     optimize: Literal["central", "robust"] = "central"
@@ -84,7 +85,7 @@ class ClosedLoopTable(Workflow):
 
     def _twin(self, study: StudyProblem, m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
         m, truth = self._hidden(study, m)
-        result = self._loop(study).twin(m, truth, study.solver, study.gradient, session=session)
+        result = self._loop(study).twin(m, truth, study.searcher, study.gradient, session=session)
         findings = _findings(study, result, session)
         if not result.has_point:
             return findings
@@ -109,7 +110,7 @@ class ClosedLoopTable(Workflow):
     def _update(self, study: StudyProblem, m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
         data = self._field_data(study, m)
         result = self._loop(study).update(
-            m, solver=study.solver, gradient=study.gradient, session=session, **data
+            m, solver=study.searcher, gradient=study.gradient, session=session, **data
         )
         findings = _findings(study, result, session)
         findings.files["state.npz"] = state_bytes(result.state)  # also after Ctrl-C, so that none is lost

@@ -14,16 +14,18 @@ from waterflood.workflows.objectives import cash_flow_figure, objective_names
 
 
 class HierarchyTable(Workflow):
+    coarse_pays = False
+
     method: Literal[
         "constraint", "null-space", "null-space-differences", "switching", "projected-switching"
     ] = "constraint"
     tolerance: Positive = 0.003
 
     def check(self, study: StudyProblem) -> None:
-        self._loop(study).check(study.model, study.solver, study.gradient)
+        self._loop(study).check(study.model, study.searcher, study.gradient)
 
     def run(self, study: StudyProblem, m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
-        ranked = self._loop(study)(m, study.solver, study.gradient, session=session)
+        ranked = self._loop(study)(m, study.searcher, study.gradient, session=session)
         findings = Findings(ranked, tables={"stages.csv": ranked.table})
         if len(ranked.stages) > 1:
             name, optimum = next(iter(ranked.stages.items()))

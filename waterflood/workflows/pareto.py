@@ -22,10 +22,10 @@ class ParetoTable(Workflow):
     choose: Count | None = None
 
     def check(self, study: StudyProblem) -> None:
-        self._loop(study).check(study.model, study.solver, study.gradient)
+        self._loop(study).check(study.model, study.searcher, study.gradient)
 
     def run(self, study: StudyProblem, m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
-        front = self._loop(study)(m, study.solver, study.gradient, session=session)
+        front = self._loop(study)(m, study.searcher, study.gradient, session=session)
         on_front, digits = front.non_dominated.index, max(len(str(len(front.table))), 2)
         decks = {n: f"front/{n:0{digits}}/POINT.DATA" for n in on_front}
         table = front.table[front.table["verdict"] != "unsolved"]

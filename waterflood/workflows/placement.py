@@ -29,6 +29,7 @@ class PlacementTable(Workflow, OptionTable):
 
     needs_controls = False
     stands_alone = True
+    coarse_pays = False
 
     method: Literal["pseudo-wells", "elimination"] = "pseudo-wells"
     wells: OneOrMore[str] | None = None
@@ -55,7 +56,7 @@ class PlacementTable(Workflow, OptionTable):
             partial(_build, study),
             study.reservoir,
             self.options,
-            study.solver,
+            study.searcher,
             study.gradient,
             session=session,
             solve=lambda m, *_, session: study.solve(m, session),

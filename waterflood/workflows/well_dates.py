@@ -14,6 +14,7 @@ from waterflood.workflows.base import Workflow
 class DatesWorkflow(Workflow):
     needs_controls = False
     stands_alone = True
+    coarse_pays = False
 
     @property
     def refines(self) -> bool:
@@ -27,7 +28,7 @@ class DatesWorkflow(Workflow):
             return study.build_model(events=events)
 
         solve: Any = study.refinement or ocp.solve
-        result = time_wells(build, study.events, study.solver, study.gradient, session=session, solve=solve)
+        result = time_wells(build, study.events, study.searcher, study.gradient, session=session, solve=solve)
         dates = {well: f"{on:%Y-%m-%d}" if on else None for well, on in result.dates.items()}
         notes = [_advice(event, dates[event.well]) for event in study.events if event.is_decision]
         return Findings(result, entries={"dates": dates}, tables={"dates.csv": result.trials}, notes=notes)

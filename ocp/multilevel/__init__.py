@@ -1,0 +1,1 @@
+"""Searching on a cheap model, which a few runs of the user's own correct."""
