@@ -121,3 +121,14 @@ def test_thresholds_and_changing_faces_carry_over():
 def test_senseless_sizes_are_refused(options):
     with pytest.raises(sim.InputError, match=r"cells|box"):
         sim.coarsen(five_spot(), **options)
+
+
+@pytest.mark.filterwarnings("ignore::simulator.errors.InputWarning")
+def test_a_field_with_gas_keeps_the_mass_of_all_three(public_data):
+    field = sim.read_deck(next((public_data / "black_oil" / "opm_model1").glob("*.DATA")))
+    coarse = sim.coarsen(field, box=(3, 3, 3))
+    assert coarse.grid.cells < field.grid.cells / 2
+    assert coarse.in_place(coarse.initial).sum(axis=1) == approx(
+        field.in_place(field.initial).sum(axis=1), rel=2e-3
+    )
+    assert np.isfinite(sim.simulate(sim.select_steps(coarse, range(3))).responses).all()
