@@ -22,7 +22,7 @@ from simulator.interface import ResponseLayout
 
 _SAMPLE = 3  # realizations
 _WORTHWHILE = 10  # evaluations, for a search on shorter steps
-_LONG, _PARTS, _PASSED = 100.0, 4, 0.02  # days; looks inside such a report step; and what is worth a word
+_LONG, _PARTS, _PASSED = 45.0, 4, 0.02  # days; looks inside such a report step; and what is worth a word
 
 
 class StepErrors(NamedTuple):
@@ -167,7 +167,7 @@ def _of_report_steps(point: Evaluation, session: Session) -> str | None:
         return None
     return (
         f"limits hold at the ends of report steps, and {worst[1]} is passed by {100 * worst[0]:.0f} % "
-        "inside its step; shorten the report steps, with periods = 'quarterly' or simulator.subdivide_steps"
+        "inside its step; shorten the report steps, with periods = 'monthly' or simulator.subdivide_steps"
     )
 
 

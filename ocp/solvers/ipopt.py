@@ -114,6 +114,9 @@ class Ipopt(Solver):
         measured = optimality(search.structure, point, derivatives) if point.violation < 0.1 else None
         distance = max(scale * measured.gain / len(start), point.violation) if measured else 1.0
         barrier = float(np.clip(0.1 * distance, 1e-6, 1e-2))
+        # It also pushes on each variable that an equality determines, and thousands of states would prevail.
+        equalities = np.count_nonzero(search.structure.constraint_lower == search.structure.constraint_upper)
+        barrier *= max(len(start) - int(equalities), 1) / len(start)
         return {
             **BASICS,
             "max_iter": min(int(self.max_iterations) + 1, 2**31 - 1),

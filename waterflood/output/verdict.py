@@ -17,7 +17,7 @@ def verdict(findings: RunRecord, *, warned: bool = False) -> str:
     facts = [("Status", f"{record['status']}: {record['message']}")]
     facts += [("Not verified", text) for text in findings.objections or ()]
     if findings.objections == []:
-        limits = " and kept every limit that was checked to within 1 %" * (
+        limits = " and, at the report dates, kept every limit that was checked to within 1 %" * (
             not findings.result.stated_limits.empty
         )
         facts.append(("Verified", f"Flow ran the exported deck{limits}"))

@@ -19,6 +19,10 @@ from waterflood.report.names import subject
 from waterflood.report.words import amount, date_in_words, day_in_words, listed, percent
 
 MOST_WELLS = 5  # that get a sentence of their own
+_OUTLINE = (
+    "These figures are an outline: what each well achieves, averaged over a phase. "
+    "The settings to use are in the table of controls."
+)
 DAY = timedelta(days=1)
 
 
@@ -37,6 +41,7 @@ def advice(findings: RunRecord, courses: Sequence[Course]) -> Html:
         items.append(tag("li", "No well's controls need to change by more than a few percent."))
     items += [tag("li", text) for text in _end_of_life(findings)]
     parts += [tag("ul", *items)] * bool(items)
+    parts += [tag("p", _OUTLINE)] * bool(courses)
     parts += [tag("p", text) for text in [simpler_in_words(findings)] if text]
     return tag("div", *parts, kind="advice")
 
