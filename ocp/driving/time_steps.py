@@ -138,9 +138,9 @@ def _of_report_steps(point: Evaluation, session: Session) -> str | None:
         or not point._program.algebra.simulated[1:].any()
     ):
         return None
-    long = (plant.field.schedule.days > _LONG) & (
-        np.arange(plant.field.schedule.steps) >= plant.horizon.edges[0]
-    )
+    days = plant.field.schedule.days
+    long = (days > _LONG) & (days > 1.5 * plant.field.time_step_days(plant.numerics))  # else it has no inside
+    long[: plant.horizon.edges[0]] = False
     if not long.any():
         return None
     parts = np.where(long, _PARTS, 1)

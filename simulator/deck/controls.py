@@ -244,7 +244,7 @@ def wtest(book: Wellbook, record: Record) -> None:
     for well in book.select(record):
         well.test_reasons = reasons
         well.test_days = max(record.within(2, 0, math.inf), 1e-6) if reasons else math.inf
-        well.retests = record.integer(4, 0, 0) or math.inf
+        well.retests = (record.integer(4, 0, 0) if set(reasons) & set("EC") else 0) or math.inf
 
 
 def _no_limits(book: Wellbook, injects: bool) -> list[float]:

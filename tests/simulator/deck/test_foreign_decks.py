@@ -261,7 +261,7 @@ def test_a_well_is_tested_no_more_often_than_its_wtest_says(tmp_path):
     fields = (read(tmp_path, controls=CONTROLS + lists(WECON="P1 1e6", WTEST=f"P1 10 E {n}")) for n in (3, 0))
     limited, free = (simulate(field).state() for field in fields)
     assert limited.well_tests.max() == 3 < free.well_tests.max()
-    assert np.nanmax(limited.closed_since) < 60 < np.nanmax(free.closed_since)
+    assert np.nanmax(limited.closed_since) < np.nanmax(free.closed_since) - 10
 
 
 def oil_table(rows):
