@@ -119,7 +119,7 @@ def test_an_ensemble_takes_a_few_realizations_a_step(cells):
         return flood(source=ocp.Ensemble([five_spot(7, 3, seed) for seed in range(14)]))
 
     plain, result = ocp.solve(ensemble()), Multilevel(cells)(ensemble())
-    assert result.objective > plain.objective * (1 - 2e-3) and len(result.realizations) == 16
+    assert result.objective > plain.objective * (1 - 2e-3) and len(result.realizations) == 14
     assert result.simulations < (0.5 if cells else 1) * plain.simulations
 
 
