@@ -167,7 +167,7 @@ study(sys.argv[1], members=2, before=lambda run, _: run == 6 and os.kill(os.getp
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 def test_resume_after_kill_9(tmp_path):
     command = [sys.executable, "-c", KILLED, tmp_path / "journal"]
-    assert subprocess.run(command, cwd=Path(__file__).parents[2], timeout=300).returncode == -signal.SIGKILL
+    assert subprocess.run(command, cwd=Path(__file__).parents[3], timeout=300).returncode == -signal.SIGKILL
     expected, _, runs = study(None, members=2)
     answer, session, repeated = study(tmp_path / "journal", members=2, resume=True)
     assert (answer, session.replayed, repeated) == (expected, 10, runs - 10)
