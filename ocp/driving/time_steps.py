@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 from ocp.execution.jobs import Job
 from ocp.execution.session import Session
 from ocp.plants.gauged import Gauged
+from ocp.plants.plant import Plant
 from ocp.plants.single_shooting import SingleShooting
 from ocp.problem.greybox import GreyBox
 from ocp.problem.oil_in_place import plain
@@ -70,7 +71,7 @@ class Shortening:
 def step_errors(point: Evaluation, session: Session) -> StepErrors | None:
     """Implicit Euler's error is twice what halving its steps changes. None if that cannot be simulated."""
     plants = [realization.plant for realization in point._realizations[:_SAMPLE]]
-    halved = [plant.stepped(plant.field.time_step_days(plant.numerics) / 2) for plant in plants]
+    halved = [plant.stepped(_step_days(plant) / 2) for plant in plants]
     if not point.has_point or None in halved:
         return None
     inputs = point.inputs[: len(point.inputs) - plants[0].state_count]
@@ -91,13 +92,17 @@ def step_errors(point: Evaluation, session: Session) -> StepErrors | None:
 
 def shortened(box: GreyBox, parts: int) -> GreyBox:
     """With each time step cut into so many."""
-    longest = box.plant.field.time_step_days(box.plant.numerics) / parts
+    longest = _step_days(box.plant) / parts
     return box.with_plants([plant.stepped(longest) for plant in box.plants])
 
 
 def remarks(point: Evaluation, errors: StepErrors | None, session: Session) -> list[str]:
     said = [_of_time_steps(point, errors), _of_report_steps(point, session), _of_discounting(point)]
     return [text for text in said if text]
+
+
+def _step_days(plant: Plant) -> Floats:
+    return plant.field.time_step_days(plant.numerics)
 
 
 def _responses(box: GreyBox) -> int:
@@ -115,8 +120,7 @@ def _worst_limit(point: Evaluation, change: Floats) -> tuple[float, str]:
 def _of_time_steps(point: Evaluation, errors: StepErrors | None) -> str | None:
     if errors is None or not errors.too_large:
         return None
-    plant = point._box.plant
-    days = plant.field.time_step_days(plant.numerics)[point._box.horizon.steps.start :].max() / errors.parts
+    days = _step_days(point._box.plant)[point._box.horizon.steps.start :].max() / errors.parts
     effects = []
     if errors.objective > errors.tolerance:
         effects.append(f"the objective would change by about {100 * errors.objective:.1f} %")
@@ -139,7 +143,7 @@ def _of_report_steps(point: Evaluation, session: Session) -> str | None:
     ):
         return None
     days = plant.field.schedule.days
-    long = (days > _LONG) & (days > 1.5 * plant.field.time_step_days(plant.numerics))  # else it has no inside
+    long = (days > _LONG) & (days > 1.5 * _step_days(plant))  # else it has no inside
     long[: plant.horizon.edges[0]] = False
     if not long.any():
         return None
@@ -155,14 +159,13 @@ def _of_report_steps(point: Evaluation, session: Session) -> str | None:
     responses, readings = np.split(answer.outputs, [edges[-1] * plant.width])
     rows, worst, first = responses.reshape(-1, plant.width), (0.0, ""), plant.horizon.steps.start
     inside = np.outer(long, plant.layout.kind != "volume").ravel()
+    at_ends = point.with_outputs(outputs).values
     for part in range(_PARTS - 1):
         earlier, seen = np.minimum(edges[:-1] + part, edges[1:] - 1), outputs.copy()
         seen[0, : len(inside)][inside] = rows[earlier].ravel()[inside]
         of_cells = readings.reshape(-1, edges[-1] - first)[:, earlier[first:] - first]
         seen[0, len(inside) : whole.output_count] = of_cells.ravel()
-        worst = max(
-            worst, _worst_limit(point, point.with_outputs(seen).values - point.with_outputs(outputs).values)
-        )
+        worst = max(worst, _worst_limit(point, point.with_outputs(seen).values - at_ends))
     if worst[0] <= _PASSED:
         return None
     return (
