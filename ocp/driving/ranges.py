@@ -16,34 +16,25 @@ from simulator.arrays import Floats
 MOST_NARROWINGS, LOOK_EVERY = 4, 5  # and iterations
 
 
-class Rescale(Exception):
-    """The working ranges or the time steps have changed, so a solver must begin again."""
-
-
 class Ranges:
     def __init__(self, program: Program) -> None:
         self.program, self.upper, self.narrowings = program, program.upper, 0
 
-    def watch(self, best: SimulatedPoint, runner: Runner, iteration: int) -> None:
-        """After each iteration. Raises Rescale."""
+    def adapted(self, best: SimulatedPoint, runner: Runner, iteration: int) -> bool:
+        """Whether any range has changed after this iteration."""
         if not _can_begin_again(runner):
-            return
+            return False
         if iteration and self._widened(best, runner):
-            raise Rescale
+            return True
         looks = iteration % LOOK_EVERY == 0 if iteration else not self.narrowings
-        if looks and self._narrowed(best, runner, roundoff=1e-6 if iteration else 0.0):
-            raise Rescale
+        return looks and self._narrowed(best, runner, roundoff=1e-6 if iteration else 0.0)
 
     def revised(self, outcome: Outcome, best: SimulatedPoint | None, runner: Runner) -> bool:
         """Whether a search that ended in this way should begin again, within other ranges."""
-        if isinstance(outcome.error, Rescale):
-            return True
         if best is None or outcome.error:
             return False
-        if outcome.status is Status.INFEASIBLE and _can_begin_again(
-            runner
-        ):  # the narrower ranges must not be to blame
-            self.narrowings = MOST_NARROWINGS
+        if outcome.status is Status.INFEASIBLE and _can_begin_again(runner):
+            self.narrowings = MOST_NARROWINGS  # the narrower ranges must not be to blame
             return self._change(self.program.upper)
         return outcome.status is Status.CONVERGED and self.refitted(best, runner)
 
