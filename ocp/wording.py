@@ -16,3 +16,7 @@ def percentage(fraction: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(texts: list[str], most: int = 10) -> str:
+    return ", ".join(texts[:most]) + f" and {len(texts) - most} more" * (len(texts) > most)

@@ -51,9 +51,7 @@ def _reactive(
     study: StudyProblem, m: pyo.ConcreteModel, session: ocp.Session, on: ocp.Ensemble | None = None
 ) -> Evaluation:
     assert study.prices is not None
-    wanted, by_interval = study.tables.baselines, len(m.valve) > 0 or bool(m.greybox.split)
-    by = wanted.closes or ("interval" if by_interval else "well")
-    return ocp.reactive(m, study.prices, by, water_cut=wanted.water_cut, on=on, session=session)
+    return ocp.reactive(m, study.prices, **study.model.greybox.reactive, on=on, session=session)
 
 
 def _held_out(study: StudyProblem, strategy: Evaluation, session: ocp.Session) -> Evaluation:

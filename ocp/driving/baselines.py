@@ -15,13 +15,14 @@ from ocp.problem.dates import date_of
 from ocp.problem.economics import checked_prices
 from ocp.problem.ensembles import Ensemble, Member
 from ocp.problem.greybox import GreyBox, Realization, greybox
+from ocp.problem.preparing import ShutIns
 from ocp.problem.prices import YEAR, Prices
 from ocp.problem.settings import by_period, is_table, varies
 from ocp.reduction.program import Program, read_program
 from ocp.reduction.runner import Dropped, Runner
 from ocp.reduction.scaling import Scales
 from ocp.results.evaluation import Evaluation
-from simulator import Field, InputError, SimulationError, with_water_cut_limit
+from simulator import Field, InputError, SimulationError
 from simulator.arrays import Floats
 
 
@@ -108,18 +109,27 @@ def reactive(
     if on is not None:
         m = m.clone()
         greybox(m).attach(m, **_in_place_of(greybox(m), on))
-    box, steps = greybox(m), greybox(m).horizon.steps
-    program, plants = _from_first_controls(m), []
+    return _evaluation(m, _from_first_controls(m), reacting(m, prices, close, water_cut, session), session)
+
+
+def reacting(
+    m: Any,
+    prices: Prices,
+    close: Literal["well", "interval"],
+    water_cut: float | None,
+    session: Session | None,
+) -> GreyBox:
+    """The model's grey box, with the reactive strategy's economic limits in every realization."""
+    box = greybox(m)
     if water_cut is None:
         cuts, least_oil = _economic_limits(m, checked_prices(prices).at_present(), close, session)
-    for r, plant in enumerate(box.plants):
-        cut: Any = cuts[r] if water_cut is None else water_cut
-        field = with_water_cut_limit(plant.field, cut, close, first_step=steps.start)
-        if water_cut is None and least_oil.any():
-            least = np.maximum(field.schedule.min_oil_rate, least_oil[r] * ~field.schedule.injects)
-            field = replace(field, schedule=replace(field.schedule, min_oil_rate=least))
-        plants.append(plant.on(field, plant.state))
-    return _evaluation(m, program, box.with_plants(plants), session)
+        each = [ShutIns(*own, close) for own in zip(cuts, least_oil, strict=True)]
+        for_others = ShutIns(cuts.mean(axis=0), least_oil.mean(axis=0), close)
+    else:
+        each = [for_others := ShutIns(water_cut, 0.0, close)] * len(box.plants)
+    first = box.horizon.steps.start
+    plants = [p.on(own.applied(p.field, first), p.state) for p, own in zip(box.plants, each, strict=True)]
+    return replace(box.with_plants(plants), preparation=replace(box.preparation, shut_ins=for_others))
 
 
 def _following(m: Any, table: Any) -> Any:

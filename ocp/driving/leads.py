@@ -3,7 +3,7 @@
 from contextlib import suppress
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,9 +12,9 @@ from ocp.execution.jobs import Job
 from ocp.execution.session import Session
 from ocp.problem.controls import Channel
 from ocp.problem.greybox import greybox
+from ocp.problem.prices import Prices
 from ocp.reduction.program import Program
 from ocp.results.evaluation import Evaluation
-from ocp.wording import figure
 from simulator import InputError, SimulationError
 from simulator.arrays import Floats
 
@@ -34,12 +34,10 @@ class Strategies:
     @cached_property
     def reactive(self) -> Evaluation | None:
         """If the model has prices, and the strategy can be simulated and keeps the limits."""
-        by_interval = any(channel.input.interval for channel in self.box.channels)
         if self.box.prices is not None and self.box.plant.external is None and self.program.controls:
             with suppress(InputError, SimulationError):
-                found = reactive(
-                    self.m, self.box.prices, "interval" if by_interval else "well", session=self.session
-                )
+                prices, close, water_cut = self.rule
+                found = reactive(self.m, prices, close, water_cut=water_cut, session=self.session)
                 return found if found.keeps_limits(self.feasibility) else None
         return None
 
@@ -47,8 +45,10 @@ class Strategies:
         """The reactive strategy in these controls, unless that is the start or no better."""
         first = _from_first_controls(self.m).start
         closable = any(channel.well in self.m.producers for channel in self.box.channels)
-        if (not closable and np.array_equal(first, self.program.start)) or not self._beats(start):
+        if (not closable and np.array_equal(first, self.program.start)) or not self.beats(start):
             return None
+        if self.box.preparation.shut_ins:  # which do the closing
+            return first
         inputs, shut = self.program.inputs(first), self.program.inputs(self._shut)
         edges = self.box.days[list(self.box.horizon.edges)]
         for channel, own in zip(self.box.channels, self.inputs_of, strict=True):
@@ -68,18 +68,14 @@ class Strategies:
         wide_open = np.where(np.isfinite(wide_open) & (np.arange(len(shut)) < p.controls), wide_open, p.start)
         return [*(p.start + share * (shut - p.start) for share in CHOKES), wide_open]
 
-    def warnings(self, result: Evaluation) -> list[str]:
-        if not self._beats(result):
-            return []
-        assert self.reactive is not None
-        against = f"against {figure(result.objective)}" if result.keeps_limits() else "and keeps the limits"
-        return [
-            f"the reactive strategy does better than this result, with {figure(self.reactive.objective)} "
-            f"{against}. It closes producers as they water out, which these controls did not match; give the "
-            "producers controls with bounds that can shut them, or more periods or simulations"
-        ]
+    @property
+    def rule(self) -> tuple[Prices, Literal["well", "interval"], float | None]:
+        box = self.box
+        by_interval = any(channel.input.interval for channel in box.channels)
+        close = box.reactive.get("close", "interval" if by_interval else "well")
+        return box.prices, close, box.reactive.get("water_cut")
 
-    def _beats(self, point: Evaluation) -> bool:
+    def beats(self, point: Evaluation) -> bool:
         if not point.has_point or self.reactive is None:
             return False
         margin = BETTER * abs(point.objective)
@@ -111,15 +107,8 @@ class Strategies:
 
     @cached_property
     def _wells_closed(self) -> Floats:
-        """(realizations, wells): the middle of the step from whose end on each is closed for good."""
         assert self.reactive is not None
-        days = []
-        for r in range(len(self.reactive.realizations)):
-            run = self.reactive.trajectory(r)
-            edges = run.field.schedule.edges[run.steps.start : run.steps.stop + 1]
-            closed_steps = np.cumprod(run["bhp"][::-1] == 0, axis=0).sum(axis=0)
-            days.append(np.append((edges[:-1] + edges[1:]) / 2, np.inf)[len(run.steps) - closed_steps])
-        return np.array(days)
+        return closing_days(self.reactive)
 
     @cached_property
     def _closed_since(self) -> Floats | None:
@@ -131,3 +120,14 @@ class Strategies:
         with self.session.uncounted():
             run = self.session.whole_run(Job(plant, plant.without_states(self.reactive.inputs)))
         return run.tape.state().closed_since
+
+
+def closing_days(point: Evaluation) -> Floats:
+    """(realizations, wells): the middle of the step from whose end on each is closed for good."""
+    days = []
+    for r in range(len(point.realizations)):
+        run = point.trajectory(r)
+        edges = run.field.schedule.edges[run.steps.start : run.steps.stop + 1]
+        closed_steps = np.cumprod(run["bhp"][::-1] == 0, axis=0).sum(axis=0)
+        days.append(np.append((edges[:-1] + edges[1:]) / 2, np.inf)[len(run.steps) - closed_steps])
+    return np.array(days)

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from ocp.driving.baselines import _from_first_controls, as_stated, evaluate
+from ocp.driving.behind import Behind
+from ocp.driving.held_back import held_back
 from ocp.driving.leads import Strategies
 from ocp.driving.loop import Loop
 from ocp.driving.resimulation import resimulate
@@ -49,6 +51,7 @@ def solve(
     max_simulations: int | None = None,
     label: str = "",
     load: bool = True,
+    shut_ins: bool = False,
 ) -> Result:
     """Optimize the model's active objective, starting from the present values of its variables.
 
@@ -68,6 +71,9 @@ def solve(
             None is no limit of its own.
         label: Names this solve in the progress and the history.
         load: Whether to put the best point into the model's variables, where the next solve will start.
+        shut_ins: Whether a search that ends below the `reactive` strategy may take over its rule for shutting
+            producers, and go on. The result's `model` is then a clone with that rule, and a warning says so.
+            False solves the model only as it is stated.
 
     Returns:
         The best feasible point that was simulated, or else the least infeasible, and how the search ended.
@@ -80,11 +86,13 @@ def solve(
         if not loop.session.solves:
             loop.require(len(job.nlp.runner.realizations), "one evaluation of the ensemble")
         loop.begin(job.identity())
-        result = job.result(job.search(loop._outermost), loop)
+        result = job.result(job.search(loop._outermost), loop, shut_ins=shut_ins)
     if isinstance(result.error, InputError) and not result.iterations:
         raise result.error
     if load and result.has_point:
         result.load()
+        if result.model is not m:
+            result.load(m)
     return result
 
 
@@ -117,6 +125,8 @@ class _Solve:
             self.levels = self.solver if self.solver.suits(box, self.gradient) else None
             self.solver = self.solver.solver
         self.iterations = 0
+        self.initial: Evaluation | None = None  # unless that is this search's own start
+        self.overtakes: Behind | None = None  # an earlier search, without the reactive strategy's shut-ins
         self.program = read_program(m, needs_objective=True)
         eager = self._eager and not self.levels  # on two levels, the start needs no derivatives
         self.work = WorkingProblem(m, self.program, self.gradient, session, eager=eager)
@@ -151,10 +161,11 @@ class _Solve:
 
     def search(self, outermost: bool) -> Outcome:
         p = self.program
-        self._mention_costly_jacobian()
-        start = self.session.checkpoint(lambda: [variable.name for variable in p.variables], p.start)
-        if start is not p.start:
-            self.work.begin_at(start, p.upper)
+        if not self.overtakes:
+            self._mention_costly_jacobian()
+            start = self.session.checkpoint(lambda: [variable.name for variable in p.variables], p.start)
+            if start is not p.start:
+                self.work.begin_at(start, p.upper)
         self.restarts = Restarts(self.work, may_shorten_steps=outermost and self.session.may_shorten_steps)
         self.starts.closed |= not (outermost or self.starts.restarts)  # a loop has starts of its own
         return self.restarts.run(self._minimize)
@@ -169,7 +180,7 @@ class _Solve:
                 "lumping one for each indexed limit"
             )
 
-    def result(self, outcome: Outcome, loop: Loop) -> Result:
+    def result(self, outcome: Outcome, loop: Loop, *, shut_ins: bool = False) -> Result:
         runner = self.nlp.runner
         unknown = np.full((len(runner.realizations), self.box.plant.output_count), np.nan)
         first = best = SimulatedPoint(self.program.start, unknown, runner.probability)
@@ -182,10 +193,20 @@ class _Solve:
             best = self.work.keep("best", self.nlp.unscaled(found.x))
         with self.session.uncounted(), suppress(EvaluationError, SimulationError, Dropped):
             first = runner.simulated(self.program, self.program.start) if found else first
-        point, initial, said = self.work.seen(best), self.work.seen(first), []
+        point, initial, reason = self.work.seen(best), self.initial or self.work.seen(first), outcome.reason
+        said = [self.overtakes.overtaken(point)] if self.overtakes and found else []
         if outcome.status is not Status.INTERRUPTED and found is not None:
             try:
-                initial, said = self._as_stated() or initial, self.strategies.warnings(point)
+                initial, behind = self._as_stated() or initial, Behind.of(self.strategies, point)
+                if behind and behind.may_go_on and shut_ins and outcome.status is not Status.FAILED:
+                    return self._overtake(behind, initial, loop)
+                said += (
+                    [behind.warning(alone=loop._outermost and self.session.may_shorten_steps)]
+                    if behind
+                    else []
+                )
+                if outcome.status is Status.INFEASIBLE and not found.feasible:
+                    reason += held_back(point, self.session)
             except KeyboardInterrupt as caught:
                 outcome = replace(outcome, status=Status.INTERRUPTED, error=caught)
         further = f"; the best of {self.starts.taken + 1} starts"
@@ -193,12 +214,19 @@ class _Solve:
             point,
             initial,
             outcome.status,
-            outcome.reason + further * (outcome.status is Status.CONVERGED and self.starts.taken > 0),
+            reason + further * (outcome.status is Status.CONVERGED and self.starts.taken > 0),
             feasible=outcome.best is not None and outcome.best.feasible,
             error=outcome.error,
             warnings=said,
             _multipliers=self.restarts.ranges.priced(outcome.multipliers),
         )
+
+    def _overtake(self, behind: Behind, initial: Evaluation, loop: Loop) -> Result:
+        job = _Solve(
+            behind.with_shut_ins(), self.levels or self.solver, self.gradient, self.session, self.label
+        )
+        job.overtakes, job.initial, job.iterations = behind, initial, self.iterations
+        return job.result(job.search(loop._outermost), loop)
 
     def _as_stated(self) -> Evaluation | None:
         """The user's own schedule, if a formulation starts from something else."""

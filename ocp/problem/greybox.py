@@ -54,6 +54,7 @@ class GreyBox(ExternalGreyBoxModel):
     oil: Any = None  # the variable for the oil first in place, once an expression has needed it
     oil_differs: bool = False  # between realizations, whose plants then give it as their last output
     prices: Any = None  # the last `Prices` given to `npv`
+    reactive: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # a study's `close`, `water_cut`
     stated: "GreyBox | None" = None  # before switching times: with the user's own channels and plants
 
     def __post_init__(self) -> None:

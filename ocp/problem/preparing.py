@@ -1,14 +1,30 @@
 """What a model does to a field before simulating it. Every realization gets the same, also a later one."""
 
 from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ocp.problem.ensembles import Member, field_of
 from ocp.problem.events import PlannedEvent
 from ocp.problem.timing import retimed
-from simulator import Field, Input, InputError, split_wells
+from simulator import Field, Input, InputError, split_wells, with_water_cut_limit
 from simulator.arrays import Floats
+
+
+class ShutIns(NamedTuple):
+    """The economic limits of the reactive strategy. Arrays are (report steps, wells)."""
+
+    water_cut: Floats | float
+    least_oil: Floats | float
+    close: Literal["well", "interval"]
+
+    def applied(self, field: Field, first_step: int) -> Field:
+        field = with_water_cut_limit(field, self.water_cut, self.close, first_step=first_step)
+        if not np.any(self.least_oil):
+            return field
+        least = np.maximum(field.schedule.min_oil_rate, self.least_oil * ~field.schedule.injects)
+        return replace(field, schedule=replace(field.schedule, min_oil_rate=least))
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +36,7 @@ class Preparation:
     events: tuple[PlannedEvent, ...] = ()
     split: tuple[str, ...] = ()  # wells whose intervals become wells of their own
     pressure_limits: tuple[tuple[Input, float], ...] = ()
+    shut_ins: ShutIns | None = None  # once a solve has taken them over
 
     def timed(self, field: Field) -> Field:
         return field if self.edges is None else retimed(field, self.edges)
@@ -34,6 +51,7 @@ class Preparation:
             if event.well in field.well_names:  # unless it has been split
                 field = event.applied(field, field.schedule.steps if step is None else step)
         field = split_wells(field, self.split) if self.split else field
+        field = self.shut_ins.applied(field, self.first) if self.shut_ins else field
         if not self.pressure_limits:
             return field
         limits, ahead = field.schedule.limits.copy(), np.arange(field.schedule.steps) >= self.first

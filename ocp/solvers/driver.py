@@ -6,7 +6,7 @@ import numpy as np
 
 from ocp.errors import BudgetSpent, EvaluationError
 from ocp.solvers.base import Solver
-from ocp.solvers.bundle import Bundle
+from ocp.solvers.bundle import BINDING, Bundle
 from ocp.solvers.nlp import Nlp, Structure
 from ocp.solvers.optimality import optimality
 from ocp.solvers.outcome import Ending, Iteration, Multipliers, Outcome, Point, Status, Stop
@@ -49,9 +49,10 @@ def minimize(
             stop = Stop("exhausted", Ending.of(spent).message)
         tangent = _tangent(search, stop)
         status, reason = _judge(rounds, search, stop, tangent)
-        multipliers = tangent and _multipliers(
-            search, tangent, status is Status.CONVERGED and rounds.ends_on_limits
-        )
+        converged = status is Status.CONVERGED
+        multipliers = tangent and _multipliers(search, tangent, converged and rounds.ends_on_limits)
+        if tangent and multipliers and converged:
+            multipliers = _on_binding(search.structure, tangent.point, multipliers)
     except (Exception, KeyboardInterrupt) as caught:  # noqa: BLE001 - handed on with the best point
         status, reason, error = Ending.of(caught)
     initial = search.history[0].current if search.history else None
@@ -82,6 +83,20 @@ def _multipliers(search: Search, tangent: Tangent, at_optimum: bool) -> Multipli
             return move.multipliers
     measured = optimality(s, *tangent)
     return measured and measured.multipliers
+
+
+def _on_binding(s: Structure, point: Point, multipliers: Multipliers) -> Multipliers:
+    """Each side of an indexed limit keeps its whole price, which only the rows that bind then share."""
+    prices, families = multipliers.constraints.copy(), np.array(s.families or s.constraint_names)
+    room = np.where(
+        prices > 0, s.constraint_upper - point.constraints, point.constraints - s.constraint_lower
+    )
+    loose = (room > BINDING) & (prices != 0)
+    for family, side in set(zip(families[loose], np.sign(prices[loose]), strict=True)):
+        alike = (families == family) & (side * prices > 0)
+        if (held := prices[alike & ~loose].sum()) != 0:
+            prices[alike] *= ~loose[alike] * prices[alike].sum() / held
+    return multipliers._replace(constraints=prices)
 
 
 def _judge(rounds: Rounds, search: Search, stop: Stop, tangent: Tangent | None) -> tuple[Status, str]:

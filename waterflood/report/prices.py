@@ -120,13 +120,21 @@ def _state(side: Side) -> str:
     if missed:
         most = " up to" * (missed > 1)
         return tag("span", f"missed{where}, by{most} {percent(rows['violation'].max())}", kind="broken")
-    return f"yes{',' * bool(where)}{where}" if reached else "no"
+    nearly = int((_is_priced(rows) & ~rows["binding"]).sum())
+    if reached:
+        return f"yes{',' * bool(where)}{where}" + f", and nearly in {nearly:,}" * bool(nearly)
+    return "nearly" if nearly else "no"
+
+
+def _is_priced(rows: pd.DataFrame) -> pd.Series:
+    """Short of an optimum, a limit close ahead has a price too."""
+    return rows["shadow_price"].abs() > 0
 
 
 def _worth(side: Side, rows: pd.DataFrame, money: str) -> str:
     """Easing a lower limit lowers it."""
     price = (side.sign or 1) * rows["shadow_price"].sum(skipna=False)
-    if math.isnan(price) or not rows["binding"].any():
+    if math.isnan(price) or not (rows["binding"] | _is_priced(rows)).any():
         return UNKNOWN
     step, per = price_step(side.unit)
     return f"{amount(price * step, money, signed=True)} per {per}"

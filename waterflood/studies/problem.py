@@ -126,6 +126,8 @@ class StudyProblem:
                 if number:
                     component.deactivate()
             m.greybox.prices = self.prices or m.greybox.prices  # the primary objective's stop the field
+        close = tables.baselines.closes or ("interval" if len(m.valve) or m.greybox.split else "well")
+        m.greybox.reactive = {"close": close, "water_cut": tables.baselines.water_cut}
         for control in tables.control:
             control.limit_change(m)
         for constraint, bounds in zip(tables.constraint, self._limits, strict=True):
@@ -140,9 +142,11 @@ class StudyProblem:
                 f"give {function} a function that makes them"
             )
 
-    def solve(self, m: pyo.ConcreteModel, session: ocp.Session) -> ocp.Result:
+    def solve(self, m: pyo.ConcreteModel, session: ocp.Session, *, shut_ins: bool = False) -> ocp.Result:
         """Solve a model as [solver] says, refining its periods if [schedule] asks for that."""
-        return (self.refinement or ocp.solve)(m, self.searcher, self.gradient, session=session)
+        if self.refinement:
+            return self.refinement(m, self.searcher, self.gradient, session=session)
+        return ocp.solve(m, self.searcher, self.gradient, session=session, shut_ins=shut_ins)
 
     @property
     def searcher(self) -> ocp.Solver:

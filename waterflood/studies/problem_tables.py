@@ -196,6 +196,7 @@ class BaselinesTable(Table):
     reactive: bool = True
     closes: Literal["well", "interval"] | None = None  # by default intervals, if they are controlled
     water_cut: Annotated[float, pydantic.Field(gt=0, le=1)] | None = None
+    shut_ins: bool = True
     schedule: Annotated[CsvFile | None, AsFile] = None
     nominal: bool = True
     nominal_simulations: Count = 100

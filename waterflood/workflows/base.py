@@ -48,4 +48,6 @@ class Workflow(Table):
 
         After Ctrl-C or a spent budget, return what has been found, with that status.
         """
-        return Findings(study.solve(m, session))
+        wanted = study.tables.baselines
+        shut_ins = wanted.reactive and wanted.shut_ins and session.may_shorten_steps  # not in a comparison
+        return Findings(study.solve(m, session, shut_ins=shut_ins))

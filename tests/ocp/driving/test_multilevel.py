@@ -49,6 +49,7 @@ def test_limits_hold_on_the_fine_model_at_one_adjoint_a_round_and_have_its_price
     assert ocp.evaluate(m).summary["FWPR"].max() <= 8 * (1 + 1e-4)
     assert result.adjoints <= result.simulations
     assert result.shadow_price("plant") == approx(plain.shadow_price("plant"), rel=0.15)
+    assert not result.constraints.query("not binding")["shadow_price"].any()
 
 
 @pytest.mark.parametrize("rounds", [trust.ROUNDS, 1])

@@ -87,7 +87,38 @@ def test_even_a_short_search_is_not_below_the_reactive_strategy(solver):
 def test_a_reactive_strategy_that_the_controls_cannot_match_is_named():
     result = converged(m := problem(ocp.Rate("INJ", (90, 100))))
     assert ocp.reactive(m, PRICES).objective > result.objective
-    assert any("reactive strategy does better" in text for text in result.warnings)
+    (text,) = (text for text in result.warnings if "reactive strategy does better" in text)
+    assert "It shuts P" in text and "shut_ins" in text
+
+
+@pytest.mark.parametrize(("budget", "members"), [(None, 1), (1, 1), (6, 2)])
+def test_a_search_may_take_over_the_shut_ins_of_the_reactive_strategy(budget, members):
+    m = problem(ocp.Rate("INJ", (90, 100)), source=ensemble(members))
+    stated, rival = ocp.evaluate(m).objective, ocp.reactive(m, PRICES).objective
+    with ocp.Session(budget, workers=1) as session:
+        result = ocp.solve(m, "sqp", session=session, shut_ins=True)
+    assert result.usable and result.objective >= rival and result.initial_objective == stated
+    (text,) = (text for text in result.warnings if "reactive strategy" in text)
+    assert "also shuts each producing well" in text
+    assert ocp.evaluate(result.model).objective == result.objective > ocp.evaluate(m).objective
+    assert ocp.evaluate(result.model, on=ensemble(members)).objective == pytest.approx(result.objective)
+    assert m.rate["INJ", 0].value == result.controls.iloc[0, 0]
+
+
+@pytest.mark.parametrize(
+    ("control", "limit", "advice"),
+    [
+        (ocp.Rate("INJ", (0, 1e5)), {"name": "FWIR", "min": 5e4}, "raise INJ's BHP limit of 400 bar"),
+        (ocp.Bhp("P*", (180, 195)), {"name": "FWIR", "max": 20}, "lower INJ's water rate limit of 50 m3/day"),
+        (INJECTION, {"name": "FWIR", "min": 200}, None),
+    ],
+)
+def test_an_infeasible_result_names_the_decks_limit_that_is_in_the_way(control, limit, advice):
+    m = problem(control, periods=1)
+    ocp.limit(m, limit.pop("name"), on="responses", **limit)
+    result = ocp.solve(m, "sqp", max_simulations=40)
+    assert result.status == "infeasible"
+    assert advice in result.message if advice else "would help" not in result.message
 
 
 @BOTH
