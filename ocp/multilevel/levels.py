@@ -27,7 +27,8 @@ from simulator import SimulationError
 from simulator.arrays import Floats
 
 WORTH = 30  # times the solver's tolerance: the least gain for which the user's model is simulated again
-FIRST_SEARCH, ROUND = 60, 10  # evaluations of the cheap model
+WORTH_OF_MANY = 90  # where a round takes dozens of realizations, whose mean is itself less certain than that
+FIRST_SEARCH, ROUND, LONG_ROUND = 60, 10, 25  # evaluations of the cheap model
 LEAST_PENALTY = 0.01  # of the objective, for passing a limit by all of its size
 NEARLY = 0.08  # the most by which a round may miss a limit
 SETTLING = 3  # rounds that only bring the limits nearer
@@ -58,7 +59,8 @@ class Levels(Rounds):
         self.few = bool(self.simulated.sum() <= FEW_ROWS)
         self.multipliers: Floats = np.zeros(len(self.simulated))
         self.penalty = LEAST_PENALTY
-        self.trust, self.worth = Trust(curvature), WORTH * solver.tolerance
+        self.trust = Trust(curvature)
+        self.worth = solver.tolerance * (WORTH_OF_MANY if models.batch else WORTH)
         self.finished = False  # without a plain search on the user's model
 
     @property
@@ -210,10 +212,12 @@ class Levels(Rounds):
         cheap = self.models.for_round()
         if not self.few and not self.multipliers.any():
             self._price_at(self.point, cheap)
-        model = Corrected(cheap, self.search, self.point, self.simulated, self.multipliers)
-        # Other multipliers, or other realizations, change the linear term too, and would pass for curvature.
-        if earlier is not None and not (self.simulated.any() or self.models.batch):
-            self.trust.explained(model.follow(earlier) / size)
+        model = Corrected(cheap, self.models.fine, self.point, self.multipliers)
+        if self.point is self.best:
+            self.search.best_derivatives = model.known
+        # Other realizations, or with many limits other multipliers, change the linear term as curvature does.
+        if earlier is not None and self.few and not self.models.batch:
+            self.trust.explained(model.follow(earlier, self.multipliers) / size)
         return model
 
     def _propose(self, model: Corrected, radius: float) -> Point:
@@ -226,7 +230,7 @@ class Levels(Rounds):
             problem.make_room(solver.feasibility)
 
         def watch(_: Iteration) -> None:
-            if inner.evaluations > ROUND:
+            if inner.evaluations > ROUND and not self._is_gaining(inner):
                 raise Halt(inner, Stop("stalled", "the round is over"))
 
         whole = solver.search(model)  # with all the rows
@@ -239,6 +243,13 @@ class Levels(Rounds):
             self.penalty = max(self.penalty, 2 * (last.objective - self.point.objective) / nearer)
         assert whole.best is not None
         return min(last, whole.best, key=self._merit)
+
+    def _is_gaining(self, inner: Search) -> bool:
+        """Enough to be worth a longer round. Not on a sample of realizations, whose luck it would follow."""
+        if self.models.batch or not self.few or inner.evaluations > LONG_ROUND or len(inner.history) < 4:
+            return False
+        before, now = (self._merit(inner.history[n].current) for n in (-4, -1))
+        return before - now > self.worth / 2 * abs(now)
 
     def _price_at(self, point: Point, nlp: Nlp) -> None:
         if measured := optimality(self.search.structure, point, nlp.derivatives(point.x)):

@@ -54,8 +54,12 @@ class Algebra:
     def by_realization(self, point: SimulatedPoint) -> Floats:
         """(functions, realizations): the values if each realization were certain."""
         each = np.repeat(point.x[:, None], len(point.outputs), axis=1)
-        inner = self.inner.values(np.vstack([each, point.outputs.T]))
-        return self.outer.values(np.vstack([each, inner[self._rows]]))
+        return self.outer.values(np.vstack([each, self.inner_values(point)[self._rows]]))
+
+    def inner_values(self, point: SimulatedPoint) -> Floats:
+        """(inner functions, realizations)."""
+        each = np.repeat(point.x[:, None], len(point.outputs), axis=1)
+        return self.inner.values(np.vstack([each, point.outputs.T]))
 
     def seeds(self, x: Floats, outputs: Floats) -> csr_array:
         """d inner / dy, which a worker needs for its adjoint."""
@@ -98,8 +102,7 @@ class Algebra:
 
     def _measure(self, point: SimulatedPoint, smooth: bool) -> tuple[Floats, Floats]:
         """The statistics; and if smooth, their derivatives by each realization's inner value."""
-        each = np.repeat(point.x[:, None], len(point.outputs), axis=1)
-        gains = self.inner.values(np.vstack([each, point.outputs.T]))[self._rows]
+        gains = self.inner_values(point)[self._rows]
         values, weights = gains[:, 0].copy(), np.ones_like(gains)
         if len(point.outputs) > 1:
             for (risk, sign), own in self._groups.items():

@@ -8,12 +8,16 @@ from scipy import sparse
 
 import ocp
 import simulator as sim
-from formulations import Pareto, Refinement, multiple_shooting, switching_times
+from formulations import Hierarchy, Pareto, Refinement, multiple_shooting, switching_times
 from ocp import Multilevel
-from ocp.multilevel import models, trust
+from ocp.multilevel import levels, models, trust
+from ocp.multilevel.matching import matched
 from ocp.plants.coarse import coarse_plant
+from ocp.reduction.program import read_program
+from ocp.reduction.reduced import reduced
 from tests.models import WHOLE_STEPS, five_spot, layered
 from tests.ocp.waterfloods import PRICES, Watched, problem, small
+from waterflood.examples import bubble_point
 
 pytestmark = pytest.mark.filterwarnings("ignore::simulator.errors.InputWarning")
 
@@ -25,6 +29,13 @@ def flood(water=None, source=None):
     m = problem(source or five_spot(n=15, steps=12), 3, CONTROLS, numerics=WHOLE_STEPS)
     if water:
         ocp.limit(m, "FWPR", max=water, name="plant")
+    return m
+
+
+def two_goals():
+    m = flood()
+    m.early = pyo.Objective(expr=ocp.npv(m, replace(PRICES, discount_rate=2.0)), sense=pyo.maximize)
+    m.early.deactivate()
     return m
 
 
@@ -97,6 +108,21 @@ def test_ctrl_c_on_the_coarse_model_keeps_the_start():
     assert result.status == "interrupted" and result.objective == result.initial_objective
 
 
+def test_a_risk_measure_bends_where_the_fine_realizations_change_places():
+    m = flood(source=ocp.Ensemble([five_spot(7, 3, seed) for seed in range(3)]))
+    m.risk[m.npv] = ocp.WorstCase()
+    with ocp.Session(workers=1) as session:
+        fine = reduced(m.greybox, read_program(m, needs_objective=True), None, session)
+        fine.calibrate()
+        cheap, x = models.Models(fine, 9, None).coarse(), fine.structure.start * 0.8 + 0.1
+        model = matched(cheap, fine, x, slopes=True)
+        assert model.values(x).objective == approx(fine.values(x).objective, rel=1e-12)
+        assert model.derivatives(x).gradient == approx(fine.derivatives(x).gradient, abs=1e-12)
+        near = x + 0.01
+        true, corrected, rough = (n.algebra.inner_values(n.visit(near).point) for n in (fine, model, cheap))
+        assert np.abs(corrected - true).max() < 0.02 * np.abs(rough - true).min()
+
+
 def test_merged_report_steps_keep_volumes_and_have_their_own_derivatives():
     field = sim.subdivide_steps(layered(), 20)
     m = problem(field, 3, [ocp.Rate("I1", bounds=(0, 100)), ocp.Valve("P1")], numerics=sim.Numerics.tight())
@@ -124,12 +150,49 @@ def test_an_ensemble_takes_a_few_realizations_a_step(cells):
     assert result.simulations < (0.5 if cells else 1) * plain.simulations
 
 
+def test_batches_are_resumed_and_shown(tmp_path, monkeypatch):
+    def run(resume):
+        m = flood(source=ocp.Ensemble([five_spot(7, 3, seed) for seed in range(4)]))
+        with ocp.Session(
+            workers=1, journal=tmp_path / "journal", resume=resume, progress=shown.append
+        ) as session:
+            return Multilevel(9, batch=2)(m, session=session, max_simulations=20)
+
+    monkeypatch.setattr(levels, "COARSE_STEPS", 10)
+    shown = []
+    first = run(False)
+    assert {row.label for row in shown} == {
+        "",
+        "2 realizations a step",
+        "coarse model, 2 realizations a step",
+    }
+    monkeypatch.setattr(sim.Simulator, "run", None)
+    again = run(True)
+    assert (again.objective, again.coarse_simulations) == (first.objective, first.coarse_simulations)
+
+
+@pytest.mark.slow
+def test_a_hierarchy_on_two_levels_is_the_plain_one():
+    plain, ranked = (Hierarchy(tolerance=0.01)(two_goals(), solver) for solver in ("ipopt", METHOD.around()))
+    assert ranked.status == "converged" and ranked.metrics["primary_loss"] <= 0.01
+    assert ranked.metrics["secondary"] > plain.metrics["secondary"] * (1 - 2e-3)
+    assert ranked.simulations < plain.simulations / 2
+
+
+@pytest.mark.slow
+def test_live_oil_is_searched_on_a_coarse_copy():
+    def depletion():
+        m = ocp.model(bubble_point.field(), 3, [ocp.Bhp("P*", bounds=(60, 220))], numerics=WHOLE_STEPS)
+        m.npv = pyo.Objective(expr=ocp.npv(m, ocp.Prices(400, 30, 20, gas_price=0.05)), sense=pyo.maximize)
+        return m
+
+    plain, result = ocp.solve(depletion()), METHOD(depletion())
+    assert result.objective > plain.objective * (1 - 2e-3) and result.simulations < plain.simulations / 2
+
+
 @pytest.mark.slow
 def test_a_front_on_two_levels_is_the_plain_one():
-    m = flood()
-    m.early = pyo.Objective(expr=ocp.npv(m, replace(PRICES, discount_rate=2.0)), sense=pyo.maximize)
-    m.early.deactivate()
-    plain, front = (Pareto(points=3)(m, solver, load=False) for solver in ("ipopt", METHOD.around()))
+    plain, front = (Pareto(points=3)(two_goals(), solver) for solver in ("ipopt", METHOD.around()))
     assert front.non_dominated.to_numpy() == approx(plain.non_dominated.to_numpy(), rel=1e-2)
     assert front.simulations < plain.simulations / 2
 
