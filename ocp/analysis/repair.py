@@ -32,6 +32,7 @@ class LinearLimits:
         self.misses = 0
         plant = result._realizations[0].plant
         self.may_sweep = plant.differentiable and not plant.state_count and bool(self.simulated.any())
+        self.coarse = result.coarse_simulations > 0  # its slopes will do, for each trial is simulated in full
 
     @property
     def is_tight(self) -> bool:
@@ -52,7 +53,7 @@ class LinearLimits:
         with suppress(EvaluationError, SimulationError):
             nearest = np.abs(np.arange(len(rows))[:, None] - swept).argmin(axis=1)
             slopes = self.slopes.tolil()
-            slopes[rows] = self.trials.slopes(rows[swept] + 1)[nearest]
+            slopes[rows] = self.trials.slopes(rows[swept] + 1, coarse=self.coarse)[nearest]
             self.slopes = slopes.tocsr()
 
     def settle(self, plateaus: Sequence[Plateau]) -> Floats | None:

@@ -109,7 +109,7 @@ class _Simplifier:
         limits.misses = 0
         for _ in range(_TRIES * bool(plateaus)):
             if limits.may_sweep and self.left > 1 and (limits.is_tight or limits.misses):
-                self.left -= 1
+                self.left -= not limits.coarse
                 limits.sweep()
             if not self.left or (x := limits.settle(plateaus)) is None:
                 break

@@ -43,15 +43,16 @@ class Trials:
                 self.runner.session.run([Job(plant, own) for own in inputs for plant in plants])
             return [self._evaluation(x) for x in points]
 
-    def slopes(self, rows: Ints) -> Floats:
+    def slopes(self, rows: Ints, *, coarse: bool) -> Floats:
         """Of these functions by the free variables, at the result. It takes a run and a sweep of each."""
+        runner = coarse_runner(self.runner) if coarse else self.runner
         program, linear = self.program, self.program.algebra.linearize(self.result._point)
         sweeps = [
             Sweep(csr_array(linear.of_realization(r)[rows]), program.columns)
             for r in range(len(self.runner.realizations))
         ]
         with self.session.uncounted():
-            answers = self.runner.run_all(self.result.inputs, sweeps)
+            answers = runner.run_all(self.result.inputs, sweeps)
         slopes = linear.direct[rows].toarray()
         for answer in answers:
             assert answer.derivative is not None
