@@ -75,6 +75,9 @@ def optimize(study: Study | Path | str, out: Path | str | None = None, **options
             counts = ("simulations", "coarse_simulations", "adjoints", "iterations", "seconds", "replayed")
             findings.entries = {name: getattr(session, name) for name in counts} | findings.entries
             run.add_baselines(findings, session)
+        greybox(
+            findings.result.model
+        ).archive.runs = session.archive.runs  # the report's maps need two of them
         return run.finish(findings)
 
 

@@ -250,7 +250,8 @@ class Evaluation(Portable):
         if np.isfinite(self._last_days[r]) and plant.external is None:  # the plant would flow on to the end
             ended = self.trajectory(r)
             return Simulator(ended.field, steps=ended.steps, numerics=plant.numerics).run(state=plant.state)
-        run = plant.run(plant.without_states(self.inputs)).tape
+        inputs = plant.without_states(self.inputs)
+        run = (self._box.archive.runs.get(plant.key(inputs)) or plant.run(inputs)).tape
         if len(self._realizations) > 1:
             plant.release()
         return run

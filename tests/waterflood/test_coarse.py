@@ -1,10 +1,11 @@
 """`coarse` in [solver]."""
 
+import numpy as np
 import pytest
 
 import waterflood
 from ocp.multilevel import options
-from simulator import InputError, write_deck
+from simulator import InputError, Simulator, write_deck
 from tests.models import five_spot
 
 pytestmark = pytest.mark.filterwarnings("ignore::simulator.errors.InputWarning")
@@ -45,6 +46,13 @@ def test_setups_race_plainly_unless_asked(study):
     comparison = waterflood.compare(study, setups=["sqp", {"solver": {"coarse": True}}]).comparison
     used = {name: result.coarse_simulations > 0 for (name, _), result in comparison.results.items()}
     assert used == {"sqp": False, "ipopt, coarse": True}
+
+
+def test_the_maps_are_drawn_from_the_runs_of_the_search(study, monkeypatch):
+    result = waterflood.optimize(waterflood.load_study(study, solver={"coarse": True})).result
+    monkeypatch.setattr(Simulator, "run", None)
+    for point in (result, result.initial):
+        assert np.array_equal(point.simulate().responses, point.trajectory().responses)
 
 
 def test_another_value_is_refused_with_its_line(small_study):
