@@ -40,9 +40,7 @@ class TwoLevel(Wrapper):
             usual = solver.name in ("ipopt", "sqp") and gradient is None and not solver.further_starts()
             shooting = not (box.other_inputs or box.stated or isinstance(plain(plant), Gauged))
             large = field.grid.cells >= max(PAYING_CELLS, PAYING_RATIO * Coarsening.usual_cells(field))
-            by_well = not box.split and all(channel.kind != "valve" for channel in box.channels)
-            single = len(box.realizations) == 1 and plant.external is None and field.gas is None
-            return usual and shooting and large and by_well and single
+            return usual and shooting and large and plant.external is None
         if plant.external is not None:
             raise InputError(
                 "a coarse model needs the built-in simulator; an external one has no cells to merge"

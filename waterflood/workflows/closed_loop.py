@@ -28,7 +28,6 @@ POOR_MATCH = 3.0  # a misfit above this is worth a warning
 
 class ClosedLoopTable(Workflow):
     stands_alone = True
-    coarse_pays = False
 
     filter: Choice | None = None
     optimize: Literal["central", "robust"] = "central"

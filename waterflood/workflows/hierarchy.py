@@ -14,8 +14,6 @@ from waterflood.workflows.objectives import cash_flow_figure, objective_names
 
 
 class HierarchyTable(Workflow):
-    coarse_pays = False
-
     method: Literal[
         "constraint", "null-space", "null-space-differences", "switching", "projected-switching"
     ] = "constraint"

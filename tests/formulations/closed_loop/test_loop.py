@@ -183,6 +183,17 @@ def test_states_are_those_of_the_updated_rock(twin, method):
     assert advice.trajectory()["oil_volume"] == pytest.approx(run["oil_volume"], rel=1e-3)
 
 
+@pytest.mark.slow
+def test_a_coarse_copy_plans_from_the_estimated_state(twin):
+    data, applied = twin[1].state.measurements.between(0, 2), twin[1].controls
+    plain, plan = (
+        ClosedLoop().update(prior(), data, solver, applied=applied)
+        for solver in ("sqp", ocp.Multilevel(cells=9).around("sqp"))
+    )
+    assert plan.coarse_simulations and plan.controls[:1].equals(applied[:1])
+    assert plan.objective == pytest.approx(plain.objective, rel=2e-3)
+
+
 def test_a_spent_budget_leaves_the_last_plan_in_force():
     with ocp.Session(40) as session:
         result = ClosedLoop(solve_simulations=5).twin(prior(), hidden(), SOLVER, session=session)
