@@ -1,22 +1,29 @@
 """Whole commands with and without a coarse model, on one core, in CPU time beside Flow's run of Egg.
 
-python -m benchmarks.coarse [--no-replay] [NAME...]
+python -m benchmarks.coarse [--no-replay] [--out FOLDER] [NAME...]
 
-A name is one of `CASES`. A study runs with coarse = true, or after ":plain" with false. All take an hour.
+A name is one of `CASES`. A study runs as it is, or after ":plain" with coarse = false. All take hours.
+"survey" lists the examples and public decks by whether their default search differs from a plain one at all.
 """
 
+import argparse
+import math
 import sys
 import tempfile
 from pathlib import Path
+from statistics import mean
 
 import pandas as pd
 
 import waterflood
-from benchmarks.measuring import egg_deck, process, row, study
+from benchmarks.measuring import compile_sources, egg_deck, process, public_data, row, study
 from benchmarks.models import flank
-from ocp import Result
-from simulator import flow_summary, write_deck
+from ocp.multilevel.options import TwoLevel
+from simulator import Flow, InputError, Trajectory, flow_summary, write_deck
+from waterflood import examples
+from waterflood.drafting.draft import FirstStudy
 
+CPRW = "--linear-solver=cprw"
 FLANK = """
 model = { deck = "FLANK.DATA" }
 economics.oil_price = 126.0
@@ -49,11 +56,16 @@ solver = { max_simulations = 600 }
 """,
 }
 EGG = ["egg", "egg-constrained", "egg-pareto", "egg-robust"]
-CASES = [*EGG, "dome", "dome:plain", *(name + how for name in ON_FLANK for how in ("", ":plain"))]
+DECKS = {"spe9": "black_oil/opm_spe9/SPE9_CP.DATA", "egg-cornerpoint": "egg_cornerpoint/EGG.DATA"}
+PAIRED = ["egg", "dome", *DECKS, *ON_FLANK]
+CASES = ["survey", *EGG[1:], *(name + how for name in PAIRED for how in ("", ":plain"))]
 REPLAYED = 5  # realizations of an ensemble
+STALE = 300  # seconds of other work, after which Flow is timed again
 
 
 def _study(name: str, folder: Path) -> Path | str:
+    if name in DECKS:
+        return FirstStudy(public_data() / DECKS[name], folder / "first.toml", False, False).write()
     if name not in ON_FLANK:
         return study(name) if name in EGG else name
     write_deck(flank(), folder, "FLANK")
@@ -61,66 +73,123 @@ def _study(name: str, folder: Path) -> Path | str:
     return path
 
 
-def _replay(source: Path | str, coarse: bool, out: Path) -> str:
-    """The run is resumed from its journal, which simulates nothing."""
-    own = waterflood.load_study(source, solver={"coarse": coarse})
-    findings = waterflood.optimize(own, out, resume=True, verify=True, workers=1)
-    pairs = findings.to_dict()["verification"]
-    if len(findings.result.realizations) > 1:
-        return _replay_some(own, findings.result, out)
-    shown = (name for name in pairs if name == "NPV" or name.startswith("max F"))
-    return "; ".join(f"{name} {pairs[name]['flow']:,.6g}" for name in shown)
+def survey(folder: Path) -> None:
+    """A deck gets the study that `waterflood init` writes."""
+    sources = {path.stem: path.stem for path in sorted(Path(examples.__file__).parent.glob("*.toml"))}
+    found: dict[str, list[str]] = {"coarse by default": [], "plain by default": [], "not a study": []}
+    for number, deck in enumerate(sorted(public_data().rglob("*.DATA"))):
+        try:
+            sources[deck.stem] = FirstStudy(deck, folder / f"{number}.toml", False, False).write()
+        except InputError:
+            found["not a study"].append(deck.stem)
+    for name, source in sources.items():
+        own = waterflood.load_study(source)
+        coarse = isinstance(own.searcher, TwoLevel) and own.searcher.suits(own.model.greybox, own.gradient)
+        found["coarse by default" if coarse else "plain by default"].append(name)
+    for kind, names in found.items():
+        row(kind, ", ".join(names))
 
 
-def _replay_some(own: waterflood.Study, result: Result, out: Path) -> str:
-    worst = 0.0
-    for r in range(REPLAYED):
-        run = result.trajectory(r)
-        theirs = flow_summary(write_deck(run, out / f"replay-{r}"), own.flow).iloc[-1]
-        ours, prices = run.summary.iloc[-1], own.prices
-        values = [
-            prices.oil_price * s["FOPT"]
-            - prices.water_production_cost * s["FWPT"]
-            - prices.water_injection_cost * s["FWIT"]
-            for s in (ours, theirs)
+def _flow_run() -> float:
+    with tempfile.TemporaryDirectory() as out:
+        seconds, _ = process("flow", egg_deck(), "--threads-per-process=1", CPRW, f"--output-dir={out}")
+    return seconds
+
+
+def _replay(source: Path | str, out: Path) -> str:
+    """Undiscounted, as the Egg studies are. The run is resumed, for each realization's deck."""
+    own = waterflood.load_study(source)
+    result, prices = waterflood.optimize(own, out, resume=True, workers=1).result, own.prices
+
+    def cash(summary: pd.DataFrame) -> float:
+        oil, water, injected = summary[["FOPT", "FWPT", "FWIT"]].iloc[-1] / 1e6
+        return (
+            oil * prices.oil_price
+            - water * prices.water_production_cost
+            - injected * prices.water_injection_cost
+        )
+
+    def replayed(run: Trajectory) -> str:
+        with tempfile.TemporaryDirectory() as folder:
+            theirs = flow_summary(write_deck(run, folder), Flow(options=(CPRW,)))
+        water = f", water {theirs['FWPR'].max():.2f} ({run.summary['FWPR'].max():.2f})"
+        return f"{cash(theirs):.3f} ({cash(run.summary):.3f})" + water * bool(len(result.constraints))
+
+    return "; ".join(replayed(result.trajectory(r)) for r in range(min(REPLAYED, len(result.realizations))))
+
+
+class Race:
+    """The machine's speed drifts, so a long study is set beside a Flow run before it and one after."""
+
+    def __init__(self, folder: Path, replays: bool) -> None:
+        self.folder, self.replays = folder, replays
+        self.flow, self.since = math.nan, math.inf
+
+    def run(self, case: str) -> None:
+        name, _, plain = case.partition(":")
+        (folder := self.folder / case.replace(":", "-")).mkdir(parents=True)
+        source, out = _study(name, folder), folder / "out"
+        words = [
+            "optimize",
+            source,
+            "--workers",
+            1,
+            "--out",
+            out,
+            *["--set", "solver.coarse=false"] * bool(plain),
         ]
-        worst = max(worst, abs(values[1] / values[0] - 1))
-    return f"{REPLAYED} realizations within {100 * worst:.2f} %"
-
-
-def measure(case: str, flow: float, replays: bool) -> None:
-    name, _, plain = case.partition(":")
-    with tempfile.TemporaryDirectory() as folder:
-        source, out = _study(name, Path(folder)), Path(folder, "out")
-        setting = "solver.coarse=" + ("false" if plain else "true")
-        words = "optimize", source, "--set", setting, "--workers", 1, "--out", out
-        seconds, memory = process(sys.executable, "-m", "waterflood", *words)
-        record = waterflood.read_result(out)
+        if math.isnan(self.flow):
+            self.flow, self.since = _flow_run(), 0.0
+        with (folder / "output.txt").open("w") as log:
+            stamps: list[tuple[float, str]] = []
+            seconds, memory = process(sys.executable, "-m", "waterflood", *words, lines=stamps)
+            log.writelines(f"{at:8.1f} {line}" for at, line in stamps)
+        search = next((at for at, line in stamps if line.startswith(("Simulating", "Looking"))), math.nan)
+        flows, self.since = [self.flow], self.since + seconds
+        if self.since > STALE:
+            self.flow, self.since = _flow_run(), 0.0
+            flows.append(self.flow)
+        record, flow = waterflood.read_result(out), mean(flows)
         values = record.get("objectives", {"": record["objective"]}).values()
         row(
             case,
             ", ".join(f"{value / 1e6:.3f}" for value in values),
-            _replay(source, not plain, out) if replays and name in EGG else "",
-            f"{seconds:.0f} s, {seconds / flow:.2f}",
+            f"{seconds:.0f} s, {seconds / flow:.2f} of {flow:.1f} s",
+            f"{search / flow:.2f}",
             *(record[count] for count in ("simulations", "adjoints", "coarse_simulations")),
             f"{memory:.0f} MB",
             f"{record['status']}: {record['message']}",
         )
         if (out / "front.csv").exists():
             print(pd.read_csv(out / "front.csv").to_string(), flush=True)
+        if self.replays and name in EGG and not plain:
+            row("in Flow (here)", _replay(source, out))
 
 
-def main(words: list[str]) -> None:
-    with tempfile.TemporaryDirectory() as out:
-        flow, _ = process(
-            "flow", egg_deck(), "--threads-per-process=1", "--linear-solver=cprw", f"--output-dir={out}"
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", default=CASES)
+    parser.add_argument("--no-replay", action="store_true")
+    parser.add_argument("--out", type=Path, help="keep the results there")
+    given = parser.parse_args()
+    compile_sources()
+    with tempfile.TemporaryDirectory() as folder:
+        race = Race(given.out or Path(folder), not given.no_replay)
+        row(
+            "study",
+            "M$",
+            "time, Flow runs",
+            "to the search's end",
+            "simulations",
+            "adjoints",
+            "coarse",
+            "memory",
+            "status",
         )
-    print(f"A Flow run of Egg takes {flow:.1f} s.\n")
-    row("study", "M$", "in Flow", "time, Flow runs", "simulations", "adjoints", "coarse", "memory", "status")
-    print("|---|--:|--:|--:|--:|--:|--:|--:|---|")
-    for case in [word for word in words if word != "--no-replay"] or CASES:
-        measure(case, flow, "--no-replay" not in words)
+        print("|---|--:|--:|--:|--:|--:|--:|--:|---|")
+        for case in given.cases:
+            survey(Path(folder)) if case == "survey" else race.run(case)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main()

@@ -1,5 +1,6 @@
 """What the speed benchmarks share: clocks, Flow as the peer, and the rows of their tables."""
 
+import compileall
 import os
 import re
 import subprocess
@@ -62,10 +63,24 @@ def command(out: str, *words: object) -> float:
     return process(sys.executable, "-m", "waterflood", *words, "--out", out)[1]
 
 
-def process(*words: object) -> tuple[float, float]:
-    """Run a program, and return its CPU seconds and its peak memory in MB."""
+def compile_sources() -> None:
+    """As pip does on installing. Under PYTHONDONTWRITEBYTECODE each process would do it again."""
+    for package in ("simulator", "ocp", "formulations", "waterflood"):
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
+
+
+def process(*words: object, lines: list[tuple[float, str]] | None = None) -> tuple[float, float]:
+    """Run a program, and return its CPU seconds and its peak memory in MB.
+
+    Its output is appended to `lines`, each with the CPU seconds until then. That needs Linux.
+    """
     line = list(map(str, words))
-    _, status, usage = os.wait4(subprocess.Popen(line, stdout=subprocess.DEVNULL).pid, 0)
+    child = subprocess.Popen(line, stdout=subprocess.DEVNULL if lines is None else subprocess.PIPE, text=True)
+    for text in child.stdout or ():
+        ticks = Path(f"/proc/{child.pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+        assert lines is not None
+        lines.append((sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK"), text))
+    _, status, usage = os.wait4(child.pid, 0)
     if status:
         raise RuntimeError(f"{line} failed")
     return usage.ru_utime + usage.ru_stime, megabytes(usage.ru_maxrss)
