@@ -26,10 +26,11 @@ def load_study(study: Path | str, /, **changes: Any) -> "Study":
 
     Args:
         study: The path of a study file, or the name of a built-in example.
-        **changes: Changes to its tables, by name: `model`, `schedule`, `economics`, `control`, `constraint`,
-            `opening`, `conversion`, `objective`, `solver`, `ensemble`, `baselines`, `numerics`, `flow`,
-            `compare`, `transcription`, `switching`, `pareto`, `hierarchy`, `placement` and `closed_loop`; and
-            to its `title`. A mapping changes a table key by key, as in `solver={"name": "sqp"}`. None removes
+        **changes: Changes to its tables, by name: `model`, `well`, `schedule`, `economics`, `control`,
+            `constraint`, `opening`, `conversion`, `objective`, `solver`, `ensemble`, `baselines`, `numerics`,
+            `flow`, `compare`, `transcription`, `switching`, `pareto`, `hierarchy`, `placement` and
+            `closed_loop`; and to its `title`.
+            A mapping changes a table key by key, as in `solver={"name": "sqp"}`. None removes
             a table or a key. Any other value, such as a list of `control` tables, replaces what is there. The
             file is not changed.
 

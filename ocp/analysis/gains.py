@@ -60,9 +60,11 @@ def gain_by_well(
         InputError: This is no result of a solve, or its wells are not where they were at the start.
     """
     require_point(result)
-    if [(w.name, w.head) for w in result._box.field.wells] != [
-        (w.name, w.head) for w in result.initial._box.field.wells
-    ]:
+    now, before = (
+        [(w.name, w.head, [c.cell for c in w.connections]) for w in point._box.field.wells]
+        for point in (result, result.initial)
+    )
+    if now != before:
         raise InputError("the wells have been moved, so there is no initial schedule to set them back to")
     x, start, count = result._point.x, initial_values(result), len(result.realizations)
     wells = _changed_wells(result, start)

@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 
 from ocp.plants.single_shooting import Horizon, SingleShooting
 from ocp.problem.controls import Channel, Control, Rate, channels_of, flowing, unit_of
-from ocp.problem.dates import SAME_DAY, date_of
+from ocp.problem.dates import date_of
 from ocp.problem.ensembles import Ensemble, Member, field_of
 from ocp.problem.events import WellEvent, checked_events, report_dates_of
 from ocp.problem.greybox import GreyBox, Realization
@@ -104,7 +104,7 @@ def model(
     fields = [preparation(member) for member in ensemble]
     channels = tuple(channels_of(controls, fields[0], horizon))
     _check_size(fields[0], horizon.steps.stop, len(channels) * horizon.periods)
-    _warn_of_unlimited_forecast(first, fields[0], channels)
+    _warn_of_unlimited_forecast(fields[0], channels)
     states = list(state) if isinstance(state, Sequence) else [state] * len(fields)
     if not all(isinstance(own, State | None) for own in states):
         raise InputError("a state is a simulator.State, such as run.state(k) gives")
@@ -198,13 +198,10 @@ def _external(member: Any, field: Field) -> Any:
     return member
 
 
-def _warn_of_unlimited_forecast(deck: Field, field: Field, channels: Sequence[Channel]) -> None:
+def _warn_of_unlimited_forecast(field: Field, channels: Sequence[Channel]) -> None:
     """A history sets rates alone, and its wells would keep them up at any pressure."""
     s, bars = field.schedule, field.schedule.limits[-1, :, Limit.BHP] * field.units.bars
-    if (
-        s.edges[-1] > deck.schedule.edges[-1] + SAME_DAY
-        and deck.schedule.history_steps == deck.schedule.steps
-    ):
+    if s.continues_history:
         free = s.is_open[-1] & np.where(s.injects[-1], bars > 5000, bars < 1.1)
         held = {channel.well for channel in channels if channel.kind == "bhp"}
         if names := [

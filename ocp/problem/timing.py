@@ -80,9 +80,8 @@ def _continued(field: Field, first: int) -> Field:
             target[first:, well] = Limit.LIQUID
     observed[first:] = np.nan
     history = min(s.history_steps, first)
-    return replace(
-        field, schedule=replace(s, target=target, limits=limits, observed=observed, history_steps=history)
-    )
+    s = replace(s, history_steps=history, continues_history=s.continues_history or history == first)
+    return replace(field, schedule=replace(s, target=target, limits=limits, observed=observed))
 
 
 def _ending(field: Field, end: Any) -> Floats:

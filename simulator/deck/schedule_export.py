@@ -182,7 +182,7 @@ def _wells_text(field: Field) -> str:
 
 def _geometry(field: Field, c: Connection) -> list[Item]:
     """COMPDAT's items from the connection factor on. A factor that follows from the rock is left to do so."""
-    stated = c.stated or not math.isclose(c.in_grid(field.grid).factor, c.factor, rel_tol=1e-12)
+    stated = c.stated or c.spans or not math.isclose(c.in_grid(field.grid).factor, c.factor, rel_tol=1e-12)
     factor = c.factor if stated else 0.0
     return [
         factor or None,

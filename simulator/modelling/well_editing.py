@@ -33,7 +33,7 @@ class _Successor(NamedTuple):
 
 
 def add_wells(field: Field, wells: Sequence[WellPlan]) -> Field:
-    """Add vertical wells, after the field's own.
+    """Add wells, after the field's own.
 
     Args:
         field: The field to start from.

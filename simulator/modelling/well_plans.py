@@ -1,9 +1,9 @@
-"""Vertical wells as a user describes them, before they meet a grid and a schedule."""
+"""Wells as a user describes them, before they meet a grid and a schedule."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Literal
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from simulator.arrays import Floats
 from simulator.checks import NOT_NEGATIVE, POSITIVE, Range, number, numbers, whole
 from simulator.errors import InputError
+from simulator.modelling.well_paths import branches_of, connections_along
 from simulator.reservoir.grid import Grid
 from simulator.reservoir.schedule import Limit, Schedule, WellStatus
 from simulator.reservoir.units import Units
@@ -25,11 +26,13 @@ class WellPlan:
     """What `Producer` and `Injector` share. Their docstrings describe the arguments."""
 
     name: str
-    at: tuple[int, int]
+    at: tuple[int, int] | None = None
     _: KW_ONLY
+    path: ArrayLike | None = None
+    laterals: Sequence[ArrayLike] = ()
     bhp: ArrayLike | None = None
     layers: tuple[int, int] | None = None
-    intervals: Sequence[tuple[int, int]] | Literal["layers"] | None = None
+    intervals: Sequence[tuple[float, float]] | Literal["layers", "cells"] | int | None = None
     diameter: float | None = None
     skin: float = 0.0
     crossflow: bool = True
@@ -41,19 +44,33 @@ class WellPlan:
     def drill(self, grid: Grid) -> Well:
         """The well, with a Peaceman connection in each active cell of its intervals."""
         check_well_name(self.name)
-        i, j = column(self.name, self.at, grid)
+        if (self.at is None) == (self.path is None):
+            raise InputError(f"well {self.name} needs either a column, at=(i, j), or a path")
         diameter = 0.2 / grid.units.metres if self.diameter is None else self.diameter
         diameter = number(f"the diameter of {self.name}", diameter, POSITIVE)
-        skin = number(f"the skin of {self.name}", self.skin)
+        like = Connection(0, 0.0, 0, "Z", diameter, number(f"the skin of {self.name}", self.skin))
+        if self.at is None:
+            branches, count = branches_of(self.name, self.path, self.laterals), grid.shape[2]
+            layers = self._span(self.layers or (1, count), 1, count)
+            connections = connections_along(grid, self.name, branches, layers, self.intervals, like)
+        else:
+            connections = self._down_column(grid, self.at, like)
+        (i, j, _), depth = grid.ijk[connections[0].cell].tolist(), float(grid.depth[connections[0].cell])
+        return Well(self.name, (i, j), connections, depth, self.crossflow)
+
+    def _down_column(self, grid: Grid, at: tuple[int, int], like: Connection) -> tuple[Connection, ...]:
+        if not isinstance(self.laterals, Sequence) or self.laterals:
+            raise InputError(f"well {self.name} has laterals, so it needs a path instead of a column")
+        i, j = column(self.name, at, grid)
         spans = [grid.index[i, j, first - 1 : last] for first, last in self._spans(grid.shape[2])]
         connections = tuple(
-            Connection(int(cell), 0.0, interval, "Z", diameter, skin).in_grid(grid)
+            replace(like, cell=int(cell), interval=interval).in_grid(grid)
             for interval, cells in enumerate((cells for cells in spans if (cells >= 0).any()), 1)
             for cell in cells[cells >= 0]
         )
         if not connections:
             raise InputError(f"well {self.name} at ({i + 1}, {j + 1}) meets no active cell")
-        return Well(self.name, (i, j), connections, float(grid.depth[connections[0].cell]), self.crossflow)
+        return connections
 
     def operate(self, schedule: Schedule, well: int, units: Units) -> None:
         """Fill in this well's column of a schedule."""
@@ -80,7 +97,7 @@ class WellPlan:
         top, base = self._span(self.layers or (1, layers), 1, layers)
         if self.intervals is None:
             return [(top, base)]
-        if isinstance(self.intervals, str):
+        if isinstance(self.intervals, str) or not isinstance(self.intervals, Iterable):
             if self.intervals != "layers":
                 raise InputError(f"the intervals of {self.name} must be 'layers' or (first, last) pairs")
             return [(layer, layer) for layer in range(top, base + 1)]
@@ -90,7 +107,7 @@ class WellPlan:
             top = spans[-1][1] + 1
         return spans
 
-    def _span(self, span: tuple[int, int], top: int, base: int) -> tuple[int, int]:
+    def _span(self, span: Any, top: int, base: int) -> tuple[int, int]:
         if np.shape(span) != (2,):
             raise InputError(f"layers of {self.name} are given as (first, last), not {span!r}")
         first = whole(f"the first layer of {self.name}'s {span}", span[0], top, base)
@@ -99,17 +116,23 @@ class WellPlan:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Producer(WellPlan):
-    """A vertical producer, which flows as hard as all its rates and its lowest `bhp` allow.
+    """A producer, which flows as hard as all its rates and its lowest `bhp` allow.
 
     Give at least one rate or a `bhp`. Each is a number, or one for each report step, in the grid's units.
 
     Args:
         name: 1 to 8 letters, digits, `_`, `-` or `.`, as in a deck.
-        at: Its column (I, J), counted from 1.
+        at: The column (I, J) of a vertical well, counted from 1. None if it has a `path`.
+        path: The points (x, y, depth) of a deviated or horizontal well from heel to toe, in the grid's own
+            coordinates. It runs straight between them, and is open in each active cell that it crosses.
+        laterals: A list of more such paths, each of which begins on `path` or on an earlier lateral.
         bhp: The lowest bottom-hole pressure, in bar or psi. None is one atmosphere.
         layers: The first and the last open layer, counted from 1. None is all.
         intervals: Completion intervals within `layers`, as (first, last) pairs from the top down, or
             `"layers"` for one in each layer. A valve acts on one interval. None is a single interval.
+            With a `path`, pairs are the (from, to) distances along it that are open, and each lateral is one
+            more interval; a number cuts every branch into so many equal parts; and `"cells"` gives each cell
+            its own.
         diameter: Of the wellbore, in m or ft, for Peaceman's connection factors. None is 0.2 m.
         skin: The skin factor of every connection.
         crossflow: Whether layers may flow into each other through the well.
@@ -139,17 +162,23 @@ class Producer(WellPlan):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Injector(WellPlan):
-    """A vertical injector of water or gas, which injects as much as its rates and its highest `bhp` allow.
+    """An injector of water or gas, which injects as much as its rates and its highest `bhp` allow.
 
     Give at least one rate or a `bhp`. Each is a number, or one for each report step, in the grid's units.
 
     Args:
         name: 1 to 8 letters, digits, `_`, `-` or `.`, as in a deck.
-        at: Its column (I, J), counted from 1.
+        at: The column (I, J) of a vertical well, counted from 1. None if it has a `path`.
+        path: The points (x, y, depth) of a deviated or horizontal well from heel to toe, in the grid's own
+            coordinates. It runs straight between them, and is open in each active cell that it crosses.
+        laterals: A list of more such paths, each of which begins on `path` or on an earlier lateral.
         bhp: The highest bottom-hole pressure, in bar or psi. None is 6895 bar, as in a deck.
         layers: The first and the last open layer, counted from 1. None is all.
         intervals: Completion intervals within `layers`, as (first, last) pairs from the top down, or
             `"layers"` for one in each layer. A valve acts on one interval. None is a single interval.
+            With a `path`, pairs are the (from, to) distances along it that are open, and each lateral is one
+            more interval; a number cuts every branch into so many equal parts; and `"cells"` gives each cell
+            its own.
         diameter: Of the wellbore, in m or ft, for Peaceman's connection factors. None is 0.2 m.
         skin: The skin factor of every connection.
         crossflow: Whether layers may flow into each other through the well.

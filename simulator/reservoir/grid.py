@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Flags, Floats, Ints
+from simulator.geometry.crossings import extents
 from simulator.geometry.shapes import Contacts, Geometry, Measures, indices, neighbours, strides
 from simulator.reservoir.units import Units
 
@@ -77,6 +78,7 @@ class Grid:
 
     Attributes:
         shape: The numbers of cells (nx, ny, nz), active or not.
+        centre: (cells, 3): the x, y and depth of each cell's centre, in m or ft.
         permeability: (cells, 3): along x, y and z, in mD.
         porosity: By cell, as a fraction.
         pore_volume: By cell, in m3 or rb, at the rock's reference pressure.
@@ -144,6 +146,10 @@ class Grid:
     def positions(self) -> Ints:
         """Where each active cell stands among all cells, in the deck's order."""
         return self.ijk @ strides(self.shape)
+
+    @cached_property
+    def extents(self) -> Floats:
+        return extents(self.geometry, self.positions)
 
     @cached_property
     def index(self) -> Ints:

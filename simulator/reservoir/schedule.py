@@ -72,6 +72,7 @@ class Schedule:
     dissolving_free: Flags  # (steps,): that limit holds only in cells with free gas
     face_change: Ints  # (steps,): the row of the field's `face_changes` that holds
     history_steps: int = 0  # leading steps that are history
+    continues_history: bool = False  # the steps after those were added to a deck that has no forecast
     steps_chosen: bool = False  # `max_step` is what a run takes, and not just what the deck allows
 
     # A producer whose target is RESERVOIR and whose `observed` rates are finite is limited to the

@@ -22,10 +22,13 @@ class Connection:
     stated: bool = False  # the factor was given outright, so it does not follow the rock
     kh: float = 0.0  # permeability times length, if given; 0 is the cell's
     equivalent_radius: float = 0.0  # if given; 0 is Peaceman's
+    spans: tuple[float, ...] = ()  # of a path, how much of the cell it crosses along I, J and K
 
     def in_grid(self, grid: Grid) -> "Connection":
         """This connection with the factor that the grid's rock gives it."""
-        return self if self.stated else replace(self, factor=peaceman_factor(grid, self))
+        if self.stated:
+            return self
+        return replace(self, factor=(projected_factor if self.spans else peaceman_factor)(grid, self))
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,14 @@ class Well:
     def __repr__(self) -> str:
         i, j = self.head
         return f"<Well {self.name} at ({i + 1}, {j + 1}), connections: {len(self.connections)}>"
+
+
+def projected_factor(grid: Grid, connection: Connection) -> float:
+    """The root of the sum of the squares of Peaceman's factors for the path's projections on the axes."""
+    pairs = zip("XYZ", connection.spans, strict=True)
+    return math.hypot(
+        *(span * peaceman_factor(grid, replace(connection, direction=axis)) for axis, span in pairs if span)
+    )
 
 
 def peaceman_factor(grid: Grid, connection: Connection) -> float:

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FixedLocator, NullLocator
 from matplotlib.transforms import Bbox
 
@@ -108,10 +109,35 @@ def surface_wells(field: Field) -> dict[str, tuple[int, int, bool]]:
     }
 
 
+def tracks(field: Field, name: str) -> list[Floats]:
+    """The I and J along each branch of a well, as far as its connections show them. A vertical has none."""
+    cells = [c.cell for well in field.wells if name in (well.parent, well.name) for c in well.connections]
+    columns = np.array(list(dict.fromkeys(map(tuple, field.grid.ijk[cells, :2] + 1.0))))
+    branches: list[list[Floats]] = []
+    for n in range(1, len(columns)):
+        gaps = np.linalg.norm(columns[:n] - columns[n], axis=1)
+        if not branches or gaps[-1] > max(1.5, gaps.min()):  # a lateral, from the nearest column before it
+            branches.append([columns[gaps.argmin()]])
+        branches[-1].append(columns[n])
+    # From face to face, which makes a line of a staircase.
+    return [np.vstack([own[0], np.add(own[:-1], own[1:]) / 2, own[-1]]) for own in branches]
+
+
+def draw_tracks(axes: Axes, field: Field, name: str, **look: Any) -> None:
+    outline = [withStroke(linewidth=look["lw"] + 1.2, foreground=INK)]
+    for track in tracks(field, name):
+        axes.plot(*track.T, path_effects=outline, scalex=False, scaley=False, zorder=3, **look)
+
+
 def draw_wells(axes: Axes, field: Field, *, names: bool = True) -> None:
-    """Injectors as blue triangles and producers as white discs, labelled so for a legend."""
+    """Injectors as blue triangles and producers as white discs, labelled so for a legend.
+
+    The mark is at the heel, and a line of the same colour follows a well that is not vertical.
+    """
     wells = surface_wells(field)
     size = 5 if is_crowded(field) else 7
+    for name, (_, _, injects) in wells.items():
+        draw_tracks(axes, field, name, color=(INJECTOR if injects else PRODUCER)["mfc"], lw=size / 4)
     for label, look in (("injector", INJECTOR), ("producer", PRODUCER)):
         if places := [(i, j) for i, j, injects in wells.values() if injects == (look is INJECTOR)]:
             axes.plot(

@@ -22,6 +22,7 @@ from waterflood.studies.ensemble_table import read_member
 from waterflood.studies.problem_tables import ObjectiveTable
 from waterflood.studies.tables import Tables
 from waterflood.studies.varying import changes_of
+from waterflood.studies.well_table import with_wells
 from waterflood.warned import keeping_warnings
 
 
@@ -192,10 +193,15 @@ class StudyProblem:
     def _reservoirs(self) -> tuple[Field | ExternalSimulator | Ensemble, Ensemble | None]:
         model, flow = self.tables.model, self.flow if self.uses_flow else None
         with keeping_warnings(self.warnings):
+            parts: Any
             if self.tables.ensemble:
-                return self.tables.ensemble.ensembles(model, flow, self.tables.names_gas)
-            with model.place.blame():
-                return read_member(model, flow, self.tables.names_gas, model.deck), None
+                parts = self.tables.ensemble.ensembles(model, flow, self.tables.names_gas)
+            else:
+                with model.place.blame():
+                    parts = read_member(model, flow, self.tables.names_gas, model.deck), None
+            if wells := self.tables.well:
+                parts = tuple(part and with_wells(part, wells, self.tables.schedule) for part in parts)
+            return parts
 
     @cached_property
     def _prices(self) -> list[ocp.Prices | None]:

@@ -19,6 +19,7 @@ from waterflood.studies.problem_tables import (
 )
 from waterflood.studies.solver_table import SolverTable
 from waterflood.studies.table import OptionTable, Table
+from waterflood.studies.well_table import WellTable
 
 FORMAT_VERSION = 1
 
@@ -48,6 +49,7 @@ class Tables(Table):
     ensemble: EnsembleTable | None = None
     schedule: ScheduleTable
     economics: EconomicsTable
+    well: list[WellTable]
     control: list[ControlTable]
     constraint: list[ConstraintTable]
     opening: list[OpeningTable]
@@ -65,7 +67,7 @@ class Tables(Table):
                 f"this version reads {FORMAT_VERSION}, not {version}; upgrade waterflood-ocp"
             )
         required = (name for name, field in cls.model_fields.items() if field.is_required())
-        repeated = ("control", "constraint", "opening", "conversion", "objective")
+        repeated = ("well", "control", "constraint", "opening", "conversion", "objective")
         empty: dict[str, Any] = {name: [] if name in repeated else {} for name in required}
         own = {name: table for name, table in document.values.items() if name not in WORKFLOWS}
         tables = cls.read(place, empty | own)
