@@ -22,6 +22,7 @@ VALIDATION = [
     "hierarchies",
     "closed_loop",
     "placement",
+    "valves",
     "pareto",
     "robust",
 ]

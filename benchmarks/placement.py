@@ -1,13 +1,14 @@
 """Well placement on the papers' cases, and on Egg with the exported deck replayed in OPM Flow.
 
-Run as `WATERFLOOD_DATA=folder python -m benchmarks.placement [pseudo-wells] [elimination] [egg]`.
+Run as `WATERFLOOD_DATA=folder python -m benchmarks.placement [pseudo-wells] [elimination] [egg]
+[exhaustive] [path]`.
 """
 
 import os
 import sys
 import tempfile
 from dataclasses import astuple
-from itertools import product
+from itertools import combinations_with_replacement, product
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,24 @@ import numpy as np
 import pyomo.environ as pyo
 
 import ocp
-from formulations import Elimination, PseudoWells, place_wells
-from simulator import Injector, add_wells, move_well, read_deck, write_deck
-from simulator.running.opm_flow import Flow, flow_summary
+import waterflood
+from formulations import Elimination, Genetic, PseudoWells, place_wells
+from simulator import (
+    Facies,
+    Injector,
+    Producer,
+    Uniform,
+    Variogram,
+    add_wells,
+    build_field,
+    build_grid,
+    cartesian,
+    gaussian_rock,
+    move_well,
+    read_deck,
+    write_deck,
+)
+from simulator.running.opm_flow import Flow, FlowSimulator, flow_summary
 from waterflood.examples import four_producers, square, two_injectors
 
 
@@ -83,8 +99,66 @@ def egg() -> None:
         print(f"| {name} | {strategy.objective:,.0f} | {in_flow:,.0f} |", flush=True)
 
 
+def exhaustive() -> None:
+    """Every straight well of up to 90 m in a single layer, against ten seeds."""
+    shape, cell = (10, 10, 1), (30, 30, 5)
+    permeability, porosity = gaussian_rock(shape, cell, Variogram(100), Facies(30, 1.2), seed=1)
+    grid = build_grid(cartesian(shape, cell, 2000), permeability=permeability, porosity=porosity)
+    corners = list(product((1, 10), repeat=2))
+    wells = [Injector(f"I{n}", at, bhp=230) for n, at in enumerate(corners, 1)]
+    field = build_field(grid, [*wells, Producer("P", (5, 2), bhp=170)], days=[180] * 6, initial=Uniform(200))
+    build, cost = builder(ocp.Prices(300, 60, 20)), 5000
+    columns, values = [at for at in product(range(1, 11), repeat=2) if at not in corners], {}
+    for heel, toe in combinations_with_replacement(columns, 2):  # in one layer, either end may be the heel
+        ends = [grid.centre[grid.index[i - 1, j - 1, 0]] for i, j in (heel, toe)]
+        if (length := np.linalg.norm(ends[1] - ends[0])) <= 90:
+            moved = move_well(field, "P", path=ends) if length else move_well(field, "P", heel)
+            values[heel, toe] = ocp.evaluate(build(moved)).objective - cost * (length or 5)
+    ranking = sorted(values.values(), reverse=True)
+    print(f"\nExhaustive search of {len(values):,} wells: {max(values, key=values.__getitem__)},", end=" ")
+    print(f"{ranking[0]:,.0f} $; the second has {ranking[1]:,.0f} $\n")
+    print("| seed | well | simulations | NPV | rank |\n|---|---|---|---|---|")
+    for seed in range(10):
+        result = place_wells(build, field, Genetic(wells="P", max_length=90, length_cost=cost, seed=seed))
+        rank = 1 + sum(value > result.objective * (1 + 1e-6) for value in ranking)
+        print(f"| {seed} | {result.places['P']} | {result.simulations} |", end=" ")
+        print(f"{result.objective:,.0f} | {rank} |", flush=True)
+
+
+def path() -> None:
+    """The example `genetic`, against the best of all vertical wells."""
+    study = waterflood.load_study("genetic")
+    field, costs = study.field, study.document.values["placement"]
+    taken = [(well.head[0] + 1, well.head[1] + 1) for well in field.wells if well.name != "PROD"]
+    free = [at for at in product(range(1, 13), range(1, 10)) if at not in taken]
+    points = {at: ocp.evaluate(study.build_model(move_well(field, "PROD", at))) for at in free}
+    column = max(points, key=lambda at: points[at].objective)
+    result = waterflood.optimize(study).result
+    print(f"\n{result}\n\n| producer | NPV before drilling | in Flow | after drilling |\n|---|---|---|---|")
+    vertical = points[column].objective - costs["drilling_cost"] - 12 * costs["length_cost"]
+    for name, point, net in (
+        (f"the best of {len(free)} vertical ones, at {column}", points[column], vertical),
+        (result.places["PROD"], result, result.objective),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            replay = FlowSimulator.responses_in(
+                flow_summary(write_deck(point.trajectory(), folder)), point.field, 12
+            )
+        ours, theirs = (
+            each.cash_flow()["discounted"].sum()
+            for each in (point, point.with_outputs(replay.reshape(1, -1)))
+        )
+        print(f"| {name} | {ours:,.0f} | {theirs:,.0f} | {net:,.0f} |", flush=True)
+
+
 def main(names: tuple[str, ...] = ()) -> None:
-    cases = {"pseudo-wells": pseudo_wells, "elimination": elimination, "egg": egg}
+    cases = {
+        "pseudo-wells": pseudo_wells,
+        "elimination": elimination,
+        "egg": egg,
+        "exhaustive": exhaustive,
+        "path": path,
+    }
     for name in names or cases:
         cases[name]()
 

@@ -1,3 +1,4 @@
+from .chokes.choosing import Chokes as Chokes
 from .closed_loop.filters import EnKF as EnKF
 from .closed_loop.filters import EsMda as EsMda
 from .closed_loop.loop import ClosedLoop as ClosedLoop
@@ -15,6 +16,7 @@ from .pareto.front import Pareto as Pareto
 from .placement.alternation import Placement as Placement
 from .placement.alternation import place_wells as place_wells
 from .placement.elimination import Elimination as Elimination
+from .placement.genetic import Genetic as Genetic
 from .placement.pseudo_wells import PseudoWells as PseudoWells
 from .refinement import Refinement as Refinement
 from .transcriptions.shooting import multiple_shooting as multiple_shooting

@@ -114,7 +114,7 @@ def _contender(study: Study, setup: Setup, found: dict[int, Findings]) -> Conten
     except InputError as error:
         raise InputError(f"the set-up {name or changes}: {error.cause}") from None
     random = variant.solver.random or (variant.gradient is not None and not variant.gradient.exact)
-    return Contender(name, partial(_run, variant, own, found), random)
+    return Contender(name, partial(_run, variant, own, found), random or variant.workflow.random)
 
 
 def _for_tables(study: Study, changes: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -1,6 +1,6 @@
 """`place_wells`: placement and the optimization of controls, in turn."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from formulations.placement.bores import Bore
 from formulations.placement.search import Candidate, PlacementMethod, PlacementSearch, Problem, edited
 from formulations.placement.sites import Site
 from ocp import (
@@ -37,7 +38,10 @@ class Placement(Result):
     Its `initial` has the original wells. The objective includes the method's drilling cost.
 
     Attributes:
-        locations: The column (I, J), counted from 1, of each well that was placed, by name.
+        locations: The column (I, J), counted from 1, of each well that was placed, by name. That of a well
+            that is not vertical is its heel's.
+        bores: If `Genetic` has changed the wells, a dictionary for each by name: its "path" and "laterals",
+            as `simulator.Producer` takes them, and their total "length". Otherwise empty.
         merged: For each well that is gone by merging, the name of the well that took over from it.
         path: A table with a row for each well of each layout that was accepted: `layout`, `well`, `i`, `j`,
             `objective` and, after elimination, `rate`. Layout 0 is the original one.
@@ -50,6 +54,24 @@ class Placement(Result):
     path: pd.DataFrame
     notes: list[str]
     _drill: Callable[[Field], Field]
+    _bores: Mapping[str, Bore]
+
+    @property
+    def bores(self) -> dict[str, dict[str, Any]]:
+        points = {name: np.array(bore.branches).tolist() for name, bore in self._bores.items()}
+        return {
+            name: {"path": own[0], "laterals": own[1:], "length": self._bores[name].length}
+            for name, own in points.items()
+        }
+
+    @property
+    def places(self) -> dict[str, str]:
+        """Each well's, in words."""
+        unit = self._box.field.units.length
+        return {
+            name: self._bores[name].in_words(unit) if self._bores else f"at {at}"
+            for name, at in self.locations.items()
+        }
 
     def drill(self, reservoir: Field | Ensemble) -> Field | Ensemble:
         """Make the same change of wells in other realizations.
@@ -66,13 +88,15 @@ class Placement(Result):
         """The result as plain values for JSON.
 
         Returns:
-            Those of any `ocp.Result`, with `locations` and, if wells merged, `merged`.
+            Those of any `ocp.Result`, with `locations` and, if there are any, `merged` and `bores`.
         """
         plain = super().to_dict() | {"locations": {name: list(at) for name, at in self.locations.items()}}
-        return plain | ({"merged": dict(self.merged)} if self.merged else {})
+        return plain | {key: dict(own) for key in ("merged", "bores") if (own := getattr(self, key))}
 
     def _facts(self) -> list[tuple[str, str]]:
-        wells = ", ".join(f"{name} {at}" for name, at in self.locations.items())
+        wells = ("; " if self._bores else ", ").join(
+            f"{name} {place.removeprefix('at ')}" for name, place in self.places.items()
+        )
         return [*super()._facts(), ("wells", wells or "none"), *(("note", note) for note in self.notes)]
 
 
@@ -87,7 +111,7 @@ def place_wells(
     max_simulations: int | None = None,
     solve: Callable[..., Result] = solve,
 ) -> Placement:
-    """Place vertical wells by a local search, in turn with optimizing the model's controls if it has any.
+    """Place wells, in turn with optimizing the model's controls if it has any.
 
     Args:
         build: A function from a field or an ensemble to its model, made by `ocp.model` and with one active
@@ -95,11 +119,12 @@ def place_wells(
             `InputError` or `KeyError` is passed over, with a note.
         reservoir: A field or an ensemble, for the built-in simulator. The wells to move or replace must not
             be open before the steps that are optimized.
-        method: A `PseudoWells` to move wells, or an `Elimination` to choose how many injectors to drill.
+        method: A `PseudoWells` to move vertical wells, an `Elimination` to choose how many injectors to
+            drill, or a `Genetic` to choose trajectories too.
         solver: An `ocp.Solver` for the controls, or its name in a study. Its `tolerance` and `feasibility`
             also judge the layouts.
         gradient: An estimated gradient for the controls, or its name in a study. None is the adjoint, which
-            placement itself always uses.
+            `PseudoWells` and `Elimination` themselves always use.
         session: An `ocp.Session`, whose budget, workers and journal are used. None opens one for this call.
         max_simulations: The budget of placement and controls together, in forward runs of one realization.
             None is no limit other than the session's.
@@ -131,7 +156,7 @@ def place_wells(
 
 
 class _Turns:
-    """Of a budget, placement takes a third of what is left, and the controls half of the rest."""
+    """Of a budget, placement takes its share of what is left, and the controls half of the rest."""
 
     def __init__(self, search: PlacementSearch, solve: Callable[[Any], Result]) -> None:
         self.search, self.solve, self.method = search, solve, search.problem.method
@@ -160,15 +185,15 @@ class _Turns:
         search = self.search
         if self.settled and search.prices is not None:
             trial, length = self.settled
-            if search.beats(trial, search.current, priced=False):
+            if search.beats(trial, search.current, priced=False) and search.is_answer(trial):
                 search.current, search.path, self.trusts_prices = trial, search.path[:length], False
         self.settled = search.current, len(search.path)
         search.prices = _shadow_prices(search.current.evaluation) if self.trusts_prices else None
 
     def _place(self) -> str | None:
         """Why placement ended; None if its part of the budget did."""
-        # Elimination that is cut short leaves too many wells for any controls to make up for.
-        reserve = self.search.loop.left * (2 / 3 if self.method.starts_placed else 1 / 3)
+        self.search.turn += 1
+        reserve = self.search.loop.left * (1 - self.method.budget_share)
         try:
             with self.search.loop.keeping(reserve if np.isfinite(reserve) else 0):
                 return self.method.improve(self.search)
@@ -198,7 +223,7 @@ def _shadow_prices(evaluation: Evaluation) -> np.ndarray | None:
 def _result(search: PlacementSearch) -> Placement:
     (layout, evaluation), status, message = search.current, search.loop.status, search.loop.message
     feasible = search.is_feasible(search.current)
-    if not (layout.rates or search.problem.method.starts_placed) and status is Status.BUDGET:
+    if not search.is_answer(search.current) and status in (Status.BUDGET, Status.CONVERGED):
         status, message = Status.FAILED, f"no wells were placed: {message}"
     if not feasible and status in (Status.CONVERGED, Status.BUDGET):
         worst = evaluation.constraints.sort_values("violation").iloc[-1]
@@ -221,6 +246,7 @@ def _result(search: PlacementSearch) -> Placement:
         feasible=feasible,
         locations=dict(layout.at),
         merged=dict(layout.merged),
+        _bores=layout.bores,
         path=path if layout.rates else path.drop(columns="rate"),
         _drill=lambda field: search.problem.method.drill(search.problem, field, layout),
         notes=[*_remarks(search), *list(dict.fromkeys(search.notes))[:3]],
@@ -232,5 +258,7 @@ def _remarks(search: PlacementSearch) -> Iterator[str]:
         for gone in new.merged.keys() - old.merged.keys():
             change = f"{after - before:+,.0f}" if abs(after - before) > 1e3 else f"{after - before:+.3g}"
             yield f"{gone} merged into {new.merged[gone]}, which changed the objective by {change}."
+    if search.current.layout.bores and not search.is_answer(search.first):
+        yield "The deck's wells break a limit on region, spacing or trajectory, so they could not stay."
     if search.current.layout.rates and search.beats(search.first, search.current, priced=False):
         yield "The deck as it stands does better than with the new wells."

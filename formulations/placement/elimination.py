@@ -69,6 +69,7 @@ class Elimination(PlacementMethod):
 
     name = "elimination"
     starts_placed = False
+    budget_share = 2 / 3  # if it is cut short, it leaves too many wells for any controls to make up for
 
     total_rate: float | None = None
     max_bhp: float | None = None

@@ -4,19 +4,17 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import combinations, product
+from itertools import combinations
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from formulations.placement.search import Candidate, PlacementMethod, PlacementSearch, Problem, WellLayout
 from formulations.placement.sensitivities import sensitivities
-from formulations.placement.sites import Site, Sites, columns_of, holds, layers_of
+from formulations.placement.sites import COMPASS, Site, Sites, columns_of, holds, layers_of
 from ocp.problem.greybox import greybox
 from simulator import Field, InputError, InputWarning, SimulationError, move_well, remove_wells
 from simulator.reservoir.schedule import Limit
-
-COMPASS = [(i, j) for i, j in product((-1, 0, 1), repeat=2) if i or j]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,7 +1,7 @@
 """What the methods of placement share: their options, and how a layout is built, simulated and judged."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
@@ -9,11 +9,13 @@ import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
+from formulations.placement.bores import Bore
 from formulations.placement.sites import Site
 from ocp import Ensemble, Evaluation, Loop, Solver, evaluate
 from ocp.options import Options
 from ocp.plants.single_shooting import SingleShooting
 from ocp.problem.greybox import greybox
+from ocp.reduction.program import read_program
 from simulator import Field, InputError, SimulationError
 from simulator.arrays import Floats
 
@@ -26,6 +28,7 @@ class WellLayout(NamedTuple):
     at: dict[str, Site]
     rates: dict[str, float]  # of new injectors
     merged: dict[str, str]  # wells that are gone, and the well that took over from each
+    bores: Mapping[str, Bore] = {}  # of wells whose trajectory is chosen
 
 
 class Candidate(NamedTuple):
@@ -35,11 +38,12 @@ class Candidate(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class PlacementMethod(Options, ABC):
-    """A way to place wells. Its options are described with `PseudoWells` and `Elimination`."""
+    """A way to place wells. Its options are described with `PseudoWells`, `Elimination` and `Genetic`."""
 
     name: ClassVar[str]
-    may_be_zero = ("min_spacing", "drilling_cost")
+    may_be_zero: ClassVar[tuple[str, ...]] = ("min_spacing", "drilling_cost")
     starts_placed: ClassVar[bool] = True  # whether the deck's own wells would do for an answer
+    budget_share: ClassVar[float] = 1 / 3  # of what is left, if there are controls to optimize too
 
     wells: str | Sequence[str] | None = None
     region: ArrayLike | None = None
@@ -49,6 +53,17 @@ class PlacementMethod(Options, ABC):
 
     def check(self, build: Callable[[Any], Any], reservoir: Any) -> None:
         Problem(build, reservoir, self)  # which raises InputError if the method cannot work on it
+
+    @property
+    def charges(self) -> bool:
+        return bool(self.drilling_cost)
+
+    def cost(self, problem: "Problem", layout: WellLayout) -> float:
+        return self.drilling_cost * len(layout.at)
+
+    def is_answer(self, problem: "Problem", layout: WellLayout) -> bool:
+        """The deck's own layout may not be one."""
+        return self.starts_placed or bool(layout.rates)
 
     @abstractmethod
     def start(self, problem: "Problem") -> WellLayout:
@@ -70,7 +85,9 @@ class Problem:
         if not callable(build) or isinstance(build, pyo.Block):
             raise InputError("wells change the model, so give a function that builds it from a reservoir")
         if not isinstance(method, PlacementMethod):
-            raise InputError(f"the method is a PseudoWells(...) or an Elimination(...), not {method!r}")
+            raise InputError(
+                f"the method is a PseudoWells(...), an Elimination(...) or a Genetic(...), not {method!r}"
+            )
         self.build, self.method, self.reservoir = build, method, reservoir
         members = Ensemble.of(reservoir).members
         self.fields = [member for member in members if isinstance(member, Field)]
@@ -87,7 +104,7 @@ class Problem:
 
     def model(self, layout: WellLayout) -> Any:
         m = self.on(lambda field: self.method.drill(self, field, layout))
-        charge(m, self.method.drilling_cost * len(layout.at))
+        charge(m, self.method.cost(self, layout))
         return m
 
     def begun(self, field: Field) -> Field:
@@ -149,6 +166,7 @@ class PlacementSearch:
         self.problem, self.solver, self.loop, self.session = problem, solver, loop, loop.session
         self.prices: Floats | None = None  # of the constraints, if the controls will be optimized again
         self.notes: list[str] = []
+        self.turn = 0  # of placement, if it alternates with the controls
         self.path: list[tuple[WellLayout, float]] = []  # each with its objective
         self.current = self.first = self.trial(problem.start, problem.model(problem.start))
 
@@ -177,10 +195,30 @@ class PlacementSearch:
         self.notes.append(f"A layout was passed over: {cause}")
         return None
 
+    def attempts(self, layouts: Sequence[WellLayout], *, coarse: bool) -> list[Candidate | None]:
+        """As `attempt`, side by side and at the present controls; perhaps on coarse copies."""
+        found: dict[int, Evaluation | str] = {}
+        models = {}
+        for n, layout in enumerate(layouts):
+            try:
+                models[n] = (m := self.model(layout)), read_program(m)
+            except (InputError, KeyError) as error:
+                found[n] = str(error)
+        found.update(zip(models, self.loop.evaluate_all(list(models.values()), coarse=coarse), strict=True))
+        self.notes += [f"A layout was passed over: {own}" for own in found.values() if isinstance(own, str)]
+        pairs = ((layout, found[n]) for n, layout in enumerate(layouts))
+        return [None if isinstance(own, str) else Candidate(layout, own) for layout, own in pairs]
+
     def accept(self, trial: Candidate) -> None:
-        self.current, evaluation = trial, trial.evaluation
-        self.path.append((trial.layout, evaluation.objective))
-        self.loop.report(evaluation, self.problem.method.name, self.solver.feasibility)
+        self.current = trial
+        self.path.append((trial.layout, trial.evaluation.objective))
+        self.report()
+
+    def report(self) -> None:
+        self.loop.report(self.current.evaluation, self.problem.method.name, self.solver.feasibility)
+
+    def is_answer(self, trial: Candidate) -> bool:
+        return self.problem.method.is_answer(self.problem, trial.layout)
 
     def is_feasible(self, trial: Candidate) -> bool:
         return trial.evaluation.max_violation <= self.solver.feasibility
@@ -192,6 +230,13 @@ class PlacementSearch:
         return -point.sense * np.append(
             1.0, np.zeros(len(point.values) - 1) if self.prices is None else -self.prices
         )
+
+    def rank(self, trial: Candidate) -> tuple:
+        """Sorts from the best, as `beats` judges: whether it is infeasible, its violation, and a value."""
+        values = trial.evaluation.values
+        if self.prices is not None and len(values) == len(self.weights):
+            return False, 0.0, -float(self.weights @ values)
+        return trial.evaluation.standing(self.solver.feasibility)
 
     def beats(self, trial: Candidate, other: Candidate, *, priced: bool = True) -> bool:
         """Whether `trial` is better by more than the solver's tolerance; feasible is better than not.

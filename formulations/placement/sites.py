@@ -1,6 +1,7 @@
-"""Where a vertical well may stand. Columns are (I, J), counted from 1."""
+"""Where a well may stand. Columns are (I, J), counted from 1."""
 
 from collections.abc import Iterable, Sequence
+from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from simulator.arrays import Flags
 from simulator.checks import whole
 
 Site = tuple[int, int]
+COMPASS = [(i, j) for i, j in product((-1, 0, 1), repeat=2) if i or j]
 
 
 def columns_of(field: Field, name: str) -> list[Site]:
@@ -57,6 +59,12 @@ class Sites:
             clear &= ~(distance < self.spacing * (1 - 1e-9))
             clear[i - 1, j - 1] = False
         return clear
+
+    def are_apart(self, one: Sequence[Site], other: Sequence[Site]) -> bool:
+        """Whether two wells in these columns keep the spacing."""
+        first, second = (self.centres[tuple(np.transpose(own) - 1)] for own in (one, other))
+        distance = np.linalg.norm(first[:, None] - second, axis=2)
+        return set(one).isdisjoint(other) and not (distance < self.spacing * (1 - 1e-9)).any()
 
 
 def holds(mask: Flags, column: Site) -> bool:

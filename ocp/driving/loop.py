@@ -1,6 +1,6 @@
 """What every loop around simulations needs: a session, a budget to share out, an ending, and a result."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import fields
@@ -8,6 +8,7 @@ from typing import Any, NoReturn, Self, TypeVar
 
 import numpy as np
 
+from ocp.driving.batches import side_by_side
 from ocp.driving.idle import idle_warnings
 from ocp.driving.interruption import heed_interruption, note_interruption
 from ocp.driving.time_steps import remarks, step_errors
@@ -16,7 +17,7 @@ from ocp.execution.session import Progress, Session
 from ocp.fingerprint import fingerprint
 from ocp.problem.greybox import greybox
 from ocp.reduction.algebra import SimulatedPoint
-from ocp.reduction.program import read_program
+from ocp.reduction.program import Program, read_program
 from ocp.reduction.scaling import Scales
 from ocp.results.evaluation import FEASIBILITY, Evaluation
 from ocp.results.result import Result
@@ -262,6 +263,11 @@ class Loop:
             "_multipliers": own._multipliers if own else None,
         }
         return kind(**parts | more)
+
+    def evaluate_all(
+        self, trials: Sequence[tuple[Any, Program]], *, coarse: bool = False
+    ) -> list[Evaluation | str]:
+        return side_by_side(trials, self.session, coarse=coarse)
 
     def _unevaluated(self) -> Evaluation:
         box, program = greybox(self.m), read_program(self.m)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Flags, Floats, Ints
 from simulator.geometry.shapes import Geometry, face
 
 _BATCH = 16_384  # cells at a time
@@ -21,6 +21,9 @@ class Crossings(NamedTuple):
     start: Floats  # the distance along the path at which it enters
     length: Floats
     spans: Floats  # (rows, 3): how much of the cell that is along its I, J and K; 1 is from face to face
+
+    def take(self, rows: Ints | Flags) -> "Crossings":
+        return Crossings(self.cells[rows], self.start[rows], self.length[rows], self.spans[rows])
 
 
 def extents(geometry: Geometry, cells: Ints) -> Floats:
@@ -45,11 +48,10 @@ def crossings(geometry: Geometry, cells: Ints, boxes: Floats, points: Floats) ->
             parts.append(Crossings(met[own], behind + start[own], inside[own], spans))
         behind += length
     found = Crossings(*map(np.concatenate, zip(*parts, strict=True)))
-    order = np.argsort(found.start, kind="stable")
-    return Crossings(*(column[order] for column in found))
+    return found.take(np.argsort(found.start, kind="stable"))
 
 
-def _meets(boxes: Floats, step: Floats) -> np.ndarray:
+def _meets(boxes: Floats, step: Floats) -> Flags:
     """Whether the segment from the origin to `step` touches each box."""
     room = 1e-6 * (boxes[1] - boxes[0]) + 1e-9
     ends = np.array([boxes[0] - room, boxes[1] + room]) / np.where(np.abs(step) > 1e-30, step, 1e-30)

@@ -6,13 +6,14 @@ from itertools import count
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from simulator.errors import InputError
-from simulator.modelling.well_plans import WellPlan, column
+from simulator.modelling.well_plans import WellPlan, check_well_name, column
 from simulator.reservoir.field import Field
 from simulator.reservoir.schedule import Limit, Schedule, WellStatus
 from simulator.reservoir.well_names import match_wells
-from simulator.reservoir.wells import Well
+from simulator.reservoir.wells import DEFAULT_DIAMETER, Well
 
 _NAME_LENGTH = 8
 # What a state holds of the wells: whether that is by connection, and its value for a new well.
@@ -47,6 +48,8 @@ def add_wells(field: Field, wells: Sequence[WellPlan]) -> Field:
     """
     if not isinstance(wells, Sequence) or not all(isinstance(plan, WellPlan) for plan in wells):
         raise InputError("wells must be a list of Producer and Injector objects")
+    for plan in wells:
+        check_well_name(plan.name)
     everyone = field.wells + tuple(plan.drill(field.grid) for plan in wells)
     names = [well.name for well in everyone]
     if len(set(names)) < len(names):
@@ -88,27 +91,40 @@ def remove_wells(field: Field, wells: str | Iterable[str]) -> Field:
     return _succeeded(field, [same for same in _unchanged(field) if same.well.name not in gone])
 
 
-def move_well(field: Field, name: str, to: tuple[int, int]) -> Field:
-    """Move a vertical well to another column, and compute its connection factors afresh.
+def move_well(
+    field: Field,
+    name: str,
+    to: tuple[int, int] | None = None,
+    *,
+    path: ArrayLike | None = None,
+    laterals: Sequence[ArrayLike] = (),
+) -> Field:
+    """Move a vertical well to another column, or any well to a path, and compute its factors afresh.
 
-    It keeps its schedule and its layers, less those that are inactive there. Its reference depth moves with
-    them.
+    It keeps its schedule, diameter and skin, and its reference depth moves with its first connection. In a
+    column it keeps its layers, less those that are inactive there. On a path, each branch is cut into as many
+    intervals as the well had, and all connections open and close as did the one that was open longest.
 
     Args:
         field: The field to start from.
         name: The well's name.
-        to: The new column (I, J), counted from 1.
+        to: The new column (I, J), counted from 1. None if it gets a `path`.
+        path: Points (x, y, depth) from heel to toe, as for `Producer`.
+        laterals: More such paths, as for `Producer`.
 
     Returns:
         A new field.
 
     Raises:
-        InputError: The well is unknown or not vertical, or meets no active cell there.
+        InputError: The well is unknown, is given a column and is not vertical, or meets no active cell there.
     """
     grid, successors = field.grid, _unchanged(field)
     if len(found := match_wells(field.well_names, name)) > 1:
         raise InputError(f"{name!r} matches {len(found)} wells; move one at a time")
     well, origin, _ = successors[field.well_names.index(found[0])]
+    if to is None or path is not None or len(laterals):
+        successors[origin] = _on_path(field, origin, WellPlan(well.name, to, path=path, laterals=laterals))
+        return _succeeded(field, successors)
     old = np.array([connection.cell for connection in well.connections], np.intp)
     if len(np.unique(grid.ijk[old, :2], axis=0)) > 1 or any(c.direction != "Z" for c in well.connections):
         raise InputError(f"well {well.name} is not vertical, so it cannot be moved")
@@ -127,6 +143,22 @@ def move_well(field: Field, name: str, to: tuple[int, int]) -> Field:
         moved = replace(well, head=(i, j), connections=connections, reference_depth=depth)
         successors[origin] = _Successor(moved, origin, kept)
     return _succeeded(field, successors)
+
+
+def _on_path(field: Field, origin: int, plan: WellPlan) -> _Successor:
+    grid, well = field.grid, field.wells[origin]
+    if not well.connections:
+        raise InputError(f"well {well.name} has no connection in an active cell, so it cannot be moved")
+    first, count = well.connections[0], len({connection.interval for connection in well.connections})
+    diameter = first.diameter or DEFAULT_DIAMETER / grid.units.metres
+    new = replace(plan, intervals=count if count > 1 else None, diameter=diameter, skin=first.skin).drill(
+        grid
+    )
+    depth = well.reference_depth + new.reference_depth - float(grid.depth[first.cell])
+    before = sum(len(other.connections) for other in field.wells[:origin])
+    days = field.schedule.days @ (field.schedule.multiplier[:, before : before + len(well.connections)] > 0)
+    moved = replace(well, head=new.head, connections=new.connections, reference_depth=depth)
+    return _Successor(moved, origin, [int(days.argmax())] * len(new.connections))
 
 
 def split_wells(field: Field, wells: str | Iterable[str] = "*") -> Field:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.checks import NOT_NEGATIVE, Range, numbers, whole
+from simulator.checks import NOT_NEGATIVE, Range, cell_label, numbers, whole
 from simulator.errors import InputError, InputWarning
 from simulator.geometry.crossings import Crossings, crossings
 from simulator.reservoir.grid import Grid
@@ -50,7 +50,7 @@ def traced(grid: Grid, points: Floats) -> Crossings:
     """Through the active cells."""
     found = crossings(grid.geometry, grid.positions, grid.extents, points)
     real = np.bincount(found.cells, found.spans.sum(axis=1))[found.cells] > _GRAZE
-    return Crossings(*(column[real] for column in found))
+    return found.take(real)
 
 
 def connections_along(
@@ -66,7 +66,7 @@ def connections_along(
         what, found = _label(name, branch), traced(grid, points)
         _check_reach(grid, what, points, found)
         k = grid.ijk[found.cells, 2] + 1
-        found = Crossings(*(column[(k >= layers[0]) & (k <= layers[1])] for column in found))
+        found = found.take((k >= layers[0]) & (k <= layers[1]))
         if not len(found.cells):
             raise InputError(f"{what} meets no active cell in the layers {layers[0]} to {layers[1]}")
         for row, interval, part in zip(*_parts(grid, name, found, intervals, branch), strict=True):
@@ -133,7 +133,12 @@ def _check_reach(grid: Grid, what: str, points: Floats, found: Crossings) -> Non
         box = ", ".join(
             f"{axis} {a:.8g} to {b:.8g}" for axis, a, b in zip(("x", "y", "depth"), low, high, strict=True)
         )
-        raise InputError(f"{what} meets no active cell; those lie within {box} {unit}")
+        cell = np.linalg.norm(grid.centre - points[-1], axis=1).argmin()
+        centre = ", ".join(f"{value:.1f}" for value in grid.centre[cell])
+        raise InputError(
+            f"{what} meets no active cell; those lie within {box} {unit}. The nearest to its toe is "
+            f"{cell_label(grid.positions[cell], grid.shape)}, around ({centre})"
+        )
     below = length_of(points) - found.start[0]
     if (lost := below - found.length.sum()) > _LOST * below:
         warnings.warn(

@@ -43,7 +43,6 @@ class WellPlan:
 
     def drill(self, grid: Grid) -> Well:
         """The well, with a Peaceman connection in each active cell of its intervals."""
-        check_well_name(self.name)
         if (self.at is None) == (self.path is None):
             raise InputError(f"well {self.name} needs either a column, at=(i, j), or a path")
         diameter = 0.2 / grid.units.metres if self.diameter is None else self.diameter

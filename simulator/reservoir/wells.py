@@ -8,7 +8,7 @@ from simulator.errors import InputError
 from simulator.reservoir.grid import Grid
 
 _ACROSS_AND_ALONG = {"X": (1, 2, 0), "Y": (2, 0, 1), "Z": (0, 1, 2)}
-_DEFAULT_DIAMETER = 0.3048  # metres
+DEFAULT_DIAMETER = 0.3048  # metres
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def peaceman_factor(grid: Grid, connection: Connection) -> float:
     ratio = math.sqrt(k[b] / k[a]) if k[a] * k[b] > 0 else 1.0
     spread = math.sqrt(ratio * size[a] ** 2 + size[b] ** 2 / ratio)
     equivalent_radius = connection.equivalent_radius or 0.28 * spread / (ratio**0.5 + ratio**-0.5)
-    radius = (connection.diameter or _DEFAULT_DIAMETER / grid.units.metres) / 2
+    radius = (connection.diameter or DEFAULT_DIAMETER / grid.units.metres) / 2
     resistance = math.log(max(equivalent_radius / radius, 1.0)) + connection.skin
     if resistance <= 0:
         raise InputError(

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -64,6 +65,22 @@ def test_the_exported_deck_has_the_new_wells(study, command, tmp_path, placement
     assert [last["i"], last["j"]] == record["locations"][last["well"]]
 
 
+@pytest.mark.slow
+def test_a_genetic_study_shows_its_well_everywhere(study, tmp_path, flow):
+    keys = "method = 'genetic'\nwells = 'P1'\nlength_cost = 10.0\nmax_laterals = 1\npopulation = 8"
+    findings = waterflood.optimize(study(layered(steps=24), keys), "out", verify=True, max_simulations=14)
+    record, field = written(tmp_path / "out")
+    bore = record["bores"]["P1"]
+    assert findings.usable and record["verified"] and abs(record["verification"]["NPV"]["difference"]) < 0.01
+    again = move_well(layered(steps=24), "P1", path=bore["path"], laterals=bore["laterals"])
+    assert [c.cell for c in field.well("P1").connections] == [c.cell for c in again.well("P1").connections]
+    assert record["objective"] == pytest.approx(npv(field) - 10 * bore["length"], rel=1e-4)
+    words = f"{bore['length']:,.0f} m long"
+    assert words in repr(findings) and re.search(
+        f"Drill P1 [^<]*{words}", (tmp_path / "out/report.html").read_text("utf-8")
+    )
+
+
 def test_the_controls_of_a_merged_well_go_with_it(study, command, tmp_path):
     wells = [Injector("I1", (2, 2), rate=25, bhp=400), Injector("I2", (3, 1), rate=25, bhp=400)]
     field = add_wells(remove_wells(off_centre(), "INJ"), wells)
@@ -93,7 +110,9 @@ def test_realizations_held_out_get_the_new_wells(study, tmp_path):
     [
         ("wells = 'INJ'\nstep = 0", "", "line 3: [placement] step: "),
         ("wells = 'INJ'\ntotal_rate = 5.0", "", "unknown key 'total_rate'"),
-        ("method = 'genetic'", "", "'pseudo-wells' or 'elimination'"),
+        ("method = 'random'", "", "'elimination' or 'genetic'"),
+        ("method = 'genetic'", "", "say which wells"),
+        ("method = 'genetic'\nwells = 'INJ'\nmax_laterals = 99", "", "line 4: [placement] max_laterals"),
         ("wells = 'INK'", "", "did you mean INJ"),
         ("method = 'elimination'\nwells = 'INJ'", "", "needs a drilling_cost"),
         ("wells = 'INJ'", "[switching]\n", "does not work together"),

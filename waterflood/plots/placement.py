@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from formulations import Placement
 from waterflood.plots.labels import objective_label
-from waterflood.plots.maps import draw_permeability, draw_wells, name_place, surface_wells
+from waterflood.plots.maps import draw_permeability, draw_tracks, draw_wells, name_place, surface_wells
 from waterflood.plots.style import BLUE, GREY, INK, RED, new_figure, plain_ticks, styled
 
 MOST_NAMES = 30
@@ -46,7 +46,10 @@ def plot_placement(result: Placement) -> Figure:
 
 def _draw_moves(above: Axes, values: Axes, result: Placement) -> None:
     path = result.path
-    for number, (_, own) in enumerate(path.groupby("well")):
+    for name in result.bores:
+        draw_tracks(above, result.initial.field, name, color=GREY, lw=1.2)
+    # The heels of a genetic search jump about, and lines between them would look like wells.
+    for number, (_, own) in enumerate(() if result.bores else path.groupby("well")):
         label = None if number else "path"
         above.plot(own["i"], own["j"], ".-", color=INK, lw=1, ms=4, label=label, scalex=False, scaley=False)
     _mark(above, path[path["layout"] == 0], "start", marker="s", mfc=GREY, mec=INK, mew=0.7)

@@ -177,7 +177,10 @@ def _places(findings: RunRecord) -> Iterator[str]:
     if isinstance(result := findings.result, Placement):
         before = {well.name: well.head for well in result.initial.model.greybox.field.wells}
         for name, (i, j) in result.locations.items():
-            if (head := before.get(name)) == (i - 1, j - 1):
+            head = before.get(name)
+            if result.bores and _cells_of(result, name) != _cells_of(result.initial, name):
+                yield f"Drill {name} {result.places[name]}."
+            elif head == (i - 1, j - 1):
                 yield f"Keep {name} where it is, at I = {i}, J = {j}."
             else:
                 yield f"Drill {name} at I = {i}, J = {j}" + (
@@ -185,6 +188,11 @@ def _places(findings: RunRecord) -> Iterator[str]:
                 )
         if gone := [name for name in before if name not in result.model.greybox.field.well_names]:
             yield f"Do not drill {listed(gone, 8)}."
+
+
+def _cells_of(point: Evaluation, name: str) -> list[int]:
+    wells = point.model.greybox.field.wells
+    return [c.cell for well in wells if name in (well.name, well.parent) for c in well.connections]
 
 
 def _events(findings: RunRecord) -> Iterator[str]:

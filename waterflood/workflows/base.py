@@ -32,6 +32,14 @@ class Workflow(Table):
         return not self.loops
 
     @property
+    def random(self) -> bool:
+        """Whether it depends on the study's seed, so that `compare` repeats it."""
+        return False
+
+    def needs_solver(self, study: StudyProblem) -> bool:
+        return True
+
+    @property
     def files(self) -> set[Path]:
         """Those that it reads, which no result may replace."""
         return set()

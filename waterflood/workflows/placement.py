@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import pyomo.environ as pyo
 
 import ocp
-from formulations import Elimination, Placement, PseudoWells, place_wells
+from formulations import Elimination, Genetic, Placement, PseudoWells, place_wells
 from ocp import Ensemble
 from simulator.reservoir.well_names import matching
 from waterflood.baselines import add_baselines
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-METHODS: dict[str, Any] = {method.name: method for method in (PseudoWells, Elimination)}
+METHODS: dict[str, Any] = {method.name: method for method in (PseudoWells, Elimination, Genetic)}
 
 
 class PlacementTable(Workflow, OptionTable):
@@ -31,7 +31,7 @@ class PlacementTable(Workflow, OptionTable):
     stands_alone = True
     coarse_pays = False
 
-    method: Literal["pseudo-wells", "elimination"] = "pseudo-wells"
+    method: Literal["pseudo-wells", "elimination", "genetic"] = "pseudo-wells"
     wells: OneOrMore[str] | None = None
     region: list[int] | list[list[int]] | None = None
 
@@ -40,28 +40,37 @@ class PlacementTable(Workflow, OptionTable):
         return True
 
     @property
-    def options(self) -> PseudoWells | Elimination:
-        return self.build(METHODS[self.method], **self.given("wells", "region"))
+    def random(self) -> bool:
+        return self.method == "genetic" and "seed" not in (self.model_extra or ())
+
+    def options(self, study: StudyProblem) -> PseudoWells | Elimination | Genetic:
+        shared = study.tables.solver.given("seed", "coarse")
+        return self.build(METHODS[self.method], **self.given("wells", "region"), **shared)
 
     def check(self, study: StudyProblem) -> None:
-        if self.options.drilling_cost and study.objectives[0].quantity:
-            raise (self.place / "drilling_cost").error(
+        if self.options(study).charges and study.objectives[0].quantity:
+            key = next(
+                key for key, value in (self.model_extra or {}).items() if key.endswith("_cost") and value
+            )
+            raise (self.place / key).error(
                 "a cost can be charged only if the objective is an NPV; leave it out"
             )
         study.refuse_edits("each layout", "formulations.place_wells")
-        self.options.check(partial(_build, study), study.reservoir)
+        self.options(study).check(partial(_build, study), study.reservoir)
 
     def run(self, study: StudyProblem, m: pyo.ConcreteModel, session: ocp.Session) -> Findings:
         result = place_wells(
             partial(_build, study),
             study.reservoir,
-            self.options,
+            self.options(study),
             study.searcher,
             study.gradient,
             session=session,
             solve=lambda m, *_, session: study.solve(m, session),
         )
-        wells = ", ".join(f"{name} at {at}" for name, at in result.locations.items())
+        wells = ("; " if result.bores else ", ").join(
+            f"{name} {place}" for name, place in result.places.items()
+        )
         findings = Findings(
             result,
             tables={"placement.csv": result.path},
@@ -77,7 +86,7 @@ class PlacementTable(Workflow, OptionTable):
         self, study: StudyProblem, findings: Findings, result: Placement, session: ocp.Session
     ) -> None:
         """The baselines pay for the wells that they keep."""
-        if self.options.drilling_cost and self.wells:
+        if self.options(study).charges and self.wells:
             charged = copy(study)
             charged.model = result.initial.model
             add_baselines(charged, findings, session, lambda _: None)
