@@ -73,6 +73,7 @@ nav:
       - objectives.md
       - closed-loop.md
       - placement.md
+      - chokes.md
       - well-dates.md
   - Python reference: [Conventions: python.md] # the hook adds the packages
   - Background:

@@ -31,7 +31,9 @@ def add_analyses(
         return
     announce(f"Looking for a simpler schedule, and at what each well gains, in at most {most:,} simulations")
     before = session.other_simulations
-    if members <= max(most - 2, 1):
+    if result.is_discrete:
+        findings.why_no_simpler = "it would leave the valves' positions; fewer periods give one"
+    elif members <= max(most - 2, 1):
         with sparing_the_result("the simpler schedule"):
             findings.simpler = ocp.simplify(result, max_simulations=max(most // 2, members), session=session)
             if findings.simpler is None:

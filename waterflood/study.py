@@ -28,7 +28,7 @@ def load_study(study: Path | str, /, **changes: Any) -> "Study":
         study: The path of a study file, or the name of a built-in example.
         **changes: Changes to its tables, by name: `model`, `well`, `schedule`, `economics`, `control`,
             `constraint`, `opening`, `conversion`, `objective`, `solver`, `ensemble`, `baselines`, `numerics`,
-            `flow`, `compare`, `transcription`, `switching`, `pareto`, `hierarchy`, `placement` and
+            `flow`, `compare`, `transcription`, `switching`, `pareto`, `hierarchy`, `placement`, `chokes` and
             `closed_loop`; and to its `title`.
             A mapping changes a table key by key, as in `solver={"name": "sqp"}`. None removes
             a table or a key. Any other value, such as a list of `control` tables, replaces what is there. The
@@ -120,7 +120,8 @@ class Study(StudyProblem):
             raise self.tables.economics.place.error(NO_PRICE)
         if not self.tables.control and workflow.needs_controls:
             raise self.place.error("there is nothing to optimize; add a [[control]] table")
-        if self.uses_flow and self.gradient is None and self.solver.uses_derivatives:
+        solves = workflow.needs_solver(self)
+        if solves and self.uses_flow and self.gradient is None and self.solver.uses_derivatives:
             raise (self.tables.model.place / "simulator").error(
                 'Flow has no adjoint; set gradient = "stosag" in [solver], or name = "cma-es"'
             )
@@ -129,7 +130,7 @@ class Study(StudyProblem):
                 f"this does not work with {workflow.place}; leave it out"
             )
         m = self.formulate()
-        if self.tables.control:
+        if solves and self.tables.control:
             with self.tables.solver.place.blame():
                 check(m, self.searcher, self.gradient)
         if self.refinement:

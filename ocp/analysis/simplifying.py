@@ -51,6 +51,8 @@ def simplify(
     require_point(result)
     if not result.feasible:
         raise InputError("the result breaks a limit, so there is no schedule to simplify")
+    if result.is_discrete:
+        raise InputError("a simpler schedule would leave the valves' positions; use fewer periods instead")
     allowed = (
         _allowed_loss(result) if loss is None else number("loss", loss, NOT_NEGATIVE) * abs(result.objective)
     )

@@ -66,6 +66,7 @@ class Result(Evaluation):
     coarse_simulations: int = field(default=0, kw_only=True)
 
     ranked_by: ClassVar[str | None] = None  # a metric that says more than the objective; more is better
+    is_discrete: ClassVar[bool] = False  # its valves have positions, and no values between them
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -31,6 +31,7 @@ WORKFLOWS = {
     "pareto": "ParetoTable",
     "hierarchy": "HierarchyTable",
     "placement": "PlacementTable",
+    "chokes": "ChokesTable",
     "closed_loop": "ClosedLoopTable",
 }
 

@@ -1,0 +1,1 @@
+"""Valves that can stand only at listed positions."""
