@@ -8,6 +8,7 @@ from simulator import InputError
 VALVES = '[[control]]\nwells = "P*"\nkind = "valve"\n[chokes]\npositions = [0, 0.2, 1]\n'
 
 
+@pytest.mark.slow
 def test_both_methods_are_set_ups_and_no_simpler_schedule_leaves_the_positions(small_study):
     setups = [{"chokes": {"method": "rounding"}}, {"chokes": {"method": "enkf", "members": 3}}]
     findings = waterflood.compare(small_study(VALVES), setups=setups, seeds=2)

@@ -27,6 +27,7 @@ def study(tmp_path):
     return write
 
 
+@pytest.mark.slow
 def test_a_study_drills_a_well_and_sets_its_valves(study, tmp_path):
     path = study(f"{WELL}intervals = 2\n[[control]]\nwells = 'H'\nkind = 'valve'\n")
     result = waterflood.optimize(path, max_simulations=3).result

@@ -49,6 +49,7 @@ def test_the_bores_that_are_reported_keep_the_limits_and_are_worth_the_objective
         assert own[:, 0].min() >= 2 and 30 * np.linalg.norm(own[:, None] - others, axis=2).min() >= 40
 
 
+@pytest.mark.slow
 def test_a_dear_hole_stays_short_and_a_cheap_one_grows():
     field = sim.with_rock(off_centre(), 5.0)  # so tight that the injector is held by its pressure
     lengths = [
@@ -71,6 +72,7 @@ def test_a_deck_outside_the_region_is_no_answer():
     assert place_wells(builder(), field, method, max_simulations=1).status == "failed"
 
 
+@pytest.mark.slow
 def test_a_resumed_run_repeats_itself_and_leaves_numpys_generator_alone(tmp_path):
     def run(budget, resume):
         with ocp.Session(budget, workers=1, journal=tmp_path / "journal", resume=resume) as session:

@@ -122,6 +122,7 @@ def test_refining_the_grid_keeps_the_projected_lengths():
         assert (found.spans * grid.size[found.cells]).sum(axis=0) == approx([160, 50, 13], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_slanted_well_has_the_productivity_of_the_same_well_along_the_grid():
     """In an isotropic cube, whose middle it drains."""
     grid = boxes((11, 11, 11), (10, 10, 10), lateral_ratio=1, vertical_ratio=1)
