@@ -14,10 +14,12 @@ from ocp.solvers.outcome import Multipliers, Outcome, Status
 from simulator.arrays import Floats
 
 MOST_NARROWINGS, LOOK_EVERY = 4, 5  # and iterations
+SLACK = 100.0  # times as wide a range will do for a search that measures its steps by the flows
 
 
 class Ranges:
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, *, by_flows: bool) -> None:
+        self.slack = SLACK if by_flows else 1.0
         self.program, self.upper, self.narrowings = program, program.upper, 0
 
     def adapted(self, best: SimulatedPoint, runner: Runner, iteration: int) -> bool:
@@ -27,7 +29,7 @@ class Ranges:
         if iteration and self._widened(best, runner):
             return True
         looks = iteration % LOOK_EVERY == 0 if iteration else not self.narrowings
-        return looks and self._narrowed(best, runner, roundoff=1e-6 if iteration else 0.0)
+        return looks and self._narrowed(best, runner, at_start=not iteration)
 
     def revised(self, outcome: Outcome, best: SimulatedPoint | None, runner: Runner) -> bool:
         """Whether a search that ended in this way should begin again, within other ranges."""
@@ -54,25 +56,28 @@ class Ranges:
         lower, ours = self.program.lower, self.upper < self.program.upper
         if not np.any(point.x > self.upper - 0.02 * np.where(ours, self.upper - lower, 0)):
             return False
-        wanted = self._wanted(point, runner)
+        wanted = self._wanted(point, runner, self.slack**0.5)
         with np.errstate(invalid="ignore"):
             return self._change(np.where(wanted - lower > 1.5 * (self.upper - lower), wanted, self.upper))
 
-    def _narrowed(self, point: SimulatedPoint, runner: Runner, roundoff: float = 1e-6) -> bool:
-        """Whether any range was drawn in. A flow of less than `roundoff` of a range is taken for none."""
+    def _narrowed(self, point: SimulatedPoint, runner: Runner, *, at_start: bool = False) -> bool:
+        """Whether any range was drawn in. Later than at the start, a flow of a millionth of it is none."""
         if self.narrowings >= MOST_NARROWINGS or not _can_begin_again(runner):
             return False
-        lower, wanted = self.program.lower, self._wanted(point, runner)
+        slack, roundoff = (1.0, 0.0) if at_start else (self.slack, 1e-6)
+        lower, wanted = self.program.lower, self._wanted(point, runner, slack, at_start=at_start)
         with np.errstate(invalid="ignore"):
             far = self.upper - lower > WIDE / ROOM * (wanted - lower)
-            far &= wanted - lower >= roundoff * np.nan_to_num(self.upper - lower)
+            far &= wanted - lower >= slack * roundoff * np.nan_to_num(self.upper - lower)
         if not far.any():
             return False
         self.narrowings += 1
         return self._change(np.where(far, wanted, self.upper))
 
-    def _wanted(self, point: SimulatedPoint, runner: Runner) -> Floats:
-        return working_upper(runner.box, runner.realizations, self.program, point)
+    def _wanted(
+        self, point: SimulatedPoint, runner: Runner, slack: float, *, at_start: bool = False
+    ) -> Floats:
+        return working_upper(runner.box, runner.realizations, self.program, point, slack, at_start=at_start)
 
     def _change(self, upper: Floats) -> bool:
         changed, self.upper = not np.array_equal(upper, self.upper), upper

@@ -19,8 +19,8 @@ class Restart(Exception):
 class Restarts:
     """Repeats a search until its working problem stands. The `check` methods may raise `Restart`."""
 
-    def __init__(self, work: WorkingProblem, *, may_shorten_steps: bool) -> None:
-        self.work, self.ranges = work, Ranges(work.program)
+    def __init__(self, work: WorkingProblem, *, may_shorten_steps: bool, by_flows: bool) -> None:
+        self.work, self.ranges = work, Ranges(work.program, by_flows=by_flows)
         self.steps = Shortening(work.box, work.session, may_shorten_steps)
         self.resumes = False  # the search begins at the optimum of nearly the same problem
         self.from_latest = False  # rather than from the best point, if a search is stopped

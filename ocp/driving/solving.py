@@ -34,7 +34,7 @@ from ocp.solvers.base import Solver
 from ocp.solvers.catalog import SOLVERS
 from ocp.solvers.driver import minimize, require_fit
 from ocp.solvers.outcome import Ending, Iteration, Outcome, Status
-from ocp.solvers.rounds import Leads, Rounds
+from ocp.solvers.rounds import Leads, Rounds, measures_by_flows
 from ocp.solvers.scouting import Start
 from simulator import InputError, SimulationError
 from simulator.arrays import Floats
@@ -166,7 +166,11 @@ class _Solve:
             start = self.session.checkpoint(lambda: [variable.name for variable in p.variables], p.start)
             if start is not p.start:
                 self.work.begin_at(start, p.upper)
-        self.restarts = Restarts(self.work, may_shorten_steps=outermost and self.session.may_shorten_steps)
+        self.restarts = Restarts(
+            self.work,
+            may_shorten_steps=outermost and self.session.may_shorten_steps,
+            by_flows=measures_by_flows(self.solver, self.nlp.structure),
+        )
         self.starts.closed |= not (outermost or self.starts.restarts)  # a loop has starts of its own
         return self.restarts.run(self._minimize)
 

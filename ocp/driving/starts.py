@@ -19,6 +19,7 @@ SMALL = 1000  # cells, of all realizations together, up to which a further start
 MANY, FEW = 8, 2  # starts, for a small model and for a large one
 NOTHING = 1e-5  # of a usual rate
 LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)  # of their ranges, for all pressures alike
+TURNS = ("producing first", "injecting first")  # and the other in every second period
 ROOM = 3.0  # times a well's equal share of the flow: the size of its rate
 
 
@@ -56,7 +57,15 @@ class Starts:
         return Start(
             [nlp.scaled(variables(inputs, point.x)) for inputs in candidates],
             np.clip(variables(sizes, span) / span, 1e-6, 1),
+            max(1 + len(TURNS) - self.taken, 0) if self.small and wells.turns_may_pay else 0,
+            self.taken > 1 and self._kind(wells) in TURNS,
         )
+
+    def _kind(self, wells: "_Wells") -> str:
+        """Of the start that is being taken, after the even one."""
+        turns, usual = TURNS * wells.may_take_turns, ("levels", "stated")
+        kinds = [*(turns + usual if self.small else usual + turns), "random", "by well"]
+        return kinds[self.taken - 2] if self.taken - 2 < len(kinds) else "random"
 
     def _next(self, wells: "_Wells") -> tuple[list[Floats], Floats]:
         """The inputs of the candidates, and their sizes."""
@@ -69,17 +78,18 @@ class Starts:
         even, sizes = wells.even(flow), wells.sizes(flow)
         if self.taken == 1:
             return [even], sizes
-        if self.taken == 2 and wells.pressures.any():
+        kind = self._kind(wells)
+        if kind == "levels" and wells.pressures.any():
             levels = [np.where(wells.pressures, wells.at(level), wells.achieved) for level in LEVELS]
             levels.sort(key=lambda inputs: np.abs(inputs - wells.achieved).sum())
             return levels[1:], sizes  # the nearest would lead back
-        if self.taken == 3 and not np.array_equal(stated, wells.start):
+        if kind == "stated" and not np.array_equal(stated, wells.start):
             return [stated], np.maximum(sizes, 2 * stated)
         share = self.random.random(len(even))
-        if self.taken in (4, 6):  # injection and production take turns
-            turn = (np.arange(len(even)) % wells.periods + self.taken // 2 + wells.injects) % 2
+        if kind in TURNS:
+            turn = (np.arange(len(even)) % wells.periods + 1 + TURNS.index(kind) + wells.injects) % 2
             share = np.where(wells.pressures & ~wells.injects, 1.0 - turn, turn)
-        elif self.taken == 7:  # each well keeps its share
+        elif kind == "by well":
             share = np.repeat(share[:: wells.periods], wells.periods)
         elif self.taken % 2:
             share = share.round()
@@ -104,11 +114,15 @@ class _Wells:
         ]
         self.injects = np.repeat(injects, self.periods)
         self.rates, self.pressures = self.kinds == "rate", self.kinds == "bhp"
+        self.may_take_turns = self.periods > 1 and len(set(self.injects[p.columns])) > 1
         of_gas = np.repeat([channel.input.kind == "gas" for channel in box.channels], self.periods)
         self.weight = np.where(of_gas, box.field.liquid_per_gas, 1.0)
         self.count = np.where(self.injects, len(m.injectors), len(m.producers)).clip(min=1)
         shut = self.rates & ~self.injects & (inputs <= NOTHING * self.upper)
         self.idle = idle_inputs(box, realizations, inputs, point.outputs)[0] | shut
+        # A well that cannot reach its rate may get there once the others have changed the pressure.
+        pressed = self.idle & self.rates & (self.achieved > NOTHING * self.upper)
+        self.turns_may_pay = self.may_take_turns and pressed[p.columns].any()
 
     def flow(self, inputs: Floats) -> float:
         """Through the field, on average, as far as the rates tell."""

@@ -11,6 +11,7 @@ from simulator.arrays import Flags, Floats
 
 INSIDE = 1e-3  # how far a target is put past its edge, as a fraction of its value or else of its range
 WIDE, ROOM = 20.0, 4.0  # times the most that any well achieves: a range that is narrowed, and to what
+STILL = 1e-3  # of a usual rate
 
 
 def idle_inputs(
@@ -48,14 +49,18 @@ def _by_input(box: GreyBox, table: np.ndarray, count: int) -> Floats:
 
 
 def acting(
-    box: GreyBox, realizations: Sequence[Realization], program: Program, point: SimulatedPoint
+    box: GreyBox,
+    realizations: Sequence[Realization],
+    program: Program,
+    point: SimulatedPoint,
+    depth: float = 1.0,
 ) -> Floats:
     """The variables, with each idle control just past its edge, if that lies within its bounds."""
     inputs, x, owners = program.inputs(point.x), point.x, program.owners
     idle, _, edge = idle_inputs(box, realizations, inputs, point.outputs)
     idle, edge = idle[program.columns], edge[program.columns]
     lower, upper, now = program.lower[owners], program.upper[owners], x[owners]
-    past = edge + np.sign(edge - now) * INSIDE * np.minimum(edge, upper - lower)
+    past = edge + np.sign(edge - now) * depth * INSIDE * np.minimum(edge, upper - lower)
     movable = idle & (lower <= edge) & (edge <= upper)
     moved = x.copy()
     for n in sorted(
@@ -67,7 +72,13 @@ def acting(
 
 
 def working_upper(
-    box: GreyBox, realizations: Sequence[Realization], program: Program, point: SimulatedPoint
+    box: GreyBox,
+    realizations: Sequence[Realization],
+    program: Program,
+    point: SimulatedPoint,
+    slack: float = 1.0,
+    *,
+    at_start: bool = False,
 ) -> Floats:
     """The upper bounds, with those drawn in that lie far beyond anything that a well achieves here."""
     inputs, upper = program.inputs(point.x), program.upper.copy()
@@ -76,9 +87,19 @@ def working_upper(
         return upper
     most = np.fmax.reduce(np.vstack(tables), initial=0.0)  # type: ignore[arg-type]
     kinds = np.array([channel.measure for channel in box.channels])
-    by_channel = np.array([most[kinds == kind].max() for kind in kinds])
+    by_channel = slack * np.array([most[kinds == kind].max() for kind in kinds])
+    if at_start:  # wells that stand still say nothing of what they could do
+        by_channel = np.where(by_channel < STILL * (usual := _usual_rates(box)), usual, by_channel)
     typical = _by_input(box, np.tile(by_channel, (box.horizon.periods, 1)), len(inputs))[program.columns]
     lower, owners = program.lower[program.owners], program.owners
     wide = (typical > 0) & (upper[owners] - lower > WIDE * typical)
     upper[owners[wide]] = (lower + ROOM * typical)[wide]
     return upper
+
+
+def _usual_rates(box: GreyBox) -> Floats:
+    """By channel: a tenth of the pore volume over the horizon. Zero for what is no rate."""
+    field, steps = box.field, box.horizon.steps
+    liquid = 0.1 * field.grid.pore_volume.sum() / (box.days[steps.stop] - box.days[steps.start])
+    weights = [field.liquid_per_gas if channel.input.kind == "gas" else 1.0 for channel in box.channels]
+    return np.where([channel.kind == "rate" for channel in box.channels], liquid / np.array(weights), 0.0)

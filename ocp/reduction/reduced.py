@@ -1,6 +1,7 @@
 """The reduced problem: responses are simulated, and the partials of the user's functions seed the adjoint."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,6 +17,7 @@ from ocp.gradients.estimation import Estimator, Gradient
 from ocp.problem.greybox import GreyBox
 from ocp.reduction.acting import INSIDE, acting
 from ocp.reduction.algebra import Linearization, SimulatedPoint
+from ocp.reduction.flows import Flows
 from ocp.reduction.probe import ReducedProbe, layout_of
 from ocp.reduction.program import Program
 from ocp.reduction.runner import Runner
@@ -59,6 +61,8 @@ class ReducedNlp(Nlp):
         self.members = len(runner.realizations)
         self.sweeps = bool(self.algebra.simulated.any()) and len(program.columns) > 0
         self.eager = eager and self.may_be_eager
+        swept = self.sweeps and estimator is None and self.members == 1 and runner.box.stated is None
+        self.flows = Flows.where_cheap(self.plant, len(program.start)) if swept else None
         self._visits: dict[bytes, _Visit] = {}
         self._use(Scales.of_bounds(program))
 
@@ -82,7 +86,8 @@ class ReducedNlp(Nlp):
         other, members = copy(self), len(runner.realizations)
         other.runner, other.plant, other.members = runner, runner.realizations[0].plant, members
         other.eager = other.may_be_eager
-        other._visits, other._constant = {}, None
+        other._visits, other._constant, other.flows = {}, None, None
+        other.structure = replace(self.structure, has_flows=False)
         return other
 
     def unscaled(self, x: Floats) -> Floats:
@@ -95,14 +100,28 @@ class ReducedNlp(Nlp):
         return self.structure.clip((variables - self.scales.offset) / self.scales.span)
 
     def acting(self, x: Floats) -> Floats:
+        return self.barely_acting(x, 1.0)
+
+    def barely_acting(self, x: Floats, depth: float) -> Floats:
         point, runner = self.visit(x).point, self.runner
-        moved = acting(runner.box, runner.realizations, self.program, point)
+        moved = acting(runner.box, runner.realizations, self.program, point, depth)
         x = np.where(moved == point.x, x, self.scaled(moved))
         if self.algebra.nonlinear.any():  # such as a root of a variable that is zero
             direct = self.algebra.linearize(point).direct
             steep = np.unique(direct.indices[~np.isfinite(direct.data)])
             x[steep] += np.where(x + INSIDE < self.structure.upper, INSIDE, -INSIDE)[steep]
         return x
+
+    def flow_slopes(self, x: Floats) -> Floats | None:
+        def sweep(seeds: csr_array) -> Floats:
+            (answer,) = self.runner.run_all(self.program.inputs(point.x), Sweep(seeds, self.program.columns))
+            return (answer.derivative @ self._to_variables).toarray()
+
+        if self.flows is not None:
+            with suppress(EvaluationError):  # a search can do without them
+                point = self.visit(x).point
+                return self.flows.slopes(x, point.outputs[0], sweep)
+        return None
 
     def variable_name(self, number: int) -> str:
         return self.program.variables[number].name
@@ -268,6 +287,7 @@ class ReducedNlp(Nlp):
             self.exact,
             families,
             self.plant.state_count,
+            self.flows is not None,
         )
 
 

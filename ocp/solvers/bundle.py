@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 
 from ocp.errors import EvaluationError
 from ocp.solvers.nlp import Structure
 from ocp.solvers.outcome import Multipliers, Point
 from ocp.solvers.qp import Region, solve_qp
-from ocp.solvers.quasi_newton import Hessian
+from ocp.solvers.quasi_newton import Hessian, Metric
 from ocp.solvers.restoration import restore
 from ocp.solvers.search import Search, Tangent
 from simulator.arrays import Floats
@@ -37,6 +38,10 @@ class Bundle:
 
     def __init__(self, structure: Structure, own: Tangent, others: Iterable[Tangent] = ()) -> None:
         self.structure, self.own, self.others = structure, own, deque(others, maxlen=PLANES)
+        self.metric: Metric | None = None  # in which steps are measured, if not as they are
+
+    def measured(self, step: Floats) -> Floats:
+        return step if self.metric is None else self.metric.root @ step
 
     def move(self, stiffness: float, *, priced: bool = False) -> Stride | None:
         """The best step under a cost of `stiffness * |step|^2 / 2`.
@@ -63,7 +68,7 @@ class Bundle:
         for k, (there, (other_gradient, other_jacobian)) in enumerate(self.others):
             back = point.x - there.x
             # A plane is lowered until it passes below the point, and the more the farther away it was taken.
-            doubt = 0.1 * stiffness * float(back @ back)
+            doubt = 0.1 * stiffness * float(np.square(self.measured(back)).sum())
             slopes[k] = other_gradient - gradient
             gaps[k] = max(abs(point.objective - there.objective - float(other_gradient @ back)), doubt)
             slack = np.minimum(there.constraints - s.constraint_lower, s.constraint_upper - there.constraints)
@@ -87,7 +92,10 @@ class Bundle:
             np.append(region.lower, 0.0),
             np.append(region.upper, np.inf),
         )
-        step = solve_qp(Hessian.identity(n + 1, stiffness), np.append(gradient, unit), lifted, 100 * unit)
+        hessian = Hessian.identity(n + 1, stiffness)
+        if self.metric is not None:
+            hessian = Hessian.dense(stiffness * block_diag(self.metric.root @ self.metric.root, 1.0))
+        step = solve_qp(hessian, np.append(gradient, unit), lifted, 100 * unit)
         if step is None:
             return None
         direction, found = step.direction[:n], step.multipliers
@@ -106,7 +114,10 @@ class Bundle:
     @property
     def stiffness(self) -> float:
         """At which the steepest control would move by its whole range."""
-        return max(float(np.abs(self.own.derivatives.gradient).max()), 1e-3)
+        gradient = self.own.derivatives.gradient
+        return max(
+            float(np.abs(gradient if self.metric is None else self.metric.inverse @ gradient).max()), 1e-3
+        )
 
 
 def _handy(matrix: sparse.csr_array) -> Any:
@@ -130,10 +141,11 @@ def _binding(room: Floats, side: int) -> Floats:
 class Polish:
     """Descends from the search's best point until the planes leave no gain of `worthwhile`."""
 
-    def __init__(self, search: Search, worthwhile: float) -> None:
+    def __init__(self, search: Search, worthwhile: float, *, by_flows: bool = False) -> None:
         assert search.best is not None
         self.search, self.s, self.worthwhile = search, search.structure, worthwhile
         self.bundle = Bundle(self.s, search.tangent(search.best), search.tangents)
+        self.bundle.metric = Metric.of(search.flow_slopes(search.best.x)) if by_flows else None
         self.weights = np.zeros(len(self.s.linear))
         self.contradicted = (
             False  # the shortest step went uphill just as smoothly as it should have gone down
@@ -149,7 +161,7 @@ class Polish:
             promise = self._promise(move)
             small = self.worthwhile * max(abs(point.objective), 1e-3)
             trail.append(point)
-            if np.abs(move.direction).max() < SHORTEST or self._crawling(trail, small):
+            if np.abs(bundle.measured(move.direction)).max() < SHORTEST or self._crawling(trail, small):
                 break
             if promise * min(stiffness / usual, 100) ** 0.5 < small / 3 and point.feasible:
                 break
@@ -163,6 +175,7 @@ class Polish:
             self.contradicted = self._contradicts(tangent, gain)
             if gain > 0.05 * promise:
                 bundle.go_to(tangent)
+                bundle.metric = bundle.metric and Metric.of(search.flow_slopes(trial.x))
                 search.report(trial)
                 stiffness /= 3 if gain > 0.5 * promise else 1
             else:

@@ -40,6 +40,7 @@ class Structure:
     exact_derivatives: bool = True  # False for estimates, which a line search should not trust
     families: Sequence[str] = ()  # by row, the indexed constraint that it belongs to; () if there are none
     states: int = 0  # that many of the variables are states, with an equality each
+    has_flows: bool = False  # whether `flow_slopes` can be had
 
     def clip(self, x: Floats) -> Floats:
         return np.clip(x, self.lower, self.upper)
@@ -146,6 +147,14 @@ class Nlp(ABC):
     def acting(self, x: Floats) -> Floats:
         """An evaluated x, with each variable that has no gradient moved to the nearest value where it has."""
         return x
+
+    def barely_acting(self, x: Floats, depth: float) -> Floats:
+        """As `acting`, but only this fraction of the usual distance past each edge."""
+        return self.acting(x)
+
+    def flow_slopes(self, x: Floats) -> Floats | None:
+        """The derivatives of the wells' rates, as fractions of the whole flow; or None."""
+        return None
 
     def variable_name(self, number: int) -> str:
         return f"variable {number}"

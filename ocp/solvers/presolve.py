@@ -39,10 +39,10 @@ def with_rows(s: Structure, rows: Ints) -> Structure:
 
 
 class Presolved(Derived):
-    """From this start, without the rows that nothing reaches."""
+    """From this start, without the rows that nothing reaches. `by_flows` lets SQP measure steps by them."""
 
-    def __init__(self, nlp: Nlp, start: Floats) -> None:
-        self.rows = reached(nlp.structure)
+    def __init__(self, nlp: Nlp, start: Floats, *, by_flows: bool = False) -> None:
+        self.rows, self.by_flows = reached(nlp.structure), by_flows
         self.whole = len(self.rows) == len(nlp.structure.linear)
         super().__init__(nlp, replace(with_rows(nlp.structure, self.rows), start=start))
 
@@ -79,6 +79,9 @@ class Presolved(Derived):
         spread = np.zeros((len(weights), 1 + len(self.nlp.structure.linear)))
         spread[:, np.r_[0, 1 + self.rows]] = weights
         return self.nlp.weighted_gradients(x, spread)
+
+    def flow_slopes(self, x: Floats) -> Floats | None:
+        return self.nlp.flow_slopes(x) if self.by_flows else None
 
     def _kept(self, values: Values) -> Values:
         return Values(values.objective, values.constraints[self.rows])

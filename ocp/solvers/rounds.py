@@ -11,17 +11,21 @@ import numpy as np
 from ocp.errors import BudgetSpent, EvaluationError
 from ocp.solvers.base import Solver
 from ocp.solvers.bundle import FIRST_MOVE, Bundle, Polish
-from ocp.solvers.nlp import Derivatives, Nlp
+from ocp.solvers.nlp import Derivatives, Nlp, Structure
 from ocp.solvers.optimality import optimality
 from ocp.solvers.outcome import Iteration, Point, Stop
 from ocp.solvers.presolve import Presolved
-from ocp.solvers.scouting import EVALUATIONS, Start, loosened, scout
+from ocp.solvers.quasi_newton import Metric
+from ocp.solvers.scouting import EVALUATIONS, NEARLY, Start, loosened, scout
 from ocp.solvers.search import Halt, Search
+from ocp.solvers.sqp import Sqp
 from ocp.solvers.wrapper import Derived, Wrapper
 from simulator.arrays import Floats
 
 WORTHWHILE = 10  # times the solver's tolerance: the gain for which a further round is begun
 SLOW, LOOK_EVERY = 1e-3, 20  # a solver that gains this fraction in so many evaluations is looked after
+LONG = 40  # evaluations, after which a first run goes on with steps that are measured by the flows
+JOLT = 0.01  # of the objective: the most that bringing idle controls back should cost
 NOISY_SPAN = 15  # iterations on noisy estimates that must add to the gain
 FAR, ENDLESS = 30.0, 1e12  # scaled values of a variable without a bound
 AGREE = 5e-3  # two optima that differ by less than this fraction count as one
@@ -42,6 +46,11 @@ class Leads(NamedTuple):
     elsewhere: Callable[[Floats, bool], Start | None] = lambda _best, _on_kink: None  # against local optima
 
 
+def measures_by_flows(solver: Solver, structure: Structure) -> bool:
+    """Whether its runs after the first, which are by SQP, take the wells' rates for the length of a step."""
+    return structure.has_flows and isinstance(solver.resumed(), Sqp)
+
+
 class Rounds:
     """Runs a solver, and again from wherever there is reason to expect more."""
 
@@ -50,12 +59,14 @@ class Rounds:
     def __init__(self, solver: Solver, leads: Callable[[], Leads]) -> None:
         self.solver, self.find_leads, self.worthwhile = solver, leads, WORTHWHILE * solver.tolerance
         self.polish: Polish | None = None  # the last
+        self.is_hard = False  # the first run crawled, or took long
         self.averaged = 1  # estimates of the gradient
 
     def run(self, search: Search) -> Stop:
         self.search, s, self.leads = search, search.structure, self.find_leads()
         self.exact = s.exact_derivatives and self.solver.uses_derivatives
         self.may_polish = self.exact and self.solver.seeks_stationary_point and not s.states
+        self.by_flows = measures_by_flows(self.solver, s)
         self.first, self.cautious = self.best, list(self.leads.cautious)
         self.rival = None if self.leads.rival is None else self.search.tried(self.leads.rival)
         try:
@@ -96,18 +107,20 @@ class Rounds:
 
         Among many optima the best is also restarted with every well acting, which often leads to a neighbour.
         """
-        search, wanted, confirmed, restarted = self.search, 1, 0, False
-        while confirmed < wanted and self.stop.ending in ("optimal", "stalled") and self.best.feasible:
+        search, wanted, confirmed, owed, restarted = self.search, 1, 0, 0, False
+        while (confirmed < wanted or owed) and self._has_optimum:
             before, stop, tangents, reached = self.best, self.stop, search.tangents.copy(), None
             if len(search.history) + EVALUATIONS > self.solver.max_iterations:
                 return
             restarts = wanted > 1 and not restarted
-            start = None if restarts else self.leads.elsewhere(before.x, stop in (ON_KINK, POLISHED))
+            on_kink = self.is_hard or stop in (ON_KINK, POLISHED)
+            start = None if restarts else self.leads.elsewhere(before.x, on_kink)
             if start is None and not restarts:
                 return
+            owed = start.owed if start else owed
             try:
                 with suppress(EvaluationError):
-                    reached = self._try(start)
+                    reached = self._try(start or Start([self._acting(before).x], np.ones(len(before.x))))
             except BudgetSpent:
                 if before.objective - self.best.objective > self._small:
                     raise
@@ -120,17 +133,18 @@ class Rounds:
             near, restarted = AGREE * abs(self.best.objective), restarted or restarts
             if before.objective - self.best.objective > near:
                 wanted, confirmed, restarted = 2, 0, restarts
-            elif reached is not None and reached.objective - self.best.objective <= near:
+            elif start and reached and reached.objective - self.best.objective <= near:
                 confirmed += 1
-            else:
+            elif start and not start.long_shot:
                 wanted = 2
 
-    def _try(self, start: Start | None) -> Point | None:
-        """Scout from there, and go on if that looks better than the best. None restarts the best itself."""
+    @property
+    def _has_optimum(self) -> bool:
+        return self.stop.ending in ("optimal", "stalled") and self.best.feasible
+
+    def _try(self, start: Start) -> Point | None:
+        """Scout from there, and go on if that looks better than the best."""
         before = self.best
-        if start is None:
-            self._descend(self._resumed.with_options(patience=self.solver.patience), self._acting(before).x)
-            return None
         reached = scout(self.search, start, self.solver.feasibility)
         self.search.report(self.best)
         if reached is not None and (self.best is not before or reached.objective < before.objective):
@@ -155,12 +169,16 @@ class Rounds:
         """One run of the solver; or several, if it crawls while idle controls promise more."""
         search = self.search
         while True:
-            problem = Presolved(search, start)
+            first = len(search.history) == 1 and not self.leads.resumes
+            problem = Presolved(search, start, by_flows=self.by_flows and not first)
             if solver.uses_jacobian and solver.uses_derivatives:
                 problem.make_room(solver.feasibility)
             inner = solver.search(_Averaged(problem, self.averaged) if self.averaged > 1 else problem)
             inner.callback = watch = _Lookout(
-                self, inner, looks=self.exact and solver.uses_jacobian and not isinstance(solver, Wrapper)
+                self,
+                inner,
+                problem,
+                looks=self.exact and solver.uses_jacobian and not isinstance(solver, Wrapper),
             )
             if not isinstance(solver, Wrapper):  # whose limit is for each of its runs
                 inner.rule = inner.rule._replace(
@@ -187,7 +205,13 @@ class Rounds:
             self.stop = before
 
     def _acting(self, point: Point) -> Point:
-        return self.search.tried(self.search.acting(point.x)) or point
+        """Where a small part of its range lets a well flood the field, it must lie nearer to its edge."""
+        search = self.search
+        edge = search.tried(search.acting(point.x)) or point
+        if self.by_flows and (loss := edge.objective - point.objective) > JOLT * abs(point.objective) > 0:
+            depth = max(JOLT * abs(point.objective) / loss, 1e-3)
+            edge = search.tried(search.barely_acting(point.x, depth)) or edge
+        return edge
 
     def revived(self, point: Point) -> Floats | None:
         """The point, with those idle controls at their edges that it would pay to move on from there."""
@@ -232,7 +256,7 @@ class Rounds:
             measured = optimality(search.structure, *search.tangent(best))
             if measured is None or measured.gain < 100 * self._small:
                 return
-        self.polish = Polish(search, self.worthwhile)
+        self.polish = Polish(search, self.worthwhile, by_flows=self.by_flows and self.is_hard)
         self.polish.run()
         gained = best.objective - self.best.objective > SLOW * abs(best.objective)
         if self.best.feasible and (gained or not best.feasible):
@@ -282,8 +306,8 @@ class Rounds:
 class _Lookout:
     """Passes a solver's iterations on, and stops it if there is a better place to go on from."""
 
-    def __init__(self, rounds: Rounds, inner: Search, *, looks: bool) -> None:
-        self.rounds, self.inner, self.looks = rounds, inner, looks
+    def __init__(self, rounds: Rounds, inner: Search, problem: Presolved, *, looks: bool) -> None:
+        self.rounds, self.inner, self.problem, self.looks = rounds, inner, problem, looks
         self.since: tuple[int, Iteration] | None = None
         self.fresh: Floats | None = None
         self.wait = LOOK_EVERY
@@ -308,7 +332,12 @@ class _Lookout:
         gain = (before.objective - best.objective) / max(abs(best.objective), 1e-3)
         if not before.feasible:
             gain = np.inf if best.violation < before.violation / 2 else 0.0
-        if gain < 10 * SLOW and spent >= 2.5 * (iteration.number - earlier.number) and rounds.may_polish:
+        crawls = gain < 10 * SLOW and spent >= 2.5 * (iteration.number - earlier.number) and rounds.may_polish
+        if rounds.by_flows and not self.problem.by_flows and (crawls or self.inner.evaluations >= LONG):
+            astray = best.feasible and iteration.current.violation > NEARLY
+            self.fresh, rounds.is_hard = (best if crawls or astray else iteration.current).x, True
+            raise Halt(self.inner, FRESH)
+        if crawls:
             raise Halt(self.inner, ON_KINK if best.feasible else OUTSIDE)
         gained = best.objective < self.inner.history[0].best.objective - SLOW * abs(best.objective)
         if gain < SLOW and gained and best.feasible and self.inner.evaluations >= self.wait:
@@ -330,6 +359,8 @@ class _Lookout:
             return False
         with suppress(EvaluationError):
             bundle = Bundle(search.structure, search.tangent(best), search.tangents)
+            if self.rounds.is_hard:
+                bundle.metric = Metric.of(search.flow_slopes(best.x))
             move = bundle.move(bundle.stiffness / FIRST_MOVE)
             return move is not None and move.fall < small
         return False

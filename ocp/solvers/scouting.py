@@ -29,6 +29,8 @@ class Start(NamedTuple):
 
     candidates: Sequence[Floats]  # of which the best is taken
     sizes: Floats  # the part of each variable's range that matters
+    owed: int = 0  # how many further ones are to be tried, even if this one confirms the best point
+    long_shot: bool = False  # if it ends lower, that is no sign of many optima
 
 
 def scout(search: Search, start: Start, feasibility: float) -> Point | None:
@@ -47,7 +49,7 @@ def scout(search: Search, start: Start, feasibility: float) -> Point | None:
             raise Halt(inner, Stop("stalled", "it will not get much further"))
 
     with suppress(EvaluationError, Halt):
-        problem = Presolved(_Stretched(search, start.sizes), search.acting(x) / start.sizes)
+        problem = Presolved(_Stretched(search, start.sizes), search.acting(x) / start.sizes, by_flows=True)
         problem.make_room(feasibility)
         inner = Sqp(step=0.2, feasibility=feasibility).search(problem, watch)
         inner.run()
@@ -95,6 +97,10 @@ class _Stretched(Substituted):
 
     def stretched(self, derivatives: Derivatives) -> Derivatives:
         return Derivatives(derivatives.gradient * self.sizes, derivatives.jacobian @ self.diagonal)
+
+    def flow_slopes(self, x: Floats) -> Floats | None:
+        slopes = self.nlp.flow_slopes(self.original(x))
+        return None if slopes is None else slopes * self.sizes
 
     def original(self, x: Floats) -> Floats:
         return self.sizes * x

@@ -143,6 +143,12 @@ class Search(Nlp):
     def acting(self, x: Floats) -> Floats:
         return self.nlp.acting(x)
 
+    def barely_acting(self, x: Floats, depth: float) -> Floats:
+        return self.nlp.barely_acting(x, depth)
+
+    def flow_slopes(self, x: Floats) -> Floats | None:
+        return self.nlp.flow_slopes(x)
+
     def variable_name(self, number: int) -> str:
         return self.nlp.variable_name(number)
 

@@ -9,6 +9,7 @@ from ocp.solvers.base import MOST_MEMORY, Solver
 from ocp.solvers.line_search import Line
 from ocp.solvers.outcome import Point, Stop
 from ocp.solvers.qp import Region, project
+from ocp.solvers.quasi_newton import Metric
 from ocp.solvers.search import Search
 from ocp.solvers.stepper import Proposal, Stepper
 from simulator.arrays import Floats
@@ -51,6 +52,8 @@ class Sqp(Solver):
         def propose(point: Point) -> Proposal | None:
             nonlocal weights
             gradient, jacobian = search.derivatives(point.x)
+            if metric := Metric.of(search.flow_slopes(point.x)):
+                stepper.bfgs.measure(metric, gradient, self.step)
             region = Region.linearized(s, point.x, point.constraints, jacobian)
             direction, (multipliers, _) = stepper.step(gradient, region)
             # The step lowers the merit if each weight exceeds its multiplier (Powell's rule).

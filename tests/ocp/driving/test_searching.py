@@ -13,6 +13,8 @@ import simulator as sim
 import waterflood
 from benchmarks import optimizers
 from formulations import multiple_shooting, switching_times
+from ocp.reduction.program import read_program
+from ocp.reduction.reduced import reduced
 from tests.ocp import waterfloods
 from tests.ocp.waterfloods import INJECTION, PRICES, Watched, ensemble, raising, small
 
@@ -62,6 +64,37 @@ def test_hard_fields_do_not_end_with_the_wells_choked(solver, seed, number, best
     monkeypatch.setattr(ocp, "model", lambda *given: model(*given, numerics=QUICK))
     result = optimizers.solved(optimizers.problem(seed, number), solver)
     assert result.usable and result.objective > 0.98 * best
+
+
+@pytest.mark.parametrize(
+    ("number", "least"),
+    [(4, 300), pytest.param(14, 280_000, marks=pytest.mark.slow)],
+    ids=["pressures that must fall together", "injection and production in turns"],
+)
+def test_optima_that_a_plain_descent_misses_by_half(number, least, monkeypatch):
+    """Steps that are measured by ranges end at 175, and two starts that agree at 137,000."""
+    monkeypatch.setattr(optimizers, "BUDGET", 130 if number == 4 else 300)
+    assert optimizers.solved(optimizers.problem(14, number), "sqp").objective > least
+
+
+def test_the_slopes_of_the_flows_are_those_of_finite_differences():
+    m = problem(INJECTION, ocp.Bhp("P1", (185, 195)), periods=2)
+    with ocp.Session(workers=1) as session:
+        nlp = reduced(m.greybox, read_program(m), None, session)
+        x, step = nlp.structure.start, 1e-4 * np.array([1, -2, 3, 1])
+        slopes = nlp.flow_slopes(x)
+        before, after = (
+            nlp.plant.trajectory(nlp.program.inputs(point.x), point.outputs[0]).throughput("volume").ravel()
+            for point in (nlp.visit(x).point, nlp.visit(x + step).point)
+        )
+        assert slopes @ step == pytest.approx((after - before) / np.linalg.norm(before), abs=1e-6)
+        nlp.flow_slopes(x + step)
+        assert session.adjoints == 1  # they are kept while they foresee the rates
+
+
+def test_wells_that_stand_still_at_the_start_do_not_narrow_their_ranges_to_nothing():
+    result = ocp.solve(problem(ocp.Rate("INJ", (0, 100), 1e-7)), "sqp", max_simulations=12)
+    assert result.objective > 0.95 * optimum().objective
 
 
 def test_further_starts_are_taken_for_cause_or_on_request():
