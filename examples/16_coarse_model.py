@@ -77,4 +77,5 @@ figure.savefig("16_coarse_model.png")
 # Try next:
 # - Stand further from the peak, at v = 32. Why does the method keep each step within a box around v?
 # - Merge into 10 cells. How many more fine simulations does it take, and what does both.message say?
+# - Leave out numerics=whole_steps. 50 cells then lead to another optimum than 300. Which well differs?
 # - Add ocp.limit(m, "FWPR", max=15). Which model decides whether the limit holds?
