@@ -1,7 +1,8 @@
 """Water, oil and gas. The gas dissolves in the oil, and may carry some of it.
 
 The third unknown is the gas saturation while there are both oil and gas. Without free gas it is Rs, and
-without oil Rv. Those two are kept OFFSET below and above zero, so that a state says which it holds.
+without oil Rv. Those two are kept once and twice OFFSET below zero, so that a state says which it holds.
+Above zero there is no such room, since the saturation has no bound where an aquifer overdraws a cell.
 Under DRSDT a fourth unknown is the most gas that the oil may hold, which the state before sets.
 """
 
@@ -61,7 +62,7 @@ class BlackOil(Physics):
         no_gas, no_oil = self._absent(x)
         _, most_rs, most_rv = self.saturated(rock, cell.pvt, pressure)
         sg = where(no_gas, 0.0, where(no_oil, 1 - sw, x))
-        rs, rv = where(no_gas, x + OFFSET, minimum(most_rs, *cap)), where(no_oil, x - OFFSET, most_rv)
+        rs, rv = where(no_gas, x + OFFSET, minimum(most_rs, *cap)), where(no_oil, x + 2 * OFFSET, most_rv)
         water, oil, gas = self._fluids(tables, cell.pvt, (pressure, rs, rv))
         krw, pcow = curves_at(tables.water, cell.table, i, sw, (OWN_CURVE, CAPILLARY_CURVE))
         krg, pcog = curves_at(tables.gas, cell.table, i, sg, (OWN_CURVE, CAPILLARY_CURVE))
@@ -110,7 +111,7 @@ class BlackOil(Physics):
         most_rs, room = minimum(most_rs, *cap), 1 - sw
         sg = where(both, x + share * dx, where(no_gas, 0.0, room))
         rs = where(no_gas, maximum(x + OFFSET + dx, 0.0), most_rs)
-        rv = where(no_oil, maximum(x - OFFSET + dx, 0.0), most_rv)
+        rv = where(no_oil, maximum(x + 2 * OFFSET + dx, 0.0), most_rv)
         no_gas = where(both, (sg < 0) & (room > TRACE), no_gas & (rs <= most_rs) & (room > _NONE))
         no_oil = where(both, (sg > room) & (room > TRACE), no_oil & (rv <= most_rv) & (room > _NONE))
 
@@ -121,7 +122,7 @@ class BlackOil(Physics):
         # The first oil in a cell is far from saturated, and its weight decides whether more comes in.
         rs = branch(both & no_gas & (room < 0.01), keeping_the_gas, lambda: rs)
         sg = where(room > TRACE, clip(sg, 0.0, room), clip(sg, -10 * TRACE, 10 * TRACE))
-        x = where(no_gas, rs - OFFSET, where(no_oil & self.vaporizes, rv + OFFSET, sg))
+        x = where(no_gas, rs - OFFSET, where(no_oil & self.vaporizes, rv - 2 * OFFSET, sg))
         return (pressure, sw, x, *cap), largest
 
     def _short_of(self, conditions: tuple, amounts: Small) -> tuple:
@@ -131,7 +132,8 @@ class BlackOil(Physics):
         return pressure, rs, where(oil < rv * gas, oil / gas, rv) if self.vaporizes else rv
 
     def _absent(self, x: Number) -> tuple[Number, Number]:
-        return x < -OFFSET / 2, self.vaporizes and x > OFFSET / 2
+        no_gas, no_oil = absent(x)
+        return (no_gas, no_oil) if self.vaporizes else (x < -OFFSET / 2, False)
 
     def _fluids(self, tables: BlackOilTables, region: Number, conditions: Sequence[Number]) -> list[tuple]:
         """1/B and 1/(B mu) of each phase."""
@@ -143,6 +145,11 @@ class BlackOil(Physics):
         inverse_b, inverse_b_mu = _between_branches(tables, k, pressure, dryness)
         gas = maximum(inverse_b, _THINNEST), maximum(inverse_b_mu, _THINNEST)
         return [liquid_at(tables.pieces, span.water, pressure), oil, gas]
+
+
+def absent(x: Number) -> tuple[Number, Number]:
+    """By the third unknown, whether a cell has no free gas, and whether it has no oil."""
+    return abs(x + OFFSET) < OFFSET / 2, x < -1.5 * OFFSET
 
 
 @cache

@@ -109,19 +109,18 @@ def set_heads(
 
     An injector is full of what it injects. Above each connection of a producer stands the mixture that enters
     from there to the toe. For liquids that is what equal drawdowns would bring in, which does not jump as a
-    well comes to rest. With gas the mixture matters far more. So it is what the last step brought in, with a
-    little of the other, and it is weighed at the well's last pressure, if there is one.
+    well comes to rest. With gas the mixture matters far more. So it is what rose there in the last step,
+    with a little of the other, and it is weighed at the well's last pressure, if there is one.
     """
     well, bhp = sources.wells[w], state[unknowns_of(rock) * (len(rock.cells) + w)]
-    mixture = repeated(0.0, sources.volume_factor)
+    drawn = net = repeated(0.0, sources.volume_factor)
     for c in range(well.stop - 1, well.first - 1, -1):
         if not control.injects:
-            mixture = plus(mixture, even_drawdown(rock) * links[c].factor, values_of(links[c].mobility))
+            drawn = plus(drawn, even_drawdown(rock) * links[c].factor, values_of(links[c].mobility))
             if not liquids_alone(rock):
-                mixture = plus(
-                    mixture, 1.0, positive(at_node(state[first_rate(rock, sources) :], c, mixture))
-                )
-        put(links[c].mixture, mixture)
+                net = plus(net, 1.0, at_node(state[first_rate(rock, sources) :], c, net))
+        put(links[c].mixture, plus(drawn, 1.0, positive(net)))
+        put(links[c].rising, net)
     head, depth, in_bore = 0.0, well.reference_depth, bhp > 0 and not liquids_alone(rock)
     for c in range(well.first, well.stop):
         link, below = links[c], sources.connections[c].depth

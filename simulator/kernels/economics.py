@@ -4,7 +4,7 @@ import math
 
 from simulator.arrays import Floats
 from simulator.kernels.compiler import kernel
-from simulator.kernels.layout import CLOSED, GAS, OIL, STALLED, Sources, Struct, Surface
+from simulator.kernels.layout import CLOSED, GAS, OIL, STALLED, Sources, Struct, Structs, Surface
 from simulator.kernels.small import Small, plus, repeated
 from simulator.kernels.tracing import staged, where
 from simulator.reservoir.schedule import Workover
@@ -67,6 +67,19 @@ def close_uneconomic(
         if chosen and math.isnan(closed[c]):
             closed[c] = time
     return True
+
+
+@kernel
+def due_for_a_test(steps: Structs, n: int, wait: float) -> float:
+    """The day by which a well must have been closed, to be tried again in step n.
+
+    As in Flow, the wait counts from the start of the step that closed it.
+    """
+    since = steps[n].time - wait + 1e-6
+    for m in range(n - 1 if wait < math.inf else -1, -1, -1):
+        if steps[m].time <= since:
+            return steps[m].time + steps[m].days + 1e-6
+    return min(since + steps[n].days, steps[0].time + 1e-6)  # the steps before this run are not known
 
 
 @kernel

@@ -129,6 +129,7 @@ def link_type(components: int, unknowns: int) -> np.dtype:
         expansion=(components, 1 + unknowns),  # reservoir volume per surface volume
         volume_mobility=1 + unknowns,
         mixture=components,  # what enters between here and the toe
+        rising=components,  # with gas, the net flow up the bore in the last step
         head_dmixture=components,
         head_dwhole=components,  # by the first connection's mixture
     )

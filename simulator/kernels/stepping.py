@@ -8,7 +8,7 @@ from simulator.kernels.assembly import begin_step
 from simulator.kernels.compiler import entry, kernel
 from simulator.kernels.connections import first_rate, set_flows, values_of
 from simulator.kernels.duals import Number, clip, maximum
-from simulator.kernels.economics import close_uneconomic, reopen
+from simulator.kernels.economics import close_uneconomic, due_for_a_test, reopen
 from simulator.kernels.krylov import copy
 from simulator.kernels.layout import (
     AVERAGE_PRESSURE,
@@ -103,6 +103,7 @@ def _open_step(reservoir: Reservoir, plan: Plan, step: Struct, run: ForwardPass,
     clock, sources, controls = run.clock[0], reservoir.sources, plan.controls[step.report]
     start = (run.history.states[clock.taken], run.closed_since, work.properties[1])
     first_in_report = clock.taken == 0 or run.history.steps[clock.taken - 1].closes
+    end = step.time + step.days
     for w in range(len(controls)):
         if first_in_report and controls[w].reopens:
             reopen(sources, w, math.inf, run.closed_since)
@@ -110,7 +111,7 @@ def _open_step(reservoir: Reservoir, plan: Plan, step: Struct, run: ForwardPass,
             own, before = controls[w], plan.controls[step.report - 1, w]
             same = own.retests == before.retests and own.retest_days == before.retest_days
             run.tests[step.report, w] = same * run.tests[step.report - 1, w]
-        due = step.time - controls[w].retest_days + 1e-6
+        due = due_for_a_test(run.history.steps, clock.taken, controls[w].retest_days)
         on_trial = run.tests[step.report, w] < controls[w].retests and reopen(
             sources, w, due, run.closed_since
         )
@@ -119,7 +120,7 @@ def _open_step(reservoir: Reservoir, plan: Plan, step: Struct, run: ForwardPass,
             begin_step(reservoir, plan, step, start, work.surface)
             solve_well(sources, w, controls[w], work.surface, 0.0)
             set_flows(sources, w, controls[w].injects != 0, work.surface)
-            on_trial = close_uneconomic(sources, w, controls[w], work.surface, step.time, run.closed_since)
+            on_trial = close_uneconomic(sources, w, controls[w], work.surface, end, run.closed_since)
     begin_step(reservoir, plan, step, start, work.surface)
 
 

@@ -69,7 +69,8 @@ class Slots(NamedTuple):
     factor: int  # by connection, like the next
     head: int
     mixture: int  # by connection and component: what enters between there and the toe
-    rate: int  # by well and component
+    rate: int  # by well and component, like the next
+    rising: int
     influx: int  # by aquifer
     average: int  # conditions of the old state
     end: int
@@ -132,9 +133,7 @@ def _averages(
 
 
 @kernel
-def _heads(
-    tape: Tape, at: Slots, reservoir: Reservoir, w: int, injects: bool, state: Floats, links: Structs
-) -> None:
+def _heads(tape: Tape, at: Slots, reservoir: Reservoir, w: int, injects: bool, links: Structs) -> None:
     """The derivative of `set_heads`."""
     sources, n, count = reservoir.sources, unknowns_of(reservoir.rock), len(reservoir.sources.volume_factor)
     well, bhp = sources.wells[w], at.old + n * (len(reservoir.rock.cells) + w)
@@ -146,8 +145,10 @@ def _heads(
             _one(tape, amount, amount + count, 1.0 if c + 1 < well.stop else 0.0)
             _one(tape, amount, at.factor + c, drawdown * link.mobility[a, 0])
             _row(tape, amount, cell, scaled(drawdown * link.factor, link.mobility)[a][1:])
-            if not liquids_alone(reservoir.rock) and state[rates + count * c + a] > 0:
-                _one(tape, amount, at.old + rates + count * c + a, 1.0)
+    for k in range(0 if injects or liquids_alone(reservoir.rock) else count * (well.stop - well.first)):
+        c, a = well.stop - 1 - k // count, k % count
+        _one(tape, at.rising + count * w + a, at.old + rates + count * c + a, 1.0)
+        _one(tape, at.mixture + count * c + a, at.rising + count * w + a, 1.0 * (links[c].rising[a] > 0))
     for c in range(well.first, well.stop):
         link, cell = links[c], at.old + n * sources.connections[c].cell
         _row(tape, at.head + c, at.mixture + count * c, get(link.head_dmixture))
@@ -308,7 +309,7 @@ def linearize(
         for c in range(sources.wells[w].first, sources.wells[w].stop):
             if wiring.valve[c] >= 0 and controls[w].status != SHUT and math.isnan(now.closed_since[c]):
                 _one(tape, at.factor + c, at.inputs + wiring.valve[c], wiring.valve_factor[step.report, c])
-        _heads(tape, at, reservoir, w, controls[w].injects != 0, now.old_state, surface.links)
+        _heads(tape, at, reservoir, w, controls[w].injects != 0, surface.links)
     note_masses(cells, old, terms, step.days, now.old_mass)
     for tie in (0.0, _TIE * sources.bar):
         if not tie or _at_rest(surface, tie):
@@ -355,7 +356,7 @@ def _sizes(work: Workspace) -> tuple[int, int, int]:
 def slots_for(work: Workspace, state: int, inputs: int, outputs: int) -> Slots:
     (wells, connections, _, aquifers), (_, components, conditions) = map(len, work.surface), _sizes(work)
     sizes = [state] * 3 + [inputs, outputs, connections, connections]
-    sizes += [components * connections, components * wells, aquifers, conditions]
+    sizes += [components * connections, components * wells, components * wells, aquifers, conditions]
     return Slots(0, *np.cumsum(sizes).tolist())
 
 

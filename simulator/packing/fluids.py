@@ -80,7 +80,7 @@ def gas_unknowns(field: Field, state: State, physics: Physics, factor: Sequence[
     (sg, rs, rv), room, ratio = field.gas_of(state), 1 - state.water_saturation, factor[GAS] / factor[OIL]
     x, any_room = sg, room > black_oil.TRACE
     if getattr(physics, "vaporizes", False):
-        x = np.where(any_room & (sg > room - 1e-14), rv / ratio + black_oil.OFFSET, x)
+        x = np.where(any_room & (sg > room - 1e-14), rv / ratio - 2 * black_oil.OFFSET, x)
     x = np.where(any_room & (sg <= 0), rs * ratio - black_oil.OFFSET, x)
     return np.column_stack([x, rs * ratio])[:, : len(physics.unknowns) - 2]
 
@@ -88,14 +88,14 @@ def gas_unknowns(field: Field, state: State, physics: Physics, factor: Sequence[
 def gas_state(gas: Gas, region: Ints, unknowns: Floats, factor: Sequence[float]) -> dict[str, Floats]:
     """The other way round, from all of the cells' unknowns to those entries of a `State`."""
     (pressure, sw, x, *cap), ratio = unknowns.T, factor[GAS] / factor[OIL]
-    no_gas, no_oil, (rs, rv) = x < -black_oil.OFFSET / 2, x > black_oil.OFFSET / 2, np.zeros((2, len(x)))
+    (no_gas, no_oil), (rs, rv) = black_oil.absent(x), np.zeros((2, len(x)))
     for k, pvt in enumerate(gas.pvt):
         own = region == k
         rs[own], rv[own] = pvt.most_dissolved(pressure[own]), pvt.most_vaporized(pressure[own])
     return {
         "gas_saturation": np.where(no_gas, 0.0, np.where(no_oil, 1 - sw, x)),
         "dissolved_gas": np.where(no_gas, x + black_oil.OFFSET, np.min([rs * ratio, *cap], axis=0)) / ratio,
-        "vaporized_oil": np.where(no_oil, (x - black_oil.OFFSET) * ratio, rv),
+        "vaporized_oil": np.where(no_oil, (x + 2 * black_oil.OFFSET) * ratio, rv),
     }
 
 

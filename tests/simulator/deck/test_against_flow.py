@@ -57,11 +57,9 @@ def test_a_faulted_field_with_scaled_end_points(tmp_path):
 
 
 def test_retesting(tmp_path):
-    # Flow counts the interval from the start of the time step that closed the well, 10 days earlier.
-    parts = FEATURES["retesting"]
-    run = simulate(read(tmp_path, **parts), WHOLE_STEPS)
+    run = simulate(read(tmp_path, **FEATURES["retesting"]), WHOLE_STEPS)
     assert np.count_nonzero(np.diff(run["oil_rate"][:, 2] > 0)) >= 3
-    assert_agree(run, write(tmp_path, schedule=parts["schedule"].replace("P2 45 E", "P2 55 E")))
+    assert_agree(run, write(tmp_path, **FEATURES["retesting"]))
 
 
 @pytest.mark.parametrize("feature", ["history", "completions", "Carter-Tracy aquifer with its own table"])
