@@ -67,6 +67,9 @@ class BlackOil(Physics):
         krw, pcow = curves_at(tables.water, cell.table, i, sw, (OWN_CURVE, CAPILLARY_CURVE))
         krg, pcog = curves_at(tables.gas, cell.table, i, sg, (OWN_CURVE, CAPILLARY_CURVE))
         kro = _oil_permeability(tables, cell.table, i, (sw, sg), (krw, krg))
+        # A trace counts as saturated, and if it could flow it would carry off what is not there.
+        mobile = clip((1 - sw) / (2 * TRACE) - 1, 0.0, 1.0)
+        kro, krg = mobile * kro, mobile * krg if self.vaporizes else krg
         return (pressure, rs, rv), [
             Phase(sw, krw, water[0], water[1], -pcow, {WATER: 1.0}),
             Phase(1 - sw - sg, kro, oil[0], oil[1], 0.0, {OIL: 1.0, GAS: rs}),
@@ -139,7 +142,8 @@ class BlackOil(Physics):
         """1/B and 1/(B mu) of each phase."""
         (pressure, rs, rv), span = conditions, tables.spans[region]
         k, bubble_point = _saturated_at(tables, span.first_oil, span.last_oil, rs)
-        oil = _between_branches(tables, k, rs, pressure - bubble_point)
+        inverse_b, inverse_b_mu = _between_branches(tables, k, rs, pressure - bubble_point)
+        oil = inverse_b, maximum(inverse_b_mu, 1e-12)  # where a table is extrapolated to a low Rs
         k, most_rv = _saturated_at(tables, span.first_gas, span.last_gas, pressure)
         dryness = where(most_rv > 1e-100, 1 - rv / most_rv, 0.0) if self.vaporizes else 0.0
         inverse_b, inverse_b_mu = _between_branches(tables, k, pressure, dryness)
@@ -149,7 +153,7 @@ class BlackOil(Physics):
 
 def absent(x: Number) -> tuple[Number, Number]:
     """By the third unknown, whether a cell has no free gas, and whether it has no oil."""
-    return abs(x + OFFSET) < OFFSET / 2, x < -1.5 * OFFSET
+    return (x < -0.5 * OFFSET) & (x > -1.5 * OFFSET), x <= -1.5 * OFFSET
 
 
 @cache

@@ -16,6 +16,7 @@ from simulator.reservoir.gas import Branches, Gas
 from simulator.reservoir.saturation import SaturationTable, Scaling
 
 # Per bar. With none at all, nothing would set the pressure while the wells are on rates or shut.
+_LEAST_MOBILITY = 0.01  # of that at the start of a table's first or last piece
 _LEAST_COMPRESSIBILITY = 1e-9
 
 
@@ -107,8 +108,25 @@ class _Pieces(list[Structs]):
         for power in range(3):
             pieces[f"b{power}"] = factor * liquid.inverse_b.coefficients[:, power]
             pieces[f"m{power}"] = factor * liquid.inverse_b_mu.coefficients[:, power]
-        self.append(pieces)
+        self.append(_kept_mobile(pieces))
         return sum(map(len, self[:-1]))
+
+
+def _kept_mobile(pieces: Structs) -> Structs:
+    """1/(B mu) levels off where a table's line would go on to zero.
+
+    Beyond that, a fluid would flow towards the higher pressure, and Newton's method could settle there.
+    """
+    parts = [pieces]
+    for side, piece in ((-1, pieces[:1]), (1, pieces[-1:])):
+        if piece["m2"] == 0 and side * piece["m1"] < 0:
+            flat, d = piece.copy(), (_LEAST_MOBILITY - 1) * piece["m0"] / piece["m1"]
+            flat["b0"] += d * (piece["b1"] + d * piece["b2"])
+            flat["b1"] += 2 * d * piece["b2"]
+            flat["start"], flat["m0"], flat["m1"] = piece["start"] + d, _LEAST_MOBILITY * piece["m0"], 0.0
+            (flat if side < 0 else piece)["end"] = flat["start"]
+            parts.insert(0 if side < 0 else len(parts), flat)
+    return np.concatenate(parts)
 
 
 def _nodes(table: Branches, scales: tuple[float, float], first_piece: list[int]) -> Structs:
