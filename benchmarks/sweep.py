@@ -2,6 +2,7 @@
 
 python -m benchmarks.sweep [SCHEDULES [SEED]]    20,000 by default
 python -m benchmarks.sweep --gas [SCHEDULES]     with live oil and gas caps; 5,000 by default
+python -m benchmarks.sweep --esdirk ...          with that integrator
 python -m benchmarks.sweep --keep N FOLDER       writes schedule N as a deck
 """
 
@@ -10,8 +11,9 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -99,11 +101,11 @@ def _errors(case: Case, usual: tuple[Simulated, Floats], tight: tuple[Simulated,
     }
 
 
-def trials(seed: int, numbers: Iterable[int], gas: bool = False) -> Iterator[Trial]:
+def trials(seed: int, numbers: Iterable[int], gas: bool = False, **options: Any) -> Iterator[Trial]:
     """Each schedule at the default tolerances and at tight ones. A fault of either run counts."""
     for number in numbers:
         (case, controls), found, fault = schedule(seed, number, gas), [], None
-        for numerics in (sim.Numerics(), TIGHT):
+        for numerics in (sim.Numerics(**options), replace(TIGHT, **options)):
             simulator = sim.Simulator(case.field, case.inputs, numerics=numerics)
             try:
                 run = simulator.run(controls)
@@ -143,13 +145,15 @@ def main() -> int:
     parser.add_argument("schedules", type=int, nargs="?")
     parser.add_argument("seed", type=int, nargs="?", default=0)
     parser.add_argument("--gas", action="store_true")
+    parser.add_argument("--esdirk", action="store_true")
     parser.add_argument("--keep", nargs=2, metavar=("N", "FOLDER"))
     given, found = parser.parse_args(), []
     if given.keep:
         case, controls = schedule(given.seed, int(given.keep[0]), given.gas)
         print(sim.write_deck(with_controls(case.field, case.inputs, controls), given.keep[1], "CASE"))
         return 0
-    for trial in trials(given.seed, range(given.schedules or (5_000 if given.gas else 20_000)), given.gas):
+    numbers = range(given.schedules or (5_000 if given.gas else 20_000))
+    for trial in trials(given.seed, numbers, given.gas, integrator="esdirk" if given.esdirk else "euler"):
         found.append(trial)
         if trial.fault:
             print(f"schedule {trial.number} ({', '.join(trial.traits)}) {trial.fault}", flush=True)

@@ -15,6 +15,7 @@ from .errors import BudgetSpent as BudgetSpent
 from .errors import EvaluationError as EvaluationError
 from .execution.session import Progress as Progress
 from .execution.session import Session as Session
+from .gradients.continuous import ContinuousAdjoint as ContinuousAdjoint
 from .gradients.differences import SPSA as SPSA
 from .gradients.differences import FiniteDifferences as FiniteDifferences
 from .gradients.ensemble import CmaEnOpt as CmaEnOpt

@@ -1,10 +1,12 @@
 """Settings of the time stepping and of the solvers."""
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
-from simulator.errors import InputError
+from simulator.errors import InputError, unknown
 
 _MANY_CELLS = 15_000
+_ORDERS = {"euler": 1, "esdirk": 2}
 
 
 @dataclass(frozen=True)
@@ -27,9 +29,11 @@ class Numerics:
             keeps them in a temporary file.
         time_step_tolerance: The error that the length of the time steps may cause, as a fraction of the
             NPV. It is not used if `max_step` is given. Infinity takes whole report steps, as Flow does.
+        integrator: "euler" is implicit Euler, as in Flow. "esdirk" is of second order: a step costs about
+            two of Euler's, and far fewer give the same accuracy.
 
     Raises:
-        InputError: A value is not positive.
+        InputError: A value is not positive, or the integrator is unknown.
     """
 
     tolerance: float = 1e-2
@@ -38,10 +42,13 @@ class Numerics:
     first_step: float = 1.0
     memory: float = 2e9
     time_step_tolerance: float = 0.01
+    integrator: Literal["euler", "esdirk"] = "euler"
 
     def __post_init__(self) -> None:
+        if self.integrator not in list(_ORDERS):
+            raise unknown("integrator", str(self.integrator), list(_ORDERS))
         for name, value in vars(self).items():
-            if value is not None and not value > 0:
+            if name != "integrator" and value is not None and not value > 0:
                 raise InputError(f"{name} must be positive, not {value}")
 
     @classmethod
@@ -52,6 +59,10 @@ class Numerics:
             `Numerics(tolerance=1e-10, gradient_tolerance=1e-11)`.
         """
         return cls(tolerance=1e-10, gradient_tolerance=1e-11)
+
+    @property
+    def order(self) -> int:
+        return _ORDERS[self.integrator]
 
     def on_grid(self, cells: int) -> "Numerics":
         # What is left unconverged averages out over many cells. Over few it is noise in the objective, which

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def simulate_deck(
-    path: Path, folder: Folder, ignore_unsupported: bool, numerics: dict[str, float], eclipse: bool = False
+    path: Path, folder: Folder, ignore_unsupported: bool, numerics: dict[str, Any], eclipse: bool = False
 ) -> str:
     """Write summary.csv, and return a few lines about it."""
     field = read_deck(path, ignore_unsupported=ignore_unsupported)

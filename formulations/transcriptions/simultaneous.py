@@ -40,7 +40,7 @@ def full_space(m: Any) -> pyo.ConcreteModel:
 
     Raises:
         InputError: The model is too large, or has an ensemble, an external simulator, gas, economic limits
-            (WECON) or switching times.
+            (WECON), switching times or ESDIRK's time steps.
     """
     return lift(m, FullSpace)
 
@@ -53,6 +53,10 @@ class FullSpace(Lifted):
         return range(len(self._equations.time_steps))
 
     def fitted(self) -> Lifted:
+        if self.numerics.order > 1:
+            raise InputError(
+                f"{self.name} states Euler's steps as equations; with ESDIRK use multiple shooting"
+            )
         days = self.field.time_step_days(self.numerics)
         if self.state_count > MOST_STATES:  # a solve tells what that costs in accuracy
             longer = FullSpace(replace(self.base, field=self.field.stepped(2 * days)))

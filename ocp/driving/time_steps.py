@@ -69,7 +69,10 @@ class Shortening:
 
 
 def step_errors(point: Evaluation, session: Session) -> StepErrors | None:
-    """Implicit Euler's error is twice what halving its steps changes. None if that cannot be simulated."""
+    """Twice what halving the steps changes. None if that cannot be simulated.
+
+    That is the error at first order, which ESDIRK too has wherever a front or a limit puts a kink in a step.
+    """
     plants = [realization.plant for realization in point._realizations[:_SAMPLE]]
     halved = [plant.stepped(_step_days(plant) / 2) for plant in plants]
     if not point.has_point or None in halved:

@@ -21,6 +21,7 @@ class Sweep(NamedTuple):
     seeds: csr_array | Callable[[Floats], csr_array]  # given, or a function of the outputs
     columns: Ints
     optional: bool = False  # not worth a simulation of its own
+    continuous: bool = False  # by the continuous adjoint
 
     def seeds_at(self, outputs: Floats) -> csr_array:
         return self.seeds(outputs) if callable(self.seeds) else self.seeds
@@ -47,7 +48,8 @@ def work(
         seeds = sweep.seeds_at(run.outputs)
         if not np.isfinite(seeds.data).all():
             raise SimulationError("the objective or a constraint has no derivative here")
-        return Answer(run.outputs, plant.pull_back(run.tape, seeds, sweep.columns)), run
+        tape = run.tape.for_continuous_adjoint() if sweep.continuous else run.tape
+        return Answer(run.outputs, plant.pull_back(tape, seeds, sweep.columns)), run
     except SimulationError as error:
         return Answer(run.outputs if run else None, failure=str(error) or "the simulation failed"), run
 
@@ -73,9 +75,9 @@ class Job:
         """The same for jobs that have the same answer."""
         if self.sweep is None:
             return self.key, None
-        seeds, columns, optional = self.sweep
+        seeds, columns, *kind = self.sweep
         given = id(seeds) if callable(seeds) else fingerprint(seeds)
-        return self.key, (given, fingerprint(self.plant.fingerprint, columns), optional)
+        return self.key, (given, fingerprint(self.plant.fingerprint, columns), *kind)
 
     def is_done(self, answer: Answer) -> bool:
         return self.sweep is None or answer.derivative is not None or answer.failure is not None
@@ -108,7 +110,7 @@ class Job:
     def _sweep_key(self, sweep: Sweep, outputs: Floats) -> bytes:
         if not self._sweep_keys:
             plant, seeds = self.plant.fingerprint, sweep.seeds_at(outputs)
-            self._sweep_keys.append(fingerprint(self.key, plant, seeds, sweep.columns))
+            self._sweep_keys.append(fingerprint(self.key, plant, seeds, sweep.columns, sweep.continuous))
         return self._sweep_keys[0]
 
 

@@ -2,13 +2,16 @@
 
 from typing import Any
 
+from ocp.gradients.continuous import ContinuousAdjoint
 from ocp.gradients.differences import SPSA, FiniteDifferences
 from ocp.gradients.ensemble import CmaEnOpt, EnOpt, StoSAG
 from ocp.gradients.estimation import Gradient
 from ocp.options import Catalog
 from simulator.errors import unknown
 
-GRADIENTS: Catalog[Gradient] = Catalog("gradient", Gradient, StoSAG, EnOpt, CmaEnOpt, SPSA, FiniteDifferences)
+GRADIENTS: Catalog[Gradient] = Catalog(
+    "gradient", Gradient, StoSAG, EnOpt, CmaEnOpt, SPSA, FiniteDifferences, ContinuousAdjoint
+)
 
 
 def as_gradient(gradient: Any) -> Gradient | None:

@@ -122,7 +122,7 @@ def model(
             raise InputError("an external simulator cannot start from a given state")
         _check_past(states[r], fields[r], horizon)
         if external is None:
-            fields[r] = fields[r].stepped_for(numerics, horizon.steps.start)
+            fields[r] = _stepped(fields[r], numerics, horizon.steps.start, realizations)
         plant = SingleShooting(fields[r], inputs, horizon, numerics, states[r], external)
         realizations.append(Realization(ensemble.names[r], float(ensemble.weights[r]), plant))
 
@@ -186,6 +186,18 @@ def _prepare(
     horizon = replace(horizon, roles={each.event.well: each.roles for each in planned})
     limits = (rate.pressure_limits(so_far(member), horizon) for rate in rates if rate.bhp_limit is not None)
     return replace(so_far, pressure_limits=tuple(chain(*limits))), horizon
+
+
+def _stepped(field: Field, numerics: Numerics, first: int, others: list[Realization]) -> Field:
+    """With its time steps. ESDIRK's take a run to plan, which an ensemble's first member makes for all."""
+    stepped = field.stepped_for(numerics, first)
+    if numerics.order == 1 or (field.schedule.steps_chosen and field.schedule.order > 1):
+        return stepped
+    if others:
+        return stepped.stepped(np.minimum(stepped.schedule.max_step, others[0].plant.field.schedule.max_step))
+    from simulator import Simulator
+
+    return Simulator(stepped, numerics=numerics).planned(first)
 
 
 def _external(member: Any, field: Field) -> Any:

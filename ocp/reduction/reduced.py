@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 from ocp.errors import EvaluationError
 from ocp.execution.jobs import Sweep
 from ocp.execution.session import Session
+from ocp.gradients.continuous import ContinuousAdjoint
 from ocp.gradients.estimation import Estimator, Gradient
 from ocp.problem.greybox import GreyBox
 from ocp.reduction.acting import INSIDE, acting
@@ -23,6 +24,7 @@ from ocp.reduction.program import Program
 from ocp.reduction.runner import Runner
 from ocp.reduction.scaling import Scales
 from ocp.solvers.nlp import Derivatives, Nlp, Structure, Values
+from simulator import InputError
 from simulator.arrays import Floats
 
 RECENT = 4  # points whose values and derivatives are kept ready
@@ -55,8 +57,10 @@ class ReducedNlp(Nlp):
         *,
         eager: bool,
         exact: bool = True,
+        continuous: bool = False,
     ) -> None:
         self.program, self.runner, self.estimator, self.exact = program, runner, estimator, exact
+        self._sweep = partial(Sweep, columns=program.columns, continuous=continuous)
         self.algebra, self.plant = program.algebra, runner.realizations[0].plant
         self.members = len(runner.realizations)
         self.sweeps = bool(self.algebra.simulated.any()) and len(program.columns) > 0
@@ -166,7 +170,7 @@ class ReducedNlp(Nlp):
         own = [csr_array(share @ seed) for share, seed in zip(shares, seeds, strict=True)]
         if not any(seed.nnz for seed in own):
             return weights @ direct
-        sweeps = [Sweep(seed, self.program.columns) for seed in own]
+        sweeps = [self._sweep(seed) for seed in own]
         answers = self.runner.run_all(self.program.inputs(visit.point.x), sweeps)
         return weights @ direct + sum((a.derivative @ self._to_variables).toarray() for a in answers)
 
@@ -192,8 +196,8 @@ class ReducedNlp(Nlp):
     def _sweep_at(self, variables: Floats) -> Sweep:
         """What each realization does on its worker."""
         if self.algebra.inner.stages:
-            return Sweep(partial(self.algebra.seeds, variables), self.program.columns)
-        return Sweep(self.algebra.seeds(variables, np.zeros(0)), self.program.columns)
+            return self._sweep(partial(self.algebra.seeds, variables))
+        return self._sweep(self.algebra.seeds(variables, np.zeros(0)))
 
     def _values(self, point: SimulatedPoint) -> Values:
         scaled = (self.algebra.values(point, smooth=True) - self._shift) / self.scales.size
@@ -233,9 +237,7 @@ class ReducedNlp(Nlp):
 
     def _swept(self, visit: _Visit, linear: Linearization) -> csr_array:
         variables = visit.point.x
-        sweep = (
-            Sweep(linear.seeds[0], self.program.columns) if self.members == 1 else self._sweep_at(variables)
-        )
+        sweep = self._sweep(linear.seeds[0]) if self.members == 1 else self._sweep_at(variables)
         parts = [answer.derivative for answer in self.runner.run_all(self.program.inputs(variables), sweep)]
         stacked = parts[0] if self.members == 1 else sparse.vstack(parts, format="csr")
         return linear.chain @ stacked @ self._to_variables
@@ -295,6 +297,12 @@ def reduced(
     box: GreyBox, program: Program, gradient: Gradient | None, session: Session, *, eager: bool = True
 ) -> ReducedNlp:
     """With derivatives from the adjoint, unless `gradient` estimates them."""
+    if isinstance(gradient, ContinuousAdjoint):
+        if box.plant.state_count or any(plant.external or not plant.differentiable for plant in box.plants):
+            raise InputError(
+                "the continuous adjoint needs single shooting, on the built-in simulator's adjoint"
+            )
+        return ReducedNlp(program, Runner(box, session), None, eager=eager, continuous=True)
     gradient = gradient if program.controls else None
     estimator = gradient.estimator(layout_of(box, program)) if gradient else None
     if estimator is None and not box.plant.differentiable:

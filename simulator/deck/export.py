@@ -30,6 +30,7 @@ from simulator.drafts import replacing
 from simulator.errors import InputError, InputWarning
 from simulator.interface import Trajectory
 from simulator.reservoir.field import Field
+from simulator.reservoir.time_steps import for_euler
 
 SCHEDULE_FILE = "SCHEDULE.INC"
 
@@ -55,6 +56,7 @@ def write_deck(field: Field | Trajectory, directory: Path | str, name: str = "OP
         InputError: The name is not allowed, or a file that the field was read from would be overwritten.
     """
     field = as_flowed(field) if isinstance(field, Trajectory) else field
+    field = replace(field, schedule=for_euler(field.schedule))
     if not re.fullmatch(r"[\w+-][\w.+-]*", name):
         raise InputError(f"a deck's name may have letters, digits and _ . + -, unlike {name!r}")
     path, schedule_path = Path(directory) / f"{name}.DATA", Path(directory) / SCHEDULE_FILE

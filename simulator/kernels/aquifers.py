@@ -8,7 +8,7 @@ import math
 from simulator.arrays import Floats
 from simulator.kernels.compiler import kernel
 from simulator.kernels.duals import Number, jacobian, spelled, values
-from simulator.kernels.layout import WATER, Sources, Struct, Structs, Workspace
+from simulator.kernels.layout import EULER, WATER, Sources, Struct, Structs, Workspace
 from simulator.kernels.physics import physics_of, water_pressure
 from simulator.kernels.small import Small, add, add_at_node
 from simulator.kernels.tracing import staged
@@ -18,9 +18,14 @@ from simulator.kernels.tracing import staged
 def prepare_aquifers(sources: Sources, step: Struct, influx: Structs) -> None:
     for k in range(len(influx)):
         aquifer, table = sources.aquifers[k], sources.influence
-        elapsed, duration = step.time / aquifer.time_constant, step.days / aquifer.time_constant
-        if aquifer.first_row == aquifer.stop_row:  # Fetkovich
-            influx[k].drawback = -math.expm1(-duration) / step.days
+        days = step.implicit * step.days
+        elapsed, duration = (
+            (step.time + (step.days - days)) / aquifer.time_constant,
+            days / aquifer.time_constant,
+        )
+        if aquifer.first_row == aquifer.stop_row:  # Fetkovich. Stages solve his differential equation.
+            decay = -math.expm1(-duration) if step.stage == EULER else duration / (1 + duration)
+            influx[k].drawback = decay / days
             influx[k].conductance = aquifer.capacity * influx[k].drawback
         else:  # Carter-Tracy
             row = aquifer.first_row

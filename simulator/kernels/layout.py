@@ -108,8 +108,11 @@ class Plan(NamedTuple):
     terms: Structs  # (report steps,)
 
 
-# `fraction` is the share of its report step that a time step covers; `closes` marks the last one in it.
-TIME_STEP = struct("time days fraction", "report closes")
+# A step of implicit Euler, or one implicit stage of a Runge-Kutta step. `fraction` is the share of its
+# report step that it covers, and `closes` marks the last one there. Its rates act implicitly for `implicit`
+# times its days, and with the stages that follow for `weight` times. For `lead` and `deferred`, see `stages`.
+TIME_STEP = struct("time days fraction implicit weight lead deferred", "report closes stage")
+EULER, INNER_STAGE, LAST_STAGE = range(3)
 
 
 class History(NamedTuple):
@@ -118,6 +121,8 @@ class History(NamedTuple):
     steps: Structs
     states: Floats
     closed_since: Floats  # (states, connections): the closures under which that state was reached
+    aims: Floats  # (steps, length of a state), of stages; Euler's steps have no columns
+    produced: Floats  # (steps, components): the producers' rates
 
 
 def link_type(components: int, unknowns: int) -> np.dtype:
@@ -144,7 +149,7 @@ def flow_type(components: int, unknowns: int) -> np.dtype:
 def wellbore_type(components: int, unknowns: int, conditions: int) -> np.dtype:
     return struct(
         "bhp productivity control_scale mixture_scale noted_productivity",
-        "mode mixing noted_mode",
+        "mode mixing noted_mode flowed",
         rate=components,
         mixture=components,
         least_limit=len(Limit),  # what any lower limit on a rate is raised to
@@ -228,7 +233,9 @@ class FrontWorkspace(NamedTuple):
 
 # Cells that faces join. Those that wells join in turn share a level of pressure, which their leader keeps.
 COMPARTMENT = struct("storage owed excess slope shift low high surplus stiffness", "leader")
-TALLY = struct("noted_days", "age newton linear refreshes retries cuts")  # age: iterations on this hierarchy
+TALLY = struct(
+    "noted_days", "age newton linear refreshes retries cuts plain"
+)  # age: iterations on this hierarchy
 
 
 class Workspace(NamedTuple):

@@ -13,6 +13,8 @@ from simulator.kernels.krylov import copy
 from simulator.kernels.layout import (
     AVERAGE_PRESSURE,
     BHP,
+    INNER_STAGE,
+    LAST_STAGE,
     RESERVOIR_RATE,
     WATER,
     Contents,
@@ -36,7 +38,8 @@ from simulator.kernels.properties import (
     unknowns_at,
     unknowns_of,
 )
-from simulator.kernels.small import Small, dot, get, plus, put_at_node, unit
+from simulator.kernels.small import Small, add_at_node, dot, get, plus, put_at_node, unit
+from simulator.kernels.stages import is_flowing, lead_into, overdraws, overshoots
 from simulator.kernels.tracing import staged, where
 from simulator.kernels.wellbore import is_held_still, solve_well
 
@@ -44,7 +47,8 @@ RUNNING, FINISHED, FAILED = 0, 1, 2
 _SHORTEST = 1e-3  # of a planned step
 
 # `done` and `stride` are shares of the planned step in hand: what is behind, and what to try next.
-CLOCK = struct("time done stride tolerance", "planned taken outcome")
+# A `plain` stage goes without its explicit part. `last_share` is of the last one's planned implicit days.
+CLOCK = struct("time done stride last_share tolerance", "planned taken outcome plain")
 
 
 class ForwardPass(NamedTuple):
@@ -55,7 +59,9 @@ class ForwardPass(NamedTuple):
     tests: Floats  # (report steps, wells): how often it has been tried under its present WTEST
     responses: Floats  # (report steps, outputs)
     debt: Floats  # by equation: the mass that earlier steps have left unbalanced
-    scratch: Floats  # (5, length of a state) of zeros
+    scratch: Floats  # (7, length of a state) of zeros
+    earlier: Floats  # (outputs,): the responses before the last stage
+    carried: Floats  # (2, 2, length of a state): the base and what is owed, of two successive stages
 
 
 @staged
@@ -90,7 +96,7 @@ def record_responses(
         for stream in sources.streams:
             weight = stream_weight(stream, control, sources.volume_factor)
             row[stream.rate + w] = rate = weight * bore.rate[stream.component] if flowing and weight else 0.0
-            row[stream.volume + w] += control.efficiency * step.days * rate
+            row[stream.volume + w] += control.efficiency * step.weight * step.days * rate
         row[RESERVOIR_RATE * wells + w] = dot(voidage_weights(control, bore), bore.rate) if flowing else 0.0
         row[BHP * wells + w] = bore.bhp
     if step.closes:
@@ -112,9 +118,8 @@ def _open_step(reservoir: Reservoir, plan: Plan, step: Struct, run: ForwardPass,
             same = own.retests == before.retests and own.retest_days == before.retest_days
             run.tests[step.report, w] = same * run.tests[step.report - 1, w]
         due = due_for_a_test(run.history.steps, clock.taken, controls[w].retest_days)
-        on_trial = run.tests[step.report, w] < controls[w].retests and reopen(
-            sources, w, due, run.closed_since
-        )
+        may_be_tried = step.stage != LAST_STAGE and run.tests[step.report, w] < controls[w].retests
+        on_trial = may_be_tried and reopen(sources, w, due, run.closed_since)
         run.tests[step.report, w] += on_trial
         while on_trial:
             begin_step(reservoir, plan, step, start, work.surface)
@@ -153,47 +158,94 @@ def _repaid(rock: Contents, i: Number, mass: Floats, debt: Floats, share: Number
 
 
 @kernel
+def _begin_stage(rock: Contents, run: ForwardPass, now: Iterate, unknowns: int, share: float) -> None:
+    """Put the stage's base in the place of the old masses, and of the aquifers' influx."""
+    n, mass, repaid = run.clock[0].taken, now.old_mass, run.scratch[6]
+    base, before = run.carried[n % 2, 0], run.history.states[n]
+    for k in range(len(mass)):
+        mass[k], repaid[k] = (mass[k], share * run.debt[k]) if k < unknowns else (before[k], 0.0)
+    after = run.carried[n % 2]
+    lead_into(rock, run.history.steps[n], mass, run.carried[1 - n % 2], run.history.aims[n], after, repaid)
+    copy(mass, base)
+    copy(now.old_state, base)
+
+
+@kernel
 def _take_step(
     reservoir: Reservoir, plan: Plan, run: ForwardPass, work: Workspace, krylov: Krylov, last: bool
 ) -> bool:
     """Try time step `clock.taken`. The workspace holds the properties of the state before it."""
     n, history, rock, properties = run.clock[0].taken, run.history, reservoir.rock, work.properties[1]
     step, old, new, cells = history.steps[n], history.states[n], history.states[n + 1], len(rock.cells)
-    controls, debt, size = plan.controls[step.report], run.debt, unknowns_of(rock)
-    update = run.scratch[1, : len(work.residual)]
-    now = Iterate(old, run.scratch[0], new, update, run.scratch[2], run.scratch[3], run.scratch[4])
+    controls, debt, size, scratch = plan.controls[step.report], run.debt, unknowns_of(rock), run.scratch
+    unknowns, days, origin = len(work.residual), step.implicit * step.days, scratch[5] if step.stage else old
+    now = Iterate(origin, scratch[0], new, scratch[1, :unknowns], scratch[2], scratch[3], scratch[4])
     _open_step(reservoir, plan, step, run, work)
     note_masses(cells, (old, properties), plan.terms[step.report], step.days, now.old_mass)
     # What Newton's method leaves unbalanced is owed by the following steps, so errors in mass do not
     # add up. A much shorter step takes on only a share, lest it be shocked.
     share = min(10 * step.days / history.steps[n - 1].days, 1.0) if n > 0 and not last else 1.0
+    if step.stage:
+        _begin_stage(rock, run, now, unknowns, share)
     copy(now.before, old)
     for i in range(cells):
-        put_at_node(now.old_mass, i, _repaid(rock, i, now.old_mass, debt, share))
+        if not step.stage:
+            put_at_node(now.old_mass, i, _repaid(rock, i, now.old_mass, debt, share))
         for k in range(size * i + components_of(rock), size * (i + 1)):
             now.before[k] = now.old_mass[k]
     _predict(rock, history, n, now.before)
     tolerance = run.clock[0].tolerance
     if last:  # nothing may be owed at the end
         tolerance = min(tolerance, 1e-7)
-    if not solve_step(reservoir, controls, step.days, now, (work, krylov), tolerance):
+    solved = solve_step(reservoir, controls, days, now, (work, krylov), tolerance)
+    if solved and step.lead > 0:
+        overdrawn = overdraws(rock, properties, run.carried[n % 2, 1], last)
+        solved = not (overdrawn or overshoots(reservoir, controls, work))
+    if not solved:
         evaluate_cells(rock, old, properties)
         return False
     for k in range(size * cells):
-        debt[k] = (1 - share) * debt[k] + step.days * work.residual[k]
+        debt[k] = (1 - share) * debt[k] + days * work.residual[k]
+        if step.stage:  # so that the next stage leads on with the flux alone
+            run.carried[n % 2, 0, k] += days * work.residual[k]
     for k in range(len(work.surface.influx)):
-        new[len(work.residual) + k] += step.days * work.surface.influx[k].rate
+        new[unknowns + k] = origin[unknowns + k] + days * work.surface.influx[k].rate
     for c in range(0 if liquids_alone(rock) else len(work.surface.flows)):
         put_at_node(new[first_rate(rock, reservoir.sources) :], c, get(work.surface.flows[c].rate))
     copy(history.closed_since[n + 1], run.closed_since)
-    bores = work.surface.wellbores
+    bores, end = work.surface.wellbores, step.time + step.days
+    copy(run.earlier, run.responses[step.report])
     record_responses(reservoir, controls, step, (new, properties), bores, run.responses[step.report])
     for w in range(len(controls)):
-        new[size * (cells + w)] = bores[w].bhp
-        close_uneconomic(
-            reservoir.sources, w, controls[w], work.surface, step.time + step.days, run.closed_since
+        new[size * (cells + w)], bores[w].flowed = bores[w].bhp, is_flowing(controls[w], bores[w])
+        add_at_node(
+            history.produced[n], 0, controls[w].efficiency * (1 - controls[w].injects), get(bores[w].rate)
         )
+        if step.stage != INNER_STAGE:
+            close_uneconomic(reservoir.sources, w, controls[w], work.surface, end, run.closed_since)
     return True
+
+
+@kernel
+def _lay_out(step: Struct, run: ForwardPass, share: float, completes: bool) -> None:
+    """This share of the planned step. Of a stage that is cut, the last part gives the next stage its flux."""
+    clock = run.clock[0]
+    planned, before = run.planned[clock.planned], run.planned[clock.planned - 1]
+    step.time, step.report, step.closes = clock.time, planned.report, planned.closes and completes
+    step.fraction, step.stage = share * planned.fraction, planned.stage
+    explicit = (before.weight - before.implicit) * before.fraction / planned.fraction
+    step.implicit = planned.implicit + (explicit if clock.plain else 0.0)
+    step.weight = step.implicit + ((planned.weight - planned.implicit) / share if completes else 0.0)
+    scale = 0.0 if clock.plain else 1 / clock.last_share
+    step.lead, step.deferred = scale * planned.lead, scale * planned.deferred
+
+
+@kernel
+def _withdraw(stage: Struct, responses: Floats, earlier: Floats) -> None:
+    """The rates of this stage, the last one taken, count for its implicit days alone."""
+    for k in range(len(responses)):
+        responses[k] = earlier[k] + stage.implicit / stage.weight * (responses[k] - earlier[k])
+    stage.weight = stage.implicit
 
 
 @entry("the simulator")
@@ -209,18 +261,25 @@ def advance(
         planned, step = run.planned[clock.planned], history.steps[clock.taken]
         completes = clock.stride >= 0.999 * (1 - clock.done)
         share = 1 - clock.done if completes else clock.stride
-        step.time, step.report, step.closes = clock.time, planned.report, planned.closes and completes
-        step.fraction = share * planned.fraction
+        _lay_out(step, run, share, completes)
         step.days = step.fraction * plan.days[step.report]
         last = completes and clock.planned + 1 == len(run.planned)
         if _take_step(reservoir, plan, run, work, krylov, last):
             clock.time += step.days
             clock.taken += 1
             clock.planned += completes
+            clock.last_share, clock.plain = (
+                share * step.implicit / planned.implicit,
+                0 if completes else clock.plain,
+            )
             clock.done, clock.stride = (0.0, 1.0) if completes else (clock.done + share, 2 * share)
             if last:
                 clock.outcome = FINISHED
                 return
+        elif step.lead > 0:
+            _withdraw(history.steps[clock.taken - 1], run.responses[step.report], run.earlier)
+            clock.plain = 1
+            work.tally[0].plain += 1
         else:
             clock.stride = share / 4
             work.tally[0].cuts += 1

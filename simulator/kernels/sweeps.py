@@ -151,13 +151,14 @@ def carry_through(
             (history.states[n], work.properties[n % 2]),
             (history.states[n + 1], work.properties[(n + 1) % 2]),
         )
-        now = StepStates(step, history.closed_since[n + 1], old[0], old[1], new[0], new[1], sweep.old_mass)
+        closed, aim = history.closed_since[n + 1], history.aims[n]
+        now = StepStates(step, closed, old[0], old[1], new[0], new[1], aim, sweep.old_mass)
         linearize(reservoir, plan, sweep.wiring, now, work, sweep.tape, _slots_of_step(sweep.slots, n))
         weight = 1.0
         if sweep.backwards:
             transpose(work.matrix)
             weight = _adjoint_weight(work.matrix, len(rock.cells))
-        prepare(work, step.days)
+        prepare(work, step.implicit * step.days)
         weights = (weight, *repeated(1.0, work.matrix.diagonal)[1:])
         goal = Goal(_tolerance(sweep, reservoir, now, work), weights, sweep.backwards, 10)
         for batch in range(max(sweep.stuck[0].batch, 0), len(sweep.onset)):

@@ -37,12 +37,14 @@ from simulator.kernels.properties import (
     average_slopes,
     averages,
     carried_masses,
+    components_of,
     liquids_alone,
     masses,
     note_masses,
     unknowns_of,
 )
 from simulator.kernels.small import Small, apply, flipped, get, scaled, total
+from simulator.kernels.stages import held
 from simulator.kernels.stepping import stream_weight, voidage_weights
 
 TERM = np.dtype([("target", np.uint32), ("source", np.uint32), ("coefficient", np.float64)])
@@ -61,7 +63,7 @@ class Tape(NamedTuple):
 class Slots(NamedTuple):
     """Where each kind of perturbation starts in the vector."""
 
-    old: int
+    old: int  # a state; of stages, followed by a base and by what is owed, which are as long
     new: int
     residual: int
     inputs: int
@@ -84,6 +86,19 @@ class Wiring(NamedTuple):
     days: int
     valve_factor: Floats  # (report steps, connections): the connection factor with its valve wide open
     averaged: Flags  # by report step: whether any wanted response depends on the average pressure
+
+
+class StepStates(NamedTuple):
+    """A time step, with the states before and after it and their cells' properties."""
+
+    step: Struct
+    closed_since: Floats
+    old_state: Floats
+    old_properties: Structs
+    state: Floats
+    properties: Structs
+    aim: Floats  # of a stage
+    old_mass: Floats  # scratch
 
 
 @inline
@@ -118,6 +133,41 @@ def _old_masses(
             target, source = at.residual + n * i + k // n, at.old + n * i + k % n
             length = _write(tape.terms, length, target, source, slopes[k // n][k % n])
     tape.extent[0].length = length
+
+
+@kernel
+def _stage_base(
+    tape: Tape, at: Slots, rock: Contents, now: StepStates, terms: Struct, aquifers: range
+) -> None:
+    """The derivative of `lead_into`, and the base's part in the residual. The aim is kept as what is owed."""
+    step, size, n = now.step, len(now.aim), unknowns_of(rock)
+    base, owed = at.new + size, at.new + 2 * size
+    for i in range(len(rock.cells)):
+        slopes = carried_masses(now.old_properties, i, now.old_state, terms, step.days)[1]
+        by_aim, first = held(rock, i, now.aim)[1], n * i
+        for k in range(n):
+            _row(tape, owed + first + k, at.old + first, slopes[k])
+            if k < components_of(rock):
+                _gain(tape, owed + first + k, at.old + first, slopes[k], at.old + size + first + k, step.lead)
+                _one(tape, owed + first + k, at.old + 2 * size + first + k, 1.0)
+        for k in range(n):
+            _row(tape, base + first + k, owed + first, by_aim[k])
+            _one(tape, at.residual + first + k, base + first + k, 1 / (step.implicit * step.days))
+        for k in range(components_of(rock)):
+            _one(tape, owed + first + k, base + first + k, -1.0)
+            _gain(tape, owed + first + k, at.old + first, slopes[k], at.old + size + first + k, step.deferred)
+    for k in aquifers:
+        _one(tape, base + k, at.old + k, 1 + step.lead)
+        _one(tape, base + k, at.old + size + k, -step.lead)
+        _one(tape, base + k, at.old + 2 * size + k, 1.0)
+        _one(tape, owed + k, at.old + k, step.deferred)
+        _one(tape, owed + k, at.old + size + k, -step.deferred)
+
+
+@kernel
+def _gain(tape: Tape, target: int, unknowns: int, slopes: Small, base: int, factor: float) -> None:
+    _row(tape, target, unknowns, scaled(factor, slopes))
+    _one(tape, target, base, -factor)
 
 
 @kernel
@@ -207,7 +257,7 @@ def _responses(
         return
     for stream in sources.streams:
         weight, own = stream_weight(stream, control, sources.volume_factor), stream.component
-        volume, passed = at.outputs + stream.volume + w, control.efficiency * weight
+        volume, passed = at.outputs + stream.volume + w, control.efficiency * weight * step.weight
         _one(tape, at.outputs + stream.rate + w, rate + own, weight if step.closes else 0.0)
         _one(tape, volume, rate + own, passed * step.days)
         if days >= 0:
@@ -234,10 +284,12 @@ def _connection_rates(tape: Tape, at: Slots, reservoir: Reservoir, w: int, surfa
 
 @kernel
 def _aquifers(
-    tape: Tape, at: Slots, sources: Sources, step: Struct, properties: Structs, work: Workspace, solved: bool
+    tape: Tape, at: Slots, sources: Sources, now: StepStates, work: Workspace, solved: bool
 ) -> None:
+    step, properties = now.step, now.properties
     for k in range(len(sources.aquifers)):
         aquifer, influx, summed = sources.aquifers[k], work.surface.influx[k], len(work.residual) + k
+        before = (at.new + len(now.aim) if step.stage else at.old) + summed
         for n in range(aquifer.first, aquifer.stop):
             contact, first = sources.contacts[n], unknowns_of(properties) * sources.contacts[n].cell
             if solved:
@@ -245,12 +297,12 @@ def _aquifers(
                 _row(tape, at.influx + k, at.new + first, slopes)
                 continue
             drawback = -contact.share * influx.drawback
-            _one(tape, at.influx + k, at.old + summed, drawback)
+            _one(tape, at.influx + k, before, drawback)
             for row in range(at.residual + first, at.residual + first + 2):  # the sum of all, and the water
-                _one(tape, row, at.old + summed, sources.volume_factor[WATER] * drawback)
+                _one(tape, row, before, sources.volume_factor[WATER] * drawback)
         if solved:
-            _one(tape, at.new + summed, at.old + summed, 1.0)
-            _one(tape, at.new + summed, at.influx + k, step.days)
+            _one(tape, at.new + summed, before, 1.0)
+            _one(tape, at.new + summed, at.influx + k, step.implicit * step.days)
 
 
 @kernel
@@ -258,9 +310,9 @@ def _step_length(
     tape: Tape, at: Slots, days: int, step: Struct, properties: Structs, old_mass: Floats, residual: Floats
 ) -> None:
     """A longer step moves more, at the step's own fluxes: the residual less its accumulation."""
-    n = unknowns_of(properties)
+    n, implicit = unknowns_of(properties), step.implicit * step.days
     for k in range(len(old_mass)):
-        flux = residual[k] - (masses(properties[k // n])[0][k % n] - old_mass[k]) / step.days
+        flux = residual[k] - (masses(properties[k // n])[0][k % n] - old_mass[k]) / implicit
         _one(tape, at.residual + k, days, -step.fraction * flux / step.days)
 
 
@@ -283,18 +335,6 @@ def _at_rest(surface: Surface, tie: float) -> bool:
     return flow <= 0.1 * tie * productivity
 
 
-class StepStates(NamedTuple):
-    """A time step, with the states before and after it and their cells' properties."""
-
-    step: Struct
-    closed_since: Floats
-    old_state: Floats
-    old_properties: Structs
-    state: Floats
-    properties: Structs
-    old_mass: Floats  # scratch
-
-
 @kernel
 def linearize(
     reservoir: Reservoir, plan: Plan, wiring: Wiring, now: StepStates, work: Workspace, tape: Tape, at: Slots
@@ -311,11 +351,15 @@ def linearize(
                 _one(tape, at.factor + c, at.inputs + wiring.valve[c], wiring.valve_factor[step.report, c])
         _heads(tape, at, reservoir, w, controls[w].injects != 0, surface.links)
     note_masses(cells, old, terms, step.days, now.old_mass)
+    implicit, unknowns = step.implicit * step.days, len(work.residual)
     for tie in (0.0, _TIE * sources.bar):
         if not tie or _at_rest(surface, tie):
-            assemble(reservoir, controls, step.days, now.properties, (now.old_state, now.old_mass), work, tie)
+            assemble(reservoir, controls, implicit, now.properties, (now.old_state, now.old_mass), work, tie)
 
-    _old_masses(tape, at, cells, old, terms, step.days)
+    if step.stage:
+        _stage_base(tape, at, rock, now, terms, range(unknowns, unknowns + len(sources.aquifers)))
+    else:
+        _old_masses(tape, at, cells, old, terms, step.days)
     if days >= 0:
         _step_length(tape, at, days, step, now.properties, now.old_mass, work.residual)
     averaged = wiring.averaged[step.report]
@@ -329,7 +373,7 @@ def linearize(
             _well_equations(tape, at, reservoir, w, controls[w], surface, row)
         if bore.mode < STALLED and wiring.limit[w, bore.mode] >= 0:
             _one(tape, row, at.inputs + wiring.limit[w, bore.mode], bore.control_scale)
-    _aquifers(tape, at, sources, step, now.properties, work, False)
+    _aquifers(tape, at, sources, now, work, False)
     decouple(reservoir, now.properties, work)
     if not liquids_alone(rock):
         _recombined(tape, at, cells, work.weights)
@@ -340,7 +384,7 @@ def linearize(
             _responses(tape, at, sources, w, (step, controls[w], surface), cells + w, days)
             if not liquids_alone(rock):
                 _connection_rates(tape, at, reservoir, w, surface)
-    _aquifers(tape, at, sources, step, now.properties, work, True)
+    _aquifers(tape, at, sources, now, work, True)
     if step.closes and wiring.averaged[step.report]:
         target = at.outputs + layout.AVERAGE_PRESSURE * len(controls)
         _averages(tape, rock, (now.state, now.properties), target, at.new, 1)
@@ -360,11 +404,13 @@ def slots_for(work: Workspace, state: int, inputs: int, outputs: int) -> Slots:
     return Slots(0, *np.cumsum(sizes).tolist())
 
 
-def blank_tape(reservoir: Reservoir, work: Workspace) -> Tape:
+def blank_tape(reservoir: Reservoir, work: Workspace, stages: bool) -> Tape:
     """With room to spare for any step."""
     sources, (n, _, conditions) = reservoir.sources, _sizes(work)
-    length = n * (n + conditions + 4) * len(reservoir.rock.cells) + (n + 4) * len(sources.contacts)
-    length += 16 * n * n * (len(sources.connections) + len(sources.wells)) + 2 * len(sources.aquifers) + 2
+    length = n * (n + conditions + 4 + stages * (3 * n + 5)) * len(reservoir.rock.cells) + (n + 4) * len(
+        sources.contacts
+    )
+    length += 16 * n * n * (len(sources.connections) + len(sources.wells)) + 7 * len(sources.aquifers) + 2
     return Tape(np.zeros(length, TERM), np.zeros(1, EXTENT))
 
 

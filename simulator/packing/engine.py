@@ -3,7 +3,6 @@
 import dataclasses
 import threading
 import weakref
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -39,6 +38,7 @@ class Engine:
         self.steps_per_call = max(_WORK_PER_CALL // self.cells, 2)
         self.work = self._workspace()
         self._krylov: dict[np.dtype, Krylov] = {}
+        self._tapes: dict[bool, Tape] = {}
 
     def _workspace(self) -> Workspace:
         sources, network = self.reservoir.sources, self.network
@@ -139,9 +139,10 @@ class Engine:
             self._krylov[element] = Krylov(*(lanes.zeros(shape, element) for shape in shapes))
         return self.work, self._krylov[element]
 
-    @cached_property
-    def tape(self) -> Tape:
-        return blank_tape(self.reservoir, self.work)
+    def tape(self, stages: bool = False) -> Tape:
+        if stages not in self._tapes:
+            self._tapes[stages] = blank_tape(self.reservoir, self.work, stages)
+        return self._tapes[stages]
 
 
 def _leaves(tree: Any) -> list[Any]:

@@ -59,10 +59,9 @@ def plan_time_steps(schedule: Schedule, steps: range, numerics: Numerics) -> Str
             sizes.append(allowed / _STRETCH if allowed < longest[k] and count > 2 else left / count)
             left, time = 0.0 if count == 1 else left - sizes[-1], time + sizes[-1]
         if k in steps:
-            planned += [
-                (0.0, 0.0, size / days, k - steps.start, n == len(sizes)) for n, size in enumerate(sizes, 1)
-            ]
-    return np.array(planned, layout.TIME_STEP)
+            planned += [(size / days, k - steps.start, n == len(sizes)) for n, size in enumerate(sizes, 1)]
+    columns = dict(zip(("fraction", "report", "closes"), zip(*planned, strict=True), strict=True))
+    return structs(layout.TIME_STEP, len(planned), implicit=1.0, weight=1.0, **columns)
 
 
 def wire_inputs(field: Field, inputs: Sequence[Input], steps: range) -> Wiring:

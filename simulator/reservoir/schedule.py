@@ -74,6 +74,7 @@ class Schedule:
     history_steps: int = 0  # leading steps that are history
     continues_history: bool = False  # the steps after those were added to a deck that has no forecast
     steps_chosen: bool = False  # `max_step` is what a run takes, and not just what the deck allows
+    order: int = 1  # of the integrator that they were chosen for
 
     # A producer whose target is RESERVOIR and whose `observed` rates are finite is limited to the
     # reservoir volume of those rates.

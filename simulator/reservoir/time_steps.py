@@ -3,6 +3,8 @@
 Implicit Euler smears time by a variance of sum(h^2) over its steps h. So a cumulative volume Q(T) is off by
 about Q''(T) sum(h^2) / 2. For any mixture of exponential declines that is at most 0.33 Q / n, where
 n = T^2 / sum(h^2) is the number of equal steps that would do as well. This bound needs no simulation.
+
+ESDIRK begins with few steps, and `running.step_control` shortens those that prove too long.
 """
 
 import math
@@ -18,6 +20,7 @@ YEAR = 365.0  # the longest step, unless `max_step` says otherwise
 VOLUME_ERROR = 0.33  # times 1 / n: the bound above
 NPV_ERROR = 0.9  # the same, as measured at optima: NPV is a difference, and good controls sharpen the fronts
 CHEAP = 5e6  # cells times time steps: a few seconds
+FEW = 16  # ESDIRK's steps, at the least: other controls will move a breakthrough to where none was expected
 
 
 def longest_steps(schedule: Schedule, numerics: Numerics) -> Floats:
@@ -40,6 +43,7 @@ def within(schedule: Schedule, longest: Floats | float) -> Schedule:
 
 def short_enough(schedule: Schedule, numerics: Numerics, first: int) -> Schedule:
     """With steps that keep the error within the tolerance, of an NPV that counts from report step `first`."""
+    schedule = replace(schedule, order=numerics.order)
     if numerics.max_step is not None:
         return within(schedule, numerics.max_step)
     longest = np.full(schedule.steps, needed_step(schedule, numerics, 0))
@@ -55,14 +59,27 @@ def for_simulation(schedule: Schedule, numerics: Numerics, cells: int) -> Schedu
     coarse = (
         VOLUME_ERROR / min(_count(schedule, numerics, k) for k in firsts) > 0.9 * numerics.time_step_tolerance
     )
-    if numerics.max_step is not None or (cheap and coarse and not schedule.steps_chosen):
+    wanted = (cheap and coarse) or numerics.order > 1
+    if numerics.max_step is not None or (wanted and not are_chosen(schedule, numerics)):
         return short
-    return replace(schedule, steps_chosen=True)
+    return replace(schedule, steps_chosen=True, order=numerics.order)
+
+
+def are_chosen(schedule: Schedule, numerics: Numerics) -> bool:
+    return schedule.steps_chosen and schedule.order == numerics.order
+
+
+def for_euler(schedule: Schedule) -> Schedule:
+    """Steps on which a simulator of first order comes near the result of one of second."""
+    if schedule.order == 1:
+        return schedule
+    return short_enough(schedule, Numerics(time_step_tolerance=0.005), schedule.history_steps)
 
 
 def needed_step(schedule: Schedule, numerics: Numerics, first: int) -> float:
     """For the report steps from `first` on. Infinite if they are short enough as they are."""
     wanted = NPV_ERROR / numerics.time_step_tolerance
+    wanted = wanted if numerics.order == 1 else min(wanted, FEW)
     enough = _count(schedule, numerics, first) >= 0.95 * wanted  # months are not all equally long
     return math.inf if enough else 1.03 * float(schedule.days[first:].sum()) / wanted
 

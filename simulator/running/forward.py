@@ -1,6 +1,7 @@
 """Driving the kernels through one forward run, and what the run leaves behind."""
 
 import dataclasses
+import math
 import tempfile
 from dataclasses import dataclass
 
@@ -15,8 +16,10 @@ from simulator.kernels.fluxes import total_fluxes
 from simulator.kernels.layout import History, Plan, Structs, structs
 from simulator.numerics import Numerics
 from simulator.packing.engine import Engine
+from simulator.packing.esdirk import in_stages
 from simulator.packing.plan import pack_plan
 from simulator.reservoir.field import Field, State
+from simulator.running.continuous import backward_nodes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,6 +34,14 @@ class Simulated(Trajectory):
     well_tests: Floats  # (report steps, wells), as in a `State`
     before: Floats | None  # the responses of all earlier steps, if the state that it began from knew them
     time_step_error: float | None = dataclasses.field(default=None, kw_only=True)  # set by `simulate`
+    linearized: History | None = dataclasses.field(default=None, kw_only=True)  # for sweeps, if not `history`
+
+    @property
+    def has_stages(self) -> bool:
+        return self.history.aims.shape[1] > 0
+
+    def for_continuous_adjoint(self) -> "Simulated":
+        return dataclasses.replace(self, linearized=backward_nodes(self.history, self.engine))
 
     def time_step_ending(self, step: int | None) -> int:
         """The time step with which a report step, by default the last, ends."""
@@ -72,16 +83,22 @@ class Simulated(Trajectory):
         return np.where(forwards, 1, -1) * flux[place[: len(faces)]], flux[place[len(faces) :]]
 
 
-def _history(engine: Engine, steps: int, memory: float, kept: History | None = None) -> History:
+def _history(engine: Engine, steps: int, numerics: Numerics, kept: History | None = None) -> History:
     """Room for so many time steps, beginning with those kept."""
-    shape = (steps + 1, engine.state_size)
-    if 8 * shape[0] * shape[1] <= memory:
-        states = np.empty(shape)
+    stages = numerics.order > 1
+    shape = (1 + stages, steps + 1, engine.state_size)
+    if 8 * math.prod(shape) <= numerics.memory:
+        vectors = np.empty(shape)
     else:
         with tempfile.TemporaryFile() as file:
-            states = np.asarray(np.memmap(file, float, shape=shape))
-    connections = len(engine.reservoir.sources.connections)
-    history = History(np.zeros(steps, layout.TIME_STEP), states, np.empty((steps + 1, connections)))
+            vectors = np.asarray(np.memmap(file, float, shape=shape))
+    history = History(
+        np.zeros(steps, layout.TIME_STEP),
+        vectors[0],
+        np.empty((steps + 1, len(engine.reservoir.sources.connections))),
+        vectors[1] if stages else np.empty((steps + 1, 0)),
+        np.zeros((steps + 1, engine.physics.components)),
+    )
     for new, old in zip(history, kept or (), strict=False):
         new[: len(old)] = old
     return history
@@ -110,26 +127,29 @@ def _failure(engine: Engine, state: Floats, day: float) -> str:
 def run_forward(
     engine: Engine, field: Field, steps: range, planned: Structs, start: State, numerics: Numerics
 ) -> Simulated:
-    history = _history(engine, len(planned) + 8, numerics.memory)
+    planned = planned if numerics.order == 1 else in_stages(planned)
+    history = _history(engine, len(planned) + 8, numerics)
     history.states[0] = engine.packed(start)
     history.closed_since[0] = np.nan if start.closed_since is None else start.closed_since
     closed = history.closed_since[0].copy()
     time = field.schedule.days[: steps.start].sum()
-    clock = structs(
-        stepping.CLOCK, 1, time=time, stride=1.0, tolerance=numerics.on_grid(engine.cells).tolerance
-    )
+    tolerance = numerics.on_grid(engine.cells).tolerance
+    clock = structs(stepping.CLOCK, 1, time=time, stride=1.0, last_share=1.0, tolerance=tolerance)
     plan = pack_plan(field.schedule, steps, engine.reservoir.sources)
     responses = np.zeros((len(steps), output_count(field)))
     tests = np.zeros((len(steps), len(field.wells)))
     if start.well_tests is not None and len(start.well_tests) <= len(field.wells):
         tests[0, : len(start.well_tests)] = start.well_tests
-    debt, scratch = np.zeros(engine.unknowns), np.zeros((5, engine.state_size))
-    run = stepping.ForwardPass(planned, clock, history, closed, tests, responses, debt, scratch)
+    debt, scratch = np.zeros(engine.unknowns), np.zeros((7, engine.state_size))
+    earlier, carried = np.zeros(responses.shape[1]), np.zeros((2, 2, history.aims.shape[1]))
+    run = stepping.ForwardPass(
+        planned, clock, history, closed, tests, responses, debt, scratch, earlier, carried
+    )
     work, krylov = engine.fresh_solver(responses.dtype)
     while clock["outcome"][0] == stepping.RUNNING:
         if clock["taken"][0] == len(run.history.steps):
             run = run._replace(
-                history=_history(engine, 3 * len(run.history.steps) // 2, numerics.memory, run.history)
+                history=_history(engine, 3 * len(run.history.steps) // 2, numerics, run.history)
             )
         stepping.advance(engine.reservoir, plan, run, work, krylov, engine.steps_per_call)
         if work.tally["cuts"][0] > 50 + len(planned):
@@ -140,6 +160,7 @@ def run_forward(
     effort = {"steps": taken} | {
         name: int(work.tally[name][0]) for name in ("cuts", "retries", "newton", "linear", "refreshes")
     }
+    effort |= {"first_order_stages": int(work.tally["plain"][0])} if numerics.order > 1 else {}
     history = History(run.history.steps[:taken], *(each[: taken + 1] for each in run.history[1:]))
     before = start.past_of(steps.start, responses.shape[1])
     return Simulated(

@@ -81,7 +81,7 @@ class Equations:
     def at(self, controls: Floats, states: Floats) -> Unsolved:
         """For controls (report steps, inputs) and states (1 + time steps, state)."""
         engine, field = self._engine, with_controls(self.field, self.inputs, controls, self.steps.start)
-        work, tape, slots = engine.work, engine.tape, self._slots
+        work, tape, slots = engine.work, engine.tape(), self._slots
         plan, packed = (
             pack_plan(field.schedule, self.steps, engine.reservoir.sources),
             np.zeros((len(states), engine.state_size)),
@@ -92,7 +92,8 @@ class Equations:
         residuals, terms = np.empty_like(packed[1:]), []
         for n, step in enumerate(self.time_steps):
             old, new = packed[n], packed[n + 1]
-            now = StepStates(step, never_closed, old, work.properties[0], new, work.properties[1], scratch)
+            before, after = work.properties
+            now = StepStates(step, never_closed, old, before, new, after, scratch[:0], scratch)
             linearize_step(
                 engine.reservoir, plan, self._wiring, now, (work, tape, slots), responses[step["report"]]
             )

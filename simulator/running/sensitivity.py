@@ -71,7 +71,7 @@ def sweep(
     carrier = _Carrier(engine, run, wiring, backwards, numerics, (inputs, outputs), readings)
     found = np.zeros((count, steps, found_columns))
     ends = np.zeros((count, 0 if states is None else len(engine.positions)))
-    fit = int(_MEMORY / (8 * (6 * engine.state_size + steps * (inputs + outputs))))
+    fit = int(_MEMORY / (8 * (carrier.slots.inputs + 3 * engine.state_size + steps * (inputs + outputs))))
     size = max(fit // WIDTH * WIDTH, 1)
     for group in (order[k : k + size] for k in range(0, len(order), size)):
         block = (vectors[group] if dense else vectors[group].toarray()).reshape(len(group), steps, columns)
@@ -94,13 +94,13 @@ class _Carrier:
     ) -> None:
         self.engine, self.run, self.wiring, self.backwards = engine, run, wiring, backwards
         self.tolerance = numerics.on_grid(engine.cells).gradient_tolerance
-        self.slots = slots_for(engine.work, engine.state_size, *sizes)
+        self.slots = slots_for(engine.work, (3 if run.has_stages else 1) * engine.state_size, *sizes)
         self.readings, self.responses = readings, run.responses.shape[1]
         self.found_columns = sizes[0] if backwards else sizes[1]
 
     def carry(self, vectors: Floats, states: Floats | None, onset: Ints) -> tuple[Floats, Floats]:
         """One sweep, for vectors sorted by the order in which they set in."""
-        engine, history, count = self.engine, self.run.history, len(vectors)
+        engine, history, count = self.engine, self.run.linearized or self.run.history, len(vectors)
         element, width = (vectors.dtype, 1) if count <= _FEW else (LANES, WIDTH)
         batches = -(-count // width)
         given = lanes.zeros((batches, *vectors.shape[1:]), element)
@@ -120,7 +120,7 @@ class _Carrier:
 
         job = SensitivityPass(
             self.backwards, self.tolerance, onset[::width].copy(), given, found, perturbations, earlier,
-            self.slots, self.wiring, engine.tape, np.empty(engine.width * engine.cells),
+            self.slots, self.wiring, engine.tape(self.run.has_stages), np.empty(engine.width * engine.cells),
             lanes.zeros((engine.unknowns,), element), np.full(1, -1, STUCK),
         )  # fmt: skip
         solver, stride = engine.fresh_solver(element), max(engine.steps_per_call // batches, 2)

@@ -1,5 +1,6 @@
 """The simulator: controls in, well responses and their derivatives out."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,22 +11,23 @@ import numpy as np
 
 from simulator.arrays import Floats
 from simulator.checks import cell_label
-from simulator.errors import InputError, InputWarning
+from simulator.errors import InputError, InputWarning, SimulationError
 from simulator.interface import Input, output_count, with_controls
 from simulator.numerics import Numerics
 from simulator.packing.engine import Engine, engine_for
 from simulator.packing.plan import plan_time_steps, wire_inputs
 from simulator.packing.roles import Routes
 from simulator.reservoir.field import Field, State
-from simulator.reservoir.time_steps import for_simulation, needed_step, probable_error
+from simulator.reservoir.time_steps import are_chosen, for_simulation, needed_step, probable_error
 from simulator.running.forward import Simulated, run_forward
 from simulator.running.sensitivity import Readings, Vectors, sweep
+from simulator.running.step_control import estimated_error, planned_steps
 
 _DEFAULTS = Numerics()
 
 
 class Simulator:
-    """The built-in oil-water simulator: runs a field under controls, and differentiates the responses.
+    """The built-in simulator: runs a field under controls, and differentiates the responses.
 
     A control array has a row for each of `steps` and a column for each of `inputs`. One simulator serves one
     thread at a time.
@@ -58,10 +60,30 @@ class Simulator:
         self._wiring = wire_inputs(field, self.inputs, self.steps)
         self._routes = Routes(field, self.inputs, self.steps)
         self._stepped = replace(field, schedule=for_simulation(field.schedule, numerics, field.grid.cells))
+        self._first_run: Simulated | None = None  # of the field's own schedule, if it is still of use
+        if numerics.order > 1 and not are_chosen(field.schedule, numerics):
+            self._stepped = self.planned(field.schedule.history_steps)
         self.time_steps = plan_time_steps(self._stepped.schedule, self.steps, numerics)
 
+    def planned(self, first: int) -> Field:
+        """With ESDIRK's steps shortened where a run of the field's own schedule shows the need."""
+        field, numerics = self._stepped, self.numerics
+        if numerics.max_step is not None or math.isinf(numerics.time_step_tolerance):
+            return field
+        try:
+            run = Simulator(field, numerics=numerics).run()
+        except SimulationError:  # other controls may well get through
+            return field
+        longest = planned_steps(run, numerics, first % field.schedule.steps)
+        if (longest < field.time_step_days(numerics)).any():
+            return field.stepped(longest)
+        self._first_run = run if run.steps == self.steps and not self.inputs else None
+        return field
+
     def with_inputs(self, inputs: Sequence[Input], steps: range | None = None) -> "Simulator":
-        return Simulator(self.field, inputs, steps, self.numerics)
+        return Simulator(
+            self._stepped if self.numerics.order > 1 else self.field, inputs, steps, self.numerics
+        )
 
     def run(self, controls: Floats | None = None, state: State | None = None) -> Simulated:
         """Simulate the steps under these controls.
@@ -79,6 +101,9 @@ class Simulator:
             SimulationError: Newton's method fails even with very short time steps.
         """
         field = with_controls(self._stepped, self.inputs, self._checked(controls), self.steps.start)
+        if self._first_run is not None and state is None:
+            run, self._first_run = self._first_run, None
+            return run
         engine = self._engine  # before the past is simulated, which then shares it
         past: Floats = np.empty((0, output_count(field)))
         if state is None and self.steps.start > 0:
@@ -86,13 +111,15 @@ class Simulator:
         run = run_forward(engine, field, self.steps, self.time_steps, state or field.initial, self.numerics)
         return replace(run, past=past)
 
-    def adjoint(self, trajectory: Simulated, seeds: Vectors) -> Floats:
+    def adjoint(self, trajectory: Simulated, seeds: Vectors, *, continuous: bool = False) -> Floats:
         """Gradients of weighted sums of the responses with respect to all controls.
 
         Args:
             trajectory: What `run` returned.
             seeds: The weights, as (vectors, steps, outputs), or as a SciPy sparse array (vectors, steps *
                 outputs). Each vector defines one sum. See `output_columns`.
+            continuous: Whether to integrate the adjoint of the differential equations, and not that of the
+                time steps. Its gradient is not exact, but comes nearer as the steps get shorter.
 
         Returns:
             The gradient of each sum, as (vectors, steps, inputs).
@@ -100,7 +127,8 @@ class Simulator:
         Raises:
             InputError: The trajectory or the seeds do not fit this simulator.
         """
-        return self.adjoint_with_state(trajectory, seeds)[0]
+        run = self._own(trajectory).for_continuous_adjoint() if continuous else trajectory
+        return self.adjoint_with_state(run, seeds)[0]
 
     def tangent(self, trajectory: Simulated, directions: Vectors) -> Floats:
         """Derivatives of all responses along directions in the controls.
@@ -158,7 +186,7 @@ class Simulator:
         vars(self).pop("_engine", None)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_engine"}
+        return {name: value for name, value in vars(self).items() if name != "_engine"} | {"_first_run": None}
 
     @cached_property
     def _engine(self) -> Engine:
@@ -219,6 +247,9 @@ def simulate(field: Field, numerics: Numerics = _DEFAULTS) -> Simulated:
         SimulationError: Newton's method fails even with very short time steps.
     """
     run = Simulator(field, numerics=numerics).run()
+    _warn_of_dry_cells(run)
+    if run.has_stages:
+        return replace(run, time_step_error=estimated_error(run))
     error = probable_error(run.field.schedule, numerics, run["oil_volume"].sum(axis=1))
     if error > numerics.time_step_tolerance and numerics.max_step is None:
         days = needed_step(run.field.schedule, numerics, 0)
@@ -228,7 +259,6 @@ def simulate(field: Field, numerics: Numerics = _DEFAULTS) -> Simulated:
             InputWarning,
             stacklevel=2,
         )
-    _warn_of_dry_cells(run)
     return replace(run, time_step_error=error)
 
 

@@ -65,6 +65,7 @@ def parser() -> ArgumentParser:
     steps.add_argument(
         "--whole-steps", action="store_true", help="do not shorten time steps, to compare with Flow"
     )
+    simulate.add_argument("--integrator", choices=["euler", "esdirk"], help="of time; by default euler")
 
     optimize = command("optimize", "optimize a study; write controls, a deck and a report")
     _add_input(optimize)

@@ -35,6 +35,7 @@ def simulate(given: Namespace) -> int:
     folder = Folder(given.out or Path("results", f"{path.stem}-simulation"), overwrite=given.overwrite)
     numerics = {"max_step": given.max_step} if given.max_step is not None else {}
     numerics |= {"time_step_tolerance": math.inf} if given.whole_steps else {}
+    numerics |= {"integrator": given.integrator} if given.integrator else {}
     if path.suffix.lower() == ".toml":
         given.settings = given.settings + [{"numerics": numerics}] * bool(numerics)
         say(simulate_study(_study(given), folder, given.workers, given.scheduler, given.eclipse))
