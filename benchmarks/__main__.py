@@ -16,6 +16,7 @@ PERFORMANCE = ["speed", "black_oil", "growth", "kernels", "reduction", "qp", "re
 VALIDATION = [
     "agreement",
     "sweep",
+    "integrators",
     "ensemble_gradients",
     "optimizers",
     "coarse",

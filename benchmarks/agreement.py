@@ -37,6 +37,8 @@ GAS_DECKS = {  # each with the days of the time steps that both simulators take
 STREAMS = {"OPT": "oil", "WPT": "water", "GPT": "gas", "WIT": "water injected", "GIT": "gas injected"}
 # Flow otherwise shortens its steps by itself after a large change.
 ON_OUR_STEPS = Flow(options=("--full-time-step-initially=true",))
+# At its own tolerances it leaves up to 1 % of error in a small stream.
+CONVERGED = Flow(options=(*ON_OUR_STEPS.options, "--tolerance-cnv=1e-4", "--tolerance-mb=1e-8"))
 TOTALS = ["FOPT", "FWPT", "FWIT"]
 TINY = 0.01  # of the largest total; the error of a smaller one is measured against the largest
 
@@ -76,16 +78,16 @@ def gaps(ours: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(found)
 
 
-def replayed(run: Trajectory) -> pd.DataFrame:
+def replayed(run: Trajectory, flow: Flow = ON_OUR_STEPS) -> pd.DataFrame:
     """Flow's summary of the run's export."""
     with tempfile.TemporaryDirectory() as folder:
-        return flow_summary(write_deck(run, folder), ON_OUR_STEPS)
+        return flow_summary(write_deck(run, folder), flow)
 
 
-def compare_with_flow(deck: Path, days: float) -> pd.DataFrame:
+def compare_with_flow(deck: Path, days: float, flow: Flow = CONVERGED) -> pd.DataFrame:
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         run = simulate(read_deck(deck), Numerics(max_step=days, first_step=days))
-    return gaps(run.summary, replayed(run))
+    return gaps(run.summary, replayed(run, flow))
 
 
 def main() -> None:

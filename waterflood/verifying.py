@@ -28,6 +28,7 @@ from waterflood.verifying_cells import asking_for_cells, put_readings
 TOTALS = ["FOPT", "FWPT", "FWIT"]
 GAS_TOTALS = ["FGPT", "FGIT"]
 AGREEMENT = 0.01  # two simulators may differ by this much, so Flow has broken no limit within it
+FAR, _SMALL = 0.02, 0.05  # a difference that is warned of; and a stream that matters little
 
 
 def verify(study: StudyProblem, findings: RunRecord, deck: Path) -> None:
@@ -44,6 +45,14 @@ def verify(study: StudyProblem, findings: RunRecord, deck: Path) -> None:
             name: {"product": a, "flow": b, "difference": (a - b) / (max(abs(a), abs(b)) or 1.0)}
             for name, (a, b) in pairs.items()
         }
+        if far := _far_apart(pairs):
+            findings.entries["far_from_flow"] = far
+            warnings.warn(
+                f"Flow is over {percentage(FAR)} from us in {' and '.join(far)}; "
+                "shorter time steps (max_step in the numerics) show whether they are the cause",
+                InputWarning,
+                stacklevel=2,
+            )
     except Exception as error:  # noqa: BLE001 - it must not cost the optimum
         kind = "" if isinstance(error, InputError | SimulationError) else f"{type(error).__name__}: "
         findings.objections = [f"the replay in Flow failed: {kind}{error}"]
@@ -52,11 +61,23 @@ def verify(study: StudyProblem, findings: RunRecord, deck: Path) -> None:
 
 
 def _flow_for(study: StudyProblem, point: Evaluation) -> Flow:
-    """Flow's usual choice of time steps aborts in a field in which nothing changes any more."""
-    flow, run, option = study.flow, point.trajectory(), "--time-step-control="
-    if run["reservoir_rate"].any(axis=1).all() or any(own.startswith(option) for own in flow.options):
-        return flow
-    return replace(flow, options=(*flow.options, f"{option}newtoniterationcount"))
+    """On the export's time steps. Flow's usual choice of them aborts where nothing changes any more."""
+    flow, options = study.flow, {"--full-time-step-initially": "true"}
+    if not point.trajectory()["reservoir_rate"].any(axis=1).all():
+        options["--time-step-control"] = "newtoniterationcount"
+    given = {option.partition("=")[0] for option in flow.options}
+    added = (f"{name}={value}" for name, value in options.items() if name not in given)
+    return replace(flow, options=(*flow.options, *added))
+
+
+def _far_apart(pairs: dict[str, tuple[float, float]]) -> list[str]:
+    """Of the NPV and the totals. A small stream is judged by the largest of its kind."""
+    far = []
+    for kind in (["NPV"], TOTALS, GAS_TOTALS):
+        own = {name: pairs[name] for name in kind if name in pairs}
+        least = _SMALL * np.abs([0, *np.ravel(list(own.values()))]).max()
+        far += [name for name, (a, b) in own.items() if abs(a - b) > FAR * max(abs(a), abs(b), least)]
+    return far
 
 
 def _compared(

@@ -79,7 +79,7 @@ def lift(m: Any, kind: type[Lifted]) -> pyo.ConcreteModel:
         )
     _refuse_economic_limits(base, kind.name)
     # What Newton's method leaves unconverged would be noise in the equalities, which have to close.
-    tolerances = {
+    tolerances: dict[str, Any] = {
         name: min(getattr(base.numerics, name), 1e-7) for name in ("tolerance", "gradient_tolerance")
     }
     plant = kind(replace(base, numerics=replace(base.numerics, **tolerances))).fitted()

@@ -115,7 +115,7 @@ def model(
 
     numerics = numerics or Numerics()
     inputs = tuple(channel.input for channel in channels)
-    realizations = []
+    realizations: list[Realization] = []
     for r, member in enumerate(ensemble):
         external = _external(member, fields[r])
         if external is not None and states[r] is not None:

@@ -13,6 +13,8 @@ from simulator.kernels.physics import physics_of, water_pressure
 from simulator.kernels.small import Small, add, add_at_node
 from simulator.kernels.tracing import staged
 
+_SLOW = 0.2  # a stage, in an aquifer's time constants
+
 
 @kernel
 def prepare_aquifers(sources: Sources, step: Struct, influx: Structs) -> None:
@@ -34,6 +36,13 @@ def prepare_aquifers(sources: Sources, step: Struct, influx: Structs) -> None:
             slope = (table[row + 1, 1] - table[row, 1]) / (table[row + 1, 0] - table[row, 0])
             resistance = aquifer.time_constant * (table[row, 1] + slope * (duration - table[row, 0]))
             influx[k].drawback, influx[k].conductance = slope / resistance, aquifer.capacity / resistance
+        # Those let each cell's own influx deplete the aquifer, which is an error of first order. Where it is
+        # stable, a stage takes the influx until its end instead, foreseen from the stage before.
+        spent = days * influx[k].drawback
+        influx[k].foresight = step.growth if spent < _SLOW else 0.0
+        if influx[k].foresight:
+            influx[k].conductance /= 1 - spent
+            influx[k].drawback /= 1 - spent
 
 
 def _rate(contact: Struct, influx: Struct, cell: Struct, before: Number) -> Number:

@@ -111,7 +111,8 @@ class Plan(NamedTuple):
 # A step of implicit Euler, or one implicit stage of a Runge-Kutta step. `fraction` is the share of its
 # report step that it covers, and `closes` marks the last one there. Its rates act implicitly for `implicit`
 # times its days, and with the stages that follow for `weight` times. For `lead` and `deferred`, see `stages`.
-TIME_STEP = struct("time days fraction implicit weight lead deferred", "report closes stage")
+# A stage's `growth` is its implicit days over those of the one before.
+TIME_STEP = struct("time days fraction implicit weight lead deferred growth", "report closes stage")
 EULER, INNER_STAGE, LAST_STAGE = range(3)
 
 
@@ -159,7 +160,7 @@ def wellbore_type(components: int, unknowns: int, conditions: int) -> np.dtype:
     )
 
 
-INFLUX = struct("conductance drawback rate")  # of an aquifer over one time step
+INFLUX = struct("conductance drawback rate foresight")  # of an aquifer over one time step
 
 
 class Surface(NamedTuple):

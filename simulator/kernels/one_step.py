@@ -4,7 +4,7 @@ from simulator.arrays import Floats
 from simulator.kernels.compiler import entry
 from simulator.kernels.layout import Plan, Reservoir, Workspace
 from simulator.kernels.properties import evaluate_cells
-from simulator.kernels.stepping import record_responses
+from simulator.kernels.responses import record_responses
 from simulator.kernels.tape import Slots, StepStates, Tape, Wiring, linearize
 
 

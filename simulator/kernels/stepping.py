@@ -1,4 +1,4 @@
-"""The forward run: time steps, their responses, and the history that the adjoint replays."""
+"""The forward run: time steps, and the history that the adjoint replays."""
 
 import math
 from typing import NamedTuple
@@ -6,16 +6,13 @@ from typing import NamedTuple
 from simulator.arrays import Floats
 from simulator.kernels.assembly import begin_step
 from simulator.kernels.compiler import entry, kernel
-from simulator.kernels.connections import first_rate, set_flows, values_of
+from simulator.kernels.connections import first_rate, set_flows
 from simulator.kernels.duals import Number, clip, maximum
 from simulator.kernels.economics import close_uneconomic, due_for_a_test, reopen
 from simulator.kernels.krylov import copy
 from simulator.kernels.layout import (
-    AVERAGE_PRESSURE,
-    BHP,
     INNER_STAGE,
     LAST_STAGE,
-    RESERVOIR_RATE,
     WATER,
     Contents,
     History,
@@ -30,7 +27,6 @@ from simulator.kernels.layout import (
 from simulator.kernels.newton import Iterate, moved, solve_step
 from simulator.kernels.physics import physics_of
 from simulator.kernels.properties import (
-    averages,
     components_of,
     evaluate_cells,
     liquids_alone,
@@ -38,10 +34,11 @@ from simulator.kernels.properties import (
     unknowns_at,
     unknowns_of,
 )
-from simulator.kernels.small import Small, add_at_node, dot, get, plus, put_at_node, unit
+from simulator.kernels.responses import record_responses
+from simulator.kernels.small import Small, add_at_node, get, plus, put_at_node
 from simulator.kernels.stages import is_flowing, lead_into, overdraws, overshoots
 from simulator.kernels.tracing import staged, where
-from simulator.kernels.wellbore import is_held_still, solve_well
+from simulator.kernels.wellbore import solve_well
 
 RUNNING, FINISHED, FAILED = 0, 1, 2
 _SHORTEST = 1e-3  # of a planned step
@@ -62,45 +59,6 @@ class ForwardPass(NamedTuple):
     scratch: Floats  # (7, length of a state) of zeros
     earlier: Floats  # (outputs,): the responses before the last stage
     carried: Floats  # (2, 2, length of a state): the base and what is owed, of two successive stages
-
-
-@staged
-def stream_weight(stream: Struct, control: Struct, factor: Small) -> Number:
-    """What the stream's component into the wellbore is multiplied by, to give its rate at the surface."""
-    weight = 1 / dot(factor, unit(stream.component, factor))
-    injected = where(stream.component == control.injected, -weight, 0.0)
-    return where(stream.injects != control.injects, 0.0, where(control.injects != 0, injected, weight))
-
-
-@staged
-def voidage_weights(control: Struct, bore: Struct) -> Small:
-    """The same for all components, to give the rate in reservoir volumes."""
-    pairs = enumerate(values_of(bore.expansion))
-    return tuple(where(control.injects != 0, where(control.injected == c, -e, 0.0), e) for c, e in pairs)
-
-
-@kernel
-def record_responses(
-    reservoir: Reservoir,
-    controls: Structs,
-    step: Struct,
-    now: tuple[Floats, Structs],
-    bores: Structs,
-    row: Floats,
-) -> None:
-    """`now` is the state at the end of the step, and its cells' properties."""
-    wells, sources = len(controls), reservoir.sources
-    for w in range(wells):
-        bore, control = bores[w], controls[w]
-        flowing = not is_held_still(control, bore)
-        for stream in sources.streams:
-            weight = stream_weight(stream, control, sources.volume_factor)
-            row[stream.rate + w] = rate = weight * bore.rate[stream.component] if flowing and weight else 0.0
-            row[stream.volume + w] += control.efficiency * step.weight * step.days * rate
-        row[RESERVOIR_RATE * wells + w] = dot(voidage_weights(control, bore), bore.rate) if flowing else 0.0
-        row[BHP * wells + w] = bore.bhp
-    if step.closes:
-        row[AVERAGE_PRESSURE * wells] = averages(reservoir.rock, now[0], now[1])[0][0]
 
 
 @kernel
@@ -158,16 +116,18 @@ def _repaid(rock: Contents, i: Number, mass: Floats, debt: Floats, share: Number
 
 
 @kernel
-def _begin_stage(rock: Contents, run: ForwardPass, now: Iterate, unknowns: int, share: float) -> None:
+def _begin_stage(rock: Contents, run: ForwardPass, now: Iterate, work: Workspace, share: float) -> None:
     """Put the stage's base in the place of the old masses, and of the aquifers' influx."""
-    n, mass, repaid = run.clock[0].taken, now.old_mass, run.scratch[6]
+    n, mass, repaid, unknowns = run.clock[0].taken, now.old_mass, run.scratch[6], len(work.residual)
     base, before = run.carried[n % 2, 0], run.history.states[n]
     for k in range(len(mass)):
         mass[k], repaid[k] = (mass[k], share * run.debt[k]) if k < unknowns else (before[k], 0.0)
     after = run.carried[n % 2]
     lead_into(rock, run.history.steps[n], mass, run.carried[1 - n % 2], run.history.aims[n], after, repaid)
+    for k in range(unknowns, unknowns + len(work.surface.influx)):
+        gain = mass[k] - run.carried[1 - n % 2, 0, k]
+        now.old_state[k] = base[k] + work.surface.influx[k - unknowns].foresight * gain
     copy(mass, base)
-    copy(now.old_state, base)
 
 
 @kernel
@@ -186,7 +146,7 @@ def _take_step(
     # add up. A much shorter step takes on only a share, lest it be shocked.
     share = min(10 * step.days / history.steps[n - 1].days, 1.0) if n > 0 and not last else 1.0
     if step.stage:
-        _begin_stage(rock, run, now, unknowns, share)
+        _begin_stage(rock, run, now, work, share)
     copy(now.before, old)
     for i in range(cells):
         if not step.stage:
@@ -208,8 +168,9 @@ def _take_step(
         debt[k] = (1 - share) * debt[k] + days * work.residual[k]
         if step.stage:  # so that the next stage leads on with the flux alone
             run.carried[n % 2, 0, k] += days * work.residual[k]
+    influx = now.old_mass if step.stage else old
     for k in range(len(work.surface.influx)):
-        new[unknowns + k] = origin[unknowns + k] + days * work.surface.influx[k].rate
+        new[unknowns + k] = influx[unknowns + k] + days * work.surface.influx[k].rate
     for c in range(0 if liquids_alone(rock) else len(work.surface.flows)):
         put_at_node(new[first_rate(rock, reservoir.sources) :], c, get(work.surface.flows[c].rate))
     copy(history.closed_since[n + 1], run.closed_since)
@@ -263,6 +224,9 @@ def advance(
         share = 1 - clock.done if completes else clock.stride
         _lay_out(step, run, share, completes)
         step.days = step.fraction * plan.days[step.report]
+        if step.stage and clock.taken:
+            before = history.steps[clock.taken - 1]
+            step.growth = step.implicit * step.days / (before.implicit * before.days)
         last = completes and clock.planned + 1 == len(run.planned)
         if _take_step(reservoir, plan, run, work, krylov, last):
             clock.time += step.days

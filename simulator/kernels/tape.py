@@ -43,9 +43,9 @@ from simulator.kernels.properties import (
     note_masses,
     unknowns_of,
 )
+from simulator.kernels.responses import stream_weight, voidage_weights
 from simulator.kernels.small import Small, apply, flipped, get, scaled, total
 from simulator.kernels.stages import held
-from simulator.kernels.stepping import stream_weight, voidage_weights
 
 TERM = np.dtype([("target", np.uint32), ("source", np.uint32), ("coefficient", np.float64)])
 EXTENT = layout.struct(integers="length split full")
@@ -73,7 +73,8 @@ class Slots(NamedTuple):
     mixture: int  # by connection and component: what enters between there and the toe
     rate: int  # by well and component, like the next
     rising: int
-    influx: int  # by aquifer
+    influx: int  # by aquifer, like the next
+    foreseen: int
     average: int  # conditions of the old state
     end: int
 
@@ -290,6 +291,11 @@ def _aquifers(
     for k in range(len(sources.aquifers)):
         aquifer, influx, summed = sources.aquifers[k], work.surface.influx[k], len(work.residual) + k
         before = (at.new + len(now.aim) if step.stage else at.old) + summed
+        seen = at.foreseen + k if influx.foresight else before
+        if influx.foresight and not solved:
+            _one(tape, seen, before, 1.0)
+            _one(tape, seen, at.old + summed, influx.foresight)
+            _one(tape, seen, at.old + len(now.aim) + summed, -influx.foresight)
         for n in range(aquifer.first, aquifer.stop):
             contact, first = sources.contacts[n], unknowns_of(properties) * sources.contacts[n].cell
             if solved:
@@ -297,9 +303,9 @@ def _aquifers(
                 _row(tape, at.influx + k, at.new + first, slopes)
                 continue
             drawback = -contact.share * influx.drawback
-            _one(tape, at.influx + k, before, drawback)
+            _one(tape, at.influx + k, seen, drawback)
             for row in range(at.residual + first, at.residual + first + 2):  # the sum of all, and the water
-                _one(tape, row, before, sources.volume_factor[WATER] * drawback)
+                _one(tape, row, seen, sources.volume_factor[WATER] * drawback)
         if solved:
             _one(tape, at.new + summed, before, 1.0)
             _one(tape, at.new + summed, at.influx + k, step.implicit * step.days)
@@ -400,7 +406,14 @@ def _sizes(work: Workspace) -> tuple[int, int, int]:
 def slots_for(work: Workspace, state: int, inputs: int, outputs: int) -> Slots:
     (wells, connections, _, aquifers), (_, components, conditions) = map(len, work.surface), _sizes(work)
     sizes = [state] * 3 + [inputs, outputs, connections, connections]
-    sizes += [components * connections, components * wells, components * wells, aquifers, conditions]
+    sizes += [
+        components * connections,
+        components * wells,
+        components * wells,
+        aquifers,
+        aquifers,
+        conditions,
+    ]
     return Slots(0, *np.cumsum(sizes).tolist())
 
 
@@ -410,7 +423,7 @@ def blank_tape(reservoir: Reservoir, work: Workspace, stages: bool) -> Tape:
     length = n * (n + conditions + 4 + stages * (3 * n + 5)) * len(reservoir.rock.cells) + (n + 4) * len(
         sources.contacts
     )
-    length += 16 * n * n * (len(sources.connections) + len(sources.wells)) + 7 * len(sources.aquifers) + 2
+    length += 16 * n * n * (len(sources.connections) + len(sources.wells)) + 10 * len(sources.aquifers) + 2
     return Tape(np.zeros(length, TERM), np.zeros(1, EXTENT))
 
 

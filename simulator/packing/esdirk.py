@@ -10,6 +10,7 @@ time step gives them no weight: its stages are (0, g, 0) and (0, 1 - g, g), with
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from simulator.arrays import Floats, Ints
 from simulator.kernels.layout import INNER_STAGE, LAST_STAGE, OIL, History, Structs
@@ -44,17 +45,24 @@ def whole_stages(taken: Structs) -> Ints:
 
 
 def local_errors(history: History) -> tuple[Ints, Floats, Floats]:
-    """By time step: its report step, its days, and the embedded estimate of its error in the oil produced.
-
-    That compares it with weights of third order on the same three rates. If the first of those was under
-    other controls, the estimate of first order from the other two is smaller, and is taken.
-    """
+    """By time step: its report step, its days, and the embedded estimate of its error in the oil produced."""
     ends = whole_stages(history.steps)
-    stages, rates = history.steps[ends], history.produced[ends, OIL]
+    stages, produced = history.steps[ends], history.produced[ends]
     inner, last = np.diff(stages["time"] + stages["days"], prepend=history.steps["time"][0]).reshape(-1, 2).T
-    days, rise = inner + last, rates[1::2] - rates[::2]
-    before = rates[::2] - np.r_[np.inf, rates[1:-1:2]]
-    third = _EMBEDDED * days**2 * np.abs(rise / last - before / inner)
-    first = np.r_[True, stages["closes"][1:-1:2] != 0]
-    errors = np.where(first, np.minimum(third, GAMMA * days * np.abs(rise)), third)
-    return stages["report"][::2], days, errors
+    days, first = inner + last, np.r_[True, stages["closes"][1:-1:2] != 0]
+
+    def embedded(rates: Floats) -> Floats:
+        """Against weights of third order on the same three rates.
+
+        If the first of those was under other controls, the other two give a smaller one, of first order.
+        """
+        rise, before = rates[1::2] - rates[::2], rates[::2] - np.r_[np.inf, rates[1:-1:2]]
+        third = _EMBEDDED * days**2 * np.abs(rise / last - before / inner)
+        return np.where(first, np.minimum(third, GAMMA * days * np.abs(rise)), third)
+
+    whole = produced.sum(axis=1)
+    cut = np.clip(produced[:, OIL] / np.maximum(whole, 1e-300), 0, 1)
+    # A quick transient in pressure makes the whole rate ring for two steps, and leaves no error behind.
+    lasting = sliding_window_view(np.pad(embedded(whole), (0, 2), "edge"), 3).min(axis=1)
+    flow = np.minimum(np.abs(whole[::2]), np.abs(whole[1::2]))
+    return stages["report"][::2], days, flow * embedded(cut) + cut[1::2] * lasting

@@ -38,7 +38,7 @@ def backward_nodes(history: History, engine: Engine) -> History:
     steps["fraction"] *= span / steps["days"]
     steps["time"], steps["days"], steps["implicit"] = times[:-1], span, GAMMA * days / span
     steps["weight"] = np.tile([GAMMA, 1 - GAMMA], len(steps) // 2) * days / span
-    steps["lead"], steps["deferred"] = 0.0, 0.0
+    steps["lead"] = steps["deferred"] = steps["growth"] = 0.0
     steps["lead"][2::2] = (1 - 2 * GAMMA) / GAMMA
     return history._replace(steps=steps, states=nodes, closed_since=closed, aims=_unlimited(nodes, engine))
 

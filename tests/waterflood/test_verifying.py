@@ -82,6 +82,15 @@ def test_every_kind_of_limit_is_checked(small_study, no_report, stand_in, state,
         assert "Flow breaks the limit cap" in text and "keeps every limit" not in text
 
 
+def test_a_total_that_is_far_from_flows_is_not_called_verified(small_study, no_report, stand_in):
+    stand_in(1.05, "FOPT")
+    with pytest.warns(InputWarning, match="Flow is over 2.* from us in FOPT"):
+        found = waterflood.optimize(
+            held_at_the_start(small_study(), most("FWPR")), "out", verify=True, max_simulations=1
+        )
+    assert "Verified" not in repr(found) and waterflood.read_result("out")["far_from_flow"] == ["FOPT"]
+
+
 def test_a_constraint_on_a_variable_of_the_users_is_said_to_be_unchecked(small_study, no_report, stand_in):
     def state(m, start):
         m.oil = pyo.Var(initialize=start.value(ocp.quantity(m, "FOPT")) - 1, bounds=(0, 1e6))

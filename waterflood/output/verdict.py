@@ -20,7 +20,9 @@ def verdict(findings: RunRecord, *, warned: bool = False) -> str:
         limits = " and, at the report dates, kept every limit that was checked to within 1 %" * (
             not findings.result.stated_limits.empty
         )
-        facts.append(("Verified", f"Flow ran the exported deck{limits}"))
+        far = ", ".join(record.get("far_from_flow", ()))
+        but = f"; but it is over 2 % from us in {far}" * bool(far)
+        facts.append(("Replayed" if far else "Verified", f"Flow ran the exported deck{limits}{but}"))
     if findings.result.has_point:
         facts += [*_strategies(findings, record), *_limits(findings)]
     facts += [("Dropped", f"{name}: {cause}") for name, cause in record.get("dropped", {}).items()]

@@ -74,3 +74,10 @@ def test_flow_as_a_simulator_of_a_field_built_in_python():
     assert theirs["gas_injection_volume"].sum() == pytest.approx(30 * 9000)
     assert_agree(ours, theirs.summary, 0.003)
     assert_allclose(ours["gas_rate"], theirs["gas_rate"], atol=0.003 * np.max(theirs["gas_rate"]))
+
+
+def test_a_well_under_a_gas_cap_whose_drawdown_is_less_than_its_head():
+    """Once gas is injected, Flow's oil rate jumps between none and 13 m3/day from step to step."""
+    field = sim.subdivide_steps(test_oil_and_gas.field(sim.Equilibrium(200, gas_contact=2010)), 30)
+    run = sim.simulate(sim.select_steps(field, range(30)), WHOLE_STEPS)
+    assert_agree(run, replayed(run), 0.003)

@@ -49,6 +49,13 @@ def test_spe1_agrees_with_flow_on_equal_steps(public_data, flow):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("deck", [deck for deck in GAS_DECKS if "model1" in deck or "wtest" in deck])
+def test_a_history_with_crossflow_and_well_tests_agree_with_flow(public_data, flow, deck):
+    found = compare_with_flow(public_data / deck, 5)
+    assert found.loc["field"].max() < 0.01 and found.loc["well"].max() < 0.02
+
+
+@pytest.mark.slow
 def test_spe9_matches_its_reference(public_data):
     assert compare(public_data / "black_oil/opm_spe9/SPE9_CP.DATA")["error"].abs().max() < 0.001
 

@@ -96,3 +96,12 @@ def test_random_schedules_all_finish_in_balance(variant):
         simulator = sim.Simulator(case.field, case.inputs, numerics=WHOLE_STEPS)
         for kind in ("inside", "bang-bang", "shut"):
             assert sweep.imbalance(simulator.run(draw_schedule(rng, case, kind))) < 2e-6, (number, kind)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "number", [953, 1156], ids=["dry gas passes through water", "an aquifer overdraws a cell of gas"]
+)
+def test_schedules_of_the_sweep_that_are_hard(number):
+    case, controls = sweep.schedule(0, number, gas=True)
+    assert sweep.imbalance(sim.Simulator(case.field, case.inputs).run(controls)) < 2e-6

@@ -8,6 +8,7 @@ import pytest
 import simulator as sim
 from benchmarks import sweep
 from benchmarks.random_fields import draw_case, draw_schedule
+from simulator.reservoir.fluids import Liquid
 from simulator.running import sensitivity
 from tests.models import WHOLE_STEPS, five_spot
 
@@ -139,3 +140,17 @@ def test_a_direct_solve_takes_over_where_the_iterations_give_up(monkeypatch, vec
         usual.tangent(run, directions), rel=1e-6, abs=1e-6
     )
     assert calls
+
+
+def test_a_table_that_is_extrapolated_to_no_mobility_gives_no_false_root(public_data):
+    """On this step Newton's method passes 900 bar, where the line through PVDO's last rows reaches zero."""
+    field = sim.read_deck(public_data / "decks/opm_model6_base/0_BASE_MODEL6.DATA")
+    run = sim.Simulator(field, steps=range(1), numerics=sim.Numerics(max_step=10, first_step=0.293)).run()
+    assert run.state().pressure.max() < run["bhp"].max() + 10
+
+
+def test_oil_flows_towards_the_lower_pressure_far_beyond_its_table():
+    field = box([sim.Producer("P", (5, 2), bhp=190)], [1])
+    oil = Liquid.tabulated(density=850, pressure=[50, 100], volume_factor=[1.1, 1.09], viscosity=[1, 3])
+    run = sim.simulate(replace(field, pvt=(replace(field.pvt[0], oil=oil),)))
+    assert run["oil_rate"][0, 0] > 0 and 189 < run.state().pressure.min() < 200
