@@ -96,6 +96,7 @@ def test_the_derivatives_of_every_control_kind_are_exact(case):
 
 def test_also_where_a_front_crosses_a_cell_within_a_stage():
     field, rng = core(cells=20, steps=4, pore_volumes=1), np.random.default_rng(0)
+    field = replace(field, tables=(sim.SaturationTable.corey(0.2, 0.02, water_exponent=2, oil_exponent=1.2),))
     simulator = sim.Simulator(field, [sim.Input("water", "INJ")], numerics=steps_of(12.5))
     run = assert_exact(simulator, rng.uniform(15, 25, (4, 1)), rng.normal(size=(4, 1)), rng)
     whole, water = run.history.aims[:16, :40].reshape(-1, 2).T
@@ -118,6 +119,7 @@ def test_also_with_aquifers_and_where_stages_are_taken_again(gas):
     assert again
 
 
+@pytest.mark.filterwarnings("ignore::simulator.errors.InputWarning")
 def test_an_aquifer_on_many_cells_costs_no_order(public_data):
     field = sim.read_deck(public_data / "decks/opm_aquifer_fetkovich/2D_FETKOVICHAQUIFER.DATA")
     euler, esdirk, short, shorter = (
