@@ -187,3 +187,11 @@ def coarse_model(s):
     assert s.both.objective > s.coarse_only.objective
     assert s.both.objective == approx(s.plain.objective, rel=2e-3)
     assert s.both.simulations < s.plain.simulations / 2
+
+
+@lesson
+def discretize_or_optimize(s):
+    assert s.apart["euler"][0] / s.apart["euler"][-1] == approx(8, rel=0.3)
+    assert (s.apart["esdirk"] < s.apart["euler"] / 10).all()
+    discrete, continuous = (result.objective for result in s.results.values())
+    assert discrete > continuous > 0.998 * discrete

@@ -94,13 +94,13 @@ def test_the_derivatives_of_every_control_kind_are_exact(case):
     assert_exact(simulator, rng.uniform(low, high, (6, 1)), rng.normal(size=(6, 1)) * (high - low), rng)
 
 
-def test_also_where_a_front_crosses_a_cell_within_a_stage():
+def test_a_front_that_crosses_a_cell_within_a_stage_leaves_no_negative_oil():
     field, rng = core(cells=20, steps=4, pore_volumes=1), np.random.default_rng(0)
-    field = replace(field, tables=(sim.SaturationTable.corey(0.2, 0.02, water_exponent=2, oil_exponent=1.2),))
+    field = replace(field, tables=(sim.SaturationTable.corey(residual_oil=0.02, exponents=(2, 1.2)),))
     simulator = sim.Simulator(field, [sim.Input("water", "INJ")], numerics=steps_of(12.5))
     run = assert_exact(simulator, rng.uniform(15, 25, (4, 1)), rng.normal(size=(4, 1)), rng)
-    whole, water = run.history.aims[:16, :40].reshape(-1, 2).T
-    assert (whole - water).min() < -1 and sweep.imbalance(run) < 1e-9  # oil was held back, and none lost
+    assert run.effort["first_order_stages"] and sweep.imbalance(run) < 1e-9
+    assert all(run.state(k).water_saturation.max() <= 1 for k in run.steps)
 
 
 @pytest.mark.parametrize("gas", [False, True])
