@@ -39,7 +39,7 @@ REFUSED = ("executable", "solnfile", "solver_io", "io_options")
 
 @SolverFactory.register("waterflood", doc="Optimal control of a waterflood, by adjoint or ensemble gradients")
 class PyomoSolver:
-    """Options are `solver`, `gradient`, `session` and `max_simulations`, and those of the solver.
+    """Options are `solver`, `gradient`, `session`, `max_simulations` and `shut_ins`, and those of the solver.
 
     After a solve, `result` is the `ocp.Result`.
     """
@@ -73,7 +73,7 @@ class PyomoSolver:
         written = OptSolver._options_string_to_dict(more.pop("options_string", ""))
         given = {**self.options, **(options or {}), **written, **more}
         _take_conventions(given)
-        ours = {name: given.pop(name, None) for name in ("gradient", "max_simulations")}
+        ours = {name: given.pop(name, None) for name in ("gradient", "max_simulations", "shut_ins")}
         chosen, logfile, timed = (given.pop(name, None) for name in ("session", "logfile", "report_timing"))
         limit = given.pop("timelimit", None)
         limit = math.inf if limit in (None, math.inf) else number("timelimit", limit, POSITIVE)

@@ -5,7 +5,7 @@ import pytest
 
 import ocp
 from simulator import InputError
-from tests.ocp.waterfloods import problem
+from tests.ocp.waterfloods import PRICES, problem
 
 
 def test_a_solution_that_was_not_loaded_is_loaded_by_pyomo():
@@ -59,3 +59,9 @@ def test_what_cannot_be_honoured_is_refused(keywords, cause):
     m = problem()
     with pytest.raises(InputError, match=cause):
         pyo.SolverFactory("waterflood").solve(m, **keywords)
+
+
+def test_shut_ins_are_an_option():
+    m = problem(controls=[ocp.Rate("INJ", (90, 100))])
+    pyo.SolverFactory("waterflood").solve(m, options={"shut_ins": True, "max_simulations": 1})
+    assert pyo.value(m.npv) >= (1 - 1e-9) * ocp.reactive(m, PRICES).objective
