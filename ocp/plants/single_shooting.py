@@ -60,7 +60,7 @@ class SingleShooting(Plant):
         self.width = len(self.layout.well)
         self.input_count = len(self.columns) * self.horizon.periods
         self.output_count = self.horizon.steps.stop * self.width
-        self.tape_bytes = 16.0 * self.field.grid.cells * len(self.horizon.steps) * self.numerics.order**2
+        self.tape_bytes = 16.0 * self.field.grid.cells * len(self.horizon.steps) * self.numerics.order
         external = _identity(self.external) if self.external else None
         steps = self.horizon.steps
         self._physics = fingerprint(self.field, self.columns, steps, self.numerics, self.state, external)

@@ -21,10 +21,8 @@ def prepare_aquifers(sources: Sources, step: Struct, influx: Structs) -> None:
     for k in range(len(influx)):
         aquifer, table = sources.aquifers[k], sources.influence
         days = step.implicit * step.days
-        elapsed, duration = (
-            (step.time + (step.days - days)) / aquifer.time_constant,
-            days / aquifer.time_constant,
-        )
+        elapsed = (step.time + (step.days - days)) / aquifer.time_constant
+        duration = days / aquifer.time_constant
         if aquifer.first_row == aquifer.stop_row:  # Fetkovich. Stages solve his differential equation.
             decay = -math.expm1(-duration) if step.stage == EULER else duration / (1 + duration)
             influx[k].drawback = decay / days

@@ -122,7 +122,6 @@ class History(NamedTuple):
     steps: Structs
     states: Floats
     closed_since: Floats  # (states, connections): the closures under which that state was reached
-    aims: Floats  # (steps, length of a state), of stages; Euler's steps have no columns
     produced: Floats  # (steps, components): the producers' rates
 
 

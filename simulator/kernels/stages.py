@@ -3,87 +3,67 @@
 A stage solves  mass - base = implicit days * flux.  So the flux of the stage before is known from its gain,
 mass - base, and no flux is evaluated explicitly:
 
-    aim = mass + lead * gain + owed,    base = aim, held to what the cell has,
-    owed for the next stage = aim - base + deferred * gain.
+    base = mass + lead * gain + owed,    owed for the next stage = deferred * gain.
 
-A stage that overshoots is taken again without its explicit part, as a step of Euler's.
+No method of second order keeps amounts positive on long steps. So a stage that would overdraw a cell, or
+overshoot a well's pressure limit, goes without its explicit part: it is then a step of Euler's.
 
 Each vector has the entries of a state; those of the cells and of the aquifers are used.
 """
 
 from simulator.arrays import Floats
 from simulator.kernels.compiler import inline, kernel
-from simulator.kernels.duals import Number, jacobian, maximum, values, variables
-from simulator.kernels.layout import (
-    CLOSED,
-    STALLED,
-    WATER,
-    Contents,
-    Reservoir,
-    Struct,
-    Structs,
-    Workspace,
-)
+from simulator.kernels.duals import Number, maximum
+from simulator.kernels.layout import CLOSED, STALLED, WATER, Contents, Reservoir, Struct, Structs, Workspace
 from simulator.kernels.physics import physics_of
-from simulator.kernels.properties import components_of, unknowns_at, unknowns_of
-from simulator.kernels.small import Small, put_at_node, total
+from simulator.kernels.properties import components_of, masses, unknowns_at, unknowns_of
+from simulator.kernels.small import Small, add_at_node, plus, put_at_node
 from simulator.kernels.tracing import staged, where
 from simulator.kernels.wellbore import is_held_still
 
+_TRACE = 1e-7  # of the pore volume
 _HEADS = 10.0  # bar: by so much the pressures of two wells may differ through their depths alone
 
 
 @staged
-def held(rock: Contents, i: Number, aim: Floats) -> tuple[Small, Small]:
-    """The base of cell i, and its derivatives by the aim.
-
-    A front that crosses the cell within a stage would be carried on to a negative amount. The others are cut
-    back in its place, since a change in their sum would shock the pressure.
-    """
-    physics, own = physics_of(rock), variables(unknowns_at(aim, i, rock))
-    amounts = physics.amounts(own)
-    kept = [
-        where((c == WATER) & (rock.cells[i].on_aquifer != 0), amount, maximum(amount, 0.0))
-        for c, amount in enumerate(amounts)
-    ]
-    share = where(total(kept) > total(amounts), total(amounts) / total(kept), 1.0)
-    base = physics.equations([*(share * amount for amount in kept), *own[len(amounts) :]])
-    return values(base), jacobian(base, range(len(own)))
+def not_negative(rock: Contents, i: Number, mass: Small) -> Small:
+    """A cell's masses, by equation, with no less than none of a component. An aquifer may overdraw water."""
+    physics = physics_of(rock)
+    amounts = list(physics.amounts(mass))
+    for c, amount in enumerate(amounts):
+        amounts[c] = where((c == WATER) & (rock.cells[i].on_aquifer != 0), amount, maximum(amount, 0.0))
+    return physics.equations([*amounts, *mass[len(amounts) :]])
 
 
 @kernel
-def lead_into(
-    rock: Contents, step: Struct, mass: Floats, before: Floats, aim: Floats, after: Floats, debt: Floats
-) -> None:
-    """`before` and `after` are the base and what is owed, of the last stage and of this one."""
+def lead_into(rock: Contents, step: Struct, mass: Floats, before: Floats, after: Floats) -> bool:
+    """`before` and `after` are the base and what is owed, of the last stage and of this one.
+
+    False if that overdraws the cells by more than a trace. A trace is owed on.
+    """
     n, cells = unknowns_of(rock), len(rock.cells)
     for k in range(len(mass)):
-        flows = k >= n * cells or k % n < components_of(rock)
-        gain = mass[k] - before[0, k] if flows else 0.0
-        after[0, k] = aim[k] = mass[k] + step.lead * gain + before[1, k] - debt[k]
-        after[1, k] = aim[k] + step.deferred * gain
+        gain = mass[k] - before[0, k] if k >= n * cells or k % n < components_of(rock) else 0.0
+        after[0, k], after[1, k] = mass[k] + step.lead * gain + before[1, k], step.deferred * gain
+    short = pore_volume = 0.0
     for i in range(cells):
-        put_at_node(after[0], i, held(rock, i, aim)[0])
-    for k in range(len(mass)):
-        after[1, k] -= after[0, k]
-
-
-@staged
-def _shortfall(rock: Contents, i: Number, properties: Structs, owed: Floats, share: Number) -> Number:
-    physics = physics_of(rock)
-    pairs = zip(physics.amounts(unknowns_at(owed, i, rock)), physics.load(properties[i]).mass, strict=False)
-    short = [maximum(-due - share * maximum(mass.value, 0.0), 0.0) for due, mass in pairs]
-    return total(short) - where(rock.cells[i].on_aquifer != 0, short[WATER], 0.0)
+        aim = unknowns_at(after[0], i, rock)
+        base = not_negative(rock, i, aim)
+        short, pore_volume = short + base[0] - aim[0], pore_volume + rock.cells[i].pore_volume
+        put_at_node(after[0], i, base)
+        add_at_node(after[1], i, 1.0, plus(aim, -1.0, base))
+    return short <= _TRACE * pore_volume
 
 
 @kernel
-def overdraws(rock: Contents, properties: Structs, owed: Floats, last: bool) -> bool:
-    """Whether cells owe more than they hold. After the `last` stage nothing can be repaid."""
+def overdraws(rock: Contents, properties: Structs, owed: Floats) -> bool:
+    """Whether the cells owe more than they hold, which the next stage could not refuse."""
     short = pore_volume = 0.0
     for i in range(len(rock.cells)):
-        short += _shortfall(rock, i, properties, owed, 0.0 if last else 1.0)
+        left = plus(masses(properties[i])[0], 1.0, unknowns_at(owed, i, rock))
+        short += not_negative(rock, i, left)[0] - left[0]
         pore_volume += rock.cells[i].pore_volume
-    return short > 1e-7 * pore_volume
+    return short > _TRACE * pore_volume
 
 
 @inline
@@ -102,9 +82,8 @@ def overshoots(reservoir: Reservoir, controls: Structs, work: Workspace) -> bool
         if bores[w].flowed and bores[w].mode == STALLED:
             explained, sign = False, -1 if controls[w].injects else 1
             for other in range(len(controls)):
-                if controls[other].injects == controls[w].injects and is_flowing(
-                    controls[other], bores[other]
-                ):
+                alike = controls[other].injects == controls[w].injects
+                if alike and is_flowing(controls[other], bores[other]):
                     joined = _leader(reservoir, work, other) == _leader(reservoir, work, w)
                     explained |= joined and sign * (bores[other].bhp - bores[w].bhp) < margin
             if not explained:

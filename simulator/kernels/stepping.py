@@ -7,13 +7,12 @@ from simulator.arrays import Floats
 from simulator.kernels.assembly import begin_step
 from simulator.kernels.compiler import entry, kernel
 from simulator.kernels.connections import first_rate, set_flows
-from simulator.kernels.duals import Number, clip, maximum
+from simulator.kernels.duals import Number, clip
 from simulator.kernels.economics import close_uneconomic, due_for_a_test, reopen
-from simulator.kernels.krylov import copy
+from simulator.kernels.krylov import add_multiple, copy
 from simulator.kernels.layout import (
     INNER_STAGE,
     LAST_STAGE,
-    WATER,
     Contents,
     History,
     Krylov,
@@ -25,7 +24,6 @@ from simulator.kernels.layout import (
     struct,
 )
 from simulator.kernels.newton import Iterate, moved, solve_step
-from simulator.kernels.physics import physics_of
 from simulator.kernels.properties import (
     components_of,
     evaluate_cells,
@@ -36,7 +34,7 @@ from simulator.kernels.properties import (
 )
 from simulator.kernels.responses import record_responses
 from simulator.kernels.small import Small, add_at_node, get, plus, put_at_node
-from simulator.kernels.stages import is_flowing, lead_into, overdraws, overshoots
+from simulator.kernels.stages import is_flowing, lead_into, not_negative, overdraws, overshoots
 from simulator.kernels.tracing import staged, where
 from simulator.kernels.wellbore import solve_well
 
@@ -56,7 +54,7 @@ class ForwardPass(NamedTuple):
     tests: Floats  # (report steps, wells): how often it has been tried under its present WTEST
     responses: Floats  # (report steps, outputs)
     debt: Floats  # by equation: the mass that earlier steps have left unbalanced
-    scratch: Floats  # (7, length of a state) of zeros
+    scratch: Floats  # (6, length of a state) of zeros
     earlier: Floats  # (outputs,): the responses before the last stage
     carried: Floats  # (2, 2, length of a state): the base and what is owed, of two successive stages
 
@@ -105,29 +103,20 @@ def _predict(rock: Contents, history: History, n: int, start: Floats) -> None:
             put_at_node(history.states[n + 1], i, moved(rock, i, start, trend)[0])
 
 
-@staged
-def _repaid(rock: Contents, i: Number, mass: Floats, debt: Floats, share: Number) -> Small:
-    """No cell can repay more than it holds."""
-    physics, left = physics_of(rock), plus(unknowns_at(mass, i, rock), -share, unknowns_at(debt, i, rock))
-    amounts = list(physics.amounts(left))
-    for c, amount in enumerate(amounts):
-        amounts[c] = where((c == WATER) & (rock.cells[i].on_aquifer != 0), amount, maximum(amount, 0.0))
-    return physics.equations([*amounts, *unknowns_at(mass, i, rock)[len(amounts) :]])
-
-
 @kernel
-def _begin_stage(rock: Contents, run: ForwardPass, now: Iterate, work: Workspace, share: float) -> None:
-    """Put the stage's base in the place of the old masses, and of the aquifers' influx."""
-    n, mass, repaid, unknowns = run.clock[0].taken, now.old_mass, run.scratch[6], len(work.residual)
-    base, before = run.carried[n % 2, 0], run.history.states[n]
-    for k in range(len(mass)):
-        mass[k], repaid[k] = (mass[k], share * run.debt[k]) if k < unknowns else (before[k], 0.0)
-    after = run.carried[n % 2]
-    lead_into(rock, run.history.steps[n], mass, run.carried[1 - n % 2], run.history.aims[n], after, repaid)
+def _begin_stage(rock: Contents, run: ForwardPass, now: Iterate, work: Workspace, share: float) -> bool:
+    """Put the stage's base in the place of the old masses, and of the aquifers' influx. As `lead_into`."""
+    n, mass, unknowns = run.clock[0].taken, now.old_mass, len(work.residual)
+    before, after = run.carried[1 - n % 2], run.carried[n % 2]
+    copy(mass[unknowns:], run.history.states[n, unknowns:])
+    add_multiple(before[1, :unknowns], -share, run.debt)
+    holds = lead_into(rock, run.history.steps[n], mass, before, after)
+    add_multiple(before[1, :unknowns], share, run.debt)  # the stage may have to be taken again
     for k in range(unknowns, unknowns + len(work.surface.influx)):
-        gain = mass[k] - run.carried[1 - n % 2, 0, k]
-        now.old_state[k] = base[k] + work.surface.influx[k - unknowns].foresight * gain
-    copy(mass, base)
+        ahead = work.surface.influx[k - unknowns].foresight * (mass[k] - before[0, k])
+        now.old_state[k] = after[0, k] + ahead
+    copy(mass, after[0])
+    return holds
 
 
 @kernel
@@ -145,12 +134,13 @@ def _take_step(
     # What Newton's method leaves unbalanced is owed by the following steps, so errors in mass do not
     # add up. A much shorter step takes on only a share, lest it be shocked.
     share = min(10 * step.days / history.steps[n - 1].days, 1.0) if n > 0 and not last else 1.0
-    if step.stage:
-        _begin_stage(rock, run, now, work, share)
+    if step.stage and not _begin_stage(rock, run, now, work, share) and step.lead > 0:
+        return False
     copy(now.before, old)
     for i in range(cells):
-        if not step.stage:
-            put_at_node(now.old_mass, i, _repaid(rock, i, now.old_mass, debt, share))
+        if not step.stage:  # no cell can repay more than it holds
+            left = plus(unknowns_at(now.old_mass, i, rock), -share, unknowns_at(debt, i, rock))
+            put_at_node(now.old_mass, i, not_negative(rock, i, left))
         for k in range(size * i + components_of(rock), size * (i + 1)):
             now.before[k] = now.old_mass[k]
     _predict(rock, history, n, now.before)
@@ -159,7 +149,7 @@ def _take_step(
         tolerance = min(tolerance, 1e-7)
     solved = solve_step(reservoir, controls, days, now, (work, krylov), tolerance)
     if solved and step.lead > 0:
-        overdrawn = overdraws(rock, properties, run.carried[n % 2, 1], last)
+        overdrawn = step.deferred > 0 and overdraws(rock, properties, run.carried[n % 2, 1])
         solved = not (overdrawn or overshoots(reservoir, controls, work))
     if not solved:
         evaluate_cells(rock, old, properties)
@@ -179,9 +169,8 @@ def _take_step(
     record_responses(reservoir, controls, step, (new, properties), bores, run.responses[step.report])
     for w in range(len(controls)):
         new[size * (cells + w)], bores[w].flowed = bores[w].bhp, is_flowing(controls[w], bores[w])
-        add_at_node(
-            history.produced[n], 0, controls[w].efficiency * (1 - controls[w].injects), get(bores[w].rate)
-        )
+        if not controls[w].injects:
+            add_at_node(history.produced[n], 0, controls[w].efficiency, get(bores[w].rate))
         if step.stage != INNER_STAGE:
             close_uneconomic(reservoir.sources, w, controls[w], work.surface, end, run.closed_since)
     return True
@@ -232,10 +221,8 @@ def advance(
             clock.time += step.days
             clock.taken += 1
             clock.planned += completes
-            clock.last_share, clock.plain = (
-                share * step.implicit / planned.implicit,
-                0 if completes else clock.plain,
-            )
+            clock.last_share = share * step.implicit / planned.implicit
+            clock.plain = 0 if completes else clock.plain
             clock.done, clock.stride = (0.0, 1.0) if completes else (clock.done + share, 2 * share)
             if last:
                 clock.outcome = FINISHED

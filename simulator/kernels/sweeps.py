@@ -151,8 +151,7 @@ def carry_through(
             (history.states[n], work.properties[n % 2]),
             (history.states[n + 1], work.properties[(n + 1) % 2]),
         )
-        closed, aim = history.closed_since[n + 1], history.aims[n]
-        now = StepStates(step, closed, old[0], old[1], new[0], new[1], aim, sweep.old_mass)
+        now = StepStates(step, history.closed_since[n + 1], old[0], old[1], new[0], new[1], sweep.old_mass)
         linearize(reservoir, plan, sweep.wiring, now, work, sweep.tape, _slots_of_step(sweep.slots, n))
         weight = 1.0
         if sweep.backwards:

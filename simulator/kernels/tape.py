@@ -45,7 +45,6 @@ from simulator.kernels.properties import (
 )
 from simulator.kernels.responses import stream_weight, voidage_weights
 from simulator.kernels.small import Small, apply, flipped, get, scaled, total
-from simulator.kernels.stages import held
 
 TERM = np.dtype([("target", np.uint32), ("source", np.uint32), ("coefficient", np.float64)])
 EXTENT = layout.struct(integers="length split full")
@@ -98,7 +97,6 @@ class StepStates(NamedTuple):
     old_properties: Structs
     state: Floats
     properties: Structs
-    aim: Floats  # of a stage
     old_mass: Floats  # scratch
 
 
@@ -140,35 +138,29 @@ def _old_masses(
 def _stage_base(
     tape: Tape, at: Slots, rock: Contents, now: StepStates, terms: Struct, aquifers: range
 ) -> None:
-    """The derivative of `lead_into`, and the base's part in the residual. The aim is kept as what is owed."""
-    step, size, n = now.step, len(now.aim), unknowns_of(rock)
-    base, owed = at.new + size, at.new + 2 * size
+    """The derivative of `lead_into`, and the base's part in the residual."""
+    step, size, n = now.step, len(now.state), unknowns_of(rock)
     for i in range(len(rock.cells)):
         slopes = carried_masses(now.old_properties, i, now.old_state, terms, step.days)[1]
-        by_aim, first = held(rock, i, now.aim)[1], n * i
         for k in range(n):
-            _row(tape, owed + first + k, at.old + first, slopes[k])
-            if k < components_of(rock):
-                _gain(tape, owed + first + k, at.old + first, slopes[k], at.old + size + first + k, step.lead)
-                _one(tape, owed + first + k, at.old + 2 * size + first + k, 1.0)
-        for k in range(n):
-            _row(tape, base + first + k, owed + first, by_aim[k])
-            _one(tape, at.residual + first + k, base + first + k, 1 / (step.implicit * step.days))
-        for k in range(components_of(rock)):
-            _one(tape, owed + first + k, base + first + k, -1.0)
-            _gain(tape, owed + first + k, at.old + first, slopes[k], at.old + size + first + k, step.deferred)
+            entry, flows = n * i + k, k < components_of(rock)
+            _lead(tape, at, size, entry, n * i, slopes[k], flows * step.lead, flows * step.deferred)
+            _one(tape, at.residual + entry, at.new + size + entry, 1 / (step.implicit * step.days))
     for k in aquifers:
-        _one(tape, base + k, at.old + k, 1 + step.lead)
-        _one(tape, base + k, at.old + size + k, -step.lead)
-        _one(tape, base + k, at.old + 2 * size + k, 1.0)
-        _one(tape, owed + k, at.old + k, step.deferred)
-        _one(tape, owed + k, at.old + size + k, -step.deferred)
+        _lead(tape, at, size, k, k, (1.0,), step.lead, step.deferred)
 
 
 @kernel
-def _gain(tape: Tape, target: int, unknowns: int, slopes: Small, base: int, factor: float) -> None:
-    _row(tape, target, unknowns, scaled(factor, slopes))
-    _one(tape, target, base, -factor)
+def _lead(
+    tape: Tape, at: Slots, size: int, entry: int, first: int, slopes: Small, lead: float, deferred: float
+) -> None:
+    """For one mass, which has these `slopes` by the unknowns from the `first` on."""
+    base, owed = size + entry, 2 * size + entry
+    _row(tape, at.new + base, at.old + first, scaled(1 + lead, slopes))
+    _one(tape, at.new + base, at.old + base, -lead)
+    _one(tape, at.new + base, at.old + owed, 1.0)
+    _row(tape, at.new + owed, at.old + first, scaled(deferred, slopes))
+    _one(tape, at.new + owed, at.old + base, -deferred)
 
 
 @kernel
@@ -290,12 +282,12 @@ def _aquifers(
     step, properties = now.step, now.properties
     for k in range(len(sources.aquifers)):
         aquifer, influx, summed = sources.aquifers[k], work.surface.influx[k], len(work.residual) + k
-        before = (at.new + len(now.aim) if step.stage else at.old) + summed
+        before = (at.new + len(now.state) if step.stage else at.old) + summed
         seen = at.foreseen + k if influx.foresight else before
         if influx.foresight and not solved:
             _one(tape, seen, before, 1.0)
             _one(tape, seen, at.old + summed, influx.foresight)
-            _one(tape, seen, at.old + len(now.aim) + summed, -influx.foresight)
+            _one(tape, seen, at.old + len(now.state) + summed, -influx.foresight)
         for n in range(aquifer.first, aquifer.stop):
             contact, first = sources.contacts[n], unknowns_of(properties) * sources.contacts[n].cell
             if solved:
@@ -420,7 +412,7 @@ def slots_for(work: Workspace, state: int, inputs: int, outputs: int) -> Slots:
 def blank_tape(reservoir: Reservoir, work: Workspace, stages: bool) -> Tape:
     """With room to spare for any step."""
     sources, (n, _, conditions) = reservoir.sources, _sizes(work)
-    length = n * (n + conditions + 4 + stages * (3 * n + 5)) * len(reservoir.rock.cells) + (n + 4) * len(
+    length = n * (n + conditions + 4 + stages * (n + 4)) * len(reservoir.rock.cells) + (n + 4) * len(
         sources.contacts
     )
     length += 16 * n * n * (len(sources.connections) + len(sources.wells)) + 10 * len(sources.aquifers) + 2

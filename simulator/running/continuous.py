@@ -17,7 +17,7 @@ from simulator.packing.esdirk import GAMMA, whole_stages
 
 def backward_nodes(history: History, engine: Engine) -> History:
     """A history whose states are those at which the run's own integrator, going backwards, has its stages."""
-    stages = history.aims.shape[1] > 0
+    stages = bool(history.steps["stage"][0])
     ends = whole_stages(history.steps) if stages else np.arange(len(history.steps))
     reached = np.r_[0, ends + 1]
     steps, states, closed = history.steps[ends], history.states[reached], history.closed_since[reached]
@@ -40,7 +40,7 @@ def backward_nodes(history: History, engine: Engine) -> History:
     steps["weight"] = np.tile([GAMMA, 1 - GAMMA], len(steps) // 2) * days / span
     steps["lead"] = steps["deferred"] = steps["growth"] = 0.0
     steps["lead"][2::2] = (1 - 2 * GAMMA) / GAMMA
-    return history._replace(steps=steps, states=nodes, closed_since=closed, aims=_unlimited(nodes, engine))
+    return history._replace(steps=steps, states=nodes, closed_since=closed)
 
 
 def _between(earlier: Floats, later: Floats, share: Floats, engine: Engine) -> Floats:
@@ -48,10 +48,3 @@ def _between(earlier: Floats, later: Floats, share: Floats, engine: Engine) -> F
     entry = np.arange(engine.state_size)
     leaps = (entry < engine.unknowns) & (entry % engine.width > 1) & (np.abs(later - earlier) > OFFSET / 2)
     return np.where(leaps, later, earlier + share * (later - earlier))
-
-
-def _unlimited(states: Floats, engine: Engine) -> Floats:
-    """Aims with some of every component, so that no stage is held back."""
-    aims = np.ones(states.shape)
-    aims[:, : engine.unknowns : engine.width] = engine.width
-    return aims

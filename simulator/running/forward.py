@@ -1,7 +1,6 @@
 """Driving the kernels through one forward run, and what the run leaves behind."""
 
 import dataclasses
-import math
 import tempfile
 from dataclasses import dataclass
 
@@ -38,7 +37,7 @@ class Simulated(Trajectory):
 
     @property
     def has_stages(self) -> bool:
-        return self.history.aims.shape[1] > 0
+        return bool(self.history.steps["stage"][0])
 
     def for_continuous_adjoint(self) -> "Simulated":
         return dataclasses.replace(self, linearized=backward_nodes(self.history, self.engine))
@@ -83,22 +82,17 @@ class Simulated(Trajectory):
         return np.where(forwards, 1, -1) * flux[place[: len(faces)]], flux[place[len(faces) :]]
 
 
-def _history(engine: Engine, steps: int, numerics: Numerics, kept: History | None = None) -> History:
+def _history(engine: Engine, steps: int, memory: float, kept: History | None = None) -> History:
     """Room for so many time steps, beginning with those kept."""
-    stages = numerics.order > 1
-    shape = (1 + stages, steps + 1, engine.state_size)
-    if 8 * math.prod(shape) <= numerics.memory:
-        vectors = np.empty(shape)
+    shape = (steps + 1, engine.state_size)
+    if 8 * shape[0] * shape[1] <= memory:
+        states = np.empty(shape)
     else:
         with tempfile.TemporaryFile() as file:
-            vectors = np.asarray(np.memmap(file, float, shape=shape))
-    history = History(
-        np.zeros(steps, layout.TIME_STEP),
-        vectors[0],
-        np.empty((steps + 1, len(engine.reservoir.sources.connections))),
-        vectors[1] if stages else np.empty((steps + 1, 0)),
-        np.zeros((steps + 1, engine.physics.components)),
-    )
+            states = np.asarray(np.memmap(file, float, shape=shape))
+    closed = np.empty((steps + 1, len(engine.reservoir.sources.connections)))
+    produced = np.zeros((steps + 1, engine.physics.components))
+    history = History(np.zeros(steps, layout.TIME_STEP), states, closed, produced)
     for new, old in zip(history, kept or (), strict=False):
         new[: len(old)] = old
     return history
@@ -128,7 +122,7 @@ def run_forward(
     engine: Engine, field: Field, steps: range, planned: Structs, start: State, numerics: Numerics
 ) -> Simulated:
     planned = planned if numerics.order == 1 else in_stages(planned)
-    history = _history(engine, len(planned) + 8, numerics)
+    history = _history(engine, len(planned) + 8, numerics.memory)
     history.states[0] = engine.packed(start)
     history.closed_since[0] = np.nan if start.closed_since is None else start.closed_since
     closed = history.closed_since[0].copy()
@@ -140,8 +134,8 @@ def run_forward(
     tests = np.zeros((len(steps), len(field.wells)))
     if start.well_tests is not None and len(start.well_tests) <= len(field.wells):
         tests[0, : len(start.well_tests)] = start.well_tests
-    debt, scratch = np.zeros(engine.unknowns), np.zeros((7, engine.state_size))
-    earlier, carried = np.zeros(responses.shape[1]), np.zeros((2, 2, history.aims.shape[1]))
+    debt, scratch = np.zeros(engine.unknowns), np.zeros((6, engine.state_size))
+    earlier, carried = np.zeros(responses.shape[1]), np.zeros((2, 2, engine.state_size))
     run = stepping.ForwardPass(
         planned, clock, history, closed, tests, responses, debt, scratch, earlier, carried
     )
@@ -149,7 +143,7 @@ def run_forward(
     while clock["outcome"][0] == stepping.RUNNING:
         if clock["taken"][0] == len(run.history.steps):
             run = run._replace(
-                history=_history(engine, 3 * len(run.history.steps) // 2, numerics, run.history)
+                history=_history(engine, 3 * len(run.history.steps) // 2, numerics.memory, run.history)
             )
         stepping.advance(engine.reservoir, plan, run, work, krylov, engine.steps_per_call)
         if work.tally["cuts"][0] > 50 + len(planned):

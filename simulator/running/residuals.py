@@ -92,8 +92,7 @@ class Equations:
         residuals, terms = np.empty_like(packed[1:]), []
         for n, step in enumerate(self.time_steps):
             old, new = packed[n], packed[n + 1]
-            before, after = work.properties
-            now = StepStates(step, never_closed, old, before, new, after, scratch[:0], scratch)
+            now = StepStates(step, never_closed, old, work.properties[0], new, work.properties[1], scratch)
             linearize_step(
                 engine.reservoir, plan, self._wiring, now, (work, tape, slots), responses[step["report"]]
             )

@@ -99,7 +99,7 @@ def test_a_front_that_crosses_a_cell_within_a_stage_leaves_no_negative_oil():
     field = replace(field, tables=(sim.SaturationTable.corey(residual_oil=0.02, exponents=(2, 1.2)),))
     simulator = sim.Simulator(field, [sim.Input("water", "INJ")], numerics=steps_of(12.5))
     run = assert_exact(simulator, rng.uniform(15, 25, (4, 1)), rng.normal(size=(4, 1)), rng)
-    assert run.effort["first_order_stages"] and sweep.imbalance(run) < 1e-9
+    assert run.effort["first_order_stages"] and sweep.imbalance(run) < 1e-7
     assert all(run.state(k).water_saturation.max() <= 1 for k in run.steps)
 
 
