@@ -1,6 +1,6 @@
 """The simulator and its adjoint beside OPM Flow, as medians of three. Run it on an idle machine.
 
-python -m benchmarks.speed [egg] [fields] [five-spot]
+python -m benchmarks.speed [egg] [optimum] [fields] [five-spot]
 """
 
 import sys
@@ -76,6 +76,16 @@ def egg() -> None:
     _costs(optimized, t["whole"], t["whole"] / t["flow"], "Flow runs")
 
 
+def optimum() -> None:
+    """Optimizations spend their time near such schedules, whose rates keep changing."""
+    with tempfile.TemporaryDirectory() as out:
+        command(out, "optimize", study("egg"))
+        simulator = Simulator(read_deck(deck := Path(out, "optimized", "OPTIMIZED.DATA")))
+        simulator.run()
+        t = in_turns(flow=lambda: flow_seconds(deck, CPRW), ours=lambda: seconds(simulator.run))
+    _beside("Egg, simulation of its optimal schedule", t["ours"], t["flow"])
+
+
 def _field(name: str, simulator: Simulator) -> None:
     with tempfile.TemporaryDirectory() as folder:
         deck = write_deck(simulator.run(), Path(folder))  # on the same time steps
@@ -104,7 +114,7 @@ def small() -> None:
 def main(parts: list[str] | None = None) -> None:
     row("", "ours", "Flow", "ratio")
     print("|---|--:|--:|--:|")
-    for name, measure in {"egg": egg, "fields": fields, "five-spot": small}.items():
+    for name, measure in {"egg": egg, "optimum": optimum, "fields": fields, "five-spot": small}.items():
         if not parts or name in parts:
             measure()
 
