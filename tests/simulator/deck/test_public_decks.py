@@ -51,7 +51,7 @@ def test_spe1_agrees_with_flow_on_equal_steps(public_data, flow):
 @pytest.mark.slow
 @pytest.mark.parametrize("deck", [deck for deck in GAS_DECKS if "model1" in deck or "wtest" in deck])
 def test_a_history_with_crossflow_and_well_tests_agree_with_flow(public_data, flow, deck):
-    found = compare_with_flow(public_data / deck, 5)
+    found = compare_with_flow(public_data / deck, GAS_DECKS[deck])
     assert found.loc["field"].max() < 0.01 and found.loc["well"].max() < 0.02
 
 
