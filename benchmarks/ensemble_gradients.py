@@ -22,10 +22,10 @@ from simulator.reservoir.field import Field
 from tests.models import five_spot
 from tests.ocp.gradients.probes import rosenbrock_angles
 
-SEEDS = range(10)
+SEEDS = 10
 PRICES = ocp.Prices(oil_price=126, water_production_cost=19, water_injection_cost=6, discount_rate=0.1)
 
-Trial = tuple[ocp.Sqp | ocp.SteepestAscent, ocp.StoSAG]
+Trial = tuple[ocp.Sqp | ocp.SteepestAscent, ocp.Gradient]
 
 
 def problem(field: Field, *controls: ocp.Rate | ocp.Bhp) -> pyo.ConcreteModel:
@@ -62,14 +62,14 @@ def four_patterns(by_rate: bool) -> pyo.ConcreteModel:
 
 
 def contest(
-    build: Callable[[], pyo.ConcreteModel], trials: dict[str, Trial], budget: int | None
+    build: Callable[[], pyo.ConcreteModel], trials: dict[str, Trial], budget: int | None, seeds: int = SEEDS, reference: int = 300
 ) -> pd.DataFrame:
-    """The percentage of the adjoint's gain that each wins, over the seeds."""
-    adjoint = ocp.solve(build(), ocp.Sqp(), max_simulations=300)
+    """The percentage of the adjoint's gain in `reference` simulations that each wins, over the seeds."""
+    adjoint = ocp.solve(build(), ocp.Sqp(), max_simulations=reference)
     start, rows = adjoint.initial_objective, {}
     for name, (solver, gradient) in trials.items():
         results = [
-            ocp.solve(build(), solver, replace(gradient, seed=s), max_simulations=budget) for s in SEEDS
+            ocp.solve(build(), solver, gradient.seeded(s), max_simulations=budget) for s in range(seeds)
         ]
         won = pd.Series(
             [100 * (result.objective - start) / (adjoint.objective - start) for result in results]
@@ -86,7 +86,7 @@ def rosenbrock() -> pd.DataFrame:
     rows = {
         f"uncertainty {spread}": {
             kind.__name__: np.mean(
-                [rosenbrock_angles(kind(size=0.0025, seed=s), spread, seed=s) for s in SEEDS]
+                [rosenbrock_angles(kind(size=0.0025, seed=s), spread, seed=s) for s in range(SEEDS)]
             )
             for kind in (ocp.StoSAG, ocp.EnOpt)
         }

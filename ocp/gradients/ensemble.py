@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ocp.errors import EvaluationError
 from ocp.gradients.covariance import Adaptation, Covariance
@@ -49,9 +50,9 @@ class StoSAG(GradientOptions):
             or "gaussian".
         correlation_days: The practical range of that correlation, in days; 0 is no correlation. None is a
             quarter of the time from the middle of the first period to that of the last.
-        localize: Whether to fit each well's share of a function on its own, favouring its own controls and
-            those of the wells that it exchanges fluid with (Dehdari and Oliver 2011). The flow pattern is
-            renewed at every tenth gradient, for at most one simulation.
+        localize: Whether to fit each well's share of a function on its own, with the effects of distant
+            wells lumped (Dehdari and Oliver 2011). A well is distant if little fluid is exchanged with it.
+            The flow pattern is renewed at every tenth gradient, for at most one simulation.
         adaptation: What the covariance learns during a solve: "none", the variances ("diagonal"), also each
             control's correlation in time ("block"), or all covariances ("full", up to 5,000 controls).
         rank_mu: The rate at which an adaptation learns from the best quarter of the perturbations; 0 is off.
@@ -163,7 +164,7 @@ class _Estimator:
         self.adaptation.move_to(probe.x)
         realizations = self._assign(probe.realizations)
         groups = self._groups(realizations, len(probe.x))
-        tapers = self.localization.tapers(probe) if self.localization else np.ones((1, len(probe.x)))
+        bases = self.localization.bases(probe) if self.localization else []
         drawn = self.covariance.draw(self.random, len(realizations))
         if (np.clip(probe.x + drawn, 0, 1) == probe.x).all():  # the bounds would leave nothing of them
             drawn = -drawn
@@ -175,7 +176,7 @@ class _Estimator:
         if self.options.adaptation != "none":
             self.adaptation.observe(probe.x, drawn[good], parts[good, 0].sum(axis=1))
         # The regression sees the steps that were taken, which at a bound are not those that were drawn.
-        return self._smooth(self._regress((points - probe.x)[good], parts[good], groups[good], tapers))
+        return self._smooth(self._regress((points - probe.x)[good], parts[good], groups[good], bases))
 
     def _assign(self, realizations: int) -> Ints:
         """A realization for each perturbation: equal numbers, and lots drawn for those that are left over."""
@@ -200,7 +201,7 @@ class _Estimator:
             return values[..., None]
         return np.dstack([shares, values - shares.sum(axis=2)])
 
-    def _regress(self, steps: Floats, parts: Floats, groups: Ints, tapers: Floats) -> Floats:
+    def _regress(self, steps: Floats, parts: Floats, groups: Ints, bases: list[csr_array]) -> Floats:
         fit = least_squares if self.options.fit == "least-squares" else cross_covariance
         gradients, ranks = [], []
         for group in np.unique(groups):
@@ -208,9 +209,7 @@ class _Estimator:
             if self.options.baseline == "mean":
                 u, j = u - u.mean(axis=0), j - j.mean(axis=0)
             if u.any():
-                gradients.append(
-                    fit(u, j[..., 0], tapers[0]) if len(tapers) == 1 else localized(fit, u, j, tapers)
-                )
+                gradients.append(localized(fit, u, j, bases) if bases else fit(u, j[..., 0]))
                 ranks.append(min(len(u) - (self.options.baseline == "mean"), u.shape[1]))
         if not gradients:
             raise EvaluationError("too few perturbed simulations got through; use more perturbations")

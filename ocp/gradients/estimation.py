@@ -31,6 +31,7 @@ class ControlLayout:
     day: Floats
     well: Ints
     field: Field
+    kind: Ints  # a number that like controls share, such as the rates of all producers
 
 
 class Samples(NamedTuple):

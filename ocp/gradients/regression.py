@@ -1,7 +1,7 @@
 """Fits of U g = j, for steps U (samples, controls) and changes j (samples, functions).
 
-A taper (controls,) says how large each entry of g is expected to be, from 0 to 1. Fits return
-(functions, controls), at the scale of a true gradient, as line searches and linearized constraints need.
+Fits return (functions, controls), at the scale of a true gradient, as line searches and linearized
+constraints need.
 """
 
 import numpy as np
@@ -11,14 +11,14 @@ from simulator.arrays import Floats
 TRUNCATION = 0.999  # of the sum of the singular values; what lies beyond amplifies noise
 
 
-def least_squares(steps: Floats, changes: Floats, taper: Floats) -> Floats:
-    """Of all best fits, the one with the smallest g / taper."""
-    left, values, right = np.linalg.svd(steps * taper, full_matrices=False)
+def least_squares(steps: Floats, changes: Floats) -> Floats:
+    """Of all best fits, the one with the smallest g."""
+    left, values, right = np.linalg.svd(steps, full_matrices=False)
     rank = int(np.searchsorted(np.cumsum(values), TRUNCATION * values.sum())) + 1
-    return (changes.T @ left[:, :rank] / values[:rank]) @ right[:rank] * taper
+    return (changes.T @ left[:, :rank] / values[:rank]) @ right[:rank]
 
 
-def cross_covariance(steps: Floats, changes: Floats, taper: Floats) -> Floats:
+def cross_covariance(steps: Floats, changes: Floats) -> Floats:
     """The direction U' j, at the length that fits best.
 
     Steps that are clipped at a bound do not average zero. Their mean is taken out, or the controls on
@@ -26,13 +26,13 @@ def cross_covariance(steps: Floats, changes: Floats, taper: Floats) -> Floats:
     """
     if len(steps) > 1:
         steps = steps - steps.mean(axis=0)
-    directions = changes.T @ steps * taper**2
+    directions = changes.T @ steps
     return directions * coefficients(directions @ steps.T, changes.T)
 
 
-def held_out_errors(steps: Floats, changes: Floats, taper: Floats) -> Floats:
+def held_out_errors(steps: Floats, changes: Floats) -> Floats:
     """By how much a least-squares fit to the other samples, with a free constant, misses each sample."""
-    gram = (steps * taper**2) @ steps.T
+    gram = steps @ steps.T
     scale = gram.diagonal().mean()
     inverse = np.linalg.inv(gram / scale + 1e3 + 1e-6 * np.eye(len(gram)))
     return inverse @ changes / inverse.diagonal()[:, None]

@@ -17,16 +17,20 @@ from simulator.arrays import Floats, Ints
 def layout_of(box: GreyBox, program: Program) -> ControlLayout:
     field = box.plant.field
     wells = {name: n for n, name in enumerate(field.well_names)}
+    injectors = {name for name, n in wells.items() if field.schedule.injects[-1, n]}
+    kinds = [(c.measure, c.input.role, c.well in injectors) for c in box.channels]
+    kind_of = [kinds.index(kind) for kind in kinds]
     labels = {
-        id(variable): (number, period, channel.days[period], wells.get(channel.well, -1))
+        id(variable): (number, period, wells.get(channel.well, -1), kind_of[number], channel.days[period])
         for number, channel in enumerate(box.channels)
         for period, variable in enumerate(channel.variables)
     }
     controls = program.variables[: program.controls]
     if not all(id(variable) in labels for variable in controls):
         raise InputError("this formulation has states among its variables, and needs the adjoint gradient")
-    channel, period, day, well = np.array([labels[id(variable)] for variable in controls]).reshape(-1, 4).T
-    return ControlLayout(channel.astype(int), period.astype(int), day, well.astype(int), field)
+    table = np.array([labels[id(variable)] for variable in controls]).reshape(-1, 5).T
+    channel, period, well, kind = table[:4].astype(int)
+    return ControlLayout(channel, period, table[4], well, field, kind)
 
 
 class ReducedProbe(Probe):

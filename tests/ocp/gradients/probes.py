@@ -12,9 +12,8 @@ def layout(channels, periods):
     """Each channel is a well of its own, and each period lasts 100 days."""
     channel, period = np.indices((channels, periods)).reshape(2, -1)
     names = [f"W{n}" for n in range(channels)]
-    return ControlLayout(
-        channel, period, 100.0 * period + 50, channel, SimpleNamespace(wells=names, well_names=names)
-    )
+    field = SimpleNamespace(wells=[SimpleNamespace(name=name, parent="") for name in names], well_names=names)
+    return ControlLayout(channel, period, 100.0 * period + 50, channel, field, 0 * channel)
 
 
 class FunctionProbe(Probe):

@@ -157,12 +157,24 @@ def test_localization_helps_separate_wells_and_spares_competing_ones(competition
     assert mean_angle(True) < ratio * mean_angle(False)
 
 
+def test_localization_sees_what_distant_wells_lose_together():
+    """A well gains 1 by its own control, and all the others together lose 1.5. So less is better."""
+
+    def shares(_, x):
+        own = x.reshape(-1, 30, 4).sum(axis=2)
+        return (own - 1.5 * (own.sum(axis=1, keepdims=True) - own) / 29)[:, None]
+
+    for seed in range(3):
+        options = StoSAG(localize=True, correlation_days=0, seed=seed)
+        assert angle(estimate(options, shares, [0.5] * 120, shape=(30, 4))[0], -np.ones(120)) < 30
+
+
 def test_held_out_errors_are_those_of_fitting_again():
     random = np.random.default_rng(0)
     u, j = random.normal(size=(6, 10)), random.normal(size=(6, 1))
     slope = np.linalg.pinv(u[1:] - u[1:].mean(axis=0), 1e-9) @ j[1:]
     predicted = j[1:].mean() + (u[0] - u[1:].mean(axis=0)) @ slope
-    assert held_out_errors(u, j, np.ones(10))[0] == pytest.approx(j[0] - predicted, abs=1e-3)
+    assert held_out_errors(u, j)[0] == pytest.approx(j[0] - predicted, abs=1e-3)
 
 
 @pytest.mark.parametrize("kind", [SPSA, StoSAG, EnOpt, CmaEnOpt])

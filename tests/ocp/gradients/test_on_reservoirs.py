@@ -5,6 +5,8 @@ import pytest
 
 import ocp
 from ocp.driving.gradient_quality import GradientQuality
+from ocp.reduction.probe import layout_of
+from ocp.reduction.program import read_program
 from ocp.solvers.catalog import SOLVERS
 from simulator.errors import InputError
 from simulator.running.opm_flow import FlowSimulator
@@ -72,6 +74,18 @@ def test_the_angle_to_the_adjoint_falls_with_the_ensemble_size():
     assert "takes 30 perturbations" in str(quality)
     with pytest.raises(InputError, match="random estimator"):
         ocp.gradient_quality(problem(), ocp.FiniteDifferences())
+
+
+def test_only_like_controls_of_wells_in_one_role_are_of_one_kind():
+    controls = [
+        ocp.Bhp("INJ", (300, 400)),
+        ocp.Bhp(["P1", "P2"], (170, 200)),
+        ocp.Rate("P3", (0, 50), of="oil"),
+    ]
+    m = problem(periods=1, controls=controls)
+    layout = layout_of(m.greybox, read_program(m))
+    kind = {layout.field.well_names[well]: kind for well, kind in zip(layout.well, layout.kind, strict=True)}
+    assert kind["P1"] == kind["P2"] and len(set(kind.values())) == 3
 
 
 def test_a_lucky_small_size_is_not_the_size_needed():
