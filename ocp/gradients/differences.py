@@ -54,7 +54,7 @@ class SPSA(GradientOptions):
     """Simultaneous perturbation: central differences with all controls moved at once, by random signs.
 
     A gradient takes `2 * samples` simulations of each realization, however many controls there are (Wang
-    2007, section 2.2.2). Its name is "spsa".
+    2007, section 2.2.2). It is shortened to the slope that can be expected along it. Its name is "spsa".
 
     Args:
         size: The perturbation, as a fraction of each control's range, from 1e-8 to 0.5.
@@ -81,4 +81,7 @@ class SPSA(GradientOptions):
         rise = values[: len(steps)] - values[len(steps) :]
         good = usable(rise)
         # Dividing by the distance really covered keeps the estimate unbiased at a bound.
-        return rise[good].T @ (1 / (ahead - behind)[good]) / good.sum()
+        total = rise[good].T @ (1 / (ahead - behind)[good])
+        # Noise makes the mean of a few far longer than the slope along it. A line search that believed
+        # that length would find every step too long.
+        return total / (good.sum() + len(probe.x) - 1)

@@ -58,10 +58,19 @@ class StoSAG(GradientOptions):
         rank_mu: The rate at which an adaptation learns from the best quarter of the perturbations; 0 is off.
         rank_one: The rate at which it learns from the solver's steps; 0 is off. The two rates must add up to
             less than 1.
+        random_means: If above 0, the first ensemble is spread widely (Wang 2007): each of its members holds
+            each rate, pressure or valve about a random level. The levels are uniform over this fraction of
+            the range, about its middle; at most 1.
     """
 
     name = "stosag"
-    may_be_zero: ClassVar[tuple[str, ...]] = ("seed", "correlation_days", "rank_mu", "rank_one")
+    may_be_zero: ClassVar[tuple[str, ...]] = (
+        "seed",
+        "correlation_days",
+        "rank_mu",
+        "rank_one",
+        "random_means",
+    )
 
     size: float = 0.01
     perturbations: int | None = at_most(MOST_SAMPLES, default=None)
@@ -76,11 +85,14 @@ class StoSAG(GradientOptions):
     adaptation: Literal["none", "diagonal", "block", "full"] = "none"
     rank_mu: float = 0.2
     rank_one: float = 0.05
+    random_means: float = 0.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.rank_mu + self.rank_one >= 1:
             raise self.error("the learning rates rank_mu and rank_one must add up to less than 1")
+        if self.random_means > 1:
+            raise self.error(f"random_means is a fraction of a control's range, not {self.random_means}")
         if self.baseline == "mean" and self.perturbations == 1:
             raise self.error("differences from the mean need at least 2 perturbations")
 
@@ -113,6 +125,7 @@ class EnOpt(StoSAG):
         adaptation: What the covariance learns: "none", "diagonal", "block" or "full".
         rank_mu: The rate of learning from the best perturbations.
         rank_one: The rate of learning from the solver's steps.
+        random_means: The fraction of each range over which the first ensemble is spread; 0 is off.
     """
 
     name = "enopt"
@@ -143,6 +156,7 @@ class CmaEnOpt(StoSAG):
             time ("block"), or all covariances ("full").
         rank_mu: The rate of learning from the best perturbations.
         rank_one: The rate of learning from the solver's steps.
+        random_means: The fraction of each range over which the first ensemble is spread; 0 is off.
     """
 
     name = "cma-enopt"
@@ -154,6 +168,7 @@ class CmaEnOpt(StoSAG):
 class _Estimator:
     def __init__(self, options: StoSAG, layout: ControlLayout) -> None:
         self.options = o = options
+        self.channel, self.is_first = layout.channel, True
         self.random = np.random.default_rng(o.seed)
         days = float(np.ptp(layout.day)) / 4 if o.correlation_days is None else o.correlation_days
         self.covariance = Covariance(layout, o.size, o.correlation, days, o.adaptation == "full")
@@ -166,6 +181,9 @@ class _Estimator:
         groups = self._groups(realizations, len(probe.x))
         bases = self.localization.bases(probe) if self.localization else []
         drawn = self.covariance.draw(self.random, len(realizations))
+        if wide := self.is_first and self.options.random_means > 0:
+            drawn += self._levels(len(drawn)) - probe.x
+        self.is_first = False
         if (np.clip(probe.x + drawn, 0, 1) == probe.x).all():  # the bounds would leave nothing of them
             drawn = -drawn
         points = np.clip(probe.x + drawn, 0, 1)
@@ -173,10 +191,15 @@ class _Estimator:
         if self.options.baseline == "current":
             parts = parts - self._sample(probe, realizations, np.broadcast_to(probe.x, points.shape))
         good = usable(parts.sum(axis=2))
-        if self.options.adaptation != "none":
+        if self.options.adaptation != "none" and not wide:
             self.adaptation.observe(probe.x, drawn[good], parts[good, 0].sum(axis=1))
         # The regression sees the steps that were taken, which at a bound are not those that were drawn.
         return self._smooth(self._regress((points - probe.x)[good], parts[good], groups[good], bases))
+
+    def _levels(self, samples: int) -> Floats:
+        """(samples, controls): at random, but the same in all periods."""
+        half = self.options.random_means / 2
+        return self.random.uniform(0.5 - half, 0.5 + half, (samples, self.channel.max() + 1))[:, self.channel]
 
     def _assign(self, realizations: int) -> Ints:
         """A realization for each perturbation: equal numbers, and lots drawn for those that are left over."""

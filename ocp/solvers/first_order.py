@@ -24,7 +24,7 @@ class SteepestAscent(Solver):
     """Steps along the gradient, each improved by a quadratic fit (Wang 2007). Its name is "steepest-ascent".
 
     Besides bounds it takes only linear constraints on the controls. It descends if the objective is
-    minimized.
+    minimized. A random estimate along which no step gains is drawn again.
 
     Args:
         step: The largest move of the first trial, as a fraction of a control's range.
@@ -52,8 +52,8 @@ class SteepestAscent(Solver):
             if trial is not None:
                 trial = refine(line, trial)
                 point, step, last = trial.point, min(step * trial.step, 1e3), (downhill, direction)
-            elif not exact:
-                step, last = step / 2, None
+            elif not exact:  # shorter steps have failed too, so the direction is at fault (Wang, 2.2.2)
+                last = None
                 search.resample()
             elif direction is downhill:
                 return NO_DESCENT if line.slope < -1e-12 else FIRST_ORDER

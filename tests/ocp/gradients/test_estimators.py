@@ -99,6 +99,26 @@ def test_simulations_are_spread_evenly_over_realizations(options, realizations, 
     assert set(np.bincount([r for r, _ in probe.paid_for], minlength=realizations)) == each
 
 
+def test_one_spsa_sample_has_the_true_slope_along_it():
+    for found, slopes in zip(estimate(SPSA(), x=[0.5] * 8), SLOPES[0], strict=True):
+        assert found @ found == pytest.approx(found @ slopes)
+
+
+def test_only_the_first_ensemble_has_random_means():
+    estimator = EnOpt(perturbations=400, size=1e-3, smoothing="none", random_means=0.6).estimator(
+        layout(2, 4)
+    )
+    first, second = (FunctionProbe(linear, CORNER) for _ in range(2))
+    assert estimator(first).reshape(2, 2, 4).sum(axis=2) == pytest.approx(
+        SLOPES[0].reshape(2, 2, 4).sum(axis=2), abs=0.01
+    )
+    points = np.reshape([x for _, x in first.paid_for], (400, 2, 4))
+    assert (points.min(), points.max()) == pytest.approx((0.2, 0.8), abs=0.01)
+    assert np.ptp(points, axis=2).max() < 0.01 and abs(np.corrcoef(points[..., 0].T)[0, 1]) < 0.15
+    estimator(second)
+    assert np.abs([x - CORNER for _, x in second.paid_for]).max() < 0.01
+
+
 def test_the_mean_of_individual_gradients_has_the_true_length():
     options = StoSAG(perturbations=4000, combine="individual", correlation_days=0)
     found = estimate(options, lambda r, x: linear(0 * r, x), [0.5] * 8, realizations=2000)
@@ -210,6 +230,7 @@ def test_a_lone_perturbation_that_points_out_of_bounds_is_not_wasted(seed):
         ("stosag", {"localize": "no"}, "true or false"),
         ("enopt", {"perturbations": 1}, "at least 2"),
         ("cma-enopt", {"rank_mu": 0.99}, "less than 1"),
+        ("enopt", {"random_means": 80}, "fraction of a control's range"),
         ("spsa", {"samples": 0}, "positive"),
         ("spsa", {"samples": 5_000_000}, "at most 100,000"),
         ("enopt", {"perturbations": 10**400}, "at most 100,000"),

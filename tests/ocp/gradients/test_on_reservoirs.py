@@ -34,6 +34,12 @@ def test_stosag_with_sqp_wins_nine_tenths_of_the_adjoints_gain():
     assert stosag.adjoints == 0
 
 
+def test_steepest_ascent_keeps_its_stride_on_single_spsa_samples():
+    adjoint = ocp.solve(problem(), ocp.Sqp(), max_simulations=30)
+    spsa = ocp.solve(problem(), ocp.SteepestAscent(), ocp.SPSA(), max_simulations=150)
+    assert gain(spsa) > 0.8 * gain(adjoint)
+
+
 @pytest.mark.parametrize("name", [name for name, solver in SOLVERS.items() if solver.uses_derivatives])
 def test_every_solver_takes_an_estimate(name):
     adjoint = ocp.solve(problem(periods=2), ocp.Sqp(), max_simulations=30)
