@@ -25,7 +25,7 @@ from tests.ocp.gradients.probes import rosenbrock_angles
 SEEDS = 10
 PRICES = ocp.Prices(oil_price=126, water_production_cost=19, water_injection_cost=6, discount_rate=0.1)
 
-Trial = tuple[ocp.Sqp | ocp.SteepestAscent, ocp.Gradient]
+Trial = tuple[ocp.Sqp | ocp.SteepestAscent, ocp.Gradient | None]
 
 
 def problem(field: Field, *controls: ocp.Rate | ocp.Bhp) -> pyo.ConcreteModel:
@@ -62,15 +62,18 @@ def four_patterns(by_rate: bool) -> pyo.ConcreteModel:
 
 
 def contest(
-    build: Callable[[], pyo.ConcreteModel], trials: dict[str, Trial], budget: int | None, seeds: int = SEEDS, reference: int = 300
+    build: Callable[[], pyo.ConcreteModel],
+    trials: dict[str, Trial],
+    budget: int | None,
+    seeds: int = SEEDS,
+    reference: int = 300,
 ) -> pd.DataFrame:
     """The percentage of the adjoint's gain in `reference` simulations that each wins, over the seeds."""
     adjoint = ocp.solve(build(), ocp.Sqp(), max_simulations=reference)
     start, rows = adjoint.initial_objective, {}
     for name, (solver, gradient) in trials.items():
-        results = [
-            ocp.solve(build(), solver, gradient.seeded(s), max_simulations=budget) for s in range(seeds)
-        ]
+        drawn = [gradient.seeded(seed) for seed in range(seeds)] if gradient else [None]
+        results = [ocp.solve(build(), solver, each, max_simulations=budget) for each in drawn]
         won = pd.Series(
             [100 * (result.objective - start) / (adjoint.objective - start) for result in results]
         )

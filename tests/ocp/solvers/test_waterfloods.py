@@ -3,14 +3,12 @@
 from functools import cache
 
 import numpy as np
-import pyomo.environ as pyo
 import pytest
 
 import ocp
-from simulator.modelling.editing import with_rock
 from simulator.reservoir.units import FIELD
+from tests.ocp.solvers import wang
 from tests.ocp.solvers.floods import flood
-from waterflood.examples import five_spot
 
 slow = pytest.mark.slow
 MAIN = ["ipopt", pytest.param("sqp", marks=slow), pytest.param("auglag", marks=slow)]
@@ -101,28 +99,27 @@ def test_an_impossible_limit_ends_infeasible_promptly(solver):
 
 
 def wangs_pressures(field, solver):
-    """The optimal pressures by period and producer. One that shuts its well counts as the upper bound."""
-    m = ocp.model(field, periods=8, controls=[ocp.Bhp("P*", bounds=(400, 6000))])
-    prices = ocp.Prices(oil_price=50, water_production_cost=15, water_injection_cost=0, discount_rate=0.2)
-    m.npv = pyo.Objective(expr=ocp.npv(m, prices), sense=pyo.maximize)
-    result = ocp.solve(m, solver, max_simulations=200)
-    flowing = (result.trajectory()["oil_rate"][:, 1:] > 0).reshape(8, -1, 4).any(axis=1)
-    return np.where(flowing, result.controls, 6000)
+    return wang.pressures(ocp.solve(wang.problem(field, 1), solver, max_simulations=200))
 
 
 @pytest.mark.parametrize("solver", ["ipopt", pytest.param("steepest-ascent", marks=slow)])
-def test_wangs_first_case_is_bang_bang(solver):
+def test_mild_channels_leave_nearly_all_of_wangs_pressures_at_the_lower_bound(solver):
     # The thesis states a deviation of ln k of 0.08, about a quarter of the example's.
-    field = five_spot.field()
-    mild = with_rock(field, permeability=55 * (field.grid.permeability / 55) ** 0.25)
-    pressures = wangs_pressures(mild, solver)
-    assert (np.minimum(pressures - 400, 6000 - pressures) < 56).mean() >= 0.9
+    pressures = wangs_pressures(wang.first_case(0.25), solver)
+    assert (pressures < 456).mean() >= 0.9
     assert (pressures[-1, [0, 3]] > 1000).all()
 
 
 @slow
+def test_a_sharp_front_shuts_the_producers_in_the_channel_for_a_time():
+    pressures = wangs_pressures(wang.first_case(table=wang.SHARP), "sqp")
+    assert np.isnan(pressures[4:, [0, 3]]).any(axis=0).all()
+    assert pressures[:3, [0, 3]] == pytest.approx(400, abs=5)
+
+
+@slow
 def test_strong_channels_choke_their_producers_by_degrees():
-    pressures = wangs_pressures(five_spot.field(), "ipopt")
+    pressures = wangs_pressures(wang.first_case(), "ipopt")
     assert pressures[:, [1, 2]] == pytest.approx(400, abs=5)
     assert pressures[:3] == pytest.approx(400, abs=5)
     assert (pressures[3:, [0, 3]] > 800).all()
