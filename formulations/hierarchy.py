@@ -17,7 +17,12 @@ from simulator import InputError
 from simulator.arrays import Floats
 from simulator.errors import unknown
 
-METHODS = ("constraint", "null-space", "null-space-differences", "switching", "projected-switching")
+HESSIANS: dict[str, Literal["bfgs", "differences", "whole"]] = {
+    "null-space": "bfgs",
+    "null-space-differences": "differences",
+    "null-space-hessian": "whole",
+}
+METHODS = ("constraint", *HESSIANS, "switching", "projected-switching")
 MARGIN = 0.01  # the part of the allowed loss that is held back, since solvers may exceed a limit slightly
 
 
@@ -55,7 +60,9 @@ class Hierarchy(MultiObjective[HierarchyResult]):
             the primary is within the tolerance, and the primary's while it is not. "projected-switching" also
             leaves out the part of a step that would go beyond the tolerance. "null-space" moves only in
             directions in which the primary has no curvature, as estimated by BFGS. "null-space-differences"
-            measures that by differences of adjoint gradients, and takes no estimated gradient. The last four
+            measures that by differences of adjoint gradients, and takes no estimated gradient.
+            "null-space-hessian" measures the whole Hessian in that way first, with a run for each of at most
+            2,000 variables, on a coarse copy if the field is large enough to have one. All but "constraint"
             take only their rules for stopping from the solver.
         tolerance: The fraction of what it reached that each objective may lose for the sake of those after
             it; above 0 and below 1.
@@ -137,8 +144,7 @@ class Hierarchy(MultiObjective[HierarchyResult]):
         }
         if self.method.endswith("switching"):
             return Switching(projected=self.method != "switching", **rules)
-        hessian: Literal["bfgs", "differences"] = "bfgs" if self.method == "null-space" else "differences"
-        return NullSpace(allowance=allowance, hessian=hessian, **rules)
+        return NullSpace(allowance=allowance, hessian=HESSIANS[self.method], **rules)
 
 
 def _ranked(solves: Solves, stages: list[Solution]) -> HierarchyResult:

@@ -21,7 +21,7 @@ from ocp.execution.session import Progress, Session
 from ocp.gradients.catalog import as_gradient
 from ocp.gradients.estimation import Gradient
 from ocp.multilevel.levels import Hooks, Levels
-from ocp.multilevel.models import Models
+from ocp.multilevel.models import Models, coarse_copy
 from ocp.multilevel.options import TwoLevel
 from ocp.problem.greybox import GreyBox, greybox
 from ocp.reduction.algebra import SimulatedPoint
@@ -256,7 +256,8 @@ class _Solve:
             }
             return Outcome(status, cause.get(status, "") + message, None, None, 0, error=error)
         start = self.work.keep("start", self.nlp.program.start)
-        outcome = minimize(self.nlp, self.solver, self._report, lambda: self._leads(start), self._method)
+        solver = self.solver.given(lambda: coarse_copy(self.nlp))
+        outcome = minimize(self.nlp, solver, self._report, lambda: self._leads(start), self._method)
         self.starts.closed |= self.starts.taken > 0 and outcome.error is None  # a restart needs no more
         return outcome
 

@@ -60,6 +60,14 @@ class Models:
         return self.coarse(np.sort(self.random.permutation(self.fine.members)[:SAMPLE]).tolist())
 
 
+def coarse_copy(fine: ReducedNlp) -> ReducedNlp | None:
+    """With all the realizations; None if the problem cannot have one, or is small enough as it is."""
+    if not fine.sweeps or fine.estimator or fine.plant.state_count:
+        return None
+    models = Models(fine, None, None)
+    return models.coarse() if models.is_coarse else None
+
+
 def coarse_runner(fine: Runner, cells: int | None = None, members: Sequence[int] | None = None) -> Runner:
     """For coarse copies of these realizations, by default all. The session keeps them for the next solve."""
     own, known = fine.realizations, fine.session.coarse_plants

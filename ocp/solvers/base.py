@@ -65,6 +65,10 @@ class Solver(Named, ABC):
         """Inside a wrapper. One that must stay the outermost puts the wrapper inside itself instead."""
         return wrap(self)
 
+    def given(self, coarse: Callable[[], Nlp | None]) -> "Solver":
+        """With a way to the same problem on a coarse model, if there is one. Few solvers use it."""
+        return self
+
     def further_starts(self) -> int | None:
         """The most that a solve may try after this solver's optimum. None leaves that to the solve."""
         return 0

@@ -5,8 +5,11 @@ import pytest
 import ocp
 from formulations import Hierarchy
 from formulations.hierarchy import METHODS
+from ocp.solvers.null_space import measured_hessian
+from simulator import Numerics
 from simulator.errors import InputError
 from tests.formulations.objectives import analytic, waterflood
+from tests.models import five_spot
 from tests.ocp.waterfloods import Watched, ensemble, raising, small
 
 
@@ -21,7 +24,10 @@ def ridge():
     )
 
 
-@pytest.mark.parametrize(("method", "tolerance"), [("null-space", 1e-6), ("null-space-differences", 0.003)])
+@pytest.mark.parametrize(
+    ("method", "tolerance"),
+    [("null-space", 1e-6), ("null-space-differences", 0.003), ("null-space-hessian", 0.003)],
+)
 def test_null_space_follows_a_ridge_without_loss(method, tolerance):
     m = ridge()
     m.x[3].fix()
@@ -30,6 +36,32 @@ def test_null_space_follows_a_ridge_without_loss(method, tolerance):
     assert [x.value for x in m.x.values()] == pytest.approx([1, 1, 0.5, 0], abs=2e-3)
     assert found.objective >= 1 - 1e-6
     assert found.metrics["secondary_gain"] == pytest.approx(2.5 / 0.9 - 1, abs=5e-3)
+
+
+def test_the_whole_hessian_is_measured_also_on_bounds():
+    m = analytic(lambda x: (x[0], 3 * x[0] * x[1] - 2 * x[2] ** 2), [0.0, 1.0, 0.5])
+    m.f2.deactivate()
+    m.row = pyo.Constraint(expr=m.f2.expr <= 1)
+    nlp = ocp.nlp(m)
+    found = measured_hessian(nlp, nlp.start, np.array([2.0]))
+    order = np.argsort(nlp.names)
+    np.testing.assert_allclose(found[order][:, order], [[0, 6, 0], [6, 0, 0], [0, 0, -8]], atol=1e-9)
+
+
+def test_every_curved_direction_is_excluded_and_no_other():
+    m = analytic(
+        lambda x: (1 - sum((x[n] - x[n + 6]) ** 2 for n in range(6)), sum(x[n] for n in range(6))), [0.2] * 12
+    )
+    found = Hierarchy("null-space-hessian")(m, "sqp")
+    assert "6 of 12 directions were excluded" in found.table.message["f2"]
+    assert found.objectives == pytest.approx({"f1": 1, "f2": 6}, abs=1e-6)
+
+
+def test_the_hessian_of_a_large_field_costs_only_coarse_runs():
+    m = waterflood(five_spot(27, steps=3), numerics=Numerics(max_step=365))
+    found = Hierarchy("null-space-hessian", 0.005)(m, "sqp", max_simulations=12)
+    assert found.coarse_simulations == len(m.rate) + 1
+    assert found.usable and found.metrics["primary_loss"] <= 0.005 and found.metrics["secondary_gain"] > 0
 
 
 def test_a_binding_bound_is_not_taken_for_a_ridge():
@@ -111,6 +143,7 @@ def test_an_infeasible_primary_ends_it():
         ({"tolerance": 3}, (), "fraction"),
         ({"tolerance": 0}, (), "positive"),
         ({"method": "null-space-differences"}, ("sqp", "stosag"), "noise"),
+        ({"method": "null-space-hessian"}, ("sqp", "stosag"), "noise"),
         ({}, ("lbfgsb",), "use ipopt"),
     ],
 )

@@ -15,7 +15,12 @@ from waterflood.workflows.objectives import cash_flow_figure, objective_names
 
 class HierarchyTable(Workflow):
     method: Literal[
-        "constraint", "null-space", "null-space-differences", "switching", "projected-switching"
+        "constraint",
+        "null-space",
+        "null-space-differences",
+        "null-space-hessian",
+        "switching",
+        "projected-switching",
     ] = "constraint"
     tolerance: Positive = 0.003
 
