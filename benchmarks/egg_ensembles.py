@@ -69,7 +69,9 @@ def along_a_search(
             done, row = iteration, {"NPV, M$": ocp.evaluate(m, session=session).objective / 1e6}
             for each in gradients:
                 quality = ocp.gradient_quality(m, each, [each.perturbations or 1], seeds, session=session)
-                row[f"{each.name}, {each.perturbations}"] = quality.angles.to_numpy().mean()
+                row[f"{each.name}, {each.perturbations}, smoothing {each.smoothing}"] = (
+                    quality.angles.to_numpy().mean()
+                )
             rows[f"iteration {iteration}"] = row
     return pd.DataFrame(rows).T
 
@@ -85,6 +87,7 @@ def robust_angles(asked: argparse.Namespace) -> pd.DataFrame:
     """100 realizations, one perturbation each. He finds StoSAG within 10 degrees, and EnOpt at 80 to 90."""
     size = 1 / (HIGHEST - LOWEST)
     gradients = [kind(size=size, perturbations=100, **STRAIGHT) for kind in (ocp.StoSAG, ocp.EnOpt)]
+    gradients += [replace(each, smoothing="single") for each in gradients]
     return along_a_search(third_chapter(realizations(100, asked.fine)), [0, 2], gradients, asked.seeds)
 
 
@@ -102,7 +105,7 @@ def hierarchy(asked: argparse.Namespace) -> pd.DataFrame:
                 rows["searched", name] = stage.objectives
                 rows["on Egg's own cells", name] = ocp.evaluate(fine, session=session).objectives
     table = pd.DataFrame(rows).T.sort_index() / 1e6
-    return table.join(100 * table.groupby(level=0).pct_change(), rsuffix=", change in %")
+    return table.join(100 * table.groupby(level=0).pct_change().add_suffix(", change in %"))
 
 
 STUDIES = {"angles": angles, "robust-angles": robust_angles, "hierarchy": hierarchy}
