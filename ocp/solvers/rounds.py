@@ -187,7 +187,17 @@ class Rounds:
             self.stop = inner.run()
             if watch.fresh is None:
                 return
-            start, solver = watch.fresh, self._resumed
+            changes = first and self.is_hard and solver.name != self._resumed.name
+            start, solver = self._ahead(watch.fresh, start) if changes else watch.fresh, self._resumed
+
+    def _ahead(self, reached: Floats, start: Floats) -> Floats:
+        """Where a barrier has led, or a short descent from the same start if that gets further.
+
+        The middle of wide bounds, to which a barrier draws, may be where the wells cannot follow.
+        """
+        other = scout(self.search, Start([start], np.ones(len(start))), self.solver.feasibility)
+        own = self.search.point(reached)
+        return other.x if other and (other.objective < own.objective or own.violation > NEARLY) else reached
 
     @property
     def _resumed(self) -> Solver:
