@@ -77,6 +77,13 @@ def test_optima_that_a_plain_descent_misses_by_half(number, least, monkeypatch):
     assert optimizers.solved(optimizers.problem(14, number), "sqp").objective > least
 
 
+@pytest.mark.slow
+def test_ipopt_is_not_held_where_its_barrier_leads_from_rates_out_of_reach(monkeypatch):
+    monkeypatch.setattr(optimizers, "BUDGET", 80)
+    ipopt, sqp = (optimizers.solved(optimizers.problem(2026, 38), name) for name in optimizers.JUDGED)
+    assert ipopt.objective > 0.99 * sqp.objective
+
+
 def test_the_slopes_of_the_flows_are_those_of_finite_differences():
     m = problem(INJECTION, ocp.Bhp("P1", (185, 195)), periods=2)
     with ocp.Session(workers=1) as session:
