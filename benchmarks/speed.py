@@ -9,7 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import command, egg_deck, flow_seconds, in_turns, npv_seeds, row, seconds, study
+from benchmarks.measuring import (
+    command,
+    compile_sources,
+    egg_deck,
+    flow_seconds,
+    in_turns,
+    npv_seeds,
+    row,
+    seconds,
+    study,
+)
 from benchmarks.models import high_contrast
 from simulator.deck.export import write_deck
 from simulator.deck.reader import read_deck
@@ -112,6 +122,7 @@ def small() -> None:
 
 
 def main(parts: list[str] | None = None) -> None:
+    compile_sources()
     row("", "ours", "Flow", "ratio")
     print("|---|--:|--:|--:|")
     for name, measure in {"egg": egg, "optimum": optimum, "fields": fields, "five-spot": small}.items():

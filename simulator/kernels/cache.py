@@ -37,7 +37,6 @@ class KernelCache(caching.NullCache):
         self._text = _digest([source.read_bytes() for source in sources])
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         with suppress(Exception):
             path = self._path(signature, context.codegen())
             stored = path.read_bytes()
@@ -46,6 +45,7 @@ class KernelCache(caching.NullCache):
                 own, code = pickle.loads(body)
                 if own == signature:
                     return compiler.CompileResult._rebuild(context, *code)
+        context.refresh()  # slow, and only a compilation needs it
         self._say(f"Compiling {self._purpose}; this is done once, and takes about a minute.")
         return None
 
