@@ -51,7 +51,9 @@ class SteepestAscent(Solver):
             trial = backtrack(line, trials=8 if exact else 3) if line.slope < 0 else None
             if trial is not None:
                 trial = refine(line, trial)
-                point, step, last = trial.point, min(step * trial.step, 1e3), (downhill, direction)
+                # A short step along one poor estimate says little of the next.
+                share = trial.step if exact else max(trial.step, 0.7)
+                point, step, last = trial.point, min(step * share, 1e3), (downhill, direction)
             elif not exact:  # shorter steps have failed too, so the direction is at fault (Wang, 2.2.2)
                 last = None
                 search.resample()
