@@ -45,6 +45,11 @@ class ValveSettings:
                 f"none of the positions lies within the bounds of {program.variables[n].name}, "
                 f"{program.lower[n]:g} to {program.upper[n]:g}"
             )
+        if (self.lowest == self.highest).all():
+            raise InputError(
+                "the valves' bounds leave each a single position; a position multiplies the connection "
+                "factors, so 0.25 is a quarter open"
+            )
         self.unused = [*self.positions[: self.lowest.min()], *self.positions[self.highest.max() + 1 :]]
         self.channels = np.zeros(len(program.start), int)
         for n in own:

@@ -13,7 +13,7 @@ class ContinuousAdjoint(Gradient):
 
     This is optimize-then-discretize (Capolei and others, 2012). It costs what the usual, discrete adjoint
     does, and differs from it by the error of the time steps. It has no options. It needs the built-in
-    simulator, and single shooting.
+    simulator, and no states as variables.
     """
 
     exact: ClassVar[bool] = True  # it has no noise, so estimating it again would not help a line search

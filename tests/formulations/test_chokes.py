@@ -96,6 +96,7 @@ def test_positions_beyond_the_bounds_are_not_taken():
         ({"positions": 3}, "from 2 to 1,000"),
         ({"positions": [-1, 1]}, "zero or more"),
         ({"positions": [25, 50, 100]}, r"none of the positions lies within the bounds of valve\[P1,1,0\]"),
+        ({"positions": [0, 50, 100]}, "a single position"),
         ({"wells": "INJ"}, "no valve of INJ"),
         ({"wells": "Q"}, "no well matches"),
         ({"method": "round"}, "did you mean"),

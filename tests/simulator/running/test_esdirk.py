@@ -149,6 +149,16 @@ def test_steps_are_shortest_where_the_water_breaks_through():
     assert days[np.argmin(np.diff(run["oil_rate"].sum(axis=1))) + 1] < 0.6 * days[-1]
 
 
+def test_economic_limits_are_checked_as_often_as_with_euler():
+    field = sim.with_water_cut_limit(five_spot(steps=2), 0.5)
+    runs = [
+        sim.simulate(field, each) for each in (ESDIRK, replace(ESDIRK, max_step=45), steps_of(0.5, "euler"))
+    ]
+    planned, few, short = (run["oil_volume"].sum() for run in runs)
+    assert (runs[0].field.time_step_days(ESDIRK) < 9).all()
+    assert abs(planned - short) < abs(few - short) / 3
+
+
 def test_an_export_has_the_steps_that_flow_needs(tmp_path):
     run = sim.simulate(five_spot(), ESDIRK)
     again = sim.simulate(sim.read_deck(sim.write_deck(run, tmp_path)))
