@@ -64,7 +64,9 @@ class Shortening:
         if self.rounds and self.session.remaining >= self.least:
             errors = step_errors(point(), self.session)
             if errors is not None and errors.too_large:
-                self.rounds, self.parts = self.rounds - 1, errors.parts
+                # A search that was stopped for its budget has further to go, and is not checked again.
+                aim = errors.tolerance * (0.75 if self.late < 0 else 1.0)
+                self.rounds, self.parts = self.rounds - 1, errors._replace(tolerance=aim).parts
         return self.parts > 1
 
 
