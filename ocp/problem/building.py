@@ -191,7 +191,7 @@ def _prepare(
 def _stepped(field: Field, numerics: Numerics, first: int, others: list[Realization]) -> Field:
     """With its time steps. ESDIRK's take a run to plan, which an ensemble's first member makes for all."""
     stepped = field.stepped_for(numerics, first)
-    if numerics.order == 1 or (field.schedule.steps_chosen and field.schedule.order > 1):
+    if numerics.order == 1 or field.schedule.is_stepped_for(numerics.order):
         return stepped
     if others:
         return stepped.stepped(np.minimum(stepped.schedule.max_step, others[0].plant.field.schedule.max_step))

@@ -12,7 +12,7 @@ time step gives them no weight: its stages are (0, g, 0) and (0, 1 - g, g), with
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Flags, Floats, Ints
 from simulator.kernels.layout import INNER_STAGE, LAST_STAGE, OIL, History, Structs
 
 GAMMA = 1 - np.sqrt(0.5)
@@ -24,9 +24,14 @@ _FIRST = np.array([[GAMMA, 0, 0], [1 - GAMMA, 1 - 2 * GAMMA, 0]])
 _EMBEDDED = 4 * GAMMA**2 * _B + GAMMA - 1 / 3
 
 
+def opens_report(steps: Structs) -> Flags:
+    """Whether each is the first of its report step."""
+    return np.r_[True, steps["closes"][:-1] != 0]
+
+
 def in_stages(steps: Structs) -> Structs:
     """Two stages for each of these planned time steps."""
-    first = np.r_[True, steps["closes"][:-1] != 0]
+    first = opens_report(steps)
     shares = np.where(first[:, None, None], _FIRST, _USUAL) * steps["fraction"][:, None, None]
     span, lead, deferred = shares.reshape(-1, 3).T
     stages = np.repeat(steps, 2)
@@ -49,7 +54,7 @@ def local_errors(history: History) -> tuple[Ints, Floats, Floats]:
     ends = whole_stages(history.steps)
     stages, produced = history.steps[ends], history.produced[ends]
     inner, last = np.diff(stages["time"] + stages["days"], prepend=history.steps["time"][0]).reshape(-1, 2).T
-    days, first = inner + last, np.r_[True, stages["closes"][1:-1:2] != 0]
+    days, first = inner + last, opens_report(stages)[::2]
 
     def embedded(rates: Floats) -> Floats:
         """Against weights of third order on the same three rates.

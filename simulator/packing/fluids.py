@@ -15,8 +15,8 @@ from simulator.reservoir.fluids import Liquid
 from simulator.reservoir.gas import Branches, Gas
 from simulator.reservoir.saturation import SaturationTable, Scaling
 
-# Per bar. With none at all, nothing would set the pressure while the wells are on rates or shut.
 _LEAST_MOBILITY = 0.01  # of that at the start of a table's first or last piece
+# Per bar. With none at all, nothing would set the pressure while the wells are on rates or shut.
 _LEAST_COMPRESSIBILITY = 1e-9
 
 

@@ -128,5 +128,8 @@ class Schedule:
     def is_shut(self) -> Flags:
         return self.status == WellStatus.SHUT
 
+    def is_stepped_for(self, order: int) -> bool:
+        return self.steps_chosen and self.order == order
+
     def __repr__(self) -> str:
         return f"<Schedule of {self.steps} report steps over {self.days.sum():,g} days>"

@@ -60,13 +60,9 @@ def for_simulation(schedule: Schedule, numerics: Numerics, cells: int) -> Schedu
         VOLUME_ERROR / min(_count(schedule, numerics, k) for k in firsts) > 0.9 * numerics.time_step_tolerance
     )
     wanted = (cheap and coarse) or numerics.order > 1
-    if numerics.max_step is not None or (wanted and not are_chosen(schedule, numerics)):
+    if numerics.max_step is not None or (wanted and not schedule.is_stepped_for(numerics.order)):
         return short
     return replace(schedule, steps_chosen=True, order=numerics.order)
-
-
-def are_chosen(schedule: Schedule, numerics: Numerics) -> bool:
-    return schedule.steps_chosen and schedule.order == numerics.order
 
 
 def for_euler(schedule: Schedule) -> Schedule:

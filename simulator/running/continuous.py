@@ -12,7 +12,7 @@ from simulator.arrays import Floats
 from simulator.kernels.black_oil import OFFSET
 from simulator.kernels.layout import History
 from simulator.packing.engine import Engine
-from simulator.packing.esdirk import GAMMA, whole_stages
+from simulator.packing.esdirk import GAMMA, opens_report, whole_stages
 
 
 def backward_nodes(history: History, engine: Engine) -> History:
@@ -21,18 +21,16 @@ def backward_nodes(history: History, engine: Engine) -> History:
     ends = whole_stages(history.steps) if stages else np.arange(len(history.steps))
     reached = np.r_[0, ends + 1]
     steps, states, closed = history.steps[ends], history.states[reached], history.closed_since[reached]
-    nodes, each = np.vstack([states[:1], states[:-1]]), 1 + stages
+    nodes = np.vstack([states[:1], states[:-1]])
     # Pressure follows a change of the wells at once, so there the value just after it is taken.
-    changed = (np.isnan(closed[1:]) != np.isnan(closed[:-1])).any(axis=1) | np.r_[
-        True, steps["closes"][:-1] != 0
-    ]
+    changed = (np.isnan(closed[1:]) != np.isnan(closed[:-1])).any(axis=1) | opens_report(steps)
     jumps, pressures = np.flatnonzero(changed)[:, None] + 1, np.arange(0, engine.unknowns, engine.width)
     nodes[jumps, pressures] = states[jumps, pressures]
     if not stages:
         return history._replace(steps=steps, states=nodes, closed_since=closed)
 
     times = np.r_[history.steps["time"][0], steps["time"] + steps["days"]]
-    span, days = np.diff(times), np.repeat(np.diff(times[::each]), each)
+    span, days = np.diff(times), np.repeat(np.diff(times[::2]), 2)
     share = (1 - GAMMA * days[1::2] / span[1::2])[:, None]
     nodes[2::2] = _between(states[1::2], states[2::2], share, engine)
     steps["fraction"] *= span / steps["days"]

@@ -18,7 +18,7 @@ from simulator.packing.engine import Engine, engine_for
 from simulator.packing.plan import plan_time_steps, wire_inputs
 from simulator.packing.roles import Routes
 from simulator.reservoir.field import Field, State
-from simulator.reservoir.time_steps import are_chosen, for_simulation, needed_step, probable_error
+from simulator.reservoir.time_steps import for_simulation, needed_step, probable_error
 from simulator.running.forward import Simulated, run_forward
 from simulator.running.sensitivity import Readings, Vectors, sweep
 from simulator.running.step_control import estimated_error, planned_steps
@@ -61,7 +61,7 @@ class Simulator:
         self._routes = Routes(field, self.inputs, self.steps)
         self._stepped = replace(field, schedule=for_simulation(field.schedule, numerics, field.grid.cells))
         self._first_run: Simulated | None = None  # of the field's own schedule, if it is still of use
-        if numerics.order > 1 and not are_chosen(field.schedule, numerics):
+        if numerics.order > 1 and not field.schedule.is_stepped_for(numerics.order):
             self._stepped = self.planned(field.schedule.history_steps)
         self.time_steps = plan_time_steps(self._stepped.schedule, self.steps, numerics)
 
