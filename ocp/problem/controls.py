@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 import numpy as np
 
 from ocp.plants.single_shooting import Horizon
-from ocp.problem.dates import date_of, written
+from ocp.problem.dates import Dated, date_of, written
 from ocp.problem.settings import by_period, heading_among, is_table, varies
 from simulator import Field, Input, InputError, InputWarning
 from simulator.arrays import Flags, Floats
@@ -188,6 +188,9 @@ class Control(ABC):
                 name, channel.initial if own is None else own, dates, key, channel.initial
             )
             rows.append(values)
+            dated = None if key == "initial" else Dated.of(name, own)  # a longer plan is still a good start
+            if late := dated and dated.too_late(f"its {_WORDS[key]}", dates[-1]):
+                remarks[f"late {key}"] = late
             if inside:
                 remarks[key] = (
                     f"its {_WORDS[key]} changes on {inside}, inside a period, which then takes the "

@@ -92,6 +92,14 @@ class Dated:
             for n, a, b in zip(range(first, last + 1), ends, ends[1:], strict=False)
         ]
 
+    def too_late(self, name: str, end: datetime) -> str | None:
+        """A warning, if there are values for the time after the run."""
+        first = bisect_right(self.dates, end - timedelta(days=SAME_DAY))
+        if not 0 < first < len(self.dates):
+            return None
+        late = written(self.dates[first])
+        return f"{name} from {late} on has no effect, since the run ends on {written(end)}"
+
     def throughout(self, name: str, begin: datetime, end: datetime) -> list[tuple[Any, float]]:
         """The same, of something that must always have a value."""
         held = self.during(begin, end)

@@ -8,9 +8,10 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import UnaryFunctionExpression
 
+from ocp.problem.dates import Dated, date_of
 from ocp.problem.greybox import GreyBox, greybox
 from ocp.problem.limits import refuse_totals_past_the_end
-from ocp.problem.prices import YEAR, Prices
+from ocp.problem.prices import VARYING, YEAR, Prices
 from simulator import Field, InputError, InputWarning, output_columns
 from simulator.arrays import Floats, Ints
 from simulator.interface import ResponseLayout
@@ -64,7 +65,7 @@ def npv(m: Any, prices: Prices) -> Any:
     box = greybox(m)
     flows = [cash_flow(m, prices, step) for step in box.horizon.steps]
     refuse_totals_past_the_end(m, prices)
-    for text in _remarks_on_gas(box, prices):
+    for text in (*_remarks_on_gas(box, prices), *_remarks_on_dates(box, prices)):
         warnings.warn(text, InputWarning, stacklevel=2)
     box.prices = prices
     return pyo.quicksum(flows) + _loss_avoided(flows) if prices.economic_life else pyo.quicksum(flows)
@@ -101,6 +102,13 @@ def checked_prices(prices: Any) -> Prices:
 
 def _volumes_of(field: Field) -> list[str]:
     return [*VOLUMES, *GAS_VOLUMES] if field.gas else [*VOLUMES]
+
+
+def _remarks_on_dates(box: GreyBox, prices: Prices) -> Iterator[str]:
+    end = date_of(box.field, box.days[box.horizon.steps.stop])
+    for name in VARYING:
+        if isinstance(given := getattr(prices, name), Dated) and (text := given.too_late(name, end)):
+            yield text
 
 
 def _remarks_on_gas(box: GreyBox, prices: Prices) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """When a limit holds, and its bounds in each report step."""
 
 import math
+import warnings
 from typing import Any
 
 import pyomo.environ as pyo
@@ -8,7 +9,7 @@ from pyomo.core.expr.visitor import identify_variables, replace_expressions
 
 from ocp.problem.dates import SAME_DAY, Dated, date_of, day_of, step_beginning, written
 from ocp.problem.greybox import GreyBox
-from simulator import InputError
+from simulator import InputError, InputWarning
 from simulator.checks import NOT_NEGATIVE, number
 
 
@@ -22,6 +23,7 @@ class Window:
             raise InputError(f"the limit on {quantity} ends before it begins; exchange its two dates")
         covered = (self.days[1:] > self.begin + SAME_DAY) & (self.days[:-1] < self.end - SAME_DAY)
         self.steps = [k for k in steps if covered[k] or (since is None and until is None)]
+        self.last = date_of(box.field, self.days[steps.stop])
         self.span = " to ".join(written(date_of(box.field, self.days[k])) for k in (steps.start, steps.stop))
 
     def bounds(self, lower: Any, upper: Any, *, of_total: bool = False) -> dict[int, tuple[Any, Any]]:
@@ -58,6 +60,8 @@ class Window:
             raise InputError(
                 f"{name} cannot change by date, since it is a total; give one limit for each span"
             )
+        if late := dated.too_late(name, self.last):
+            warnings.warn(late, InputWarning, stacklevel=2)
         lifted = (None if isinstance(v, float) and math.isinf(v) else v for v in dated.values)
         dated, found = Dated(dated.dates, tuple(checked_bound(name, value) for value in lifted)), []
         for k in self.steps:

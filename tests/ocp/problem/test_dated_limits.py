@@ -105,3 +105,18 @@ def test_a_rate_control_may_replace_the_decks_pressure_limit():
 def test_an_error_names_the_way_out(make, cause):
     with pytest.raises(InputError, match=cause):
         make()
+
+
+@pytest.mark.parametrize(
+    ("name", "state"),
+    [
+        ("oil_price", lambda dated: ocp.npv(problem(), ocp.Prices(dated))),
+        ("its max", lambda dated: problem(ocp.Rate("INJ", (0, dated)))),
+        ("the max of FWPR", lambda dated: ocp.limit(problem(), "FWPR", max=dated)),
+    ],
+)
+def test_a_value_from_the_end_of_the_run_on_is_said_to_have_no_effect(name, state, recwarn):
+    state({"2025": 80, "2026-10-01": 70})
+    assert not recwarn
+    with pytest.warns(InputWarning, match=f"{name} from 2026-12-22 on has no effect, .* ends on 2026-12-22"):
+        state({"2025": 80, "2026-12-22": 70, "2030": 60})
