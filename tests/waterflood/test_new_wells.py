@@ -63,6 +63,8 @@ def test_it_opens_after_a_history_that_fills_the_deck(study):
             r"line 6: \[\[well\]\] rate: this is not a key of a well that is a producer",
         ),
         ("bhp = 192", "", r"line 1: \[\[well\]\]: well H needs a rate or a bhp"),
+        (f"[{LATERAL}]", f"{LATERAL}", r"line 5: .* laterals: must be a list of paths.* \[\[\[x, y, depth\]"),
+        (f"{PATH}", "[45, 45, 2002]", r"line 4: .* path: must be a list of points"),
         ("'H'", "'P1'", "two wells are named P1"),
         ("2002], [165, 45, 2006]]\nlaterals", "2], [165, 45, 6]]\n#", "depth 2000 to 2016 m"),
         ("role = 'producer'", "", "the key role is missing"),

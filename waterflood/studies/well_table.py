@@ -1,15 +1,34 @@
 """[[well]]: wells that the deck does not have."""
 
 import warnings
-from collections.abc import Sequence
-from typing import Any, Literal
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, Literal
+
+from pydantic import ValidationError, WrapValidator
 
 import ocp
-from simulator import Field, Injector, InputWarning, Producer, add_wells
+from simulator import Field, Injector, InputError, InputWarning, Producer, add_wells
 from waterflood.studies.problem_tables import ScheduleTable
 from waterflood.studies.table import NotNegative, Positive, Table
 
 Points = list[list[float]]
+POINTS = "[[x, y, depth], [x, y, depth]]"
+
+
+def _formed(form: str) -> WrapValidator:
+    """In lists of lists, a complaint about one item would not say what the whole should be."""
+
+    def check(value: Any, plain: Callable[[Any], Any]) -> Any:
+        try:
+            return plain(value)
+        except ValidationError:
+            raise InputError(f"must be {form}; not {value!r:.60}") from None
+
+    return WrapValidator(check)
+
+
+WellPath = Annotated[Points, _formed(f"a list of points, as in {POINTS}")]
+Laterals = Annotated[list[Points], _formed(f"a list of paths, even if there is only one, as in [{POINTS}]")]
 
 
 class WellTable(Table):
@@ -18,8 +37,8 @@ class WellTable(Table):
     name: str
     role: Literal["producer", "injector"]
     at: list[int] | None = None
-    path: Points | None = None
-    laterals: list[Points] | None = None
+    path: WellPath | None = None
+    laterals: Laterals | None = None
     layers: list[int] | None = None
     intervals: Literal["layers", "cells"] | int | list[list[int | float]] | None = None
     diameter: Positive | None = None
