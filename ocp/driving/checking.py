@@ -9,9 +9,10 @@ import pandas as pd
 
 from ocp.errors import EvaluationError
 from ocp.execution.session import Session
+from ocp.gradients.continuous import ContinuousAdjoint
 from ocp.problem.greybox import greybox
 from ocp.reduction.program import read_program
-from ocp.reduction.reduced import ReducedNlp
+from ocp.reduction.reduced import ReducedNlp, reduced
 from ocp.reduction.runner import Runner
 from ocp.reduction.scaling import Scales
 from ocp.solvers.nlp import Derivatives
@@ -32,6 +33,7 @@ class GradientCheck:
     table: pd.DataFrame
     tolerance: float
     error_in_solves: float
+    continuous: bool = False
 
     @property
     def error(self) -> float:
@@ -44,12 +46,21 @@ class GradientCheck:
 
     def __repr__(self) -> str:
         verdict = "within" if self.passed else "ABOVE"
-        rows = self.table.to_string(
+        names = {"adjoint": "discrete adjoint", "in solves": "continuous adjoint"} if self.continuous else {}
+        rows = self.table.rename(columns=names).to_string(
             index=False, formatters={"step": "{:.0e}".format, "error": "{:.1e}".format}
         )
         error = f"The largest relative error is {self.error:.1e}"
         used = f"At the tolerances that a solve uses, the gradient is {self.error_in_solves:.1e} off in norm."
-        if self.error_in_solves > ROUGH:
+        if self.continuous:
+            error = error.replace("error", "error of the discrete adjoint")
+            used = (
+                f"The continuous adjoint, which solves use, is {self.error_in_solves:.1e} off in norm. "
+                "It differs by the error of the time steps, so the tolerance does not apply to it."
+            )
+            if self.error_in_solves > ROUGH:
+                used += " That can mislead a solver: shorten `max_step`, or use the discrete adjoint."
+        elif self.error_in_solves > ROUGH:
             used += " That can mislead a solver: lower `tolerance` and `gradient_tolerance` in the numerics."
         return f"{rows}\n{error}, {verdict} the tolerance {self.tolerance:g}.\n{used}"
 
@@ -61,6 +72,7 @@ def check_gradient(
     *,
     tolerance: float = 1e-5,
     realizations: int = 3,
+    continuous: bool = False,
     session: Session | None = None,
 ) -> GradientCheck:
     """Compare the adjoint's derivatives with central differences, along random directions.
@@ -76,6 +88,8 @@ def check_gradient(
         seed: Of the random directions.
         tolerance: The largest relative error that passes.
         realizations: Of an ensemble, only this many are used, from the first.
+        continuous: Whether solves use the `ContinuousAdjoint`, which is then the one that is shown beside it.
+            Only the discrete adjoint must be within the tolerance.
         session: For its workers and journal. None is the default workers, and no journal.
 
     Returns:
@@ -111,7 +125,7 @@ def check_gradient(
                 start = np.clip(runner.simulated(program, start).x, *inside)
             nlp = ReducedNlp(replace(program, start=start), runner, None, eager=True)
             nlp.calibrate(guess_states=False)
-            usual = ReducedNlp(nlp.program, Runner(box, session or own), None, eager=True)
+            usual = reduced(box, nlp.program, ContinuousAdjoint() if continuous else None, session or own)
             usual._use(nlp.scales)
             exact, used = (each.derivatives(nlp.structure.start) for each in (nlp, usual))
             for n in range(directions):
@@ -119,7 +133,7 @@ def check_gradient(
                 rows += [{"direction": n + 1, **row} for row in _compare(nlp, used, direction, tolerance)]
         except EvaluationError as error:
             raise SimulationError(str(error)) from None
-    return GradientCheck(pd.DataFrame(rows), tolerance, max(map(_distance, used, exact)))
+    return GradientCheck(pd.DataFrame(rows), tolerance, max(map(_distance, used, exact)), continuous)
 
 
 def _distance(found: Any, exact: Any) -> float:

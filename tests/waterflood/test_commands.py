@@ -197,6 +197,19 @@ def test_compare_gives_each_setup_the_same_start_and_budget(small_study, command
     assert pd.read_csv("out/runs.csv")["objective"].equals(runs["objective"])
 
 
+def test_check_gradient_shows_the_gradient_that_the_study_uses(small_study, command):
+    def said(gradient, days):
+        study = small_study(f'gradient = "{gradient}"\n[numerics]\nmax_step = {days}\n')
+        ran = command("check-gradient", study, "--directions", 1)
+        assert ran.status == 0
+        return ran.out
+
+    pattern = r"continuous adjoint, which solves use, is (\S+) off"
+    long, short = (float(re.search(pattern, said("continuous-adjoint", days))[1]) for days in (90, 9))
+    assert 1e-4 < short < long / 4
+    assert "This study uses stosag instead; --quality" in said("stosag", 90)
+
+
 def test_check_gradient_fails_on_a_wrong_adjoint(small_study, command, monkeypatch):
     assert command("check-gradient", small_study(), "--directions", 1).status == 0
     adjoint = Simulator.adjoint

@@ -68,8 +68,14 @@ def check_gradient(given: Namespace) -> int:
             estimate: Any = study.gradient
             say(str(ocp.gradient_quality(m, estimate, given.quality)))
             return USABLE
-        check = ocp.check_gradient(m, given.directions, given.seed, tolerance=given.tolerance)
+        continuous = isinstance(study.gradient, ocp.ContinuousAdjoint)
+        check = ocp.check_gradient(
+            m, given.directions, given.seed, tolerance=given.tolerance, continuous=continuous
+        )
     say(str(check))
+    if study.gradient is not None and not continuous:
+        hint = "; --quality measures it against the adjoint" * study.gradient.random
+        say(f"That is all of the adjoint. This study uses {study.gradient.label} instead{hint}.")
     return USABLE if check.passed else NO_RESULT
 
 
