@@ -98,7 +98,7 @@ class Hierarchy(MultiObjective[HierarchyResult]):
         stages: list[Solution] = []
         with solves.loop.guard():
             self._descend(solves, solver, stages)
-        return _ranked(solves, stages)
+        return _ranked(solves, stages, solver)
 
     def _descend(self, solves: Solves, solver: Solver, stages: list[Solution]) -> None:
         """Appends to `stages`, each of which keeps the tolerances of those before it."""
@@ -147,7 +147,7 @@ class Hierarchy(MultiObjective[HierarchyResult]):
         return NullSpace(allowance=allowance, hessian=HESSIANS[self.method], **rules)
 
 
-def _ranked(solves: Solves, stages: list[Solution]) -> HierarchyResult:
+def _ranked(solves: Solves, stages: list[Solution], solver: Solver) -> HierarchyResult:
     names, signs = solves.objectives.names, solves.objectives.signs
     rows = [
         (*(stage.gains * signs), str(stage.result.status), stage.result.simulations, stage.result.message)
@@ -177,6 +177,7 @@ def _ranked(solves: Solves, stages: list[Solution]) -> HierarchyResult:
         message,
         kind=HierarchyResult,
         metrics=metrics,
+        warnings=solves.behind(stages[0] if stages else None, solver),
         stages={name: stage.point for name, stage in zip(names, stages, strict=False)},
         table=table,
     )

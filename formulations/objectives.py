@@ -148,6 +148,13 @@ class Solves:
         point, feasible = (chosen.point, chosen.result.feasible) if chosen else (self.first, False)
         return self.loop.result(point, self.initial, status, message, feasible=feasible, **more)
 
+    def behind(self, optimum: Solution | None, solver: Solver) -> list[str]:
+        """Only the first objective's optimum must beat the reactive strategy; other points trade it off."""
+        what = f"the optimum of {self.objectives.names[0]}"
+        return self.loop.behind(
+            self.objectives.model, optimum.point if optimum else None, solver.feasibility, what
+        )
+
     def _solution(self, variables: Floats, result: Result) -> Solution:
         point = self._evaluate(variables)
         gains = self.objectives.signs * [point.objectives[name] for name in self.objectives.names]

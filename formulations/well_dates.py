@@ -15,6 +15,7 @@ import ocp
 from ocp import Conversion, Evaluation, Gradient, Loop, Opening, Result, Session, Solver, Status
 from ocp.problem.greybox import greybox
 from ocp.reduction.program import read_program
+from ocp.solvers.catalog import SOLVERS
 from simulator import InputError, SimulationError
 
 ROUNDS = 4  # of trying dates and solving again
@@ -95,7 +96,8 @@ def time_wells(
             search.run()
         best = search.best
         dates = search.dates(search.taking_place(best) if best else _steps(m))
-        return loop.result(best, search.first, kind=WellDates, dates=dates, trials=pd.DataFrame(search.log))
+        behind, trials = loop.behind(m, best, SOLVERS.choose(solver).feasibility), pd.DataFrame(search.log)
+        return loop.result(best, search.first, kind=WellDates, dates=dates, trials=trials, warnings=behind)
 
 
 class _DateSearch:

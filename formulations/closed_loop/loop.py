@@ -169,12 +169,14 @@ class ClosedLoop(Policy):
                     allowed = self.solve_simulations or KNOWN_TRUTH_SIMULATIONS
                     strategies["known_truth"] = twin.best(solve_once, [controller.plan], allowed, session)
 
-            feasible = outcome is not None and outcome.keeps_limits(SOLVERS.choose(solver).feasibility)
+            feasibility = SOLVERS.choose(solver).feasibility
+            feasible = outcome is not None and outcome.keeps_limits(feasibility)
             if outcome and not feasible and loop.error is None:
                 missed = f"in the true field a limit is missed by {percentage(outcome.max_violation)}"
                 loop.status, loop.message = Status.INFEASIBLE, f"{missed}; {loop.message}"
             more = {"feasible": feasible, "strategies": strategies, "truth": twin.field, "solves": solves}
-            return _result(loop, controller, outcome, initial, **more)
+            behind = loop.behind(outcome.model, outcome, feasibility) if outcome else []
+            return _result(loop, controller, outcome, initial, warnings=behind, **more)
 
 
 def manage(

@@ -155,6 +155,7 @@ class Pareto(MultiObjective[Front]):
             status,
             message,
             kind=Front,
+            warnings=tracer.solves.behind(tracer.found[tracer.anchors[0]], tracer.solver),
             metrics=metrics,
             table=table,
             points={n: found.point for n, found in points.items()},

@@ -223,6 +223,8 @@ def _shadow_prices(evaluation: Evaluation) -> np.ndarray | None:
 def _result(search: PlacementSearch) -> Placement:
     (layout, evaluation), status, message = search.current, search.loop.status, search.loop.message
     feasible = search.is_feasible(search.current)
+    if status is Status.CONVERGED and search.cut_short:
+        status, message = Status.BUDGET, f"{search.cut_short}; {message}"
     if not search.is_answer(search.current) and status in (Status.BUDGET, Status.CONVERGED):
         status, message = Status.FAILED, f"no wells were placed: {message}"
     if not feasible and status in (Status.CONVERGED, Status.BUDGET):
@@ -244,6 +246,7 @@ def _result(search: PlacementSearch) -> Placement:
         message,
         kind=Placement,
         feasible=feasible,
+        warnings=search.loop.behind(search.loop.m, evaluation, search.solver.feasibility),
         locations=dict(layout.at),
         merged=dict(layout.merged),
         _bores=layout.bores,

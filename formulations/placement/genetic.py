@@ -109,7 +109,7 @@ class Genetic(PlacementMethod):
     def improve(self, search: PlacementSearch) -> str:
         breeding, ending = _Breeding(self, search), ""
         if search.turn <= 1:
-            ending = f", after {breeding.evolve()}"
+            ending = breeding.evolve()
         elif search.current.layout.bores:
             breeding.simulate([tuple(search.current.layout.bores.values())])
         else:
@@ -201,7 +201,7 @@ class _Breeding:
         self.best: Candidate | None = None
 
     def evolve(self) -> str:
-        """It leaves a third of the budget for climbing. Returns how long it ran."""
+        """It leaves a third of the budget for climbing. Returns how long it ran, unless that ended it."""
         from formulations.placement.evolution import Evolution  # pymoo is slow to load
 
         def decode(genes: Floats) -> tuple[list[int], tuple] | None:
@@ -212,7 +212,7 @@ class _Breeding:
         evolution = Evolution(first, self.designs.bounds, decode, method.population, method.seed)
         tried: list[Design] = []
         leaders: list[tuple] = []
-        cut = " (all that the budget allowed)"
+        number = 1
         with suppress(BudgetSpent), loop.keeping(loop.left / 3 if np.isfinite(loop.left) else 0):
             while len(leaders) < method.generations and leaders.count(min(leaders, default=())) <= PATIENCE:
                 if not (members := list(filter(None, map(self.designs.of, evolution.ask())))):
@@ -224,8 +224,10 @@ class _Breeding:
                 self.simulate(self._promising(tried))
                 if search.current is before:
                     search.report()
-            cut = ""
-        return f"{len(leaders)} generation{'s' * (len(leaders) != 1)}{cut}"
+                number += 1
+            return f", after {len(leaders)} generation{'s' * (len(leaders) != 1)}"
+        search.cut_short = f"the budget ended the breeding in generation {number}"
+        return ""
 
     def climb(self) -> None:
         """Each well in turn takes its best step, until none has one that gains."""

@@ -166,6 +166,9 @@ class PlacementSearch:
         self.problem, self.solver, self.loop, self.session = problem, solver, loop, loop.session
         self.prices: Floats | None = None  # of the constraints, if the controls will be optimized again
         self.notes: list[str] = []
+        self.cut_short = (
+            ""  # says what part of the search the budget ended, if later parts could not make it up
+        )
         self.turn = 0  # of placement, if it alternates with the controls
         self.path: list[tuple[WellLayout, float]] = []  # each with its objective
         self.current = self.first = self.trial(problem.start, problem.model(problem.start))

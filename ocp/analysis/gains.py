@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ocp.analysis.trials import Trials, free_controls, initial_values, require_point
-from ocp.driving.loop import session_for
+from ocp.driving.sessions import session_for
 from ocp.execution.session import Session
 from ocp.results.evaluation import Evaluation
 from ocp.results.result import Result

@@ -8,7 +8,7 @@ import numpy as np
 from ocp.analysis.plateaus import Plateau, best_cuts, round_step, rounded
 from ocp.analysis.repair import LinearLimits
 from ocp.analysis.trials import Trials, free_controls, initial_values, require_point
-from ocp.driving.loop import session_for
+from ocp.driving.sessions import session_for
 from ocp.execution.session import Session
 from ocp.results.evaluation import FEASIBILITY, Evaluation
 from ocp.results.result import Result

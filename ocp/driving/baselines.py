@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ocp.driving.loop import session_for
+from ocp.driving.sessions import session_for
 from ocp.errors import EvaluationError
 from ocp.execution.session import Session
 from ocp.plants.prescribed import Prescribed

@@ -12,6 +12,8 @@ from ocp.results.evaluation import Evaluation
 from ocp.wording import figure, listed
 from simulator import SimulationError
 
+WINS = "the reactive strategy does better than"
+
 
 class Behind:
     def __init__(self, strategies: Strategies, point: Evaluation) -> None:
@@ -50,18 +52,17 @@ class Behind:
             "to forbid them, set shut_ins to false"
         )
 
-    def warning(self, *, alone: bool) -> str:
+    def warning(self, *, alone: bool, what: str = "this result") -> str:
         """`alone` is whether the solve is no part of a loop."""
         point = self.point
         against = f"against {figure(point.objective)}" if point.keeps_limits() else "and keeps the limits"
         way_out = ". With shut_ins set to true, the solve would go on from it" * (alone and self.may_go_on)
-        return (
-            f"the reactive strategy does better than this result, with {figure(self.reactive.objective)} "
-            f"{against}. {self._cause()}{way_out}"
-        )
+        return f"{WINS} {what}, with {figure(self.reactive.objective)} {against}. {self._cause()}{way_out}"
 
     def _cause(self) -> str:
         s = self.strategies
+        if s.in_loop and not s.reacts():
+            return "It shuts nothing, and so is the start as it was stated"
         lowest = s.program.inputs(s.program.lower)
         closable = {
             channel.well
@@ -72,9 +73,9 @@ class Behind:
             return f"It shuts {listed(unable)}; add a control that can: a valve, or a rate that may fall to 0"
         if len(self.box.realizations) > 1:
             return "It shuts producers as each realization calls for it, and one schedule must serve them all"
-        return (
-            "It shuts producers or their intervals on any day; try valves, more periods or more simulations"
-        )
+        valves = "valves, " * all(channel.kind != "valve" for channel in self.box.channels)
+        more = f"{valves}more periods or more simulations" if self.box.channels else "a control with valves"
+        return f"It shuts producers or their intervals on any day; try {more}"
 
     def _shut(self, point: Evaluation) -> dict[str, float]:
         """The producers that are closed for good while the schedule has them open, with the report day."""

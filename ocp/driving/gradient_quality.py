@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ocp.driving.loop import session_for
+from ocp.driving.sessions import session_for
 from ocp.execution.session import Session
 from ocp.gradients.differences import SPSA
 from ocp.gradients.ensemble import StoSAG

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ocp.driving.baselines import _from_first_controls, reactive
+from ocp.driving.baselines import _evaluation, _from_first_controls, reactive
 from ocp.execution.jobs import Job
 from ocp.execution.session import Session
 from ocp.problem.controls import Channel
@@ -25,21 +25,33 @@ BETTER = 1e-4  # the fraction by which the reactive strategy must win to be spok
 class Strategies:
     """What the model's controls can do without a search. Points are variables in the user's units."""
 
-    def __init__(self, m: Any, program: Program, session: Session, feasibility: float) -> None:
+    def __init__(
+        self, m: Any, program: Program, session: Session, feasibility: float, *, in_loop: bool = False
+    ) -> None:
         self.m, self.program, self.session, self.feasibility = m, program, session, feasibility
         self.box = greybox(m)
+        self.in_loop = in_loop  # which may choose wells or dates, and have no controls
         places = np.cumsum([0, *(len(channel.variables) for channel in self.box.channels)])
         self.inputs_of = [np.arange(*ends) for ends in pairwise(places)]
 
     @cached_property
     def reactive(self) -> Evaluation | None:
         """If the model has prices, and the strategy can be simulated and keeps the limits."""
-        if self.box.prices is not None and self.box.plant.external is None and self.program.controls:
+        box = self.box
+        if box.prices is not None and box.plant.external is None and (self.program.controls or self.in_loop):
             with suppress(InputError, SimulationError):
                 prices, close, water_cut = self.rule
                 found = reactive(self.m, prices, close, water_cut=water_cut, session=self.session)
                 return found if found.keeps_limits(self.feasibility) else None
         return None
+
+    def reacts(self) -> bool:
+        """Whether it closes anything, and so differs from the first controls."""
+        assert self.reactive is not None
+        with suppress(SimulationError):
+            first = _evaluation(self.m, _from_first_controls(self.m), self.box, self.session)
+            return not np.isclose(first.objective, self.reactive.objective, rtol=1e-6, atol=0)
+        return True
 
     def rival(self, start: Evaluation) -> Floats | None:
         """The reactive strategy in these controls, unless that is the start or no better."""

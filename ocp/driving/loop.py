@@ -9,8 +9,11 @@ from typing import Any, NoReturn, Self, TypeVar
 import numpy as np
 
 from ocp.driving.batches import side_by_side
+from ocp.driving.behind import WINS, Behind
 from ocp.driving.idle import idle_warnings
 from ocp.driving.interruption import heed_interruption, note_interruption
+from ocp.driving.leads import Strategies
+from ocp.driving.sessions import session_for
 from ocp.driving.time_steps import remarks, step_errors
 from ocp.errors import BudgetSpent, EvaluationError
 from ocp.execution.session import Progress, Session
@@ -33,20 +36,6 @@ _nested = ContextVar("nested", default=False)  # whether a loop is under way
 
 class _Ended(Exception):
     """Carries an `Ending` out of a loop."""
-
-
-@contextmanager
-def session_for(m: Any, session: Session | None) -> Iterator[Session]:
-    """The given session; or a new one, which remembers what earlier solves of the model simulated."""
-    if not isinstance(session, Session | None):
-        raise InputError(f"a session is an ocp.Session(...), not {session!r}")
-    if session is not None:
-        yield session
-        return
-    archive = greybox(m).archive
-    with Session() as own:
-        own.archive = archive
-        yield own
 
 
 class Loop:
@@ -263,6 +252,21 @@ class Loop:
             "_multipliers": own._multipliers if own else None,
         }
         return kind(**parts | more)
+
+    def behind(
+        self, m: Any, point: Evaluation | None, feasibility: float, what: str = "this result"
+    ) -> list[str]:
+        """For `result`: the warning of a solve, if the reactive strategy in `m` beats the loop's point."""
+        solved = point.warnings if isinstance(point, Result) else []
+        if point is None or self.status is Status.INTERRUPTED or any(WINS in text for text in solved):
+            return []
+        try:
+            strategies = Strategies(m, read_program(m), self.session, feasibility, in_loop=True)
+            behind = Behind.of(strategies, point)
+            return [behind.warning(alone=False, what=what)] if behind else []
+        except KeyboardInterrupt:
+            note_interruption()
+            return ["the comparison with the reactive strategy was interrupted"]
 
     def evaluate_all(
         self, trials: Sequence[tuple[Any, Program]], *, coarse: bool = False

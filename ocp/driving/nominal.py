@@ -4,7 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 from ocp.driving.baselines import _evaluation, _from_first_controls
-from ocp.driving.loop import Loop, session_for
+from ocp.driving.loop import Loop
+from ocp.driving.sessions import session_for
 from ocp.driving.solving import solve
 from ocp.execution.session import Session
 from ocp.gradients.estimation import Gradient

@@ -15,7 +15,7 @@ from pyomo.common.collections import Bunch
 from pyomo.opt import OptSolver, Solution, SolutionStatus, SolverFactory, SolverResults, SolverStatus
 from pyomo.opt import TerminationCondition as Termination
 
-from ocp.driving.loop import session_for
+from ocp.driving.sessions import session_for
 from ocp.driving.solving import solve
 from ocp.errors import BudgetSpent
 from ocp.execution.session import Progress, Session

@@ -4,6 +4,7 @@ import types
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 
 import ocp
@@ -53,6 +54,16 @@ def test_the_closed_loop_lies_between_the_open_loop_and_the_known_truth(twin):
     alone = problem(small(50), controls=PRESSURES)
     result.load(alone)
     assert ocp.evaluate(alone).objective == pytest.approx(result.objective, rel=1e-12)
+
+
+@pytest.mark.slow
+def test_a_twin_that_ends_below_the_reactive_strategy_says_so():
+    m = ocp.model(ensemble(3), 2, [ocp.Rate("I*", (45, 50))])
+    m.npv = pyo.Objective(expr=ocp.npv(m, prices := ocp.Prices(100, 400)), sense=pyo.maximize)
+    with pytest.warns(UserWarning, match="reactive strategy does better"):
+        result = ClosedLoop(solve_simulations=6).twin(m, hidden(), SOLVER)
+    figure = f"{ocp.reactive(result.model, prices).objective:,.0f}"
+    assert sum(figure in text for text in result.warnings) == 1
 
 
 def test_the_past_is_fixed(twin):

@@ -31,6 +31,13 @@ def test_it_finds_the_best_column():
     assert result.objective == approx(max(values.values()), rel=1e-5) and result.simulations <= len(values)
 
 
+def test_a_budget_that_ends_the_breeding_is_the_status_even_if_the_climb_is_finished():
+    method = Genetic(wells="INJ", vertical=True)
+    result = place_wells(builder(), five_spot(n=5, steps=4), method, max_simulations=24)
+    assert result.status == "budget" and result.simulations < 24
+    assert result.message.startswith("the budget ended the breeding in generation 1; no step")
+
+
 def test_the_bores_that_are_reported_keep_the_limits_and_are_worth_the_objective():
     field, costs = layered(steps=3), {"drilling_cost": 1e4, "length_cost": 20.0, "lateral_cost": 500.0}
     limits = {"max_length": 70.0, "max_laterals": 2, "region": [2, 6, 1, 5], "min_spacing": 40.0}
@@ -69,6 +76,8 @@ def test_a_deck_outside_the_region_is_no_answer():
     result = place_wells(builder(), field, method)
     assert result.locations == {"INJ": (2, 1)} and result.objective < result.initial_objective
     assert "could not stay" in result.notes[0]
+    dry = place_wells(builder(prices=ocp.Prices(300)), field, method)  # so that no well is ever shut
+    assert "reactive strategy does better" in dry.warnings[0] and "It shuts nothing" in dry.warnings[0]
     assert place_wells(builder(), field, method, max_simulations=1).status == "failed"
 
 
