@@ -1,7 +1,7 @@
 """Several ways to pose and solve one problem, run under one budget and set side by side."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -11,11 +11,14 @@ import pyomo.environ as pyo
 
 from ocp import Gradient, Rate, Result, Session, Solver, Status, check, model, recovery, solve
 from ocp.gradients.catalog import GRADIENTS
+from ocp.options import Options
 from ocp.problem.greybox import greybox
 from ocp.solvers.catalog import SOLVERS
 from ocp.wording import figure
 from simulator import Injector, InputError, Producer, Uniform, build_field, build_grid, cartesian
 from simulator.checks import whole
+
+JUDGED = "judged_objective"  # on a model that is the same for all runs, where their own are not
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,7 @@ class Setup:
         formulation: A function, such as `multiple_shooting`, that turns a clone of the model into the one
             that is solved. None solves the model as it is.
         method: What solves it. It is called as `ocp.solve` is, and may be a `Refinement`, a `Pareto`, a
-            `Hierarchy` or a loop of your own.
+            `Hierarchy`, `Chokes` or a loop of your own.
         name: For the tables and figures. Empty makes one from the names of the parts.
     """
 
@@ -61,7 +64,8 @@ class Comparison:
             `seconds` so far, and the `best` feasible objective so far.
         results: The whole result of each run, by (name of the set-up, seed).
         best: The key in `results` of the best run, a usable one if there is any. If all are fronts they are
-            ranked by hypervolume, and if all are hierarchies by the gain in the secondary objective.
+            ranked by hypervolume, and if all are hierarchies by the gain in the secondary objective. Runs on
+            different time steps are ranked by their `judged_objective`, which both tables then have.
     """
 
     results: dict[tuple[str, int], Any]
@@ -72,7 +76,13 @@ class Comparison:
     @property
     def table(self) -> pd.DataFrame:
         """Means over the seeds. The objective counts only usable runs, and the violation is the worst."""
-        runs = self.runs.assign(objective=self.runs["objective"].where(self.runs["usable"]))
+        runs = self.runs.assign(
+            **{
+                name: self.runs[name].where(self.runs["usable"])
+                for name in ("objective", JUDGED)
+                if name in self.runs
+            }
+        )
         groups = runs.groupby("setup", sort=False)
         means = [
             name
@@ -94,11 +104,20 @@ class Comparison:
         measures = {result.ranked_by for result in self.results.values()}
         measure = measures.pop() if len(measures) == 1 and measures <= set(self.runs) else None
         own = -self.runs[measure].fillna(-np.inf) if measure else np.zeros(len(self.runs))
+        if JUDGED in self.runs and not measure:
+            own = (self.runs[JUDGED] * [result.sense for result in self.results.values()]).fillna(np.inf)
+            own = own.rank(method="first")  # a tie is not for the errors of their own steps to break
         ranks = {
             key: (not result.usable, lead if result.usable else 0.0, result.standing())
             for (key, result), lead in zip(self.results.items(), own, strict=True)
         }
         return min(ranks, key=ranks.__getitem__)
+
+    def judged(self, points: Sequence[Any]) -> "Comparison":
+        """With each run's controls as one and the same model evaluates them; None where it could not."""
+        figures = [(p.objective, p.max_violation) if p else (np.nan, np.nan) for p in points]
+        objectives, violations = zip(*figures, strict=True)
+        return replace(self, runs=self.runs.assign(**{JUDGED: objectives}, judged_violation=violations))
 
     def __repr__(self) -> str:
         if self.runs.empty:
@@ -127,8 +146,8 @@ def compare(
         m: A model from `ocp.model`. It is not changed.
         setups: A list of `Setup` objects, solvers, or names of solvers.
         max_simulations: The budget of each run, in forward runs of one realization. None is no limit.
-        seeds: A set-up whose solver or gradient is random runs with each seed from 0 to `seeds - 1`, instead
-            of its own. Any other runs once, as seed 0. At most 1,000.
+        seeds: A set-up whose solver, gradient or method is random runs with each seed from 0 to
+            `seeds - 1`, instead of its own. Any other runs once, as seed 0. At most 1,000.
         sessions: A function `sessions(name, seed)` that opens the `ocp.Session` of a run, to choose its
             workers, journal or progress. None opens a plain one for each.
 
@@ -171,7 +190,8 @@ def race(
             interrupted = True
             break
         rows.append({"setup": name, "seed": seed, **_row(result, session)})
-        curves += [(name, seed, p.simulations, p.adjoints, p.seconds, p.best) for p in session.log]
+        log = [p for p in session.log if p.label != getattr(result, "relaxed_label", None)]
+        curves += [(name, seed, p.simulations, p.adjoints, p.seconds, p.best) for p in log]
         if interrupted := result.status == Status.INTERRUPTED:
             break
     solved = [result for result in results.values() if isinstance(result, Result)]
@@ -208,11 +228,15 @@ def _contender(m: Any, setup: Setup) -> Contender:
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
+    loop: Any = setup.method
+    draws = isinstance(loop, Options) and loop.random
+
     def run(session: Session, seed: int) -> Any:
         estimate = gradient and gradient.seeded(seed)
-        return setup.method(posed.clone(), solver.seeded(seed), gradient=estimate, session=session)
+        own = loop.seeded(seed) if draws else loop
+        return own(posed.clone(), solver.seeded(seed), gradient=estimate, session=session)
 
-    return Contender(name, run, solver.random or bool(gradient and gradient.random))
+    return Contender(name, run, draws or solver.random or bool(gradient and gradient.random))
 
 
 def _label(part: Any) -> str:

@@ -7,9 +7,22 @@ from typing import Any, Literal
 
 import numpy as np
 
+from formulations.chokes.climbing import Climb
 from formulations.chokes.kalman import assimilate
 from formulations.chokes.settings import Tryouts, ValveSettings
-from ocp import BudgetSpent, Gradient, Loop, Result, Session, Solver, Status, check, evaluate, solve
+from ocp import (
+    BudgetSpent,
+    Evaluation,
+    Gradient,
+    Loop,
+    Result,
+    Session,
+    Solver,
+    Status,
+    check,
+    evaluate,
+    solve,
+)
 from ocp.options import Options
 from ocp.solvers.catalog import SOLVERS
 from ocp.wording import figure
@@ -20,6 +33,8 @@ from simulator.checks import NOT_NEGATIVE, numbers
 MOST_POSITIONS = 1000
 # A valve is rounded up if it has gone more than this fraction of the way to the next position.
 THRESHOLDS = (0.5, 0.25, 0.75, 0.1, 0.9, 0.01, 0.99)
+CLIMB = 6  # simulations for each valve and period, which are kept for the search after rounding
+RELAXED = "between positions"
 UNPROVEN = "a better setting may exist"
 CUT_SHORT = "a longer search may find a better setting"
 
@@ -34,9 +49,10 @@ class Chokes(Options):
     Args:
         positions: The multipliers that a valve can have, such as [0, 0.1, 0.3, 1]. Each valve takes those
             that lie within its bounds. One that is fixed stays as it is.
-        method: "rounding" optimizes with valves that may stand anywhere, and simulates seven ways to round
-            that optimum. "enkf" needs no gradient: an ensemble Kalman filter moves a set of settings towards
-            a higher objective (Lorentzen 2006).
+        method: "rounding" optimizes with valves that may stand anywhere, simulates seven ways to round
+            that optimum, and moves valves by one position for as long as that gains. "enkf" needs no
+            gradient: an ensemble Kalman filter moves a set of settings towards a higher objective (Lorentzen
+            2006).
         wells: Those whose valves have these positions: a name, a pattern or a list of them.
         members: The settings in the ensemble of "enkf", from 3 to 10,000. They are simulated side by side.
         seed: Of its random numbers.
@@ -76,7 +92,8 @@ class Chokes(Options):
         Args:
             m: A model from `ocp.model`, with an `ocp.Valve` among its controls.
             solver: An `ocp.Solver`, or its name in a study, for whatever is continuous. Its `feasibility`
-                judges every setting, and its `patience` and `max_iterations` also end "enkf".
+                judges every setting. Its `max_iterations` also limits the moves after rounding and the
+                updates of "enkf", which ends by its `patience` too.
             gradient: An estimated gradient for that solver, or its name in a study. None is the adjoint.
             session: An `ocp.Session`, whose budget, workers and journal are used. None opens one.
             max_simulations: The budget of it all, in forward runs of one realization. None is no limit other
@@ -116,6 +133,14 @@ class Chokes(Options):
             result.load()
         return result
 
+    @property
+    def label(self) -> str:
+        return self.method
+
+    @property
+    def random(self) -> bool:
+        return self.method == "enkf"
+
     def needs_solver(self, m: Any) -> bool:
         return self.method == "rounding" or bool(ValveSettings(m, self.positions, self.wells).others)
 
@@ -128,12 +153,14 @@ class Chokes(Options):
 @dataclass(frozen=True, eq=False, repr=False)
 class ChokeResult(Result):
     is_discrete = True
+    relaxed_label = RELAXED
 
 
 class _ChokeSearch:
     def __init__(self, tryouts: Tryouts, solver: Solver, gradient: Gradient | str | None) -> None:
         self.tryouts, self.settings, self.loop = tryouts, tryouts.settings, tryouts.loop
         self.solver, self.gradient, self.metrics = solver, gradient, dict[str, float]()
+        self.settled: Evaluation | None = None  # for which the other variables have converged
 
     def rounded(self, x: Floats, threshold: float) -> Floats:
         return self.settings.variables(self.settings.nearest(self.settings.of(x) + 0.5 - threshold), x)
@@ -142,23 +169,30 @@ class _ChokeSearch:
         settings, loop = self.settings, self.loop
         if loop.left < 2:
             return Status.BUDGET, "the budget covers no more than the start, rounded"
-        with loop.keeping(int(np.clip(loop.left / 4, 1, len(THRESHOLDS)))):
+        with loop.keeping(int(np.clip(loop.left / 3, 1, len(THRESHOLDS) + CLIMB * len(settings.numbers)))):
             relaxed, x = self._solve(
-                settings.between(settings.lowest, settings.highest, settings.program.start)
+                settings.between(settings.lowest, settings.highest, settings.program.start), RELAXED
             )
         if not relaxed.has_point:
             return relaxed.status, relaxed.message
         self.metrics["relaxed_objective"] = relaxed.objective
         status = Status.CONVERGED if relaxed.status is Status.INFEASIBLE else relaxed.status
+        origin = f"rounded from valves that may stand anywhere and give {figure(relaxed.objective)}"
+        origin += ", and break a limit" * (not relaxed.feasible)
+        origin += " before their search has ended" * (status is Status.BUDGET)
         try:
             self.tryouts.at([self.rounded(x, threshold) for threshold in THRESHOLDS])
+            with loop.keeping(loop.left / 2 if np.isfinite(loop.left) else 0):
+                self._optimize_others()  # or valves would be closed for a limit that these can restore
+            if not self.tryouts.best:
+                return status, origin
+            if Climb(self.tryouts, settings.of(x)).run(self.solver.max_iterations):
+                held = " while the other controls are held" * bool(settings.others)
+                return status, f"{origin}; no valve gains by moving one position{held}"
+            cause = f"the limit of {self.solver.max_iterations} moves"
         except BudgetSpent:
-            status = Status.BUDGET
-        breaks = "" if relaxed.feasible else ", and break a limit"
-        return (
-            status,
-            f"rounded from valves that may stand anywhere and give {figure(relaxed.objective)}{breaks}",
-        )
+            cause = "the budget"
+        return Status.BUDGET, f"{origin}; {cause} ended the search of neighbouring positions"
 
     def by_filter(self, chokes: Chokes) -> tuple[Status, str]:
         rule = self.solver
@@ -170,15 +204,22 @@ class _ChokeSearch:
 
     def finished(self, status: Status, message: str) -> tuple[Status, str]:
         """With the other variables optimized for the best setting."""
+        return status if self._optimize_others() else Status.BUDGET, message
+
+    def _optimize_others(self) -> bool:
+        """Whether the budget allowed it."""
         settings, tryouts = self.settings, self.tryouts
-        if settings.others and tryouts.best and self.loop.left >= 1:
-            setting = settings.nearest(settings.of(tryouts.x))
-            solved, x = self._solve(settings.between(setting, setting, tryouts.x))
-            if solved.has_point:
-                with self.loop.session.uncounted():  # the session remembers it
-                    tryouts.at([x])
-            status = Status.BUDGET if solved.status is Status.BUDGET else status
-        return status, message
+        if not settings.others or tryouts.best in (None, self.settled):
+            return True
+        if self.loop.left < 1:
+            return False
+        setting = settings.nearest(settings.of(tryouts.x))
+        solved, x = self._solve(settings.between(setting, setting, tryouts.x), "other controls")
+        if solved.has_point:
+            with self.loop.session.uncounted():  # the session remembers it
+                tryouts.at([x])
+        self.settled = None if solved.status is Status.BUDGET else tryouts.best
+        return self.settled is not None
 
     def result(self, initial: Any) -> Result:
         best, loop = self.tryouts.best, self.loop
@@ -194,10 +235,12 @@ class _ChokeSearch:
                 worst = best.constraints.sort_values("violation").iloc[-1]["constraint"]
                 message = f"no setting that was tried keeps {worst}; {message}"
             message += f"; {CUT_SHORT if status is Status.BUDGET else UNPROVEN}"
-        return loop.result(
-            best, initial, status, message, kind=ChokeResult, feasible=feasible, metrics=self.metrics
-        )
+        behind = loop.behind(loop.m, best, self.solver.feasibility)
+        more: dict[str, Any] = {"feasible": feasible, "metrics": self.metrics, "warnings": behind}
+        return loop.result(best, initial, status, message, kind=ChokeResult, **more)
 
-    def _solve(self, m: Any) -> tuple[Result, Floats]:
-        result = self.loop.follow(solve(m, self.solver, self.gradient, session=self.loop.session))
+    def _solve(self, m: Any, label: str) -> tuple[Result, Floats]:
+        result = self.loop.follow(
+            solve(m, self.solver, self.gradient, session=self.loop.session, label=label)
+        )
         return result, np.array([variable.value for variable in self.settings.in_model(m)], float)

@@ -334,6 +334,11 @@ class Evaluation(Portable):
         return Evaluation(**own)
 
     @property
+    def excess(self) -> Floats:
+        """Of each limit, as a fraction; negative where there is room."""
+        return self._excess
+
+    @property
     def outputs(self) -> Floats:
         return self._point.outputs
 

@@ -67,6 +67,7 @@ class Result(Evaluation):
 
     ranked_by: ClassVar[str | None] = None  # a metric that says more than the objective; more is better
     is_discrete: ClassVar[bool] = False  # its valves have positions, and no values between them
+    relaxed_label: ClassVar[str | None] = None  # of the rows in its history that do have such values
 
     def __post_init__(self) -> None:
         super().__post_init__()

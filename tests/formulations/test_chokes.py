@@ -10,10 +10,11 @@ from pytest import approx
 
 import ocp
 import simulator as sim
-from formulations import Chokes
+from formulations import Chokes, Setup, compare
 from tests.models import five_spot
 
 POSITIONS = [0.0, 0.2, 1.0]
+MORE_POSITIONS = [0.0, 0.03, 0.2, 1.0]
 METHODS = pytest.mark.parametrize("method", ["rounding", "enkf"])
 
 
@@ -51,6 +52,31 @@ def test_the_result_is_a_simulated_setting_near_the_best(method):
         ocp.simplify(result)
 
 
+def all_on_valves(seed):
+    """With no other producer, so that the valves decide how much water comes."""
+    m = ocp.model(sim.remove_wells(five_spot(n=5, steps=4, seed=seed), "P4"), 1, [ocp.Valve("P*")])
+    m.npv = pyo.Objective(expr=ocp.npv(m, ocp.Prices(300, 100, 10)), sense=pyo.maximize)
+    return m
+
+
+@pytest.mark.parametrize(
+    ("seed", "share"),
+    [(0, 0.9), *(pytest.param(*case, marks=pytest.mark.slow) for case in product((1, 2, 3), (None, 0.8)))],
+)
+def test_rounding_ends_on_the_best_of_all_settings(seed, share):
+    m, values, most = all_on_valves(seed), {}, np.inf
+    for setting in product(MORE_POSITIONS, repeat=len(m.valve)):
+        m.valve.set_values(dict(zip(m.valve, setting, strict=True)))
+        point = ocp.evaluate(m)
+        values[setting] = point.objective, point.summary["FWPR"].max()
+    m = all_on_valves(seed)
+    if share:
+        ocp.limit(m, "FWPR", max=(most := share * max(values.values())[1]))
+    result = Chokes(MORE_POSITIONS)(m, ocp.Sqp(patience=4))
+    assert result.status == "converged" and "no valve gains by moving one position" in result.message
+    assert result.objective == approx(max(npv for npv, water in values.values() if water <= most), rel=1e-9)
+
+
 @METHODS
 def test_a_limit_that_only_valves_between_positions_keep_is_reported_as_broken(method):
     m = problem()
@@ -81,6 +107,28 @@ def test_any_budget_gives_positions_and_a_run_can_be_resumed(method, budget, tmp
     (first, _), (again, replayed) = run(False), run(True)
     assert first.controls.isin([0.1, 0.5]).all(axis=None) and first.status == "budget"
     assert again.controls.equals(first.controls) and replayed == first.simulations <= budget
+
+
+@pytest.mark.parametrize(("budget", "status"), [(None, "converged"), (6, "budget")])
+def test_at_a_limit_one_valve_opens_as_another_closes(budget, status):
+    """A knapsack. Rounding takes `a`, which is worth most for its weight, but `b` is worth more."""
+    m = problem()
+    m.npv.deactivate()
+    a, b, c = m.valve.values()
+    m.worth = pyo.Objective(expr=3 * a + 4 * b - c, sense=pyo.maximize)
+    m.weight = pyo.Constraint(expr=2 * a + 4 * b <= 4.01)
+    m.fill = pyo.Constraint(expr=m.npv.expr >= -1e12)  # so that each setting takes a simulation
+    result = Chokes([0, 1])(m, "sqp", max_simulations=budget)
+    assert result.status == status and result.feasible
+    assert ("no valve gains" in result.message) == (result.objective == 4) == (status == "converged")
+
+
+def test_the_methods_are_compared_by_name_and_the_filter_with_each_seed():
+    setups = [Setup(method=Chokes(POSITIONS, method, members=4)) for method in ("rounding", "enkf")]
+    results = compare(problem(), setups, max_simulations=4, seeds=2).results
+    assert list(results) == [("ipopt, rounding", 0), ("ipopt, enkf", 0), ("ipopt, enkf", 1)]
+    alone = Chokes(POSITIONS, "enkf", members=4, seed=1)(problem(), max_simulations=4)
+    assert results["ipopt, enkf", 1].controls.equals(alone.controls)
 
 
 def test_positions_beyond_the_bounds_are_not_taken():

@@ -15,7 +15,7 @@ from waterflood.findings import TOLERATED, RunRecord
 from waterflood.plots import layout
 from waterflood.plots.labels import Label, measured_label, shortened
 from waterflood.plots.strategies import strategies_of
-from waterflood.plots.style import BLUE, CRIMSON, SERIES, looks, plain_ticks, styled
+from waterflood.plots.style import BLUE, CRIMSON, SERIES, SKY, looks, plain_ticks, styled
 
 if TYPE_CHECKING:
     from formulations import Comparison
@@ -30,6 +30,8 @@ def history_of(result: Result | RunRecord) -> pd.DataFrame:
         raise InputError(f"only what ocp.solve returns has a history, not {type(result).__name__}")
     findings = result if isinstance(result, RunRecord) else RunRecord(result)
     history = findings.result.history if findings.history is None else findings.history
+    if findings.result.is_discrete:  # its parts share the objective, and each goes on from the last
+        return history.assign(solve=1)
     return history.assign(solve=(history["iteration"].diff().fillna(0) <= 0).cumsum())
 
 
@@ -54,14 +56,25 @@ def plot_convergence(result: Result | RunRecord) -> Figure:
         raise InputError("there is no convergence to draw, since no iteration was finished")
     point, look = next(iter(strategies.values())), looks(strategies)
     label, broken = measured_label(point), bool((history["violation"] > TOLERATED).any())
+    relaxed = history["label"] == getattr(point, "relaxed_label", None)
     # The solves of an outer loop have labels, and need not share the objective that is reported.
-    if history["label"].nunique() > 1:
+    if history["label"].nunique() > 1 and history["solve"].nunique() > 1:
         strategies, label = {}, Label("progress of each solve", "%")
         history = history.assign(objective=_progress(history, "objective"), best=_progress(history, "best"))
     levels = {name: each.objective for name, each in list(strategies.items())[1:]}
     figure, panels = layout.charts([1 + broken], 2.1, legend=["best within the limits", "iterate", *levels])
+    if broken:
+        _draw_violation(panels[1], history)
+    for axes in panels:
+        axes.set(xlabel=COST, xlim=(0, 1.03 * history["simulations"].max() + 0.5))
+        plain_ticks(axes.xaxis, 8, whole=True)
 
     axes, entries = panels[0], {}
+    if relaxed.any():
+        between, history = history[relaxed], history[~relaxed]
+        (entries["valves between positions"],) = axes.plot(
+            between["simulations"], between["objective"], color=SKY, lw=1.0, marker=".", ms=3
+        )
     for _, solve in history.groupby("solve"):
         (entries["best within the limits" if broken else "best so far"],) = axes.plot(
             solve["simulations"], solve["best"], ds="steps-post", color=BLUE, zorder=3
@@ -85,11 +98,6 @@ def plot_convergence(result: Result | RunRecord) -> Figure:
     for name, value in levels.items():
         entries[name] = axes.axhline(value, **look[name])
     axes.set_ylabel(str(label))
-    if broken:
-        _draw_violation(panels[1], history)
-    for axes in panels:
-        axes.set(xlabel=COST, xlim=(0, 1.03 * history["simulations"].max() + 0.5))
-        plain_ticks(axes.xaxis, 8, whole=True)
     layout.add_legend(figure, entries)
     return figure
 

@@ -231,7 +231,7 @@ class _Sections:
             return []
         solves = history["solve"].nunique()
         text = f"The run was made of {solves} solves, one after another." * (solves > 1)
-        if history["label"].nunique() > 1:
+        if solves > 1 and history["label"].nunique() > 1:
             text += " Their objectives may differ, so each runs from 0 to 100 here; a flat end has settled."
         draw = partial(plots.plot_convergence, self.findings)
         return [note(text), self.show(draw, "The objective against simulations", "controls.png")]
