@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from copy import copy
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
 from pathlib import Path
@@ -13,6 +15,7 @@ from formulations.comparison import Contender, race
 from ocp.fingerprint import fingerprint
 from simulator import InputError
 from simulator.errors import unknown
+from waterflood import judging
 from waterflood.output.findings import Findings
 from waterflood.output.folder import JOURNAL
 from waterflood.running import RunOptions, StudyRun
@@ -24,6 +27,7 @@ from waterflood.warned import keeping_warnings
 DEFAULT_SETUPS = ("ipopt", "sqp", "auglag")
 
 Setup = str | Mapping[str, Any] | ocp.Solver
+Found = dict[int, tuple[Findings, Study]]  # by the identity of the result, which is all that the race keeps
 
 
 def compare(
@@ -72,9 +76,9 @@ def compare(
 
 def _race(run: StudyRun, setups: Sequence[Setup] | None, seeds: int) -> Findings:
     table = run.study.tables.compare
-    found: dict[int, Findings] = {}  # by the identity of their result, which is all that the race keeps
+    found: Found = {}
     written = not setups and table.setup is not None
-    contenders = []
+    contenders, variants = [], []
     for number, setup in enumerate(
         [setups]
         if isinstance(setups, str | Mapping | ocp.Solver)
@@ -82,7 +86,12 @@ def _race(run: StudyRun, setups: Sequence[Setup] | None, seeds: int) -> Findings
     ):
         blame: AbstractContextManager = (table.place / "setup" / number).blame() if written else nullcontext()
         with blame:
-            contenders.append(_contender(run.study, setup, found))
+            contender, variant = _contender(run.study, setup, found)
+        contenders.append(contender)
+        variants.append(variant)
+    if unlike := len({variant.numerics for variant in variants}) > 1:
+        with table.place.blame():
+            judging.require_judgeable(variants)
 
     def session(name: str, seed: int) -> ocp.Session:
         run.announce(f"\n{name}, seed {seed}" if seed else f"\n{name}")
@@ -93,28 +102,38 @@ def _race(run: StudyRun, setups: Sequence[Setup] | None, seeds: int) -> Findings
         comparison = race(contenders, seeds=seeds, sessions=session)
         if comparison.runs.empty:
             raise KeyboardInterrupt
+        if unlike and not comparison.interrupted:
+            run.announce("\nSimulating the controls of each run on the same short time steps")
+            try:
+                with run.session(f"{JOURNAL}s/judging-seed-0") as judge:
+                    comparison = judging.judged(run.study, comparison, judge)
+            except KeyboardInterrupt:
+                comparison = replace(comparison, interrupted=True)
         name, seed = comparison.best
-        findings = found[id(comparison.results[name, seed])]
+        findings, winner = found[id(comparison.results[name, seed])]
         _add_comparison(findings, comparison, name, run.options.resume)
         if not comparison.interrupted:
+            findings.notes += [judging.NOTE] * unlike
+            study = copy(run.study)
+            study.model, study.numerics = winner.model, winner.numerics  # the baselines take its time steps
             with run.session(f"{JOURNAL}s/baselines-seed-0") as baselines:
-                run.add_baselines(findings, baselines)
+                run.add_baselines(findings, baselines, study)
     return findings
 
 
-def _contender(study: Study, setup: Setup, found: dict[int, Findings]) -> Contender:
+def _contender(study: Study, setup: Setup, found: Found) -> tuple[Contender, Study]:
     own = setup if isinstance(setup, ocp.Solver) else None
     name, changes = _changes(study, {"name": setup.label} if isinstance(setup, ocp.Solver) else setup)
     try:
         variant = study.variant(changes | {"solver": _for_tables(study, changes.get("solver", {}))})
         _inherit_edits(variant, study, changes.get("solver", {}))
-        variant.solver = own or variant.solver
+        variant.solver, variant.model = own or variant.solver, judging.own_model(study, variant)
         name = name or _name(variant, changes)
         variant.prepare()
     except InputError as error:
         raise InputError(f"the set-up {name or changes}: {error.cause}") from None
     random = variant.solver.random or (variant.gradient is not None and not variant.gradient.exact)
-    return Contender(name, partial(_run, variant, own, found), random or variant.workflow.random)
+    return Contender(name, partial(_run, variant, own, found), random or variant.workflow.random), variant
 
 
 def _for_tables(study: Study, changes: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -142,9 +161,7 @@ def _inherit_edits(variant: Study, study: Study, changes: Mapping[str, Any]) -> 
         variant.gradient = study.gradient and study.gradient.with_options(**gradient)
 
 
-def _run(
-    study: Study, own: ocp.Solver | None, found: dict[int, Findings], session: ocp.Session, seed: int
-) -> ocp.Result:
+def _run(study: Study, own: ocp.Solver | None, found: Found, session: ocp.Session, seed: int) -> ocp.Result:
     seeded = study.variant({"solver": {"seed": study.tables.solver.seed + seed}})
     if study.solver is not study.stated_solver:
         seeded.solver = own.seeded(seed) if own else _counted_up(study.solver, seed)
@@ -153,7 +170,7 @@ def _run(
     seeded.model = study.model.clone()
     findings = seeded.run(seeded.prepare(), session)
     findings.history = session.history
-    found[id(findings.result)] = findings
+    found[id(findings.result)] = findings, study
     return findings.result
 
 
@@ -168,8 +185,10 @@ def _changes(study: Study, setup: str | Mapping[str, Any]) -> tuple[str, dict[st
         setup = {"solver": {"name": solver} | ({"gradient": gradient} if gradient else {})}
     changes = dict(setup)
     name = str(changes.pop("name", ""))
-    for key in changes.keys() - {"solver", "refine", *WORKFLOWS}:
-        raise unknown("key", key, ["name", "solver", "refine", *WORKFLOWS])
+    for key in changes.keys() - {"solver", "refine", "numerics", *WORKFLOWS}:
+        raise unknown("key", key, ["name", "solver", "refine", "numerics", *WORKFLOWS])
+    if not isinstance(changes.get("numerics", {}), Mapping):
+        raise InputError('numerics is a table, as in numerics = { integrator = "esdirk" }')
     if "refine" in changes:
         changes["schedule"] = {"refine": changes.pop("refine")}
     solver_changes = changes.get("solver", {})
@@ -190,6 +209,7 @@ def _changes(study: Study, setup: str | Mapping[str, Any]) -> tuple[str, dict[st
 def _name(variant: Study, changes: dict[str, Any]) -> str:
     parts = [variant.method]
     parts += ["coarse"] * bool(variant.tables.solver.coarse)
+    parts += [str(v) if k == "integrator" else f"{k} {v}" for k, v in changes.get("numerics", {}).items()]
     parts += ["refined"] * bool(variant.tables.schedule.refine)
     parts += [str(changes[key].get("method", key)) for key in WORKFLOWS if changes.get(key) is not None]
     return ", ".join(parts)

@@ -159,11 +159,11 @@ class StudyRun:
         except (OSError, ValueError, KeyError):
             return {}
 
-    def add_baselines(self, findings: Findings, session: ocp.Session) -> None:
+    def add_baselines(self, findings: Findings, session: ocp.Session, study: Study | None = None) -> None:
         if findings.result.has_point and findings.result.status not in (Status.INTERRUPTED, Status.FAILED):
             try:
-                add_baselines(self.study, findings, session, self.announce)
-                add_analyses(self.study, findings, session, self.announce)
+                add_baselines(study or self.study, findings, session, self.announce)
+                add_analyses(study or self.study, findings, session, self.announce)
             except KeyboardInterrupt:
                 findings.notes.append(
                     "Stopped before all baselines and analyses were simulated; --resume adds them."

@@ -135,12 +135,12 @@ class StudyProblem:
             constraint.add_to(m, bounds)
         return m
 
-    def refuse_edits(self, each: str, function: str) -> None:
+    def refuse_edits(self, each: str, function: str = "") -> None:
         """For a workflow that builds models of its own."""
         if len({fingerprint(read_program(m).identity) for m in (self.model, self.build_model())}) > 1:
             raise InputError(
-                f"the model is built anew for {each}, so changes to study.model would be lost; "
-                f"give {function} a function that makes them"
+                f"the model is built anew for {each}, so changes to study.model would be lost"
+                + f"; give {function} a function that makes them" * bool(function)
             )
 
     def solve(self, m: pyo.ConcreteModel, session: ocp.Session, *, shut_ins: bool = False) -> ocp.Result:
