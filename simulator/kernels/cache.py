@@ -20,6 +20,7 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
+from llvmlite import binding
 from numba.core import caching, compiler, serialize
 
 _SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "USING_SVML", "DEBUGINFO_DEFAULT")
@@ -54,7 +55,7 @@ class KernelCache(caching.NullCache):
             return
         try:
             path = self._path(signature, compiled.codegen)
-            body = serialize.dumps((signature, compiled._reduce()))
+            body = serialize.dumps((signature, _without_bitcode(compiled)))
             _write(path, _checksum(path, body) + body)
         except Exception as error:  # noqa: BLE001 - the code is in memory, so the run goes on
             self._say(
@@ -74,6 +75,13 @@ class KernelCache(caching.NullCache):
         if self._purpose and sys.stderr:
             with suppress(OSError):  # the log may be on the disk that is full
                 print(text, file=sys.stderr)
+
+
+def _without_bitcode(compiled: Any) -> tuple:
+    """Parsing that is most of a load. No kernel links an entry in, so the functions' names will do."""
+    (name, kind, (code, _)), *rest = compiled._reduce()
+    names = "".join(f'@"{each.name}" = global i8 0\n' for each in compiled.library.get_defined_functions())
+    return (name, kind, (code, binding.parse_assembly(names).as_bitcode())), *rest
 
 
 def _home() -> Path:
