@@ -6,7 +6,8 @@ mass - base, and no flux is evaluated explicitly:
     base = mass + lead * gain + owed,    owed for the next stage = deferred * gain.
 
 No method of second order keeps amounts positive on long steps. So a stage that would overdraw a cell, or
-overshoot a well's pressure limit, goes without its explicit part: it is then a step of Euler's.
+overshoot a well's pressure limit, goes without its explicit part: it is then a step of Euler's. So does
+the one after a well is closed or reopened.
 
 Each vector has the entries of a state; those of the cells and of the aquifers are used.
 """

@@ -23,11 +23,12 @@ from simulator.kernels.layout import (
     Workspace,
     struct,
 )
-from simulator.kernels.newton import Iterate, moved, solve_step
+from simulator.kernels.newton import Iterate, solve_step
 from simulator.kernels.properties import (
     components_of,
     evaluate_cells,
     liquids_alone,
+    moved,
     note_masses,
     unknowns_at,
     unknowns_of,
@@ -120,6 +121,15 @@ def _begin_stage(rock: Contents, run: ForwardPass, now: Iterate, work: Workspace
 
 
 @kernel
+def _differ(closed_since: Floats, other: Floats) -> bool:
+    """Whether any connection is closed in only one of the two."""
+    found = False
+    for c in range(len(other)):
+        found |= math.isnan(closed_since[c]) != math.isnan(other[c])
+    return found
+
+
+@kernel
 def _take_step(
     reservoir: Reservoir, plan: Plan, run: ForwardPass, work: Workspace, krylov: Krylov, last: bool
 ) -> bool:
@@ -130,6 +140,8 @@ def _take_step(
     unknowns, days, origin = len(work.residual), step.implicit * step.days, scratch[5] if step.stage else old
     now = Iterate(origin, scratch[0], new, scratch[1, :unknowns], scratch[2], scratch[3], scratch[4])
     _open_step(reservoir, plan, step, run, work)
+    if step.lead > 0 and _differ(history.closed_since[n], run.closed_since):
+        return False  # or what was closed would flow on in the explicit part
     note_masses(cells, (old, properties), plan.terms[step.report], step.days, now.old_mass)
     # What Newton's method leaves unbalanced is owed by the following steps, so errors in mass do not
     # add up. A much shorter step takes on only a share, lest it be shocked.

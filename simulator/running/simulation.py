@@ -21,7 +21,7 @@ from simulator.reservoir.field import Field, State
 from simulator.reservoir.time_steps import for_simulation, needed_step, probable_error
 from simulator.running.forward import Simulated, run_forward
 from simulator.running.sensitivity import Readings, Vectors, sweep
-from simulator.running.step_control import estimated_error, planned_steps
+from simulator.running.step_control import closing_error, estimated_error, planned_steps
 
 _DEFAULTS = Numerics()
 
@@ -248,11 +248,13 @@ def simulate(field: Field, numerics: Numerics = _DEFAULTS) -> Simulated:
     """
     run = Simulator(field, numerics=numerics).run()
     _warn_of_dry_cells(run)
+    late = closing_error(run, numerics)
     if run.has_stages:
-        return replace(run, time_step_error=estimated_error(run))
-    error = probable_error(run.field.schedule, numerics, run["oil_volume"].sum(axis=1))
+        return replace(run, time_step_error=estimated_error(run) + late)
+    error = probable_error(run.field.schedule, numerics, run["oil_volume"].sum(axis=1)) + late
     if error > numerics.time_step_tolerance and numerics.max_step is None:
-        days = needed_step(run.field.schedule, numerics, 0)
+        in_proportion = run.field.time_step_days(numerics).max() * numerics.time_step_tolerance / error
+        days = min(needed_step(run.field.schedule, numerics, 0), 0.9 * in_proportion)
         warnings.warn(
             f"the time steps are long, so the oil produced is probably about {100 * error:.2g} % off; "
             f"a max_step of {days:.3g} days would be accurate, and take longer",

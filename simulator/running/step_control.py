@@ -1,4 +1,4 @@
-"""ESDIRK's time steps, planned from the errors that it estimates in a first run."""
+"""The errors of a run's time steps, and ESDIRK's steps as planned from those of a first run."""
 
 import numpy as np
 
@@ -15,6 +15,15 @@ _MOST_PARTS = 30  # of a step. Wells that chatter would ask for any number
 def estimated_error(run: Simulated) -> float:
     """Of the oil produced, as a fraction. The steps' errors partly cancel, so it is on the high side."""
     return float(local_errors(run.history)[2].sum() / _oil(run, 0))
+
+
+def closing_error(run: Simulated, numerics: Numerics) -> float:
+    """The same for economic limits, which act about a step late: the rate that each changes, over a step."""
+    history = run.history
+    closed = ~np.isnan(history.closed_since[1:])
+    last = np.flatnonzero((closed[1:] & ~closed[:-1]).any(axis=1))  # steps, before a closure
+    days = run.field.time_step_days(numerics)[history.steps["report"][last]]
+    return float(days @ np.abs(np.diff(history.produced[:, OIL]))[last] / _oil(run, 0))
 
 
 def planned_steps(run: Simulated, numerics: Numerics, first: int) -> Floats:

@@ -151,12 +151,25 @@ def test_steps_are_shortest_where_the_water_breaks_through():
 
 def test_economic_limits_are_checked_as_often_as_with_euler():
     field = sim.with_water_cut_limit(five_spot(steps=2), 0.5)
-    runs = [
-        sim.simulate(field, each) for each in (ESDIRK, replace(ESDIRK, max_step=45), steps_of(0.5, "euler"))
-    ]
-    planned, few, short = (run["oil_volume"].sum() for run in runs)
-    assert (runs[0].field.time_step_days(ESDIRK) < 9).all()
-    assert abs(planned - short) < abs(few - short) / 3
+    stages, euler, short = (
+        sim.simulate(field, each) for each in (ESDIRK, sim.Numerics(max_step=8), steps_of(0.5, "euler"))
+    )
+    assert (stages.field.time_step_days(ESDIRK) < 9).all()
+    water = [run["water_volume"].sum() - short["water_volume"].sum() for run in (stages, euler)]
+    assert 0 < water[0] < water[1]
+    for run in (stages, euler):  # nearly all of this comes from closing late
+        error = run["oil_volume"].sum() / short["oil_volume"].sum() - 1
+        assert error / 2 < run.time_step_error < 2 * error
+
+
+def test_a_closed_well_does_not_flow_on_in_the_explicit_stage():
+    field, productivity, storage = tank()
+    rate = 0.01 * productivity * np.exp(-42 * productivity / storage)  # on day 42
+    weak = replace(field.schedule, min_oil_rate=np.full((1, 1), rate))
+    run = sim.simulate(replace(field, schedule=weak), steps_of(5))
+    closed = run.state().closed_since[0]
+    exact = 0.01 * storage * (1 - np.exp(-closed * productivity / storage))
+    assert 42 < closed < 47 and run["oil_volume"].sum() == pytest.approx(exact, rel=1e-3)
 
 
 def test_an_export_has_the_steps_that_flow_needs(tmp_path):
