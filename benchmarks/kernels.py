@@ -74,7 +74,7 @@ def main() -> None:
             effort["linear"],
             size(matrix[:5], x, x),
         ),
-        "multigrid cycle": ((multigrid.cycle, grid, *krylov.levels), effort["linear"], cycled),
+        "multigrid cycle": ((multigrid.cycle, grid, *krylov.levels, True), effort["linear"], cycled),
     }
     print(f"Egg: {total:.2f} s, {effort}")
     print(f"memory: {bandwidth(800) / 1e9:.0f} GB/s; last cache: {bandwidth(8) / 1e9:.0f} GB/s")

@@ -33,7 +33,7 @@ def darcy_flux(physics: Physics, face: Struct, a: Properties, b: Properties, tie
 
 
 @staged
-def _through(face: Struct, first: Struct, second: Struct, tie: float) -> tuple[Small, Small, Small]:
+def through(face: Struct, first: Struct, second: Struct, tie: float) -> tuple[Small, Small, Small]:
     """The flux by equation, and its derivatives by each cell's unknowns."""
     physics = physics_of(first)
     n = len(physics.unknowns)
@@ -51,7 +51,7 @@ def assemble_faces(
         balance, own = at_node(residual, a, matrix.diagonal), get(matrix.diagonal[a])
         for f in range(first[a], first[a + 1]):
             b = neighbour[f]
-            leaving, by_a, by_b = _through(faces[f], properties[a], properties[b], tie)
+            leaving, by_a, by_b = through(faces[f], properties[a], properties[b], tie)
             balance, own, flux[f] = plus(balance, 1.0, leaving), plus(own, 1.0, by_a), leaving[0]
             add_at_node(residual, b, -1.0, leaving)
             put(matrix.upper[f], by_b)

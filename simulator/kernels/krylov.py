@@ -11,8 +11,9 @@ from simulator.kernels.small import Small, at_node, dot, plus, repeated, size_of
 from simulator.kernels.tracing import staged
 
 RESTART = 20
+ROUGH = 0.07  # a tolerance that takes about two iterations
 _PIECE = 240  # elements that several operations work on while they are in the fastest cache; whole nodes
-_LIFETIME = 40  # iterations, after which new coarse operators have paid for themselves
+_LIFETIME = 80  # iterations, after which new coarse operators have paid for themselves
 
 
 class Goal(NamedTuple):
@@ -83,7 +84,7 @@ def prepare(work: Workspace, days: float) -> None:
 def _precondition(
     system: tuple[Matrix, Multigrid],
     levels: Vector,
-    transposed: bool,
+    goal: Goal,
     residual: Vector,
     direction: Vector,
     image: Vector,
@@ -97,13 +98,13 @@ def _precondition(
     r, z, left = flat(residual), flat(direction), flat(image)
     n = size_of(matrix.diagonal)
     copy(image, residual)
-    if transposed:
+    if goal.transposed:
         relax(matrix, image, direction)
     for a in range(len(matrix.diagonal)):
         right[a] = left[n * a]
-    cycle(grid, levels[0], levels[1], levels[2])
+    cycle(grid, levels[0], levels[1], levels[2], goal.tolerance >= ROUGH)
     subtract_pressure(matrix, levels[0], image)
-    if not transposed:
+    if not goal.transposed:
         relax(matrix, image, direction)
     for a in range(len(matrix.diagonal)):
         z[n * a] += pressure[a]
@@ -174,7 +175,7 @@ def solve(
             else:
                 # The same residual would give the same direction again.
                 source = krylov.images[k - 1] if stuck else residual
-                _precondition(system, krylov.levels, goal.transposed, source, direction, image)
+                _precondition(system, krylov.levels, goal, source, direction, image)
                 tally.age += 1
                 tally.linear += 1
             before, remaining = remaining, _project(krylov, k, residual, goal.weights)

@@ -118,21 +118,28 @@ def _row_sum(sparse: Sparse, start: int, stop: int, vector: Vector) -> Number:
 
 
 @kernel
-def cycle(grid: Multigrid, solution: Vector, right: Vector, residual: Vector) -> None:
-    """A V-cycle from zero, with Gauss-Seidel forwards on the way down and backwards on the way up."""
+def cycle(grid: Multigrid, solution: Vector, right: Vector, residual: Vector, rough: bool) -> None:
+    """A V-cycle from zero, with Gauss-Seidel forwards on the way down and backwards on the way up.
+
+    A `rough` one saves the first sweep, the dearest, which a solve of two iterations does not miss.
+    """
     x, b, r = flat(solution), flat(right), flat(residual)
-    operator, restriction, prolongation = grid.operator, grid.restriction, grid.prolongation
+    operator, restriction = grid.operator, grid.restriction
     first, middle, reciprocal = flat(operator.first), flat(grid.middle), flat(grid.reciprocal)
-    down, up = flat(restriction.first), flat(prolongation.first)
+    down, fine, weight = flat(restriction.first), flat(restriction.column), flat(restriction.value)
     levels = len(grid.level) - 2
     for level in range(levels):
         start, stop = grid.level[level], grid.level[level + 1]
-        for i in range(start, stop):
-            x[i] = (b[i] - _row_sum(operator, first[i], middle[i], solution)) * reciprocal[i]
-        for i in range(start, stop):  # only the part right of the diagonal is still unbalanced
-            r[i] = _row_sum(operator, middle[i], first[i + 1], solution)
+        if rough and level == 0:
+            for i in range(start, stop):
+                x[i], r[i] = zero_of(solution), b[i]
+        else:
+            for i in range(start, stop):
+                x[i] = (b[i] - _row_sum(operator, first[i], middle[i], solution)) * reciprocal[i]
+            for i in range(start, stop):  # only the part right of the diagonal is still unbalanced
+                r[i] = 0.0 - _row_sum(operator, middle[i], first[i + 1], solution)
         for i in range(stop, grid.level[level + 2]):
-            b[i] = 0.0 - _row_sum(restriction, down[i], down[i + 1], residual)
+            b[i] = _row_sum(restriction, down[i], down[i + 1], residual)
     start = grid.level[levels]
     for i in range(len(grid.coarsest)):
         total = zero_of(solution)
@@ -141,7 +148,11 @@ def cycle(grid: Multigrid, solution: Vector, right: Vector, residual: Vector) ->
         x[start + i] = total
     for level in range(levels - 1, -1, -1):
         start, stop = grid.level[level], grid.level[level + 1]
-        for i in range(start, stop):
-            x[i] += _row_sum(prolongation, up[i], up[i + 1], solution)
+        for i in range(
+            stop, grid.level[level + 2]
+        ):  # by coarse rows, since a short row's end is mispredicted
+            own = x[i]
+            for k in range(down[i], down[i + 1]):
+                x[fine[k]] += weight[k] * own
         for i in range(stop - 1, start - 1, -1):
             x[i] = (b[i] - _row_sum(operator, first[i], first[i + 1], solution)) * reciprocal[i]

@@ -8,14 +8,19 @@ from simulator.kernels.assembly import assemble
 from simulator.kernels.compiler import kernel
 from simulator.kernels.convergence import errors_of
 from simulator.kernels.decoupling import decouple
-from simulator.kernels.duals import Number
-from simulator.kernels.krylov import Goal, copy, prepare, solve
+from simulator.kernels.krylov import ROUGH, Goal, copy, prepare, solve
 from simulator.kernels.layout import Contents, Krylov, Reservoir, Structs, Workspace
 from simulator.kernels.levels import settle
-from simulator.kernels.physics import physics_of
-from simulator.kernels.properties import evaluate_cells, liquids_alone, masses, unknowns_at, unknowns_of
-from simulator.kernels.small import Small, at_node, plus, put_at_node, repeated, scaled
-from simulator.kernels.tracing import staged
+from simulator.kernels.properties import (
+    evaluate_cells,
+    liquids_alone,
+    masses,
+    moved,
+    unknowns_at,
+    unknowns_of,
+)
+from simulator.kernels.small import at_node, plus, put_at_node, repeated, scaled
+from simulator.kernels.smoothing import smooth
 from simulator.kernels.transport import NONLINEAR, freeze_mobilities, relax_front
 
 _MOST_ITERATIONS, _MOST_HALVINGS, _MOST_STAGES = 20, 7, 100
@@ -34,11 +39,6 @@ class Iterate(NamedTuple):
     before: Floats  # the state from which that update is taken
     anchor: Floats  # the state that the latest stage of a continuation reached
     blend: Floats  # the old masses of the present stage
-
-
-@staged
-def moved(rock: Contents, i: Number, state: Floats, change: Small) -> tuple[Small, Number]:
-    return physics_of(rock).moved(rock, i, unknowns_at(state, i, rock), change)
 
 
 @kernel
@@ -80,7 +80,7 @@ def _converge(
     """Improve `now.state` until it solves a step from `now.blend`. The workspace is left assembled there."""
     (work, krylov), properties, rock = solver, solver[0].properties[1], reservoir.rock
     old, slack = (now.old_state, now.blend), _SLACK * reservoir.sources.bar * min(100 * tolerance, 1.0)
-    best, last, farthest, slope, setbacks = math.inf, 1.0, 0.0, 0.0, 0
+    best, last, farthest, slope, setbacks, wary = math.inf, 1.0, 0.0, 0.0, 0, False
     for iteration in range(_MOST_ITERATIONS):
         for halvings in range(_MOST_HALVINGS + 1):
             if halvings:
@@ -90,6 +90,8 @@ def _converge(
             assemble(reservoir, controls, days, properties, old, work, 0.0)
             if slope <= 0 or _slope(rock, now.update, work, work.residual) >= -0.5 * slope:
                 break
+        if not wary:
+            smooth(reservoir, days, now.state, work)
         error, level, overdraft = errors_of(reservoir, work, days, now.state)
         safe = level <= 4 * _SLACK and overdraft <= 1e-7 and farthest * min(error / last, 1.0) <= _LAST_MOVE
         at_round_off = best <= error < 1e-7
@@ -105,7 +107,7 @@ def _converge(
             copy(now.before[: len(work.residual)], work.residual)  # the solve uses it up
         decouple(reservoir, properties, work)
         prepare(work, days)
-        rough = 0.07 if error > 1e-3 and not wary else 1e-3
+        rough = ROUGH if error > 1e-3 and not wary else 1e-3
         goal = Goal(rough, repeated(1.0, work.matrix.diagonal), False, 2)
         solve(work, krylov, work.residual, now.update, 0, goal)
         slope = _slope(rock, now.update, work, now.before) if wary else 0.0

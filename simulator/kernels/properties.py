@@ -32,6 +32,11 @@ def unknowns_at(state: Floats, i: Number, holder: Structs) -> Small:
 
 
 @staged
+def moved(rock: Contents, i: Number, state: Floats, change: Small) -> tuple[Small, Number]:
+    return physics_of(rock).moved(rock, i, unknowns_at(state, i, rock), change)
+
+
+@staged
 def evaluate_cell(rock: Contents, i: Number, state: Floats, properties: Structs) -> None:
     physics = physics_of(rock)
     physics.store(properties[i], physics.properties(rock, i, variables(unknowns_at(state, i, rock))))

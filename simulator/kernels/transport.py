@@ -22,10 +22,10 @@ from simulator.kernels.tracing import staged, where
 NONLINEAR, _NOTICEABLE = 0.04, 0.012
 
 
-_two_phases = only_where(lambda physics: physics.unknowns == "ps")
+two_phases = only_where(lambda physics: physics.unknowns == "ps")
 
 
-@_two_phases
+@two_phases
 def freeze_mobilities(reservoir: Reservoir, work: Workspace) -> None:
     """Take saturation out of the pressure equation, so that the update's fluxes are those of a real flow."""
     for i in range(len(reservoir.rock.cells)):
@@ -131,7 +131,7 @@ def _balance(
             return
 
 
-@_two_phases
+@two_phases
 def relax_front(
     reservoir: Reservoir,
     controls: Structs,
