@@ -36,8 +36,8 @@ from ocp.solvers.driver import minimize, require_fit
 from ocp.solvers.outcome import Ending, Iteration, Outcome, Status
 from ocp.solvers.rounds import Leads, Rounds, measures_by_flows
 from ocp.solvers.scouting import Start
+from ocp.solvers.search import Search
 from simulator import InputError, SimulationError
-from simulator.arrays import Floats
 
 MANY_SWEEPS = 500  # at once, which cost as much as dozens of simulations
 
@@ -294,10 +294,11 @@ class _Solve:
         x = np.where(rival == nlp.program.start, nlp.structure.start, nlp.scaled(rival))
         return leads._replace(rival=x, to_beat=strategies.reactive.objective / nlp.scales.size[0])
 
-    def _elsewhere(self, best: Floats, on_kink: bool) -> Start | None:
-        point = self.work.keep("best", self.nlp.unscaled(best))
+    def _elsewhere(self, search: Search, on_kink: bool) -> Start | None:
+        assert search.best is not None
+        point = self.work.keep("best", self.nlp.unscaled(search.best.x))
         self.restarts.check_ranges(point)
-        return self.starts.around(self.nlp, point, on_kink=on_kink)
+        return self.starts.around(self.nlp, point, search, on_kink=on_kink)
 
     def _report(self, iteration: Iteration) -> None:
         nlp, session, current = self.nlp, self.session, iteration.current

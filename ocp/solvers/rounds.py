@@ -3,23 +3,23 @@
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ocp.errors import BudgetSpent, EvaluationError
+from ocp.solvers.averaging import Averaged
 from ocp.solvers.base import Solver
 from ocp.solvers.bundle import FIRST_MOVE, Bundle, Polish
-from ocp.solvers.nlp import Derivatives, Nlp, Structure
+from ocp.solvers.nlp import Structure
 from ocp.solvers.optimality import optimality
 from ocp.solvers.outcome import Iteration, Point, Stop
 from ocp.solvers.presolve import Presolved
 from ocp.solvers.quasi_newton import Metric
-from ocp.solvers.scouting import EVALUATIONS, NEARLY, Start, loosened, scout
+from ocp.solvers.scouting import AGREE, EVALUATIONS, NEARLY, Start, loosened, scout
 from ocp.solvers.search import Halt, Search
 from ocp.solvers.sqp import Sqp
-from ocp.solvers.wrapper import Derived, Wrapper
+from ocp.solvers.wrapper import Wrapper
 from simulator.arrays import Floats
 
 WORTHWHILE = 10  # times the solver's tolerance: the gain for which a further round is begun
@@ -28,7 +28,6 @@ LONG = 40  # evaluations, after which a first run goes on with steps that are me
 JOLT = 0.01  # of the objective: the most that bringing idle controls back should cost
 NOISY_SPAN = 15  # iterations on noisy estimates that must add to the gain
 FAR, ENDLESS = 30.0, 1e12  # scaled values of a variable without a bound
-AGREE = 5e-3  # two optima that differ by less than this fraction count as one
 POLISHED = Stop("stalled", "the solver stalled, and a bundle method went on until no direction was better")
 ON_KINK = Stop("stalled", "the optimum lies on a kink, where a bundle method finds no better direction")
 OUTSIDE = Stop("stalled", "the violation has stopped falling")
@@ -43,7 +42,7 @@ class Leads(NamedTuple):
     to_beat: float = np.inf  # that strategy's objective
     cautious: Sequence[Floats] = ()  # for when no feasible point has been found
     resumes: bool = False  # the start is the optimum of nearly the same problem
-    elsewhere: Callable[[Floats, bool], Start | None] = lambda _best, _on_kink: None  # against local optima
+    elsewhere: Callable[[Search, bool], Start | None] = lambda _search, _on_kink: None  # against local optima
 
 
 def measures_by_flows(solver: Solver, structure: Structure) -> bool:
@@ -114,11 +113,11 @@ class Rounds:
                 return
             restarts = wanted > 1 and not restarted
             on_kink = self.is_hard or stop in (ON_KINK, POLISHED)
-            start = None if restarts else self.leads.elsewhere(before.x, on_kink)
-            if start is None and not restarts:
-                return
-            owed = start.owed if start else owed
             try:
+                start = None if restarts else self.leads.elsewhere(search, on_kink)
+                if start is None and not restarts:
+                    return
+                owed = start.owed if start else owed
                 with suppress(EvaluationError):
                     reached = self._try(start or Start([self._acting(before).x], np.ones(len(before.x))))
             except BudgetSpent:
@@ -134,8 +133,8 @@ class Rounds:
             if before.objective - self.best.objective > near:
                 wanted, confirmed, restarted = 2, 0, restarts
             elif start and reached and reached.objective - self.best.objective <= near:
-                confirmed += 1
-            elif start and not start.long_shot:
+                confirmed += not start.nearby
+            elif start and not (start.long_shot or start.nearby):
                 wanted = 2
 
     @property
@@ -147,7 +146,8 @@ class Rounds:
         before = self.best
         reached = scout(self.search, start, self.solver.feasibility)
         self.search.report(self.best)
-        if reached is not None and (self.best is not before or reached.objective < before.objective):
+        to_beat = before.objective - SLOW * abs(before.objective)  # for less, a polish will do
+        if reached is not None and min(self.best.objective, reached.objective) < to_beat:
             self._again(reached.x)
         return reached
 
@@ -173,7 +173,7 @@ class Rounds:
             problem = Presolved(search, start, by_flows=self.by_flows and not first)
             if solver.uses_jacobian and solver.uses_derivatives:
                 problem.make_room(solver.feasibility)
-            inner = solver.search(_Averaged(problem, self.averaged) if self.averaged > 1 else problem)
+            inner = solver.search(Averaged(problem, self.averaged) if self.averaged > 1 else problem)
             inner.callback = watch = _Lookout(
                 self,
                 inner,
@@ -218,7 +218,7 @@ class Rounds:
         """Where a small part of its range lets a well flood the field, it must lie nearer to its edge."""
         search = self.search
         edge = search.tried(search.acting(point.x)) or point
-        if self.by_flows and (loss := edge.objective - point.objective) > JOLT * abs(point.objective) > 0:
+        if self.by_flows and (loss := edge.objective - point.objective) > JOLT * abs(point.objective):
             depth = max(JOLT * abs(point.objective) / loss, 1e-3)
             edge = search.tried(search.barely_acting(point.x, depth)) or edge
         return edge
@@ -374,28 +374,3 @@ class _Lookout:
             move = bundle.move(bundle.stiffness / FIRST_MOVE)
             return move is not None and move.fall < small
         return False
-
-
-class _Averaged(Derived):
-    """Each derivative is the mean of several estimates."""
-
-    def __init__(self, nlp: Nlp, count: int) -> None:
-        super().__init__(nlp, replace(nlp.structure))
-        self.count = count
-        self.latest: tuple[Floats, Derivatives] | None = None
-
-    def derivatives(self, x: Floats) -> Derivatives:
-        if self.latest is None or not np.array_equal(self.latest[0], x):
-            gradient, jacobian = self.nlp.derivatives(x)
-            for _ in range(self.count - 1):
-                self.nlp.resample()
-                more = self.nlp.derivatives(x)
-                gradient, jacobian = gradient + more.gradient, jacobian + more.jacobian
-            self.latest = x.copy(), Derivatives(gradient / self.count, jacobian / self.count)
-        return self.latest[1]
-
-    weighted_gradients = Nlp.weighted_gradients
-
-    def resample(self) -> None:
-        self.latest = None
-        self.nlp.resample()

@@ -20,6 +20,7 @@ from simulator.arrays import Floats
 
 EVALUATIONS = 40  # of one descent, at most
 NEARLY = 0.01  # a violation that a few more steps would remove
+AGREE = 5e-3  # two optima that differ by less than this fraction count as one
 FREE = 1e4  # the size at which a variable's moves cost nothing
 SPAN, HOPE = 3, 8  # the gap must be within this many times the gain of so many iterations
 
@@ -31,6 +32,7 @@ class Start(NamedTuple):
     sizes: Floats  # the part of each variable's range that matters
     owed: int = 0  # how many further ones are to be tried, even if this one confirms the best point
     long_shot: bool = False  # if it ends lower, that is no sign of many optima
+    nearby: bool = False  # nor is it any confirmation if it leads back
 
 
 def scout(search: Search, start: Start, feasibility: float) -> Point | None:

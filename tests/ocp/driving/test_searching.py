@@ -77,6 +77,20 @@ def test_optima_that_a_plain_descent_misses_by_half(number, least, monkeypatch):
     assert optimizers.solved(optimizers.problem(14, number), "sqp").objective > least
 
 
+def test_a_pause_that_no_gradient_leads_to_is_found(monkeypatch):
+    """The producer's pressure is best at its lowest throughout, unless it rests for a whole period."""
+    monkeypatch.setattr(optimizers, "BUDGET", 50)
+    plain, paused = (optimizers.solved(optimizers.problem(2027, 9), ocp.Sqp(restarts=n)) for n in (0, None))
+    assert plain.status == "converged" and plain.inputs[8:] == pytest.approx(127.1)
+    assert paused.feasible and paused.objective > 1.03 * plain.objective and paused.inputs[9] > 200
+
+
+@pytest.mark.slow
+def test_a_stalled_well_is_revived_at_an_objective_of_zero():
+    """It pays within a twentieth of a bar of stalling, in a range of 110."""
+    assert optimizers.solved(optimizers.problem(2027, 37), ocp.Ipopt(restarts=0)).objective > 1
+
+
 @pytest.mark.slow
 def test_ipopt_is_not_held_where_its_barrier_leads_from_rates_out_of_reach(monkeypatch):
     monkeypatch.setattr(optimizers, "BUDGET", 80)
@@ -109,7 +123,7 @@ def test_further_starts_are_taken_for_cause_or_on_request():
     assert "starts" not in optimum().message
     assert "starts" in converged(problem(*stalling)).message
     assert "starts" not in converged(problem(*stalling), ocp.Sqp(restarts=0)).message
-    assert "best of 2 starts" in converged(problem(), ocp.Ipopt(restarts=3)).message
+    assert "best of 3 starts" in converged(problem(), ocp.Ipopt(restarts=2)).message
     with pytest.raises(sim.InputError, match="MultiStart"):
         ocp.check(multiple_shooting(problem()), ocp.Sqp(restarts=3))
 

@@ -157,9 +157,8 @@ def test_economic_limits_are_checked_as_often_as_with_euler():
     assert (stages.field.time_step_days(ESDIRK) < 9).all()
     water = [run["water_volume"].sum() - short["water_volume"].sum() for run in (stages, euler)]
     assert 0 < water[0] < water[1]
-    for run in (stages, euler):  # nearly all of this comes from closing late
-        error = run["oil_volume"].sum() / short["oil_volume"].sum() - 1
-        assert error / 2 < run.time_step_error < 2 * error
+    for run in (stages, euler):  # the decline alone would suggest 0.4 %
+        assert 0.004 < run["oil_volume"].sum() / short["oil_volume"].sum() - 1 < run.time_step_error < 0.03
 
 
 def test_a_closed_well_does_not_flow_on_in_the_explicit_stage():
