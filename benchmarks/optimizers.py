@@ -21,7 +21,9 @@ from benchmarks.random_fields import Case, draw_case
 from simulator import SimulationError
 
 PRICES = ocp.Prices(300, 40, 20, 0.1)
-PERIODS, BUDGET = 4, 300
+PERIODS = 4
+BUDGET: int | None = None  # as by default, a solve ends by itself
+EARLY = 300  # simulations, after which its best point so far is judged too
 JUDGED = ("ipopt", "sqp")
 STARTS = ("deck", "stalled", "unreachable")
 
@@ -32,6 +34,7 @@ class Verdict(NamedTuple):
     misleading: bool  # converged 5 % short, though the line to the best does not first go downhill
     simulations: int
     below_reactive: bool = False  # although that strategy keeps the limits
+    early_shortfall: float = np.inf
 
     def __str__(self) -> str:
         faults = ", misleading" * self.misleading + ", below reactive" * self.below_reactive
@@ -114,19 +117,21 @@ def judge(seed: int, number: int) -> dict[str, Verdict]:
         rivals.append(solved(m, ocp.Sqp(restarts=0)))
     best, verdicts = min(rivals, key=ocp.Result.standing), {}
     for solver, result in results.items():
-        shortfall = (
-            (best.objective - result.objective) / max(abs(best.objective), 1.0) if result.usable else np.inf
-        )
+        history, size = result.history, max(abs(best.objective), 1.0)
+        shortfall = (best.objective - result.objective) / size if result.usable else np.inf
+        early = (best.objective - history["best"][history["simulations"] <= EARLY].max()) / size
         misleading = result.status == "converged" and shortfall > 0.05 and not dips(m, result, best)
         below = any(text.startswith("the reactive strategy does better") for text in result.warnings)
-        verdicts[solver] = Verdict(str(result.status), shortfall, bool(misleading), result.simulations, below)
+        verdicts[solver] = Verdict(
+            str(result.status), shortfall, bool(misleading), result.simulations, below, early
+        )
     return verdicts
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("count", type=int, nargs="?", default=100)
-    parser.add_argument("--seed", type=int, default=2027)
+    parser.add_argument("--seed", type=int, default=2029)
     parser.add_argument("--first", type=int, default=0)
     given, found = parser.parse_args(), []
     warnings.simplefilter("ignore")
@@ -138,13 +143,21 @@ def main() -> None:
             found.append(dict.fromkeys(JUDGED, Verdict("failed", np.inf, False, 0)))
         kind = f"problem {number}, {STARTS[number % 3]}{', limited' * (number % 2)}:"
         print(kind, "; ".join(f"{solver} {verdict}" for solver, verdict in found[-1].items()), flush=True)
-    headings = "usable", "converged", "within 1 %", "within 5 %", "misleading", "below reactive"
+    headings = (
+        "usable",
+        "converged",
+        "within 1 %",
+        f"after {EARLY} simulations",
+        "within 5 %",
+        "misleading",
+        "below reactive",
+    )
     row("solver", *headings, "median simulations")
     for solver in JUDGED:
         columns = zip(*(verdicts[solver] for verdicts in found), strict=True)
-        status, shortfall, misleading, simulations, below = map(np.array, columns)
+        status, shortfall, misleading, simulations, below, early = map(np.array, columns)
         usable, converged = np.isfinite(shortfall), status == "converged"
-        counts = usable, converged, shortfall <= 0.01, shortfall <= 0.05, misleading, below
+        counts = usable, converged, shortfall <= 0.01, early <= 0.01, shortfall <= 0.05, misleading, below
         row(solver, *(own.sum() for own in counts), f"{np.median(simulations):.0f}")
     print(f"{time.process_time():.0f} CPU-seconds")
 

@@ -53,7 +53,7 @@ class Starts:
         wells = _Wells(self.m, nlp, point)
         idle = wells.idle[p.columns].mean()
         begun = self.taken or self.pauses or self.restarts
-        has_cause = begun or (on_kink or idle > 0 if self.small else idle > 0.5)
+        has_cause = begun or (on_kink or wells.resting[p.columns].any() if self.small else idle > 0.5)
         pause = self._pause(wells, search, best) if self.small and self.pauses <= self.taken else None
         if pause and (has_cause or pause[1].objective < best.objective):
             self.paused, self.pauses = self.paused | {pause[0]}, self.pauses + 1
@@ -106,7 +106,7 @@ class Starts:
         share = self.random.random(len(even))
         if kind in TURNS:
             turn = (np.arange(len(even)) % wells.periods + 1 + TURNS.index(kind) + wells.injects) % 2
-            share = np.where(wells.pressures & ~wells.injects, 1.0 - turn, turn)
+            share = np.where(wells.drawn, 1.0 - turn, turn)
         elif kind == "by well":
             share = np.repeat(share[:: wells.periods], wells.periods)
         elif self.taken % 2:
@@ -138,6 +138,9 @@ class _Wells:
         self.count = np.where(self.injects, len(m.injectors), len(m.producers)).clip(min=1)
         shut = self.rates & ~self.injects & (inputs <= NOTHING * self.upper)
         self.idle = idle_inputs(box, realizations, inputs, point.outputs)[0] | shut
+        self.drawn = self.pressures & ~self.injects
+        self.choked = np.where(self.drawn, self.upper, self.lower)
+        self.resting = self.idle | (np.abs(inputs - self.choked) < NOTHING * (self.upper - self.lower))
 
     def scaled(self, inputs: Floats) -> Floats:
         return self.nlp.scaled(self._variables(inputs, self.x))
@@ -156,13 +159,12 @@ class _Wells:
         """With the producers choked in one period, or in every second. If none is free, the injectors."""
         free, period = self.lower < self.upper, np.arange(len(self.lower)) % self.periods
         side = free & ~self.injects if (free & ~self.injects).any() else free
-        drawn = self.pressures & ~self.injects
-        choked, now = np.where(drawn, self.upper, self.lower), self.nlp.program.inputs(self.x)
+        now = self.nlp.program.inputs(self.x)
         singles = np.unique(np.linspace(0, self.periods - 1, PERIODS).round())
         for n, pause in enumerate([*(period == k for k in singles), period % 2 == 0, period % 2 == 1]):
-            between = now if n < len(singles) else np.where(drawn, self.lower, now)
-            if (pause & side & ~self.idle & (now != choked)).any() and self.periods > 1:
-                yield n, np.where(pause & side, choked, between)
+            between = now if n < len(singles) else np.where(self.drawn, self.lower, now)
+            if (pause & side & ~self.resting).any() and self.periods > 1:
+                yield n, np.where(pause & side, self.choked, between)
 
     def flow(self, inputs: Floats) -> float:
         """Through the field, on average, as far as the rates tell."""
