@@ -128,6 +128,10 @@ class Schedule:
     def is_shut(self) -> Flags:
         return self.status == WellStatus.SHUT
 
+    @property
+    def has_economic_limit(self) -> Flags:
+        return np.any([getattr(self, name) != none for name, none in ECONOMIC_LIMITS.items()], axis=0)
+
     def is_stepped_for(self, order: int) -> bool:
         return self.steps_chosen and self.order == order
 

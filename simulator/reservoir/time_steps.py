@@ -14,7 +14,7 @@ import numpy as np
 
 from simulator.arrays import Floats
 from simulator.numerics import Numerics
-from simulator.reservoir.schedule import ECONOMIC_LIMITS, Schedule
+from simulator.reservoir.schedule import Schedule
 
 YEAR = 365.0  # the longest step, unless `max_step` says otherwise
 VOLUME_ERROR = 0.33  # times 1 / n: the bound above
@@ -76,7 +76,7 @@ def needed_step(schedule: Schedule, numerics: Numerics, first: int) -> float:
     """For the report steps from `first` on. Infinite if they are short enough as they are."""
     wanted = NPV_ERROR / numerics.time_step_tolerance
     # An economic limit closes a well at the end of a step, which is an error of first order in any method.
-    closes = any((getattr(schedule, name) != none).any() for name, none in ECONOMIC_LIMITS.items())
+    closes = schedule.has_economic_limit.any()
     wanted = wanted if numerics.order == 1 or closes else min(wanted, FEW)
     enough = _count(schedule, numerics, first) >= 0.95 * wanted  # months are not all equally long
     return math.inf if enough else 1.03 * float(schedule.days[first:].sum()) / wanted

@@ -8,7 +8,7 @@ import numpy as np
 
 from ocp import Evaluation
 from ocp.problem.controls import Channel
-from simulator import Field
+from simulator import Field, Input
 from simulator.arrays import Flags, Floats, Ints
 from waterflood.plots.labels import capital, control_name
 from waterflood.plots.series import WellSeries
@@ -65,10 +65,15 @@ def courses_of(point: Evaluation, initial: Evaluation, first_day: float = 0.0) -
     begins, days = field.schedule.edges[steps], field.schedule.days[steps]
     now = _Settings(point, series, begins + days / 2)
     then = _Settings(initial, WellSeries.of(initial, split=True), begins + days / 2)
-    found = defaultdict(list)
+    found, closures = defaultdict(list), {}
     for channel in point.model.greybox.channels:
         w = channel.input.well_index(field)
         used = (field.schedule.is_open[:, w] & channel.input.applies(field))[steps]
+        retired = _retired(field, series, channel)[steps - steps[-1] - 1]
+        used &= ~retired
+        if retired.any() and not field.wells[w].parent:
+            day = day_in_words(field, (begins + days)[retired.argmax()])
+            closures[channel.well] = f" An economic limit closes the well by {day}."
         if channel.name not in then.targets or not used.any():
             continue
         span = float(np.ptp(point.stated.bounds[channel.name]))
@@ -84,9 +89,23 @@ def courses_of(point: Evaluation, initial: Evaluation, first_day: float = 0.0) -
     courses = []
     for name, changes in found.items():
         _, texts, wells, roles, pushes = zip(*sorted(changes, reverse=True), strict=True)
+        texts = texts[0] + closures.get(name, ""), *texts[1:]
         more = np.array([now.flows[well] - then.flows[well] for well in dict.fromkeys(wells)]) * days
         courses.append(Course(name, roles[0], sum(pushes) > 0, float(abs(more).sum()), list(texts)))
     return sorted(courses, key=lambda course: -course.size)
+
+
+def _retired(field: Field, series: WellSeries, channel: Channel) -> Flags:
+    """By row of the series: from the step in which an economic limit closes the well for good."""
+    s, w, rows = field.schedule, channel.input.well_index(field), len(series.bhp)
+    steps = np.searchsorted(s.edges, series.days[0] - 1e-6) + np.arange(rows)
+    closed = np.isnan(series.bhp[:, series.names.index(channel.well)])
+    for_good = np.logical_and.accumulate(closed[::-1])[::-1]
+    first, connections = steps[for_good.argmax()], Input("valve", channel.well).connections(field)
+    by_limit = (
+        s.has_economic_limit[first, w] and s.is_open[first, w] and s.multiplier[first, connections].any()
+    )
+    return for_good & by_limit
 
 
 def _rows_at(begins: Floats, days: Floats) -> Ints:

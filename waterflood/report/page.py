@@ -159,7 +159,8 @@ class _Sections:
         return [note(text), figure, words, tables.control_table(self.point)]
 
     def rates(self) -> list[str]:
-        text = "Lines are expected values." * (len(self.point.realizations) > 1)
+        text = "Each rate is that at the end of its report step, as in summary.csv, and not the step's mean."
+        text += " Lines are expected values." * (len(self.point.realizations) > 1)
         return [
             note(text),
             self.show(partial(plots.plot_rates, self.findings), "Field rates and their limits"),
@@ -168,7 +169,7 @@ class _Sections:
     def wells(self) -> list[str]:
         if not self.point.trajectory()["bhp"].any():
             return []
-        text = "What each well does under this schedule."
+        text = "What each well does under this schedule, at the end of each report step."
         text += " Grey is where there is no value." * (len(self.point.model.greybox.field.wells) > MOST_LINES)
         text += " These are expected values." * (len(self.point.realizations) > 1)
         figure = self.show(

@@ -8,7 +8,8 @@ import pytest
 from pytest import approx
 
 import ocp
-from tests.models import layered
+from simulator import with_water_cut_limit
+from tests.models import five_spot, layered
 from tests.ocp.waterfloods import INJECTION, problem
 from tests.waterflood.report.runs import limited, read
 from waterflood import Findings
@@ -58,6 +59,18 @@ def test_a_schedule_in_words(rates, text):
 def test_a_target_that_does_not_hold_its_well_is_no_advice():
     m = problem(periods=6, controls=[ocp.Bhp("INJ", (300, 500))])  # its rate holds it, far below these
     assert courses_of(*moved(m, "bhp", {"INJ": [480] * 6})) == []
+
+
+def test_a_well_gets_no_orders_once_an_economic_limit_has_closed_it():
+    m = problem(with_water_cut_limit(five_spot(), 0.3), 6, [ocp.Bhp("P1", (150, 250))])
+    point, initial = moved(m, "bhp", {"P1": [160] * 5 + [240]})
+    closed = point.summary["WBHP:P1"] == 0
+    assert closed.iloc[-5:].all() and not closed.iloc[1]
+    ((text,),) = (course.texts for course in courses_of(point, initial))
+    day = pd.Timestamp(2025, 1, 1) + pd.Timedelta(days=point.summary["DAYS"][closed].iloc[0])
+    assert "raise" not in text and text.endswith(
+        f"An economic limit closes the well by {day.day} {day:%b %Y}."
+    )
 
 
 def test_valves_are_told_by_interval():
