@@ -19,6 +19,7 @@ from simulator import Injector, InputError, Producer, Uniform, build_field, buil
 from simulator.checks import whole
 
 JUDGED = "judged_objective"  # on a model that is the same for all runs, where their own are not
+JUDGED_SLACK = 0.01  # of a limit: a run that passes one by more there ranks behind the others
 
 
 @dataclass(frozen=True)
@@ -107,6 +108,7 @@ class Comparison:
         if JUDGED in self.runs and not measure:
             own = (self.runs[JUDGED] * [result.sense for result in self.results.values()]).fillna(np.inf)
             own = own.rank(method="first")  # a tie is not for the errors of their own steps to break
+            own += len(own) * (self.runs["judged_violation"] > JUDGED_SLACK)
         ranks = {
             key: (not result.usable, lead if result.usable else 0.0, result.standing())
             for (key, result), lead in zip(self.results.items(), own, strict=True)

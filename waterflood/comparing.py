@@ -111,6 +111,7 @@ def _race(run: StudyRun, setups: Sequence[Setup] | None, seeds: int) -> Findings
                 comparison = replace(comparison, interrupted=True)
         name, seed = comparison.best
         findings, winner = found[id(comparison.results[name, seed])]
+        run.warnings[:] = [_attributed(text, comparison) for text in run.warnings]
         _add_comparison(findings, comparison, name, run.options.resume)
         if not comparison.interrupted:
             findings.notes += [judging.NOTE] * unlike
@@ -213,6 +214,14 @@ def _name(variant: Study, changes: dict[str, Any]) -> str:
     parts += ["refined"] * bool(variant.tables.schedule.refine)
     parts += [str(changes[key].get("method", key)) for key in WORKFLOWS if changes.get(key) is not None]
     return ", ".join(parts)
+
+
+def _attributed(text: str, comparison: Comparison) -> str:
+    """A warning that does not hold of the best run names the set-ups that it came from."""
+    keys = [key for key, result in comparison.results.items() if text in result.warnings]
+    if not keys or comparison.best in keys:
+        return text
+    return f"with {' or '.join(dict.fromkeys(name for name, _ in keys))}, not in this result: {text}"
 
 
 def _add_comparison(findings: Findings, comparison: Comparison, best: str, resumed: bool) -> None:

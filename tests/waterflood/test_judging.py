@@ -30,6 +30,22 @@ def test_integrators_and_adjoints_are_judged_on_one_model(small_study):
     )
 
 
+def test_a_warning_names_the_set_up_that_it_came_from(small_study):
+    study = waterflood.load_study(small_study(), baselines={"reactive": False, "analysis_simulations": 0})
+    long = {
+        "name": "long",
+        "solver": {"max_iterations": 1},
+        "numerics": {"max_step": 999.0, "first_step": 999.0, "time_step_tolerance": 1e-4},
+    }
+    findings = waterflood.compare(study, setups=["ipopt", long], workers=1)
+    own, other = (
+        [text for text in findings.comparison.results[name, 0].warnings if "time steps" in text]
+        for name in ("ipopt", "long")
+    )
+    assert findings.comparison.best[0] == "ipopt" and set(own) <= set(findings.all_warnings)
+    assert f"with long, not in this result: {other[0]}" in findings.all_warnings
+
+
 def test_the_same_controls_are_judged_alike_and_what_cannot_be_judged_is_refused(small_study):
     study = waterflood.load_study(small_study(), baselines={"reactive": False})
     runs = waterflood.compare(study, setups=["ipopt", ESDIRK], max_simulations=1, workers=1).comparison.runs
