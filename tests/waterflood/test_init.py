@@ -26,6 +26,15 @@ def drafted(field):
     return path, tables, {(w, c.get("role")): c for c in tables["control"] for w in np.atleast_1d(c["wells"])}
 
 
+def test_a_well_that_closes_within_its_first_step_is_not_said_never_to_flow(command):
+    field = layered()
+    field.schedule.max_step[:], field.schedule.min_oil_rate[:, 3] = 10, 1e6
+    assert (
+        "P2: closed or stalled before any report date"
+        in command("init", sim.write_deck(field, "d", "MY")).out
+    )
+
+
 def test_each_well_is_controlled_by_what_holds_it_and_the_study_gains(command):
     field = layered()
     field.schedule.limits[:, 3, Limit.LIQUID] = 20

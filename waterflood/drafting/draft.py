@@ -18,7 +18,8 @@ YEAR = 365.25
 PRICES = {"stb": (70.0, 5.0, 3.0), "m3": (440.0, 30.0, 20.0)}
 # Gas sold, and gas bought and injected: about 3 and 4 dollars an Mscf.
 GAS_PRICES = {"Mscf": (3.0, 4.0), "m3": (0.1, 0.14)}
-BUDGET = 100
+BUDGET, SMALL_BUDGET = 100, 500  # a small model takes further starts, which cost it seconds
+SMALL = 1000  # cells
 _COMMENTS_AT, _WIDTH = 31, 108
 
 
@@ -133,7 +134,8 @@ class FirstStudy:
         yield from self._economics()
         yield from self._controls()
         yield from self._limits()
-        yield from ("", "[solver]", _key("max_simulations", BUDGET, "--resume with more goes on from there"))
+        budget = SMALL_BUDGET if self.field.grid.cells <= SMALL else BUDGET
+        yield from ("", "[solver]", _key("max_simulations", budget, "--resume with more goes on from there"))
 
     def _economics(self) -> Iterator[str]:
         volume, (oil, produced, injected) = self.field.units.volume, PRICES[self.field.units.volume]

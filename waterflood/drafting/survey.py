@@ -61,7 +61,10 @@ class Survey:
     def _held_by(self, well: int, injects: bool, steps: Flags) -> tuple[list[str], str]:
         """The kinds of limit to control, and the same in words."""
         if not (steps & self.flows[:, well]).any():
-            return [], "open, but never flowing"
+            briefly = (
+                self.run.throughput("volume")[steps, well].sum() > 1e-6 * self.run.throughput("volume").max()
+            )
+            return [], "closed or stalled before any report date" if briefly else "open, but never flowing"
         if self.all_history:
             s = self.schedule
             kind = KINDS[s.target[-1, well]]
