@@ -6,6 +6,7 @@ import numpy as np
 
 import ocp
 from formulations import ClosedLoopResult, Front, HierarchyResult, Placement
+from ocp.wording import figure
 from waterflood.output.findings import Findings
 from waterflood.output.writing import sparing_the_result
 from waterflood.studies.problem import StudyProblem
@@ -14,6 +15,7 @@ SHARE = 0.2  # of the search's simulations, an adjoint counting as half of one
 FEWEST = 4
 CHEAPER = 10  # runs of a coarse model, in place of each of the user's own
 FREE = 1e6  # cells times time steps, which take well under a second
+BETTER = 1e-3  # of the objective
 MORE = "analysis_simulations in [baselines] allows more"
 
 
@@ -40,6 +42,8 @@ def add_analyses(
                 findings.why_no_simpler = (
                     f"none that was tried kept the limits and nearly all the gain; {MORE}"
                 )
+            elif text := _overtaken(result, findings.simpler):
+                session.warn(text)
     else:
         findings.why_no_simpler = f"trying one would take {members} simulations; {MORE}"
     left = most - (session.other_simulations - before)
@@ -49,6 +53,15 @@ def add_analyses(
             findings.gain_by_well = ocp.gain_by_well(
                 result, max_simulations=CHEAPER * most if coarse else left, session=session, coarse=coarse
             )
+
+
+def _overtaken(result: ocp.Result, simpler: ocp.Evaluation) -> str | None:
+    if result.sense * (result.objective - simpler.objective) <= BETTER * abs(result.objective):
+        return None
+    return (
+        f"the simpler schedule does better than the result, with {figure(simpler.objective)} against "
+        f"{figure(result.objective)}; use it, or start a new search from it"
+    )
 
 
 def allowance(study: StudyProblem, findings: Findings) -> int:

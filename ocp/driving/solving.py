@@ -213,12 +213,14 @@ class _Solve:
                     reason += held_back(point, self.session)
             except KeyboardInterrupt as caught:
                 outcome = replace(outcome, status=Status.INTERRUPTED, error=caught)
-        further = f"; the best of {self.starts.taken + 1} starts"
+        further = f"; the best of {self.starts.taken + 1} starts" * (self.starts.taken > 0)
+        if (self.starts.taken or self.starts.pauses) and self.session.remaining < len(runner.realizations):
+            further += "; the budget ended the search for other optima, so a larger one may find a better"
         return loop.result(
             point,
             initial,
             outcome.status,
-            reason + further * (outcome.status is Status.CONVERGED and self.starts.taken > 0),
+            reason + further * (outcome.status is Status.CONVERGED),
             feasible=outcome.best is not None and outcome.best.feasible,
             error=outcome.error,
             warnings=said,

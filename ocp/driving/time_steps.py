@@ -20,6 +20,7 @@ from ocp.results.evaluation import Evaluation
 from simulator import InputError, subdivide_steps
 from simulator.arrays import Floats
 from simulator.interface import ResponseLayout
+from simulator.running.forward import Simulated
 
 _SAMPLE = 3  # realizations
 _WORTHWHILE = 10  # evaluations, for a search on shorter steps
@@ -103,7 +104,17 @@ def shortened(box: GreyBox, parts: int) -> GreyBox:
 
 def remarks(point: Evaluation, errors: StepErrors | None, session: Session) -> list[str]:
     said = [_of_time_steps(point, errors), _of_report_steps(point, session), _of_discounting(point)]
-    return [text for text in said if text]
+    return [text for text in said if text] + _of_states(point, session)
+
+
+def _of_states(point: Evaluation, session: Session) -> list[str]:
+    """Of the first realization. Only an aquifer can make them unphysical."""
+    plant = point._realizations[0].plant
+    if not plant.field.aquifers or plant.external or plant.state_count:
+        return []
+    with session.uncounted():
+        run = session.whole_run(Job(plant, point.inputs)).tape
+    return run.remarks() if isinstance(run, Simulated) else []
 
 
 def _step_days(plant: Plant) -> Floats:

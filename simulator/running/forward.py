@@ -42,6 +42,20 @@ class Simulated(Trajectory):
     def for_continuous_adjoint(self) -> "Simulated":
         return dataclasses.replace(self, linearized=backward_nodes(self.history, self.engine))
 
+    def remarks(self) -> list[str]:
+        """On states that are not physical."""
+        grid, aquifers = self.field.grid, self.field.aquifers
+        edge = np.concatenate([np.zeros(0, int), *(aquifer.cells for aquifer in aquifers)])
+        lowest = self.history.states[:, self.engine.width * self.engine.network.node[edge] + 1].min(axis=0)
+        if not (lowest < 0).any():
+            return []
+        cell = cell_label(grid.positions[edge[lowest.argmin()]], grid.shape)
+        return [
+            f"an aquifer takes back more water than cell {cell} holds, whose water saturation falls to "
+            f"{lowest.min():.2g}, as it does in Flow; connect the aquifer to cells below the contact, or "
+            "keep the pressure below the aquifer's"
+        ]
+
     def time_step_ending(self, step: int | None) -> int:
         """The time step with which a report step, by default the last, ends."""
         step = self.steps[-1] if step is None else step

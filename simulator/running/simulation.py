@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.checks import cell_label
 from simulator.errors import InputError, InputWarning, SimulationError
 from simulator.interface import Input, output_count, with_controls
 from simulator.numerics import Numerics
@@ -247,32 +246,19 @@ def simulate(field: Field, numerics: Numerics = _DEFAULTS) -> Simulated:
         SimulationError: Newton's method fails even with very short time steps.
     """
     run = Simulator(field, numerics=numerics).run()
-    _warn_of_dry_cells(run)
+    for text in run.remarks():
+        warnings.warn(text, InputWarning, stacklevel=2)
     late = closing_error(run, numerics)
     if run.has_stages:
         return replace(run, time_step_error=estimated_error(run) + late)
     error = probable_error(run.field.schedule, numerics, run["oil_volume"].sum(axis=1)) + late
     if error > numerics.time_step_tolerance and numerics.max_step is None:
         in_proportion = run.field.time_step_days(numerics).max() * numerics.time_step_tolerance / error
-        days = min(needed_step(run.field.schedule, numerics, 0), 0.9 * in_proportion)
+        days = min(needed_step(run.field.schedule, numerics, 0), 0.7 * in_proportion)
         warnings.warn(
             f"the time steps are long, so the oil produced is probably about {100 * error:.2g} % off; "
-            f"a max_step of {days:.3g} days would be accurate, and take longer",
+            f"a max_step of {days:.3g} days should be accurate enough, and takes longer",
             InputWarning,
             stacklevel=2,
         )
     return replace(run, time_step_error=error)
-
-
-def _warn_of_dry_cells(run: Simulated) -> None:
-    grid, edge = run.field.grid, np.concatenate([np.zeros(0, int), *(a.cells for a in run.field.aquifers)])
-    lowest = run.history.states[:, run.engine.width * run.engine.network.node[edge] + 1].min(axis=0)
-    if (lowest < 0).any():
-        cell = cell_label(grid.positions[edge[lowest.argmin()]], grid.shape)
-        warnings.warn(
-            f"an aquifer takes back more water than cell {cell} holds, whose water saturation falls to "
-            f"{lowest.min():.2g}, as it does in Flow; connect the aquifer to cells below the contact, or "
-            "keep the pressure below the aquifer's",
-            InputWarning,
-            stacklevel=3,
-        )

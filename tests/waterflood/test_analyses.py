@@ -27,6 +27,14 @@ def test_the_files_hold_a_schedule_that_runs_as_promised(small_study):
     assert again.baselines["own"].objective == approx(findings.simpler.objective, rel=1e-3)
 
 
+def test_a_simpler_schedule_that_does_better_is_warned_of(small_study, monkeypatch):
+    best = waterflood.optimize(small_study()).result
+    monkeypatch.setattr(ocp, "simplify", lambda *_, **__: best)
+    with pytest.warns(simulator.InputWarning, match="the simpler schedule does better"):
+        findings = waterflood.optimize(small_study(), max_simulations=2)
+    assert any("simpler schedule does better" in text for text in findings.all_warnings)
+
+
 def test_they_take_what_they_are_allowed_and_no_more(small_study, monkeypatch):
     def spent(more=""):
         return waterflood.optimize(small_study(more)).entries["other_simulations"]

@@ -83,6 +83,7 @@ def test_a_pause_that_no_gradient_leads_to_is_found(monkeypatch):
     plain, paused = (optimizers.solved(optimizers.problem(2027, 9), ocp.Sqp(restarts=n)) for n in (0, None))
     assert plain.status == "converged" and plain.inputs[8:] == pytest.approx(127.1)
     assert paused.feasible and paused.objective > 1.03 * plain.objective and paused.inputs[9] > 200
+    assert "the budget ended the search for other optima" in paused.message
 
 
 @pytest.mark.slow

@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
+import ocp
 import simulator as sim
 from benchmarks import sweep
 from benchmarks.random_fields import draw_case, draw_schedule
@@ -105,6 +107,9 @@ def test_an_aquifer_that_takes_back_more_than_a_cell_holds_is_warned_of():
         if run and run.state().water_saturation.min() < 0:
             with pytest.warns(sim.InputWarning, match=r"takes back more water than cell \("):
                 assert sweep.imbalance(sim.simulate(run.field)) < 2e-6
+                m = ocp.model(run.field, 1, [ocp.Valve("P1")])
+                m.oil = pyo.Objective(expr=ocp.recovery(m), sense=pyo.maximize)
+                assert any("takes back" in text for text in ocp.solve(m, max_simulations=1).warnings)
             return
     pytest.fail("no aquifer drained a cell, so this test needs other schedules")
 
