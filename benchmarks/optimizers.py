@@ -131,7 +131,7 @@ def judge(seed: int, number: int) -> dict[str, Verdict]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("count", type=int, nargs="?", default=100)
-    parser.add_argument("--seed", type=int, default=2029)
+    parser.add_argument("--seed", type=int, default=2030)
     parser.add_argument("--first", type=int, default=0)
     given, found = parser.parse_args(), []
     warnings.simplefilter("ignore")

@@ -11,6 +11,7 @@ from simulator.arrays import Flags, Floats
 
 INSIDE = 1e-3  # how far a target is put past its edge, as a fraction of its value or else of its range
 WIDE, ROOM = 20.0, 4.0  # times the most that any well achieves: a range that is narrowed, and to what
+LEAST = 0.05  # of the highest mean rate of any well
 STILL = 1e-3  # of a usual rate
 
 
@@ -87,7 +88,11 @@ def working_upper(
         return upper
     most = np.fmax.reduce(np.vstack(tables), initial=0.0)  # type: ignore[arg-type]
     kinds = np.array([channel.measure for channel in box.channels])
-    by_channel = slack * np.array([most[kinds == kind].max() for kind in kinds])
+    # While other wells flow, a range that suits idle injectors would be too narrow to show their gain.
+    run = realizations[0].plant.trajectory(inputs, point.outputs[0])
+    days = run.field.schedule.days[run.steps.start : run.steps.stop].sum()
+    least = _as_rates(box, LEAST * run.throughput("volume").sum(axis=0).max() / days)
+    by_channel = slack * np.maximum([most[kinds == kind].max() for kind in kinds], least)
     if at_start:  # wells that stand still say nothing of what they could do
         by_channel = np.where(by_channel < STILL * (usual := _usual_rates(box)), usual, by_channel)
     typical = _by_input(box, np.tile(by_channel, (box.horizon.periods, 1)), len(inputs))[program.columns]
@@ -100,6 +105,9 @@ def working_upper(
 def _usual_rates(box: GreyBox) -> Floats:
     """By channel: a tenth of the pore volume over the horizon. Zero for what is no rate."""
     field, steps = box.field, box.horizon.steps
-    liquid = 0.1 * field.grid.pore_volume.sum() / (box.days[steps.stop] - box.days[steps.start])
-    weights = [field.liquid_per_gas if channel.input.kind == "gas" else 1.0 for channel in box.channels]
+    return _as_rates(box, 0.1 * field.grid.pore_volume.sum() / (box.days[steps.stop] - box.days[steps.start]))
+
+
+def _as_rates(box: GreyBox, liquid: float) -> Floats:
+    weights = [box.field.liquid_per_gas if channel.input.kind == "gas" else 1.0 for channel in box.channels]
     return np.where([channel.kind == "rate" for channel in box.channels], liquid / np.array(weights), 0.0)

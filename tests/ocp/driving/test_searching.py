@@ -87,6 +87,12 @@ def test_a_pause_that_no_gradient_leads_to_is_found(monkeypatch):
 
 
 @pytest.mark.slow
+def test_an_injector_that_was_idle_for_a_while_keeps_a_range_that_shows_its_gain():
+    """An aquifer drives the producers. With a range of next to nothing, this ends converged at 445,000."""
+    assert optimizers.solved(optimizers.problem(2029, 76), ocp.Ipopt(restarts=0)).objective > 480_000
+
+
+@pytest.mark.slow
 def test_a_stalled_well_is_revived_at_an_objective_of_zero():
     """It pays within a twentieth of a bar of stalling, in a range of 110."""
     assert optimizers.solved(optimizers.problem(2027, 37), ocp.Ipopt(restarts=0)).objective > 1
