@@ -54,7 +54,7 @@ class Ipopt(Solver):
         memory: How many steps the quasi-Newton model of the curvature remembers.
         options: Any of IPOPT's own options, such as `{"mu_init": 0.1}`. They override those that we set.
         restarts: How many further starts may be tried against local optima; 0 is none. None tries some if
-            wells are stalled or held by other limits at the optimum, and the model is small.
+            wells are shut, stalled or held by other limits at the optimum, and the model is small.
         max_iterations: The most iterations; see `Solver`.
         tolerance: The relative gain that counts as progress; see `Solver`.
         patience: The iterations to wait for progress; see `Solver`.

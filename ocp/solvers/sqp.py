@@ -26,7 +26,7 @@ class Sqp(Solver):
         step: The largest first move, as a fraction of a control's range.
         memory: How many steps the quasi-Newton model of the curvature remembers.
         restarts: How many further starts may be tried against local optima; 0 is none. None tries some if
-            wells are stalled or held by other limits at the optimum, and the model is small.
+            wells are shut, stalled or held by other limits at the optimum, and the model is small.
         max_iterations: The most iterations; see `Solver`.
         tolerance: The relative gain that counts as progress; see `Solver`.
         patience: The iterations to wait for progress; see `Solver`.
