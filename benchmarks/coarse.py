@@ -155,7 +155,7 @@ class Race:
             case,
             ", ".join(f"{value / 1e6:.3f}" for value in values),
             f"{seconds:.0f} s, {seconds / flow:.2f} of {flow:.1f} s",
-            f"{search / flow:.2f}",
+            "" if math.isnan(search) else f"{search / flow:.2f}",
             *(record[count] for count in ("simulations", "adjoints", "coarse_simulations")),
             f"{memory:.0f} MB",
             f"{record['status']}: {record['message']}",
