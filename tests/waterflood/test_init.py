@@ -29,10 +29,9 @@ def drafted(field):
 def test_a_well_that_closes_within_its_first_step_is_not_said_never_to_flow(command):
     field = layered()
     field.schedule.max_step[:], field.schedule.min_oil_rate[:, 3] = 10, 1e6
-    assert (
-        "P2: closed or stalled before any report date"
-        in command("init", sim.write_deck(field, "d", "MY")).out
-    )
+    field.schedule.limits[:, 1, Limit.BHP] = 50
+    said = command("init", sim.write_deck(field, "d", "MY")).out
+    assert "P2: closed or stalled before any report date" in said and "I2: open, but never flowing" in said
 
 
 def test_each_well_is_controlled_by_what_holds_it_and_the_study_gains(command):
@@ -40,7 +39,7 @@ def test_each_well_is_controlled_by_what_holds_it_and_the_study_gains(command):
     field.schedule.limits[:, 3, Limit.LIQUID] = 20
     ran = command("init", sim.write_deck(field, "decks", "MY"), "--out", "studies/first.toml")
     assert ran.status == 0 and "P2: held by its liquid rate" in ran.out and "placeholders" in ran.out
-    assert "I2: open, but never flowing" in ran.out
+    assert "I2: closed or stalled before any report date" in ran.out
     study = waterflood.load_study("studies/first.toml")
     assert study.tables.model.deck.samefile("decks/MY.DATA")
     start = ocp.evaluate(study.model)

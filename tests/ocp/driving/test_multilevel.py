@@ -49,7 +49,8 @@ def test_it_reaches_the_fine_optimum_in_few_fine_runs(optimum):
     with ocp.Session(progress=shown.append) as session:
         result = METHOD(m := flood(), session=session)
     assert result.status == "converged" and result.objective > optimum.objective * (1 - 2e-3)
-    assert result.simulations < optimum.simulations / 2 < result.coarse_simulations
+    one_descent = ocp.solve(flood(), ocp.Ipopt(restarts=0))
+    assert result.simulations < one_descent.simulations / 2 < result.coarse_simulations
     assert result.objective == ocp.evaluate(m).objective == result.history["best"].max()
     assert {row.label for row in shown} == {"", "coarse model"} and set(result.history["label"]) == {""}
 
@@ -145,7 +146,8 @@ def test_an_ensemble_takes_a_few_realizations_a_step(cells):
     def ensemble():
         return flood(source=ocp.Ensemble([five_spot(7, 3, seed) for seed in range(14)]))
 
-    plain, result = ocp.solve(ensemble()), Multilevel(cells)(ensemble())
+    solver = ocp.Ipopt(restarts=0)  # further starts would outweigh either descent
+    plain, result = ocp.solve(ensemble(), solver), Multilevel(cells)(ensemble(), solver)
     assert result.objective > plain.objective * (1 - 2e-3) and len(result.realizations) == 14
     assert result.simulations < (0.5 if cells else 1) * plain.simulations
 
