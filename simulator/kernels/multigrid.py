@@ -148,9 +148,8 @@ def cycle(grid: Multigrid, solution: Vector, right: Vector, residual: Vector, ro
         x[start + i] = total
     for level in range(levels - 1, -1, -1):
         start, stop = grid.level[level], grid.level[level + 1]
-        for i in range(
-            stop, grid.level[level + 2]
-        ):  # by coarse rows, since a short row's end is mispredicted
+        # By coarse rows, since the end of each short fine row would be mispredicted.
+        for i in range(stop, grid.level[level + 2]):
             own = x[i]
             for k in range(down[i], down[i + 1]):
                 x[fine[k]] += weight[k] * own

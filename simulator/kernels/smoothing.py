@@ -38,8 +38,8 @@ def _add_terms(reservoir: Reservoir, i: int, days: float, share: float, work: Wo
 
 
 @inline
-def _has_source(reservoir: Reservoir, i: int, work: Workspace) -> bool:
-    found = reservoir.rock.cells[i].on_aquifer != 0
+def _has_well(reservoir: Reservoir, i: int, work: Workspace) -> bool:
+    found = False
     for k in range(work.front.first[i], work.front.first[i + 1]):
         found |= work.front.sides[k].node >= len(reservoir.rock.cells)
     return found
@@ -47,9 +47,10 @@ def _has_source(reservoir: Reservoir, i: int, work: Workspace) -> bool:
 
 @inline
 def _is_far(rock: Contents, i: int, days: float, work: Workspace) -> bool:
+    """Never of a cell on an aquifer, which is left to Newton's method."""
     whole, water = at_node(work.residual, i, work.matrix.diagonal)
     stiffness = max(abs(work.matrix.diagonal[i].entries[1, 1]), rock.cells[i].pore_volume / days)
-    return max(abs(water), abs(whole - water)) > _FAR * stiffness
+    return max(abs(water), abs(whole - water)) > _FAR * stiffness and not rock.cells[i].on_aquifer
 
 
 @inline
@@ -72,7 +73,7 @@ def smooth(reservoir: Reservoir, days: float, state: Floats, work: Workspace) ->
     while head < end:
         i, head = front.heap[head].cell, head + 1
         front.waiting[i] = False
-        if not _is_far(rock, i, days, work) or _has_source(reservoir, i, work):
+        if not _is_far(rock, i, days, work) or _has_well(reservoir, i, work):
             continue
         change = scaled(-1.0, apply(inverse(diagonal[i]), at_node(work.residual, i, diagonal)))
         _add_terms(reservoir, i, days, -1.0, work)

@@ -159,3 +159,11 @@ def test_oil_flows_towards_the_lower_pressure_far_beyond_its_table():
     oil = Liquid.tabulated(density=850, pressure=[50, 100], volume_factor=[1.1, 1.09], viscosity=[1, 3])
     run = sim.simulate(replace(field, pvt=(replace(field.pvt[0], oil=oil),)))
     assert run["oil_rate"][0, 0] > 0 and 189 < run.state().pressure.min() < 200
+
+
+def test_a_run_with_an_aquifer_does_not_depend_on_the_run_before(as_on_a_large_grid):
+    for number in range(12):
+        case = draw_case(6, number, {"aquifer": 1.0})
+        simulator = sim.Simulator(case.field, case.inputs, numerics=WHOLE_STEPS)
+        controls = draw_schedule(np.random.default_rng(number), case, "inside")
+        assert np.array_equal(simulator.run(controls).responses, simulator.run(controls).responses), number
